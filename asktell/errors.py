@@ -1,0 +1,45 @@
+"""The errors that bad input raises. A call that raises one has changed nothing."""
+
+from __future__ import annotations
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Sequence
+
+
+class AskTellError(ValueError):
+    """Bad input. The message names the cause and the fix."""
+
+
+class ConflictError(AskTellError):
+    """A trial that already has a result was told a different one."""
+
+
+class PendingError(AskTellError):
+    """Nothing can be offered until the trials in `ids` have results."""
+
+    def __init__(self, message: str, ids: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.ids = tuple(ids)
+
+
+def brief(value: object) -> str:
+    """A repr short enough for a message, whatever the user passed."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 100
+    return short.repr(value)
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """The first few items, separated by commas, and a count of the rest."""
+    words = [brief(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The sentence that follows an unknown name: the nearest known one, or else all of them."""
+    known = list(known)
+    if nearest := difflib.get_close_matches(str(name), known, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Use one of {listed(known, most=20)}."

@@ -1,0 +1,10 @@
+"""Sizes past which input is refused at once. Each lies well above real use."""
+
+PARAMETERS = 10_000
+CHOICES = 10_000  # of one parameter
+CONSTRAINTS = 10_000
+CONSTRAINT_NESTING = 32  # parentheses inside parentheses
+BATCH_TRIALS = 1_000_000  # trials in one ask
+BATCH_NUMBERS = 100_000_000  # trials times parameters in one ask
+EXACT_GP_RESULTS = 10_000  # each of the few n-by-n matrices then takes 0.8 GB
+EXACT_INTEGER = 2**53 - 1  # JSON readers that hold numbers as doubles round anything larger

@@ -1,0 +1,173 @@
+"""The three kinds of parameter. Each maps its values to and from the float in a row of the ledger."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import force_setattr
+
+from asktell import limits
+from asktell.errors import AskTellError, brief, listed
+
+Value = bool | int | float | str | None
+Params = dict[str, Any]  # the values are `Value`s, but callers know their own types better than a union does
+
+_STEP_TOLERANCE = 1e-6  # in steps
+
+
+def finite_number(value: object, what: str) -> float:
+    """`value` as a float, refusing text, booleans, NaN and infinities."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 2**1024:  # type: ignore[operator]
+        return float(value)
+    raise AskTellError(f"{what} must be a finite number, not {brief(value)}.")
+
+
+def whole_number(value: object, what: str, least: int = -limits.EXACT_INTEGER) -> int:
+    """`value` as an int. 3.0 passes, because spreadsheets and JSON tools write integers so."""
+    number = finite_number(value, what)
+    if not number.is_integer() or not least <= number <= limits.EXACT_INTEGER:
+        start = "-2**53" if least == -limits.EXACT_INTEGER else least
+        raise AskTellError(f"{what} must be a whole number from {start} to 2**53, not {brief(value)}.")
+    return int(number)
+
+
+class _Domain(msgspec.Struct, frozen=True, tag_field="type", forbid_unknown_fields=True, repr_omit_defaults=True):
+    pass
+
+
+class Real(_Domain, frozen=True, tag="real"):
+    """A number from `low` to `high`: any, evenly spread in its logarithm (`log`), or `low` plus whole steps."""
+
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        force_setattr(self, "low", finite_number(self.low, "low"))
+        force_setattr(self, "high", finite_number(self.high, "high"))
+        if self.step is not None:
+            force_setattr(self, "step", finite_number(self.step, "step"))
+        _check_range(self, stepped=self.step is not None)
+
+    @property
+    def levels(self) -> int:
+        """How many values there are; 0 for a continuum."""
+        if self.step is None:
+            return int(self.low == self.high)
+        return math.floor((self.high - self.low) / self.step + _STEP_TOLERANCE) + 1
+
+    def encode(self, value: object, what: str) -> float:
+        return _checked_in_range(self, finite_number(value, what), what)
+
+    def decode(self, number: float) -> Value:
+        return number
+
+
+class Integer(_Domain, frozen=True, tag="integer"):
+    """A whole number from `low` to `high`, both included."""
+
+    low: int
+    high: int
+    log: bool = False
+    step: int = 1
+
+    def __post_init__(self) -> None:
+        for field in ("low", "high", "step"):
+            force_setattr(self, field, whole_number(getattr(self, field), field))
+        _check_range(self, stepped=self.step != 1)
+
+    @property
+    def levels(self) -> int:
+        return (self.high - self.low) // self.step + 1
+
+    def encode(self, value: object, what: str) -> float:
+        return _checked_in_range(self, float(whole_number(value, what)), what)
+
+    def decode(self, number: float) -> Value:
+        return int(number)
+
+
+class Choice(_Domain, frozen=True, tag="choice"):
+    """One of several strings, numbers, booleans or None, in no order. Arrays hold its index."""
+
+    choices: Sequence[Value]
+
+    def __post_init__(self) -> None:
+        # A set's order changes from process to process, and with it the whole search.
+        if isinstance(self.choices, str | bytes | Set | Mapping) or not isinstance(self.choices, Iterable):
+            raise AskTellError(f"choices must be a list, such as ['fifo', 'lifo'], not {brief(self.choices)}.")
+        choices = tuple(_plain_choice(choice) for choice in self.choices)
+        if not 1 <= len(choices) <= limits.CHOICES:
+            raise AskTellError(f"A choice takes 1 to {limits.CHOICES:,} values, not {len(choices):,}.")
+        if len({_identity(choice) for choice in choices}) < len(choices):
+            raise AskTellError(f"The choices {listed(choices)} hold a value twice. List each once.")
+        force_setattr(self, "choices", choices)
+
+    @property
+    def levels(self) -> int:
+        return len(self.choices)
+
+    def encode(self, value: object, what: str) -> float:
+        wanted = _identity(value.item() if isinstance(value, np.generic) else value)
+        for index, choice in enumerate(self.choices):
+            if _identity(choice) == wanted:
+                return float(index)
+        raise AskTellError(f"{what} must be one of {listed(self.choices)}, not {brief(value)}.")
+
+    def decode(self, number: float) -> Value:
+        return self.choices[int(number)]
+
+
+Parameter = Real | Integer | Choice
+
+
+def _check_range(domain: Real | Integer, stepped: bool) -> None:
+    low, high, step = domain.low, domain.high, domain.step
+    if low > high:
+        raise AskTellError(f"low ({low}) is above high ({high}). Swap the bounds.")
+    if math.isinf(high - low):
+        raise AskTellError(f"The range from {low} to {high} is wider than a float can hold. Narrow it.")
+    if not isinstance(domain.log, bool):
+        raise AskTellError(f"log must be true or false, not {brief(domain.log)}. Give a step by name: step=...")
+    if domain.log and low <= 0:
+        raise AskTellError(f"A log scale needs low above 0, not {low}. Raise low, or drop log.")
+    if domain.log and stepped:
+        raise AskTellError("A parameter takes log or step, not both. Drop one.")
+    if step is not None and (step <= 0 or (high - low) / step > limits.EXACT_INTEGER):
+        raise AskTellError(f"step must be above 0 and give fewer than 2**53 values, not {step}.")
+
+
+def _checked_in_range(domain: Real | Integer, number: float, what: str) -> float:
+    slack = _STEP_TOLERANCE * (domain.step or 0)  # 0.1 * 3 is a hair above 0.3
+    if not domain.low - slack <= number <= domain.high + slack:
+        raise AskTellError(
+            f"{what} is {domain.decode(number)}, outside its bounds {domain.low} to {domain.high}. "
+            "Correct the value, or widen the bounds."
+        )
+    if domain.step is not None and abs(math.remainder(number - domain.low, domain.step)) > slack:
+        raise AskTellError(f"{what} is {number}, but must be {domain.low} plus a multiple of {domain.step}.")
+    return number
+
+
+def _plain_choice(choice: object) -> Value:
+    if isinstance(choice, np.generic):
+        choice = choice.item()
+    if isinstance(choice, float):
+        return finite_number(choice, "A choice")
+    if choice is None or (isinstance(choice, int | str) and type(choice) in (bool, int, str)):
+        return choice
+    raise AskTellError(
+        f"A choice must be a string, number, boolean or None, so that JSON can hold it, not {brief(choice)}. "
+        "Use a name, and look the object up in your simulator."
+    )
+
+
+def _identity(choice: object) -> tuple[bool, object]:
+    """Python holds True equal to 1, but as choices they differ."""
+    return isinstance(choice, bool), choice if isinstance(choice, Value) else object()
