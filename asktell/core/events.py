@@ -1,0 +1,81 @@
+"""Every change to an optimizer, as data. A study's journal is a list of these.
+
+An event is checked before it is made, and carries all that its call computed, so that applying one never
+fails and never needs the algorithm.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import msgspec
+
+from asktell.arrays import Floats, Ints
+from asktell.core.progress import Progress, StopReason
+from asktell.core.stopping import Stop
+from asktell.space.space import SpaceSpec
+
+
+class StoredRecord(msgspec.Struct, frozen=True):
+    """An algorithm's own state. `data` is its typed record, or plain JSON values until the algorithm reads it."""
+
+    version: int
+    data: Any
+
+
+class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The results of some trials, one entry each. A NaN value is a failure; any other NaN was not told."""
+
+    values: Floats
+    stderr: Floats | None = None
+    gradients: Floats | None = None  # (trials, parameters)
+    outputs: dict[str, Floats] = {}  # other than the objective
+    reason: str | None = None  # of the failures
+
+
+class _Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="event"):
+    time: float = msgspec.field(default_factory=time.time)
+
+
+class Asked(_Event, frozen=True, tag="asked"):
+    """One step of an ask: perhaps an iteration, then new trials, which take the next ids, or a stop."""
+
+    x: Floats | None = None
+    seeds: Ints | None = None
+    confirming: bool = False
+    record: StoredRecord | None = None  # None if unchanged
+    progress: Progress | None = None
+    stop_reason: StopReason | None = None
+
+
+class Reoffered(_Event, frozen=True, tag="reoffered"):
+    ids: Ints
+
+
+class Told(_Event, frozen=True, tag="told"):
+    ids: Ints
+    outcomes: Outcomes
+
+
+class Added(_Event, frozen=True, tag="added"):
+    x: Floats
+    seeds: Ints
+    outcomes: Outcomes
+
+
+class Released(_Event, frozen=True, tag="released"):
+    ids: Ints
+
+
+class Retracted(_Event, frozen=True, tag="retracted"):
+    ids: Ints
+
+
+class Updated(_Event, frozen=True, tag="updated"):
+    budget: int | None
+    stop: Stop
+    space: SpaceSpec | None = None  # None if unchanged
+
+
+Event = Asked | Reoffered | Told | Added | Released | Retracted | Updated

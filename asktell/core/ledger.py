@@ -1,0 +1,113 @@
+"""Every trial, as columns of NumPy arrays in the user's units and sign. A trial's id is its row."""
+
+from __future__ import annotations
+
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats, Ints
+from asktell.core.events import Outcomes
+
+TrialState = Literal["pending", "complete", "failed", "retracted"]
+Origin = Literal["asked", "added", "confirming"]
+
+STATES: tuple[TrialState, ...] = ("pending", "complete", "failed", "retracted")
+PENDING, COMPLETE, FAILED, RETRACTED = range(4)
+ORIGINS: tuple[Origin, ...] = ("asked", "added", "confirming")
+ASKED, ADDED, CONFIRMING = range(3)
+
+Codes = np.ndarray[Any, np.dtype[np.int8]]
+A = TypeVar("A")
+
+
+class _Column(Generic[A]):
+    """The filled part of one of a ledger's buffers, as a writable view."""
+
+    def __init__(self, dtype: type, blank: float, wide: bool = False) -> None:
+        self.dtype, self.blank, self.wide = dtype, blank, wide
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, ledger: Ledger, owner: type) -> A:
+        return ledger._view(self.name, self)  # type: ignore[return-value]
+
+
+class Ledger:
+    x = _Column[Floats](np.float64, np.nan, wide=True)
+    seed = _Column[Ints](np.int64, 0)
+    state = _Column[Codes](np.int8, PENDING)
+    origin = _Column[Codes](np.int8, ASKED)
+    value = _Column[Floats](np.float64, np.nan)
+    stderr = _Column[Floats](np.float64, np.nan)
+    gradient = _Column[Floats](np.float64, np.nan, wide=True)
+    released = _Column[Bools](np.bool_, False)  # ever, so that two copies may report
+    queued = _Column[Bools](np.bool_, False)  # released, and not yet offered again
+    inside = _Column[Bools](np.bool_, True)  # of today's space; derived, and never stored
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.output_names: list[str] = []
+        self.reasons: dict[int, str] = {}
+        self._size = 0
+        self._buffers: dict[str, tuple[np.ndarray, int]] = {}  # each with the number of rows that it has filled
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def has_gradients(self) -> bool:
+        return "gradient" in self._buffers
+
+    def output(self, name: str) -> Floats:
+        """The column of an output other than the objective; NaN where it was not told."""
+        return self._view(f"output {name}", _OUTPUT)
+
+    def ids(self, state: int) -> Ints:
+        return np.flatnonzero(self.state == state)
+
+    def count(self, state: int) -> int:
+        return int(np.count_nonzero(self.state == state))
+
+    def append(self, x: Floats, seeds: Ints, origin: int | Codes) -> Ints:
+        """New pending trials; returns their ids."""
+        first = self._size
+        self._size += len(x)
+        self.x[first:], self.seed[first:], self.origin[first:] = x, seeds, origin
+        return np.arange(first, self._size)
+
+    def record(self, ids: Ints, outcomes: Outcomes) -> None:
+        """Store results, in place of all that these trials held."""
+        failed = np.isnan(outcomes.values)
+        self.state[ids] = np.where(failed, FAILED, COMPLETE)
+        self.value[ids] = outcomes.values
+        self.queued[ids] = False
+        self.stderr[ids] = np.nan if outcomes.stderr is None else outcomes.stderr
+        if outcomes.gradients is not None or self.has_gradients:
+            self.gradient[ids] = np.nan if outcomes.gradients is None else outcomes.gradients
+        self.output_names += sorted(set(outcomes.outputs) - set(self.output_names))
+        for name in self.output_names:
+            self.output(name)[ids] = outcomes.outputs.get(name, np.nan)
+        if self.reasons:
+            for id in ids.tolist():
+                self.reasons.pop(id, None)
+        self.reasons.update(dict.fromkeys(ids[failed].tolist(), outcomes.reason or "no reason was given"))
+
+    def _view(self, key: str, column: _Column[Any]) -> np.ndarray:
+        """Buffers are made on first use and grow by half, so appending costs the same at any size."""
+        buffer, filled = self._buffers.get(key, (None, 0))
+        if buffer is None or len(buffer) < self._size:
+            rows = self._size + self._size // 2 + 16
+            grown: np.ndarray = np.empty((rows, self.width) if column.wide else rows, column.dtype)
+            if buffer is not None:
+                grown[:filled] = buffer[:filled]
+            buffer = grown
+        elif filled == self._size:
+            return buffer[:filled]
+        buffer[filled : self._size] = column.blank
+        self._buffers[key] = buffer, self._size
+        return buffer[: self._size]
+
+
+_OUTPUT = _Column[Floats](np.float64, np.nan)

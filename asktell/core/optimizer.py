@@ -1,0 +1,285 @@
+"""The object that users hold. Its own calls are those that decide: creating, asking and updating."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+from msgspec import UNSET, UnsetType
+
+from asktell import limits
+from asktell.arrays import Floats, Ints
+from asktell.core import codec, repeats, snapshot
+from asktell.core.blas import limited_threads
+from asktell.core.events import Asked, Reoffered, StoredRecord, Updated
+from asktell.core.ledger import PENDING
+from asktell.core.method import OptionsT, RecordT
+from asktell.core.progress import Best, Progress, StopReason
+from asktell.core.reporter import Reporter
+from asktell.core.settings import Direction, Noise, Settings, parse_options
+from asktell.core.state import State
+from asktell.core.stopping import Stop, reaches_target, rule_met
+from asktell.core.streams import trial_seeds
+from asktell.core.trials import Batch
+from asktell.errors import AskTellError, PendingError, brief, listed
+from asktell.files import StrPath, write_atomically
+from asktell.space import Choice, Space
+from asktell.space.parameters import whole_number
+
+
+class Optimizer(Reporter[OptionsT, RecordT]):
+    """Ask for trials, run them anywhere, and tell their results in any order.
+
+    direction: "minimize" or "maximize". Required, because a wrong guess wastes a whole study.
+    budget: how many trials may be asked; None for no limit.
+    seed: of the search, and of the seeds that trials carry. Drawn and stored when absent.
+    start: a point to evaluate first, and the first iterate of a local method.
+    noise: "constant" or "varying", both estimated, or a known standard deviation; 0 means deterministic.
+    stop: rules that end the search early.
+    confirm: keep this many trials of the budget to rerun the answer on unused seeds.
+    objective: the output to optimize, when results are dicts.
+    require: limits on the means of other outputs, such as ["service >= 0.9"].
+    options: the algorithm's own.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        *,
+        direction: Direction | None = None,
+        budget: int | None = None,
+        seed: int | None = None,
+        start: Mapping[str, Any] | None = None,
+        noise: Noise = "constant",
+        stop: Stop | None = None,
+        confirm: int | None = 0,
+        objective: str | None = None,
+        require: Iterable[str] | None = (),
+        **options: Any,
+    ) -> None:
+        _check_is_space(space)
+        given: dict[str, Any] = {"direction": direction, "stop": stop, "confirm": confirm, "require": require}
+        settings = Settings(
+            algorithm=self.name,
+            budget=budget,
+            seed=secrets.randbits(31) if seed is None else seed,
+            start=None if start is None else _checked_start(space, start),
+            noise=noise,
+            objective=objective,
+            options=codec.convert(parse_options(options, self.options_type, self.name), dict),
+            **given,
+        )
+        self._attach(State(space, settings))
+        self._seed_was_drawn = seed is None
+        self._check_fit(space, settings)
+
+    @classmethod
+    def _over(cls, state: State) -> Self:
+        """The optimizer of a state that was stored."""
+        optimizer = cls.__new__(cls)
+        optimizer._attach(state)
+        optimizer._seed_was_drawn = False
+        optimizer._stored_record()  # a damaged record is refused now, not at some later ask
+        return optimizer
+
+    def _attach(self, state: State) -> None:
+        self._state, self._memo = state, {}
+        self.options = parse_options(state.settings.options, self.options_type, self.name)
+
+    def ask(self, n: int | None = None) -> Batch:
+        """Up to `n` trials, or the algorithm's own batch; none when the search is done.
+
+        When nothing can be offered until pending results arrive, `ask(n)` is empty, and `ask()` raises
+        PendingError, so that a loop cannot spin.
+        """
+        state, first = self._state, self._next_id
+        wanted = None if n is None else self._checked_count(n)
+        again = np.flatnonzero(state.ledger.queued)[:wanted]
+        try:
+            with limited_threads():
+                if wanted is None and not len(again):
+                    self._step(None)
+                while wanted is not None and (short := wanted - len(again) - (self._next_id - first)) > 0:
+                    if not self._step(short):
+                        break
+        except BaseException:
+            self.release(np.arange(first, self._next_id))  # the caller will never see them
+            raise
+        if len(again):
+            state.commit(Reoffered(again))
+        ids = np.concatenate([again, np.arange(first, self._next_id)])
+        if n is None and not len(ids) and (pending := state.ledger.ids(PENDING).tolist()):
+            raise PendingError(
+                f"Nothing can be offered until these trials have results: {listed(pending)}. "
+                "Tell or fail them, or release them if their workers were lost.",
+                pending,
+            )
+        return Batch(state, ids)
+
+    def update(
+        self,
+        *,
+        budget: int | UnsetType | None = UNSET,
+        stop: Stop | UnsetType | None = UNSET,
+        space: Space | None = None,
+    ) -> None:
+        """Go on after a stop, with a new budget or new rules, or move bounds. The history is kept."""
+        changes = {name: value for name, value in (("budget", budget), ("stop", stop)) if value is not UNSET}
+        fields: dict[str, Any] = msgspec.structs.asdict(self.settings) | changes
+        settings = Settings(**fields)
+        if space is not None:
+            _check_is_space(space)
+            _check_same_parameters(self.space, space)
+        self._check_fit(space or self.space, settings)
+        spec = None if space is None or space == self.space else space.spec
+        if spec is not None or settings != self.settings:
+            self._state.commit(Updated(settings.budget, settings.stop, spec))
+
+    def to_json(self) -> str:
+        """The whole state, pending trials included, as strict JSON that `from_json` resumes."""
+        return snapshot.dumps(self._state).decode()
+
+    def save(self, path: StrPath) -> None:
+        """Write the snapshot atomically, for `load` or `asktell watch`."""
+        write_atomically(path, snapshot.dumps(self._state))
+
+    def __repr__(self) -> str:
+        budget = "" if self.settings.budget is None else f" of {self.settings.budget}"
+        return f"<{self.name} to {self.settings.direction}: {self._state.asked}{budget} trials asked>"
+
+    def _step(self, n: int | None) -> int:
+        """Commit at most one event, and return the number of new trials in it."""
+        before, room = self._next_id, self._search_room()
+        if room == 0:
+            self._confirm(n)
+        elif (start := self._start_row()) is not None:
+            self._state.commit(Asked(start[None], self._own_seeds(1)))
+        else:
+            self._search(n if n is None or room is None else min(n, room), room)
+            if self._next_id == before and self._search_room() == 0:
+                self._confirm(n)
+        return self._next_id - before
+
+    def _search(self, n: int | None, room: int | None) -> None:
+        stored = self._stored_record()
+        record = stored or self._first_record()
+        row = None
+        if (learned := self._learn(record)) is not None:
+            record, row = learned, self._row(learned)
+        x = seeds = None
+        if (reason := self._rule_met(row)) is None:
+            proposal = self._propose(record, n, room)
+            record = proposal.record
+            x, seeds, reason = self._trials_from(proposal.u[: room if n is None else n], proposal.seed_from)
+        if x is not None or reason is not None or learned is not None:
+            changed = None if record is stored else StoredRecord(self.record_version, record)
+            self._state.commit(Asked(x, seeds, record=changed, progress=row, stop_reason=reason))
+
+    def _trials_from(self, u: Floats, seed_from: Ints | None) -> tuple[Floats | None, Ints | None, StopReason | None]:
+        ledger = self._state.ledger
+        if not len(u):
+            return None, None, None if ledger.count(PENDING) else "converged"
+        if not np.isfinite(u).all():
+            raise FloatingPointError(f"{self.name} proposed a point that is not finite. Every result is kept.")
+        x, exhausted = self.space.cube.from_unit(u), False
+        if self.settings.deterministic and self.avoids_repeats:
+            x = repeats.without_repeats(x, self.space, ledger, self._rng("repeats", self._next_id))
+            exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, ledger, x)
+        seeds = self._own_seeds(len(x))
+        if seed_from is not None and len(x):
+            shared = trial_seeds(self.settings.seed, seed_from[: len(x)])
+            seeds = repeats.unused_seeds(x, shared, seeds, ledger)
+        return (x if len(x) else None), (seeds if len(x) else None), ("exhausted" if exhausted else None)
+
+    def _rule_met(self, row: Progress | None) -> StopReason | None:
+        state, stop, sign = self._state, self.settings.stop, self.settings.sign
+        if stop.seconds is not None and state.seconds_at(time.time()) >= stop.seconds and state.asked:
+            return "seconds"
+        if row is not None:
+            since = max(state.search.rules_from, len(state.history) - (stop.patience or 0))
+            return rule_met(stop, row, state.history[since:], sign)
+        # An exact result needs no iteration to be believed.
+        if stop.target is not None and self.settings.deterministic and (exact := self._best_result()) is not None:
+            return "target" if reaches_target(stop, Best(**self._in_user_terms(exact)), sign) else None
+        return None
+
+    def _confirm(self, n: int | None) -> None:
+        """Rerun the answer, once every result of the search is in."""
+        state, room, row = self._state, self._confirming_room(), None
+        if not room:
+            return
+        if state.search.confirming_from is not None:
+            x = state.ledger.x[state.search.confirming_from]
+        elif state.ledger.count(PENDING) or (best := self.best()) is None:
+            return
+        else:
+            x = self.space.row(best.params, constrained=False)
+            row = None if self._history_is_current() else self._row(self._provisional_record())
+        count = room if n is None else min(n, room)
+        state.commit(Asked(np.tile(x, (count, 1)), self._own_seeds(count), confirming=True, progress=row))
+
+    def _start_row(self) -> Floats | None:
+        """The start, if it is yet to be asked and still of use."""
+        if self.settings.start is None or self._state.asked:
+            return None
+        try:
+            x = self.space.row(self.settings.start)
+        except AskTellError:  # the bounds have moved away from it
+            return None
+        return None if self.settings.deterministic and (self._state.ledger.x == x).all(axis=1).any() else x
+
+    def _own_seeds(self, count: int) -> Ints:
+        return trial_seeds(self.settings.seed, self._next_id + np.arange(count))
+
+    def _checked_count(self, n: int) -> int:
+        count = whole_number(n, "The number of trials to ask", least=0)
+        most = min(limits.BATCH_TRIALS, limits.BATCH_NUMBERS // len(self.space.names))
+        if min(count, self.settings.budget or count) > most:
+            raise AskTellError(f"One ask gives at most {most:,} trials of this space, not {count:,}. Ask in parts.")
+        return count
+
+    def _check_fit(self, space: Space, settings: Settings) -> None:
+        if settings.require and not self.takes_require:
+            raise AskTellError(f"{self.name} cannot weigh limits on outputs. Use auto, or drop require.")
+        if not self.has_surrogate and any(threshold is not None for threshold in settings.stop.thresholds):
+            raise AskTellError(
+                f"{self.name} has no surrogate, and so no Δ to stop on. Stop on patience or seconds, or use auto."
+            )
+        self._check(space, settings)
+
+
+def _check_is_space(space: object) -> None:
+    if not isinstance(space, Space):
+        raise AskTellError(f"Expected a Space, such as Space({{'x': Real(0, 1)}}), not {brief(space)}.")
+    if not space.dim:
+        raise AskTellError("Every parameter is fixed, so there is nothing to optimize. Give one a range.")
+
+
+def _checked_start(space: Space, start: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return space.params(space.row(start))
+    except AskTellError as error:
+        raise AskTellError(f"start is not a point of the space. {error}") from None
+
+
+def _check_same_parameters(old: Space, new: Space) -> None:
+    """The ledger's columns must keep their meaning."""
+    if new.names != old.names:
+        raise AskTellError(
+            f"The new space must keep the parameters {listed(old.names)}, in that order. "
+            "For other parameters, start a new study and add the old results to it."
+        )
+    for name, before in old.parameters.items():
+        after = new.parameters[name]
+        if type(after) is not type(before):
+            raise AskTellError(f"The parameter {name!r} must stay a {type(before).__name__}. Change only its range.")
+        if (
+            isinstance(before, Choice)
+            and isinstance(after, Choice)
+            and after.choices[: before.levels] != before.choices
+        ):
+            raise AskTellError(f"The parameter {name!r} must keep its choices, in order. Add new ones at the end.")

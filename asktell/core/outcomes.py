@@ -1,0 +1,151 @@
+"""Check what a user tells, in any of its forms, and turn it into arrays."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats
+from asktell.core.events import Outcomes
+from asktell.core.settings import Settings
+from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.space import Space
+
+
+def one_outcome(space: Space, settings: Settings, value: Any, stderr: Any = None, gradient: Any = None) -> Outcomes:
+    """From a number, or a dict of numbers by output."""
+    stderr, gradient = (None if given is None else [given] for given in (stderr, gradient))
+    return many_outcomes(space, settings, 1, [value], stderr, gradient)
+
+
+def many_outcomes(
+    space: Space, settings: Settings, count: int, values: Any, stderr: Any = None, gradients: Any = None
+) -> Outcomes:
+    """From `count` numbers, `count` dicts, or a dict of `count` numbers for each output."""
+    if not isinstance(values, Mapping):
+        values = _entries(values, count, "results")
+        if count and isinstance(values[0], Mapping):
+            values = _by_output(values, settings)
+    objective, outputs = _split_outputs(values, settings, count)
+
+    failed = ~np.isfinite(objective)
+    reason = "the result was not a finite number"
+    for name in _required(settings):
+        if name not in outputs and not failed.all():
+            raise _missing_output(name, outputs)
+        if name in outputs and (lacking := np.isnan(outputs[name]) & ~failed).any():
+            failed, reason = failed | lacking, f"the result or the output {name!r} was not a finite number"
+    return Outcomes(
+        values=np.where(failed, np.nan, objective),
+        stderr=None if stderr is None else _stderr(stderr, failed),
+        gradients=None if gradients is None else _gradients(gradients, space, failed),
+        outputs=outputs,
+        reason=reason if failed.any() else None,
+    )
+
+
+def select(outcomes: Outcomes, keep: Bools) -> Outcomes:
+    stderr, gradients = (None if column is None else column[keep] for column in (outcomes.stderr, outcomes.gradients))
+    outputs = {name: column[keep] for name, column in outcomes.outputs.items()}
+    return Outcomes(outcomes.values[keep], stderr, gradients, outputs, outcomes.reason)
+
+
+def _required(settings: Settings) -> list[str]:
+    return [name for relation in settings.requirements for name in relation.weights if name != settings.objective]
+
+
+def _by_output(rows: Any, settings: Settings) -> dict[str, list[Any]]:
+    for row in rows:
+        if not isinstance(row, Mapping):
+            raise AskTellError(f"The results mix dicts of outputs with {brief(row)}. Give each in the same form.")
+        for name in (settings.objective, *_required(settings)):
+            if name is not None and name not in row:
+                raise _missing_output(name, row)
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name, np.nan) for row in rows] for name in names}
+
+
+def _split_outputs(values: Any, settings: Settings, count: int) -> tuple[Floats, dict[str, Floats]]:
+    if not isinstance(values, Mapping):
+        return _numbers(values, "A result"), {}
+    if settings.objective is None:
+        raise AskTellError(
+            f"The result has the outputs {listed(values)}, but none is named as the objective. "
+            "Tell one number, or create the optimizer with objective set to one of them."
+        )
+    if settings.objective not in values:
+        raise _missing_output(settings.objective, values)
+    outputs = {}
+    for name, column in values.items():
+        if not isinstance(name, str):
+            raise AskTellError(f"An output's name must be text, not {brief(name)}.")
+        found = _numbers(_entries(column, count, f"values of {name!r}"), f"The output {name!r}", flags=True)
+        outputs[name] = np.where(np.isfinite(found), found, np.nan)
+    return outputs.pop(settings.objective), outputs
+
+
+def _missing_output(name: str, given: Iterable[object]) -> AskTellError:
+    has = f"it has {listed(given)}" if given else "it has no named outputs"
+    return AskTellError(f"The result lacks the output {name!r}: {has}. Tell a dict of outputs that includes it.")
+
+
+def _entries(given: Any, count: int, what: str) -> Any:
+    scalar = not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0
+    if scalar or isinstance(given, str | bytes | Set | Mapping):
+        raise AskTellError(f"Expected a list of {count} {what}, not {brief(given)}.")
+    entries = given if isinstance(given, np.ndarray) else list(given)
+    if len(entries) != count:
+        raise AskTellError(f"Expected {count} {what}, but got {len(entries)}. Give one for each, in order.")
+    return entries
+
+
+def _numbers(entries: Any, what: str, flags: bool = False) -> Floats:
+    """Floats, NaN and infinities included. With `flags`, true and false count as 1 and 0."""
+    if isinstance(entries, np.ndarray) and entries.ndim == 1 and entries.dtype.kind in "fiu":
+        return np.asarray(np.ma.filled(entries.astype(float), np.nan))
+    found = []
+    for entry in entries:
+        number = entry.item() if getattr(entry, "ndim", None) == 0 else entry
+        if not isinstance(number, numbers.Real | Decimal) or (isinstance(number, bool) and not flags):
+            raise AskTellError(f"{what} must be a number, not {brief(entry)}. If the run has none, fail the trial.")
+        try:
+            found.append(float(number))
+        except OverflowError:
+            found.append(np.inf)
+    return np.array(found, float)
+
+
+def _stderr(given: Any, failed: Bools) -> Floats:
+    entries = (
+        [given] * len(failed) if isinstance(given, numbers.Real) else _entries(given, len(failed), "stderr values")
+    )
+    stderr = np.where(failed, 0.0, _numbers(entries, "stderr"))
+    if (wrong := ~np.isfinite(stderr) | (stderr < 0)).any():
+        raise AskTellError(
+            f"stderr must be a finite number from 0 up, not {stderr[wrong][0]}. Leave it out if unknown."
+        )
+    return np.where(failed, np.nan, stderr)
+
+
+def _gradients(given: Any, space: Space, failed: Bools) -> Floats:
+    rows = [_gradient(row, space) for row in _entries(given, len(failed), "gradients")]
+    gradients = np.array(rows).reshape(len(failed), len(space.names))
+    if not np.isfinite(gradients[~failed]).all():
+        raise AskTellError("A gradient must hold finite numbers. Leave it out, or fail the trial.")
+    return np.where(failed[:, None], np.nan, gradients)
+
+
+def _gradient(given: Any, space: Space) -> Floats:
+    """From a list in the declared order, or a dict, which may leave out fixed parameters."""
+    if isinstance(given, Mapping):
+        for name in given:
+            if name not in space.parameters:
+                raise AskTellError(f"The gradient names {brief(name)}, no parameter. {suggest(name, space.names)}")
+        if missing := [name for name, p in space.parameters.items() if name not in given and p.levels != 1]:
+            raise AskTellError(f"The gradient lacks {listed(missing)}. Give a slope for every parameter.")
+        given = [given.get(name, 0.0) for name in space.names]
+    return _numbers(_entries(given, len(space.names), "slopes in the gradient"), "A slope")

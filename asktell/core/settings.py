@@ -1,0 +1,108 @@
+"""The keywords that every algorithm takes, checked and stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+import msgspec
+from msgspec.structs import force_setattr
+
+from asktell.core import codec
+from asktell.core.stopping import Stop
+from asktell.errors import AskTellError, brief, suggest
+from asktell.space import Params
+from asktell.space.linear import Relation, parse_relations
+from asktell.space.parameters import finite_number, whole_number
+from asktell.space.space import texts
+
+Direction = Literal["minimize", "maximize"]
+Noise = Literal["constant", "varying"] | float
+KEYWORDS = ("direction", "budget", "seed", "start", "noise", "stop", "confirm", "objective", "require")
+
+S = TypeVar("S", bound=msgspec.Struct)
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    algorithm: str
+    direction: Direction
+    budget: int | None = None
+    seed: int
+    start: Params | None = None
+    noise: Noise = "constant"
+    stop: Stop = Stop()
+    confirm: int = 0
+    objective: str | None = None
+    require: tuple[str, ...] = ()
+    options: dict[str, Any] = {}  # the algorithm's own, defaults included, so that a new default spares old studies
+
+    def __post_init__(self) -> None:
+        if self.direction not in ("minimize", "maximize"):
+            given = "is required" if self.direction is None else f"cannot be {brief(self.direction)}"
+            raise AskTellError(f"direction {given}. Give 'minimize' or 'maximize'.")
+        if self.budget is not None:
+            force_setattr(self, "budget", whole_number(self.budget, "budget", least=1))
+        force_setattr(self, "seed", whole_number(self.seed, "seed", least=0))
+        force_setattr(self, "noise", _checked_noise(self.noise))
+        force_setattr(self, "stop", _checked_stop(self.stop))
+        force_setattr(self, "confirm", whole_number(self.confirm or 0, "confirm", least=0))
+        force_setattr(self, "require", texts(self.require, "require"))
+        if self.confirm and (self.budget is None or self.confirm >= self.budget):
+            raise AskTellError(
+                f"confirm={self.confirm} keeps the last trials of the budget. Give a budget above {self.confirm}."
+            )
+        if self.objective is not None and not (isinstance(self.objective, str) and self.objective):
+            raise AskTellError(f"objective must be the name of an output, not {brief(self.objective)}.")
+        for relation in self.requirements:
+            if relation.equality:
+                raise AskTellError(f"A noisy mean never meets {relation.text!r} exactly. Use <= or >= in require.")
+        if self.require and self.objective is None:
+            raise AskTellError("With require, results are dicts of outputs. Name the one to optimize with objective.")
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to maximize, and back."""
+        return 1.0 if self.direction == "maximize" else -1.0
+
+    @property
+    def deterministic(self) -> bool:
+        return self.noise == 0
+
+    @property
+    def requirements(self) -> list[Relation]:
+        return [relation for text in self.require for relation in parse_relations(text)]
+
+
+def parse_options(given: Mapping[str, Any], kind: type[S], algorithm: str) -> S:
+    """An algorithm's own options, with a misspelt or ill-typed one refused by name."""
+    for name, value in given.items():
+        if name not in kind.__struct_fields__:
+            hint = suggest(name, (*kind.__struct_fields__, *KEYWORDS))
+            raise AskTellError(f"{algorithm} has no option {name!r}. {hint}")
+        if isinstance(value, float):
+            finite_number(value, f"The option {name}")
+    try:
+        return codec.convert(given, kind)
+    except (msgspec.ValidationError, TypeError) as error:
+        cause = str(error).replace("$.", "")
+        raise AskTellError(f"An option of {algorithm} is wrong: {cause}. Correct it, or leave it out.") from None
+
+
+def _checked_noise(noise: Any) -> Noise:
+    if isinstance(noise, str):
+        if noise in ("constant", "varying"):
+            return noise  # type: ignore[return-value]
+    elif (deviation := finite_number(noise, "noise, unless it is 'constant' or 'varying',")) >= 0:
+        return deviation
+    raise AskTellError(f"noise must be 'constant', 'varying' or a standard deviation from 0 up, not {brief(noise)}.")
+
+
+def _checked_stop(stop: object) -> Stop:
+    if stop is None or isinstance(stop, Stop):
+        return stop or Stop()
+    if not isinstance(stop, Mapping):
+        raise AskTellError(f"stop must be a Stop, such as Stop(delta4=0.01), not {brief(stop)}.")
+    for rule in stop:
+        if rule not in Stop.__struct_fields__:
+            raise AskTellError(f"There is no stop rule {brief(rule)}. {suggest(rule, Stop.__struct_fields__)}")
+    return Stop(**stop)

@@ -1,0 +1,161 @@
+"""A whole optimizer as one strict JSON document."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.core import codec
+from asktell.core.events import StoredRecord
+from asktell.core.ledger import COMPLETE, ORIGINS, PENDING, STATES, Ledger, Origin, TrialState
+from asktell.core.progress import Progress
+from asktell.core.settings import Settings
+from asktell.core.state import Search, State
+from asktell.core.streams import LARGEST_SEED
+from asktell.errors import AskTellError, brief
+from asktell.space import Choice, Space
+from asktell.space.space import SpaceSpec
+
+FORMAT = 1
+
+
+class TrialColumns(msgspec.Struct, frozen=True, kw_only=True):
+    """Entry i of each column belongs to trial i. Null stands for what was not told."""
+
+    x: Floats
+    seed: Ints
+    state: list[TrialState]
+    origin: list[Origin]
+    value: Floats
+    stderr: Floats | None = None
+    gradient: Floats | None = None
+    outputs: dict[str, Floats] = {}
+    reasons: dict[int, str] = {}  # by id
+    released: Ints  # the ids of trials that were ever released
+    queued: Ints  # and of those that wait to be offered again
+
+
+class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
+    format: Literal[1]
+    settings: Settings
+    space: SpaceSpec
+    search: Search
+    record: StoredRecord | None
+    trials: TrialColumns
+    history: list[Progress]
+
+
+class _Header(msgspec.Struct):
+    format: Any = None
+
+
+def dumps(state: State) -> bytes:
+    return codec.encode(snapshot_of(state))
+
+
+def loads(data: bytes | str) -> State:
+    try:
+        check_format(codec.decode(data, _Header).format)
+        return state_of(codec.decode(data, Snapshot))
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise damaged(str(error)) from None
+
+
+def check_format(found: object) -> None:
+    if found is None:
+        raise AskTellError('This is no asktell snapshot: it has no "format". Use a file that save or snapshot wrote.')
+    if found != FORMAT:
+        raise AskTellError(f"This has format {brief(found)}, but this asktell reads format {FORMAT}. Upgrade asktell.")
+
+
+def damaged(cause: str) -> AskTellError:
+    return AskTellError(f"The snapshot is damaged: {cause}. Restore it from a copy, or save it again.")
+
+
+def snapshot_of(state: State) -> Snapshot:
+    ledger = state.ledger
+    trials = TrialColumns(
+        x=ledger.x,
+        seed=ledger.seed,
+        state=[STATES[code] for code in ledger.state.tolist()],
+        origin=[ORIGINS[code] for code in ledger.origin.tolist()],
+        value=ledger.value,
+        stderr=None if np.isnan(ledger.stderr).all() else ledger.stderr,
+        gradient=ledger.gradient if ledger.has_gradients else None,
+        outputs={name: ledger.output(name) for name in ledger.output_names},
+        reasons=ledger.reasons,
+        released=np.flatnonzero(ledger.released),
+        queued=np.flatnonzero(ledger.queued),
+    )
+    return Snapshot(
+        format=1,
+        settings=state.settings,
+        space=state.space.spec,
+        search=state.search,
+        record=state.record,
+        trials=trials,
+        history=list(state.history),
+    )
+
+
+def state_of(snapshot: Snapshot) -> State:
+    state = State(Space.from_spec(snapshot.space), snapshot.settings)
+    state.ledger = _ledger_of(snapshot.trials, state.space)
+    state.history, state.record = list(snapshot.history), snapshot.record
+    state.search = msgspec.structs.replace(snapshot.search)
+    if not 0 <= (state.search.confirming_from or 0) <= max(len(state.ledger) - 1, 0):
+        raise damaged("search.confirming_from is no trial")
+    if not state.ledger.count(PENDING):  # nothing ran while the snapshot lay on disk
+        state.search.clock = None
+    return state
+
+
+def _ledger_of(trials: TrialColumns, space: Space) -> Ledger:
+    ledger = Ledger(len(space.names))
+    _check_shapes(trials, ledger.width)
+    if not trials.state:
+        return ledger
+    ledger.append(trials.x, trials.seed, np.array([ORIGINS.index(origin) for origin in trials.origin], np.int8))
+    ledger.state[:] = [STATES.index(state) for state in trials.state]
+    ledger.value[:] = trials.value
+    if trials.stderr is not None:
+        ledger.stderr[:] = trials.stderr
+    if trials.gradient is not None:
+        ledger.gradient[:] = trials.gradient
+    ledger.output_names, ledger.reasons = list(trials.outputs), dict(trials.reasons)
+    for name, column in trials.outputs.items():
+        ledger.output(name)[:] = column
+    ledger.released[trials.released] = ledger.queued[trials.queued] = True
+    _check_values(ledger, space)
+    ledger.inside[:] = space.contains(ledger.x)
+    return ledger
+
+
+def _check_shapes(trials: TrialColumns, width: int) -> None:
+    count = len(trials.state)
+    columns = {"seed": trials.seed, "origin": trials.origin, "value": trials.value, "stderr": trials.stderr}
+    shapes: list[tuple[str, object, tuple[int, ...]]] = [
+        *((name, column, (count,)) for name, column in columns.items()),
+        *((f"outputs.{name}", column, (count,)) for name, column in trials.outputs.items()),
+        *((name, getattr(trials, name), (count, width) if count else (0,)) for name in ("x", "gradient")),
+    ]
+    for name, column, shape in shapes:
+        if column is not None and np.shape(column) != shape:  # type: ignore[call-overload]
+            raise damaged(f"trials.{name} does not match the {count} trials and {width} parameters")
+    for name, ids in (("released", trials.released), ("queued", trials.queued)):
+        if ids.ndim != 1 or ((ids < 0) | (ids >= count)).any():
+            raise damaged(f"trials.{name} names a trial that does not exist")
+
+
+def _check_values(ledger: Ledger, space: Space) -> None:
+    wrong = ~np.isfinite(ledger.x).all(axis=1) | (ledger.seed < 1) | (ledger.seed > LARGEST_SEED)
+    wrong |= (ledger.state == COMPLETE) & ~np.isfinite(ledger.value)
+    wrong |= ledger.queued & (ledger.state != PENDING)
+    for column, parameter in zip(ledger.x.T, space.parameters.values(), strict=True):
+        if isinstance(parameter, Choice):
+            wrong |= ~np.isin(column, np.arange(parameter.levels))
+    if wrong.any():
+        raise damaged(f"trial {wrong.argmax()} has an impossible point, seed, state or value")

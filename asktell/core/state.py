@@ -1,0 +1,109 @@
+"""All that an optimizer knows, and how each event changes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, MutableSequence
+
+import msgspec
+import numpy as np
+
+from asktell.core.events import Added, Asked, Event, Released, Reoffered, Retracted, StoredRecord, Told, Updated
+from asktell.core.ledger import ADDED, ASKED, CONFIRMING, RETRACTED, Ledger
+from asktell.core.progress import Progress, StopReason
+from asktell.core.settings import Settings
+from asktell.space import Space
+
+
+class Search(msgspec.Struct, forbid_unknown_fields=True):
+    """Where the search stands."""
+
+    changes: int = 0  # results told, added or retracted so far; a new space counts as one more
+    changes_at_last_row: int = 0
+    rules_from: int = 0  # the first row of the history under today's stop rules
+    stop_reason: StopReason | None = None  # never "budget", which the ledger shows
+    confirming_from: int | None = None  # the id of the first trial that reruns today's answer
+    # The clock runs only under a `seconds` rule, so that equal runs otherwise give equal snapshots.
+    seconds: float = 0.0
+    clock: float | None = None  # when `seconds` was last advanced; None while paused
+
+
+class State:
+    def __init__(self, space: Space, settings: Settings) -> None:
+        self.space, self.settings = space, settings
+        self.ledger = Ledger(len(space.names))
+        self.history: MutableSequence[Progress] = []
+        self.record: StoredRecord | None = None
+        self.search = Search()
+        self.revision = 0  # rises with every event; the key of caches
+        self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
+
+    @property
+    def asked(self) -> int:
+        """Trials that count against the budget."""
+        return int(np.count_nonzero(self.ledger.origin != ADDED))
+
+    def seconds_at(self, now: float) -> float:
+        return self.search.seconds + (0.0 if self.search.clock is None else max(0.0, now - self.search.clock))
+
+    def commit(self, event: Event) -> None:
+        if self.listener is not None:
+            self.listener(event)
+        self.apply(event)
+
+    def apply(self, event: Event) -> None:
+        ledger, search = self.ledger, self.search
+        self._tick(event)
+        match event:
+            case Asked():
+                self._apply_ask(event)
+            case Reoffered():
+                ledger.queued[event.ids] = False
+            case Told():
+                ledger.record(event.ids, event.outcomes)
+                search.changes += len(event.ids)
+            case Added():
+                ledger.record(ledger.append(event.x, event.seeds, ADDED), event.outcomes)
+                search.changes += len(event.x)
+            case Released():
+                ledger.released[event.ids] = ledger.queued[event.ids] = True
+            case Retracted():
+                ledger.state[event.ids] = RETRACTED
+                ledger.released[event.ids] = False
+                search.changes += len(event.ids)
+                if search.confirming_from is None:  # the wrong result may be what stopped the search
+                    search.stop_reason = None
+            case Updated():
+                self._apply_update(event)
+        self.revision += 1
+
+    def _apply_ask(self, event: Asked) -> None:
+        if event.confirming and self.search.confirming_from is None:
+            self.search.confirming_from = len(self.ledger)
+        if event.x is not None and event.seeds is not None:
+            self.ledger.append(event.x, event.seeds, CONFIRMING if event.confirming else ASKED)
+        if event.record is not None:
+            self.record = event.record
+        if event.progress is not None:
+            self.history.append(event.progress)
+            self.search.changes_at_last_row = self.search.changes
+        if event.stop_reason is not None:
+            self.search.stop_reason = event.stop_reason
+
+    def _apply_update(self, event: Updated) -> None:
+        search = self.search
+        self.settings = msgspec.structs.replace(self.settings, budget=event.budget, stop=event.stop)
+        search.stop_reason, search.rules_from = None, len(self.history)
+        if event.budget is None or self.asked < event.budget - self.settings.confirm or event.space is not None:
+            search.confirming_from = None
+        if event.space is not None:
+            self.space = Space.from_spec(event.space)
+            self.ledger.inside[:] = self.space.contains(self.ledger.x)
+            self.record = None  # it speaks of the old cube; the algorithm starts again from the trials
+            search.changes += 1
+
+    def _tick(self, event: Event) -> None:
+        """A release marks an interruption, so the clock skips the time before and after one."""
+        if self.settings.stop.seconds is None or isinstance(event, Released | Updated):
+            self.search.clock = None
+        elif self.search.clock is not None or isinstance(event, Asked | Reoffered):
+            self.search.seconds, self.search.clock = self.seconds_at(event.time), event.time

@@ -1,0 +1,72 @@
+"""Rules that end a search before its budget does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import msgspec
+from msgspec.structs import force_setattr
+
+from asktell.core.progress import Best, Progress, StopReason
+from asktell.errors import AskTellError
+from asktell.space.parameters import finite_number, whole_number
+
+DELTA_RULES: tuple[StopReason, ...] = ("delta1", "delta2", "delta3", "delta4")
+
+
+class Stop(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, repr_omit_defaults=True):
+    """Any one rule stops the search.
+
+    delta1 to delta4: that Δ is at or below the threshold. Δ₁ and Δ₃ are chances, Δ₂ and Δ₄ are in the
+        objective's units.
+    patience: this many iterations in a row have not improved μₙ(x*).
+    target: the whole interval of μₙ(x*) is at least this good, so one lucky draw is not enough.
+    seconds: the search has run this long. Time between an interruption and the resume does not count.
+    """
+
+    delta1: float | None = None
+    delta2: float | None = None
+    delta3: float | None = None
+    delta4: float | None = None
+    patience: int | None = None
+    target: float | None = None
+    seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        for rule in (*DELTA_RULES, "target", "seconds"):
+            if (given := getattr(self, rule)) is not None:
+                force_setattr(self, rule, finite_number(given, f"The stop rule {rule}"))
+                if rule != "target" and given < 0:
+                    raise AskTellError(f"The stop rule {rule} cannot be negative, but is {given}.")
+        if self.patience is not None:
+            force_setattr(self, "patience", whole_number(self.patience, "The stop rule patience", least=1))
+
+    @property
+    def thresholds(self) -> tuple[float | None, ...]:
+        return self.delta1, self.delta2, self.delta3, self.delta4
+
+
+def rule_met(stop: Stop, row: Progress, earlier: Sequence[Progress], sign: float) -> StopReason | None:
+    """The first rule that `row` meets. `earlier` ends with the rows before it, since the rules last changed."""
+    if reaches_target(stop, row, sign):
+        return "target"
+    if row.deltas is not None:
+        for rule, threshold, delta in zip(DELTA_RULES, stop.thresholds, row.deltas, strict=True):
+            if threshold is not None and delta <= threshold:
+                return rule
+    if stop.patience is not None and len(earlier) >= stop.patience:
+        before, *since = (_merit(past, sign) for past in (*earlier[-stop.patience :], row))
+        if max(since) <= before:
+            return "patience"
+    return None
+
+
+def reaches_target(stop: Stop, best: Best, sign: float) -> bool:
+    worse_end = best.low if sign > 0 else best.high
+    if stop.target is None or worse_end is None:
+        return False
+    return best.meets_requirements and sign * worse_end >= sign * stop.target
+
+
+def _merit(row: Progress, sign: float) -> tuple[bool, float]:
+    return (True, sign * row.mean) if row.meets_requirements else (False, row.feasibility or 0.0)

@@ -1,0 +1,101 @@
+"""Trials as users see them: one as a frozen record, many as a view of the ledger."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import overload
+
+import msgspec
+
+from asktell.arrays import Floats, Ints
+from asktell.core.ledger import ORIGINS, STATES, Origin, TrialState
+from asktell.core.state import State
+from asktell.errors import listed
+from asktell.space import Params
+
+
+class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
+    """One run of the simulator, as it stood when this object was made."""
+
+    id: int
+    params: Params
+    seed: int  # for the simulator; equal seeds ask for common random numbers
+    state: TrialState
+    value: float | None = None
+    stderr: float | None = None
+    gradient: dict[str, float] | None = None
+    outputs: dict[str, float] = {}  # by name, the objective included if it has one
+    reason: str | None = None  # why it failed
+    origin: Origin = "asked"
+
+    def __hash__(self) -> int:
+        return hash((self.id, self.seed))
+
+
+class Batch(Sequence[Trial]):
+    """A sequence of trials. `x`, `ids` and `seeds` give them as arrays, without a Python object for each."""
+
+    def __init__(self, state: State, ids: Ints) -> None:
+        self._state, self._ids = state, ids
+
+    @property
+    def ids(self) -> Ints:
+        return self._ids.copy()
+
+    @property
+    def x(self) -> Floats:
+        """(trials, parameters), in the user's units and the declared order; a choice is its index."""
+        return self._state.ledger.x[self._ids]
+
+    @property
+    def seeds(self) -> Ints:
+        return self._state.ledger.seed[self._ids]
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @overload
+    def __getitem__(self, index: int) -> Trial: ...
+    @overload
+    def __getitem__(self, index: slice) -> Batch: ...
+    def __getitem__(self, index: int | slice) -> Trial | Batch:
+        if isinstance(index, slice):
+            return Batch(self._state, self._ids[index])
+        return trial_of(self._state, int(self._ids[index]))
+
+    def __iter__(self) -> Iterator[Trial]:
+        return (trial_of(self._state, id) for id in self._ids.tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Batch | list | tuple) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"Batch(ids=[{listed(self._ids.tolist())}])"
+
+
+def trial_of(state: State, id: int) -> Trial:
+    ledger, objective = state.ledger, state.settings.objective
+    value = _told(ledger.value[id])
+    outputs = {name: _told(ledger.output(name)[id]) for name in ledger.output_names}
+    if objective is not None:
+        outputs = {objective: value, **outputs}
+    gradient = None
+    if ledger.has_gradients and not math.isnan(ledger.gradient[id, 0]):
+        gradient = dict(zip(state.space.names, ledger.gradient[id].tolist(), strict=True))
+    return Trial(
+        id=id,
+        params=state.space.params(ledger.x[id]),
+        seed=int(ledger.seed[id]),
+        state=STATES[ledger.state[id]],
+        value=value,
+        stderr=_told(ledger.stderr[id]),
+        gradient=gradient,
+        outputs={name: number for name, number in outputs.items() if number is not None},
+        reason=ledger.reasons.get(id),
+        origin=ORIGINS[ledger.origin[id]],
+    )
+
+
+def _told(number: float) -> float | None:
+    return None if math.isnan(number) else float(number)
