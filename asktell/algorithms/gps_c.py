@@ -1,0 +1,83 @@
+"""GPS-C: Gaussian process based random search for continuous optimization via simulation.
+
+Wang, Hong, Jiang and Shen, Operations Research 73(1), 2025. Each iteration draws r points from
+
+    fₙ(x) ∝ P{Z(x) > c},    Z(x) ~ N(μₙ(x), kₙ(x, x)),    c = μₙ(x*),
+
+runs each once, and updates the process. Steps 0 and 2, the design and the update, are in `process`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from asktell.algorithms.process import Count, Fitted, Positive, ProcessMethod, ProcessOptions
+from asktell.arrays import Floats, Ints
+from asktell.sampling.improvement import log_chance
+from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
+
+_PROPOSALS_A_POINT = 60  # below an acceptance rate (2Δ₁) of one in this many, a chain is cheaper
+_MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask always ends
+
+
+class GPSCOptions(ProcessOptions, frozen=True):
+    batch: Count = 10  # r
+    sampler: Literal["auto", "ars", "mccs"] = "auto"
+    chain_steps: Count = 100  # T
+    clip: tuple[float, float] | None = None  # M_lo and M_hi; by default the results' range, widened by itself
+    sd_floor: Positive | None = None  # τ; by default a twentieth of the noise
+
+
+@dataclass(frozen=True)
+class SamplingDensity:
+    """log 2P{Z(x) > c}. The clip and the floor keep it bounded below, which the proof of convergence needs."""
+
+    fitted: Fitted
+    low: float
+    high: float  # at most c, which makes ARS exact even where x* is not the true maximizer
+    sd_floor: float
+
+    def __call__(self, u: Floats, needed: Floats) -> Floats:
+        process = self.fitted.process
+        mean, weight = np.clip(process.mean(u), self.low, self.high), np.log(2) + self.fitted.failures.log_weight(u)
+
+        def at(rows: Ints, sd: Floats) -> Floats:
+            return weight[rows] + log_chance(mean[rows], np.maximum(sd, self.sd_floor), self.high)
+
+        # The chance grows with the standard deviation, so its ceiling rejects most points without the O(n²) solve.
+        density = at(np.arange(len(u)), process.sd_ceiling(u))
+        if len(hopeful := np.flatnonzero(density >= needed)):
+            density[hopeful] = at(hopeful, process.predict(u[hopeful])[1])
+        return density
+
+
+class GPSC(ProcessMethod[GPSCOptions]):
+    """Random search that draws each point in proportion to its chance of beating the best so far."""
+
+    name = "gps-c"
+    options_type = GPSCOptions
+
+    @property
+    def _batch(self) -> int:
+        return self.options.batch
+
+    def _choose(self, fitted: Fitted, n: int) -> Floats:
+        options, region, rng = self.options, self.space.region, self._rng("sampling", self._next_id)
+        n, density = max(n, options.batch), self._density(fitted)
+        allowance = {"auto": _PROPOSALS_A_POINT, "ars": _MOST_PROPOSALS_A_POINT, "mccs": 0}[options.sampler]
+        exact = acceptance_rejection(density, region, rng, n, n * allowance)
+        starts = np.tile(fitted.point, (n - len(exact), 1))
+        return np.vstack([exact, coordinate_chains(density, region, rng, starts, options.chain_steps)])
+
+    def _density(self, fitted: Fitted) -> SamplingDensity:
+        process, options = fitted.process, self.options
+        low, high = process.y.min() - np.ptp(process.y), fitted.level
+        if options.clip is not None:
+            low, top = sorted(self.settings.sign * bound for bound in options.clip)
+            high = min(high, top)
+        noise = np.sqrt(np.median(process.noise))
+        floor = options.sd_floor or process.prior.scale * max(0.05 * noise, 1e-6)
+        return SamplingDensity(fitted, min(low, high), high, floor)

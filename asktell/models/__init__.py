@@ -1,0 +1,1 @@
+"""Surrogate models: kernels, Gaussian processes and their fitting."""

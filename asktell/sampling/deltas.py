@@ -1,0 +1,70 @@
+"""The stopping criteria of Sun, Hong and Hu, for any surrogate.
+
+With p(x) the chance that x beats the level c, and e(x) its expected gain over c:
+Δ₁ and Δ₂ average p and e over the feasible set; Δ₃ and Δ₄ average them over a density proportional to p.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell.arrays import Floats, Rng
+from asktell.core.method import Surrogate
+from asktell.core.progress import Deltas
+from asktell.sampling.improvement import gain, log_chance
+from asktell.space import Space
+
+MOST_SUMMED = 1024  # points of a lattice that are summed exactly
+_SCALES = 10
+
+
+def estimate_deltas(
+    surrogate: Surrogate, level: float, space: Space, centres: Floats, rng: Rng, points: int = 320
+) -> Deltas:
+    """Exact on a small lattice; else by importance sampling around `centres`, feasible points where p is high."""
+    lattice = space.region.lattice
+    if lattice is not None and len(lattice) <= MOST_SUMMED:
+        u, weights = lattice, np.ones(len(lattice))
+    else:
+        u, weights = _weighted_points(space, centres, rng, points)
+    mean, sd = surrogate.predict(u)
+    log_p, e = log_chance(mean, sd, level), gain(mean, sd, level)
+    p, log_tilt = np.exp(log_p), log_p + np.log(weights)
+    even, tilted = weights / weights.sum(), np.exp(log_tilt - log_tilt.max())
+    tilted /= tilted.sum()
+    return float(even @ p), float(even @ e), float(tilted @ p), float(tilted @ e)
+
+
+def _weighted_points(space: Space, centres: Floats, rng: Rng, count: int) -> tuple[Floats, Floats]:
+    """Points, and weights that make their average a uniform one.
+
+    Late in a search nearly all of p lies in a speck that uniform points would miss. So half of the points are
+    shrunk toward a centre by a factor t, which makes them uniform on a small copy of the convex feasible set.
+    """
+    cube, region = space.cube, space.region
+    u = region.draw(rng, count)
+    is_convex = not (region.constrained & (cube.is_discrete | cube.is_log)).any()
+    shrinks = ~cube.is_choice & (is_convex | ~region.constrained)
+    freedom = int(shrinks.sum()) - (space.dim - len(region.directions) if is_convex else 0)
+    if freedom <= 0:
+        return u, np.ones(count)
+    # A discrete point stands for its whole cell.
+    u = u + cube.is_discrete * shrinks * (rng.random(u.shape) - 0.5) / np.maximum(cube.levels, 1)
+    factors = 2.0 ** (-np.arange(1, _SCALES + 1) * min(0.9, 1.3 / np.sqrt(freedom)))
+    copies = [(centre, t) for centre in centres for t in factors]
+    each = count // 2 // len(copies)
+    for index, (centre, t) in enumerate(copies):
+        rows = slice(index * each, (index + 1) * each)
+        u[rows] = np.where(shrinks, centre + t * (u[rows] - centre), u[rows])
+
+    density = np.full(count, float(count - each * len(copies)))
+    for centre in centres:
+        offset = (u - centre)[:, shrinks]
+        room = np.where(offset > 0, 1 - centre[shrinks], centre[shrinks])
+        least_factor = (np.abs(offset) / np.maximum(room, 1e-12)).max(axis=1)
+        for t in factors:
+            within = least_factor <= t * (1 + 1e-9)
+            if is_convex and region.constrained.any():
+                within[within] = region.feasible(np.clip(centre + (u[within] - centre) / t, 0, 1))
+            density += within * each * np.exp(min(-freedom * np.log(t), 300))
+    return cube.snap(u), 1 / density
