@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
+from decimal import Decimal
 from typing import Any
 
 import msgspec
@@ -22,8 +24,10 @@ _STEP_TOLERANCE = 1e-6  # in steps
 
 def finite_number(value: object, what: str) -> float:
     """`value` as a float, refusing text, booleans, NaN and infinities."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 2**1024:  # type: ignore[operator]
-        return float(value)
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError, ValueError):
+            if math.isfinite(number := float(value)):
+                return number
     raise AskTellError(f"{what} must be a finite number, not {brief(value)}.")
 
 
