@@ -1,0 +1,109 @@
+"""Every algorithm copes with extreme scales and degenerate data, and is not fooled by luck."""
+
+import numpy as np
+import pytest
+from contract_kit import EXACT_GP, LATTICE, bowl, create, each, exact, noise, point, run, runs_for, square
+
+import asktell as at
+from asktell.algorithms import ALGORITHMS
+
+RESCALINGS = [  # factor, offset, low, high
+    (1e-18, 0.0, 0.0, 1.0),
+    (1e18, 0.0, 0.0, 1.0),
+    (1.0, 1e9, 0.0, 1.0),
+    (1.0, 0.0, 1e-12, 1e-9),
+]
+
+
+def regret_after_rescaling(name, sd, factor=1.0, offset=0.0, low=0.0, high=1.0):
+    def simulate(batch):
+        return offset + factor * (bowl((batch.x - low) / (high - low)) + sd * noise(batch.seeds))
+
+    optimizer = run(create(name, square(name, low, high), noise="constant" if sd else 0), simulate)
+    best = optimizer.best()
+    assert not sd or len(optimizer.trials) == runs_for(name)
+    assert abs((best.mean - offset) / factor) < 0.2
+    return bowl((point(best) - low) / (high - low))
+
+
+@each()
+def test_rescaled_problems_reach_like_regret(name):
+    """Rounding may send a rescaled run down another path, so regrets within the noise count as alike."""
+    plain = regret_after_rescaling(name, 0.01)
+    assert plain < 0.05
+    for rescaling in RESCALINGS:
+        assert regret_after_rescaling(name, 0.01, *rescaling) < max(3 * plain, 0.01), rescaling
+
+
+@each()
+def test_without_noise_a_rescaled_problem_makes_no_false_stop(name):
+    plain = regret_after_rescaling(name, 0)
+    for rescaling in [(1e-18, 0.0, 1e-12, 1e-9), (1.0, 1e9, 0.0, 1.0)]:
+        assert regret_after_rescaling(name, 0, *rescaling) < max(3 * plain, 0.001), rescaling
+
+
+@each()
+def test_a_constant_objective_is_searched_to_the_end(name):
+    optimizer = run(create(name, budget=runs_for(name) * 2 // 3), lambda batch: np.full(len(batch), 7.0))
+    assert len(optimizer.trials) == optimizer.settings.budget
+    assert optimizer.space.contains(optimizer.trials.x).all()
+    assert optimizer.best().mean == pytest.approx(7)
+
+
+def assert_valid_and_distinct(optimizer, batch, count):
+    assert optimizer.space.contains(batch.x).all()
+    assert len(np.unique(batch.x, axis=0)) == len(batch) == count
+
+
+@each(EXACT_GP)
+def test_crowded_and_repeated_points_leave_the_model_usable(name):
+    optimizer = create(name, noise=0)
+    crowd = 0.5 + 1e-12 * np.random.default_rng(0).random((60, 2))
+    for x in [*crowd, *crowd[:10]]:
+        optimizer.add({"x": x[0], "y": x[1]}, bowl(x))
+    assert_valid_and_distinct(optimizer, run(optimizer, exact, n=4, until=78).trials[70:], 8)
+    assert np.isfinite(optimizer.predict([{"x": 0.1, "y": 0.9}])).all()
+
+
+@each(EXACT_GP)
+def test_a_constant_objective_without_noise_gets_distinct_points(name):
+    optimizer = run(create(name, noise=0, budget=20), lambda batch: np.zeros(len(batch)))
+    assert_valid_and_distinct(optimizer, optimizer.trials, 20)
+
+
+@each(EXACT_GP)
+def test_asks_before_any_result_give_distinct_points(name):
+    optimizer = create(name, budget=15)
+    for _ in range(11):
+        optimizer.ask(1)
+    assert_valid_and_distinct(optimizer, optimizer.pending, 11)
+
+
+def noisy_parabola(name, seed, **settings):
+    """x² + N(0, 10²) on [-10, 10], by a simulator that ignores seeds."""
+    space, rng = at.Space({"x": at.Real(-10, 10, step=0.5 if name in LATTICE else None)}), np.random.default_rng(seed)
+    optimizer = create(name, space, seed=seed, budget=100, **settings)
+    return run(optimizer, lambda batch: batch.x[:, 0] ** 2 + rng.normal(0, 10, len(batch)), n=20)
+
+
+@each([name for name in ALGORITHMS if name != "random"])
+def test_under_noise_the_answer_is_not_the_luckiest_draw(name):
+    optimizer = noisy_parabola(name, 1)
+    assert optimizer.best().mean > min(trial.value for trial in optimizer.trials) + 5
+
+
+@each(EXACT_GP)
+def test_the_answer_has_far_less_regret_than_the_luckiest_draw(name):
+    answers, draws = [], []
+    for seed in range(3):
+        optimizer = noisy_parabola(name, seed)
+        answers.append(optimizer.best().params["x"] ** 2)
+        draws.append(min(optimizer.trials, key=lambda trial: trial.value).params["x"] ** 2)
+    assert np.mean(answers) < 0.5 * np.mean(draws)
+
+
+@each()
+def test_one_lucky_draw_does_not_meet_the_target(name):
+    optimizer = noisy_parabola(name, 2, stop=at.Stop(target=-8))
+    assert min(trial.value for trial in optimizer.trials) < -8
+    assert optimizer.status().stop_reason == "budget"

@@ -1,0 +1,12 @@
+"""Settings of the whole suite: one BLAS thread, and property tests that draw the same examples every time."""
+
+import os
+
+# Before NumPy loads, and inherited by the processes that tests start.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+os.environ.pop("ASKTELL_BLAS_THREADS", None)
+
+from hypothesis import HealthCheck, settings
+
+settings.register_profile("asktell", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("asktell")
