@@ -1,35 +1,123 @@
-"""Reading and writing whole files."""
+"""Reading and writing whole files. All text that comes from outside is decoded here."""
 
 from __future__ import annotations
 
+import codecs
+import contextlib
 import os
-import secrets
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
+from asktell import limits
 from asktell.errors import AskTellError
 
 StrPath = str | os.PathLike[str]
 
+BYTE_ORDER_MARK = "\ufeff"
+_MARKED = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins with UTF-16's
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
-def read_text(path: StrPath) -> str:
+
+def read_bytes(path: StrPath, limit: int = limits.FILE_BYTES) -> bytes:
     try:
-        return Path(path).read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise AskTellError(f"Cannot read {path}: {error}. Check the path.") from None
+        with Path(path).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            data = b"" if size > limit else file.read(-1 if size else limit + 1)
+    except (OSError, ValueError) as error:
+        raise AskTellError(f"Cannot read {path}: {cause_of(error)}. Check the path.") from None
+    if max(size, len(data)) > limit:
+        raise AskTellError(f"{path} is larger than the limit of {in_units(limit)}. Check that it is the right file.")
+    return data
 
 
-def write_atomically(path: StrPath, data: bytes) -> None:
+def read_text(path: StrPath, limit: int = limits.FILE_BYTES) -> str:
+    return decode(read_bytes(path, limit))
+
+
+def decode(data: bytes, *, keep_line_ends: bool = False) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, without a byte-order mark, and with \\n ending each line."""
+    text = data.decode(encoding_of(data), errors="replace").lstrip(BYTE_ORDER_MARK)
+    return text if keep_line_ends or "\r" not in text else text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(data: bytes) -> str:
+    """The codec that the bytes mark or fit. It keeps a byte-order mark as a character."""
+    for encoding in _MARKED:
+        if data.startswith(BYTE_ORDER_MARK.encode(encoding)):
+            return encoding
+    head = data[:4096]
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:  # mostly ASCII, two bytes a letter
+            return encoding
+    try:
+        if not data.isascii():
+            codecs.decode(data, "utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def check_nesting(json: bytes | str) -> None:
+    """Refuse JSON that is nested deeply enough to exhaust a parser's stack."""
+    data = json.encode(errors="replace") if isinstance(json, str) else json
+    marks = np.frombuffer(data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
+    is_quote = marks == ord('"')
+    brackets = marks[~is_quote & ~np.logical_xor.accumulate(is_quote)]
+    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
+    if np.cumsum(steps, dtype=np.int32).max(initial=0) > limits.JSON_NESTING:
+        raise AskTellError(f"The JSON is nested deeper than the limit of {limits.JSON_NESTING} levels. Flatten it.")
+
+
+def write_atomically(path: StrPath, data: bytes | Iterable[bytes]) -> None:
     """Readers, and whoever comes after a crash, see the old file or the new one, never a part."""
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    parts = [data] if isinstance(data, bytes) else data
+    with writing(path):
+        if Path(path).is_char_device() or Path(path).is_fifo():  # such as /dev/stdout, which must not be replaced
+            with Path(path).open("wb") as stream:
+                stream.writelines(parts)
+            return
+        target = Path(path).resolve()
+        scratch = target.parent / f".{os.urandom(8).hex()}.tmp"
+        try:
+            with scratch.open("wb") as file:
+                file.writelines(parts)
+                file.flush()
+                os.fsync(file.fileno())
+            with contextlib.suppress(OSError):
+                scratch.chmod(target.stat().st_mode)
+            scratch.replace(target)
+        finally:
+            with contextlib.suppress(OSError):
+                scratch.unlink()
+        _sync_folder(target.parent)
+
+
+@contextlib.contextmanager
+def writing(path: StrPath) -> Iterator[None]:
+    """Turn a failure to write into a message."""
     try:
-        with scratch.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(target)
+        yield
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        raise AskTellError(f"Cannot write {path}: {error.strerror}. Check the folder and its free space.") from None
-    finally:
-        if scratch.exists():
-            scratch.unlink()
+        raise AskTellError(f"Cannot write {path}: {cause_of(error)}. Check the folder and its free space.") from None
+
+
+def cause_of(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+def in_units(size: int) -> str:
+    return f"{size / 2**30:.3g} GiB" if size >= 2**30 else f"{size / 2**20:.3g} MiB"
+
+
+def _sync_folder(folder: Path) -> None:
+    """Make a new name in the folder outlast a power cut, on the systems that allow it."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -34,11 +34,11 @@ class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
     reason: str | None = None  # of the failures
 
 
-class _Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="event"):
+class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="event"):
     time: float = msgspec.field(default_factory=time.time)
 
 
-class Asked(_Event, frozen=True, tag="asked"):
+class Asked(Timed, frozen=True, tag="asked"):
     """One step of an ask: perhaps an iteration, then new trials, which take the next ids, or a stop."""
 
     x: Floats | None = None
@@ -49,30 +49,30 @@ class Asked(_Event, frozen=True, tag="asked"):
     stop_reason: StopReason | None = None
 
 
-class Reoffered(_Event, frozen=True, tag="reoffered"):
+class Reoffered(Timed, frozen=True, tag="reoffered"):
     ids: Ints
 
 
-class Told(_Event, frozen=True, tag="told"):
+class Told(Timed, frozen=True, tag="told"):
     ids: Ints
     outcomes: Outcomes
 
 
-class Added(_Event, frozen=True, tag="added"):
+class Added(Timed, frozen=True, tag="added"):
     x: Floats
     seeds: Ints
     outcomes: Outcomes
 
 
-class Released(_Event, frozen=True, tag="released"):
+class Released(Timed, frozen=True, tag="released"):
     ids: Ints
 
 
-class Retracted(_Event, frozen=True, tag="retracted"):
+class Retracted(Timed, frozen=True, tag="retracted"):
     ids: Ints
 
 
-class Updated(_Event, frozen=True, tag="updated"):
+class Updated(Timed, frozen=True, tag="updated"):
     budget: int | None
     stop: Stop
     space: SpaceSpec | None = None  # None if unchanged

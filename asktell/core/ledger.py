@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
@@ -93,6 +94,23 @@ class Ledger:
             for id in ids.tolist():
                 self.reasons.pop(id, None)
         self.reasons.update(dict.fromkeys(ids[failed].tolist(), outcomes.reason or "no reason was given"))
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Every column in use, as `restore` takes them."""
+        views = {name: getattr(self, name) for name in list(self._buffers) if name in vars(Ledger)}
+        return views | {f"output {name}": self.output(name) for name in self.output_names}
+
+    def restore(self, columns: Mapping[str, np.ndarray], reasons: Mapping[int, str]) -> None:
+        """Fill an empty ledger with the columns of another. It takes the arrays over."""
+        self._size = len(columns.get("seed", ()))
+        self._buffers = {key: (column, self._size) for key, column in columns.items()}
+        self.output_names = [key.removeprefix("output ") for key in columns if key.startswith("output ")]
+        self.reasons = dict(reasons)
+
+    def copy(self) -> Ledger:
+        twin = Ledger(self.width)
+        twin.restore({key: column.copy() for key, column in self.columns().items()}, self.reasons)
+        return twin
 
     def _view(self, key: str, column: _Column[Any]) -> np.ndarray:
         """Buffers are made on first use and grow by half, so appending costs the same at any size."""

@@ -10,12 +10,14 @@ import numpy as np
 from asktell.arrays import Floats, Ints
 from asktell.core import codec
 from asktell.core.events import StoredRecord
+from asktell.core.history import History
 from asktell.core.ledger import COMPLETE, ORIGINS, PENDING, STATES, Ledger, Origin, TrialState
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
 from asktell.core.state import Search, State
 from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief
+from asktell.files import BYTE_ORDER_MARK, check_nesting, decode
 from asktell.space import Choice, Space
 from asktell.space.space import SpaceSpec
 
@@ -57,15 +59,18 @@ def dumps(state: State) -> bytes:
 
 
 def loads(data: bytes | str) -> State:
+    text = decode(data) if isinstance(data, bytes) else data.lstrip(BYTE_ORDER_MARK)
+    check_nesting(text)
     try:
-        check_format(codec.decode(data, _Header).format)
-        return state_of(codec.decode(data, Snapshot))
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        check_format(text)
+        return state_of(codec.decode(text, Snapshot))
+    except (msgspec.DecodeError, UnicodeError) as error:
         raise damaged(str(error)) from None
 
 
-def check_format(found: object) -> None:
-    if found is None:
+def check_format(json: bytes | str) -> None:
+    """The format is read alone and first, because a later one may differ in everything else."""
+    if (found := codec.decode(json, _Header).format) is None:
         raise AskTellError('This is no asktell snapshot: it has no "format". Use a file that save or snapshot wrote.')
     if found != FORMAT:
         raise AskTellError(f"This has format {brief(found)}, but this asktell reads format {FORMAT}. Upgrade asktell.")
@@ -104,7 +109,7 @@ def snapshot_of(state: State) -> Snapshot:
 def state_of(snapshot: Snapshot) -> State:
     state = State(Space.from_spec(snapshot.space), snapshot.settings)
     state.ledger = _ledger_of(snapshot.trials, state.space)
-    state.history, state.record = list(snapshot.history), snapshot.record
+    state.history, state.record = History(snapshot.history), snapshot.record
     state.search = msgspec.structs.replace(snapshot.search)
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.ledger) - 1, 0):
         raise damaged("search.confirming_from is no trial")

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, MutableSequence
+from collections.abc import Callable
 
 import msgspec
 import numpy as np
 
 from asktell.core.events import Added, Asked, Event, Released, Reoffered, Retracted, StoredRecord, Told, Updated
+from asktell.core.history import History
 from asktell.core.ledger import ADDED, ASKED, CONFIRMING, RETRACTED, Ledger
-from asktell.core.progress import Progress, StopReason
+from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
 from asktell.space import Space
 
@@ -31,7 +32,7 @@ class State:
     def __init__(self, space: Space, settings: Settings) -> None:
         self.space, self.settings = space, settings
         self.ledger = Ledger(len(space.names))
-        self.history: MutableSequence[Progress] = []
+        self.history = History()
         self.record: StoredRecord | None = None
         self.search = Search()
         self.revision = 0  # rises with every event; the key of caches
@@ -41,6 +42,13 @@ class State:
     def asked(self) -> int:
         """Trials that count against the budget."""
         return int(np.count_nonzero(self.ledger.origin != ADDED))
+
+    def copy(self) -> State:
+        """A state that later events leave alone."""
+        twin = State(self.space, self.settings)
+        twin.ledger, twin.history, twin.record = self.ledger.copy(), self.history.copy(), self.record
+        twin.search, twin.revision = msgspec.structs.replace(self.search), self.revision
+        return twin
 
     def seconds_at(self, now: float) -> float:
         return self.search.seconds + (0.0 if self.search.clock is None else max(0.0, now - self.search.clock))

@@ -1,0 +1,49 @@
+"""Whether a rerun script, or a config, describes the study that is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from asktell.errors import AskTellError, brief, listed
+from asktell.files import StrPath
+from asktell.space import Space
+
+if TYPE_CHECKING:
+    from asktell.core.optimizer import Optimizer
+
+_Difference = tuple[str, object, object]  # what differs, its stored value and the given one
+
+
+def check_same_study(stored: Optimizer[Any, Any], given: Optimizer[Any, Any], folder: StrPath) -> None:
+    """Refuse every difference by name, but for the budget, the stop rules and a seed that was not given."""
+    in_space = list(_in_space(stored.space, given.space))
+    if differences := [*_in_settings(stored, given), *in_space]:
+        named = "; ".join(f"{what} is {old} there, but {new} here" for what, old, new in differences[:8])
+        bounds = "move bounds with update, " if in_space else ""
+        raise AskTellError(f"The study in {folder} differs: {named}. Match it, {bounds}or use another folder.")
+
+
+def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Iterator[_Difference]:
+    free = {"budget", "stop", "options", *(["seed"] if given._seed_was_drawn else [])}
+    yield from (found for found in _in_fields(stored.settings, given.settings) if found[0] not in free)
+    if stored.name == given.name:
+        yield from ((f"the option {name}", old, new) for name, old, new in _in_fields(stored.options, given.options))
+
+
+def _in_fields(stored: msgspec.Struct, given: msgspec.Struct) -> Iterator[_Difference]:
+    for name in stored.__struct_fields__:
+        if (old := getattr(stored, name)) != (new := getattr(given, name)):
+            yield name, brief(old), brief(new)
+
+
+def _in_space(stored: Space, given: Space) -> Iterator[_Difference]:
+    if stored.names != given.names:
+        yield "the list of parameters", f"[{listed(stored.names)}]", f"[{listed(given.names)}]"
+    for name, old in stored.parameters.items():
+        if (new := given.parameters.get(name, old)) != old:
+            yield f"the parameter {name!r}", brief(old), brief(new)
+    if stored.constraints != given.constraints:
+        yield "the list of constraints", f"[{listed(stored.constraints)}]", f"[{listed(given.constraints)}]"
