@@ -1,0 +1,65 @@
+"""GP-UCB-PE: one point by the upper confidence bound, and the rest of the batch by pure exploration.
+
+Contal, Buffoni, Robicquet and Vayatis, ECML 2013. With f±ₜ = μₜ ± √βₜ σₜ and y•ₜ = max f⁻ₜ:
+
+    Rₜ  = {x: f⁺ₜ(x) ≥ y•ₜ}                       the relevant region
+    R⁺ₜ = {x: μₜ(x) + 2√βₜ₊₁ σₜ(x) ≥ y•ₜ}         its extension
+    xₜ¹ = argmax f⁺ₜ(x),    xₜᵏ = argmax over R⁺ₜ of σₜ⁽ᵏ⁾(x) for 2 ≤ k ≤ K
+
+σₜ⁽ᵏ⁾ counts the points chosen so far and the pending runs. A batch is as large as the ask.
+"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from asktell.algorithms.confidence_bounds import Beta, Bounds, BoundsMethod, BoundsOptions
+from asktell.algorithms.process import Fitted
+from asktell.arrays import Bools, Floats
+from asktell.core.ledger import PENDING
+from asktell.models.gp import GaussianProcess
+
+_REGION_BETA = 0.25  # beside a constant β
+_ALIKE = 0.9  # the posterior correlation above which two runs would tell much the same
+
+
+class GPUCBPEOptions(BoundsOptions, frozen=True):
+    region: Literal["extended", "relevant"] = "extended"
+    region_beta: Beta | None = None  # by default it grows if β does, and is 0.25 otherwise
+
+
+class GPUCBPE(BoundsMethod[GPUCBPEOptions]):
+    """Batches that try the most promising point, and learn most about where the optimum may still lie."""
+
+    name = "gp-ucb-pe"
+    options_type = GPUCBPEOptions
+
+    def _choose(self, fitted: Fitted, n: int) -> Floats:
+        bounds, pending = self._bounds(fitted), self._points(PENDING)
+        region = self._region(bounds)
+        first = bounds.highest(self._width(self.options.beta), self._rng("upper bound", self._changes))
+        chosen = [] if _is_running(first, pending, fitted.process) else [first]
+        for point in (*pending, *chosen):
+            bounds.deviation.add(point)
+        while len(chosen) < n:
+            chosen.append(bounds.candidates[np.where(region, bounds.deviation.at_candidates, -1).argmax()])
+            bounds.deviation.add(chosen[-1])
+        return np.array(chosen)
+
+    def _region(self, bounds: Bounds) -> Bools:
+        """Which candidates lie in R⁺ₜ, or in Rₜ."""
+        options = self.options
+        beta = options.region_beta or (options.beta if options.beta == "growing" else _REGION_BETA)
+        assured = bounds.at_candidates(-self._width(beta)).max()  # y•
+        width = 2 * self._width(beta, ahead=1) if options.region == "extended" else self._width(beta)
+        return bounds.at_candidates(width) >= assured
+
+
+def _is_running(point: Floats, pending: Floats, process: GaussianProcess) -> bool:
+    """Whether an earlier ask took this point, or one much like it. This ask then continues that batch."""
+    if not len(pending):
+        return False
+    sd = process.predict(np.vstack([point, pending]))[1] / process.prior.scale
+    return bool((process.covariance(point[None], pending)[0] >= _ALIKE * sd[0] * sd[1:]).any())

@@ -1,0 +1,44 @@
+"""Π, the projection of a gradient step onto the feasible set."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell.arrays import Floats
+from asktell.space import Space
+
+
+def project_step(space: Space, target: Floats, units: Floats) -> Floats:
+    """The feasible point nearest to `target`, where a unit of the cube along each axis is `units` long.
+
+    A step must be projected in the units in which it was taken, or the iterates settle beside a constrained
+    optimum. The region's own projection takes the ranges as equal and linear, which mostly is the same.
+    """
+    cube, region = space.cube, space.region
+    nearest, tied = region.project(target[None])[0], region.constrained
+    is_same = not tied.any() or (np.ptp(units[tied]) == 0 and not cube.is_log[tied].any())
+    if is_same or region.feasible(np.clip(target, 0, 1)[None])[0]:
+        return nearest
+
+    from scipy.optimize import minimize
+
+    weights = np.array([[relation.weights.get(name, 0) for name in space.names] for relation in space.relations], float)
+    bounds = np.array([relation.bound for relation in space.relations], float)
+    sizes = np.abs(weights[:, cube.free]) @ (cube.high - cube.low)
+    constraints = [
+        {
+            "type": "eq" if relation.equality else "ineq",
+            "fun": lambda u, a=a / size, b=bound / size: b - a @ cube.from_unit(u),
+            "jac": lambda u, a=a / size: -a[cube.free] * cube.slope(cube.from_unit(u)),
+        }
+        for relation, a, bound, size in zip(space.relations, weights, bounds, sizes, strict=True)
+        if size
+    ]
+    metric = (units / units[tied].max()) ** 2 * tied
+
+    def distance(u: Floats) -> tuple[float, Floats]:
+        return 0.5 * float(metric @ (u - target) ** 2), metric * (u - target)
+
+    box = [(0, 1)] * space.dim
+    found = minimize(distance, nearest, jac=True, method="SLSQP", bounds=box, constraints=constraints, tol=1e-14)
+    return region.project(found.x[None])[0] if found.success else nearest
