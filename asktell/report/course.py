@@ -1,0 +1,121 @@
+"""Plots of how a search has gone: the answer over the raw results, the Δ, and a method's own measures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell.arrays import Bools, Floats, Ints
+from asktell.core.ledger import COMPLETE, FAILED
+from asktell.core.progress import Progress
+from asktell.core.state import State
+from asktell.report import axes
+from asktell.report.plot import Line, Marks, Plot
+from asktell.report.text import digits_for, printable
+from asktell.report.wording import DELTA_MEANINGS, DELTA_NAMES, MEASURES, objective_name
+
+_MOST_ROWS = 400
+_MOST_MARKS = 4000
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A sign of convergence: one of the Δ, or one of the method's own measures."""
+
+    name: str
+    meaning: str
+    latest: float
+    plot: Plot
+
+    @property
+    def is_met(self) -> bool:
+        return self.plot.threshold is not None and self.latest <= self.plot.threshold
+
+
+def thinned(count: int, most: int = _MOST_MARKS) -> Ints:
+    """Evenly spread positions, the first and the last among them: more would add nothing to a picture."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def outline(history: Sequence[Progress]) -> list[Progress]:
+    """Enough rows of a long history to draw it."""
+    return [history[index] for index in thinned(len(history), _MOST_ROWS).tolist()]
+
+
+def answer_digits(state: State) -> int:
+    """For an answer that has no standard error to round it by."""
+    return max(6, digits_for(state.ledger.value))
+
+
+def answer_line(rows: Sequence[Progress], label: str = "μₙ(x*)") -> Line:
+    runs, mean, low, high = np.array([(r.runs, r.mean, r.low, r.high) for r in rows], float).reshape(-1, 4).T
+    return Line(runs, mean, label, low, high)
+
+
+def convergence(state: State, rows: Sequence[Progress], whole_range: bool = False) -> Plot:
+    ledger, line, name = state.ledger, answer_line(rows), objective_name(state.settings)
+    ids, failed = shown_ids(state, COMPLETE), shown_ids(state, FAILED)
+    values = ledger.value[ids]
+    if whole_range or not len(values):
+        y = axes.around(np.concatenate([ledger.value[ledger.state == COMPLETE], line.y]), name)
+    else:
+        ends = np.array([(row.low, row.high) for row in rows[-1:]], float).ravel()
+        answer = rows[-1].mean if rows else float(np.quantile(values, 0.5, method="lower"))
+        y = axes.around_answer(np.concatenate([values, line.y[:: 1 + 4 * len(rows) // len(ids)], ends]), answer, name)
+    marks = (*result_marks(state, ids, ids.astype(float) + 1, values), Marks("failed", failed.astype(float) + 1, np.full(len(failed), y.low)))
+    return Plot("Convergence", axes.runs_axis(len(ledger)), y, (line,) if rows else (), marks)
+
+
+def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range: bool = False) -> Plot:
+    """The answers of several studies. The axis holds the later part of each."""
+    lines = tuple(Line((line := answer_line(rows)).x, line.y, label) for label, rows in histories)
+    shown = [np.zeros(0)]
+    for line in lines:
+        if len(line.y):
+            near = axes.around_answer(line.y, line.y[-1])
+            late = line.x >= line.x[-1] / 3
+            shown.append(line.y[whole_range | late | ((line.y >= near.low) & (line.y <= near.high))])
+    runs = max((line.x[-1] for line in lines if len(line.x)), default=0)
+    return Plot("μₙ(x*) of each study", axes.runs_axis(runs), axes.around(np.concatenate(shown)), lines)
+
+
+def trends(state: State, rows: Sequence[Progress]) -> list[Trend]:
+    """The four Δ where there is a surrogate, and else the method's own measures."""
+    runs, x = np.array([row.runs for row in rows], float), axes.runs_axis(len(state.ledger))
+
+    def trend(name: str, meaning: str, values: Floats, threshold: float | None = None) -> Trend:
+        y = axes.around(values) if (values < 0).any() else axes.log_around(values, keep=threshold)
+        plot = Plot(name, x, y, (Line(runs, np.maximum(values, y.low)),), threshold=threshold)
+        return Trend(name, meaning, float(values[~np.isnan(values)][-1]), plot)
+
+    if any(row.deltas for row in rows):
+        deltas = np.array([row.deltas or (np.nan,) * 4 for row in rows]).T
+        return list(map(trend, DELTA_NAMES, DELTA_MEANINGS, deltas, state.settings.stop.thresholds))
+    names = dict.fromkeys(name for row in rows for name in row.measures)
+    return [
+        trend(printable(name), MEASURES.get(name, ""), np.array([row.measures.get(name, np.nan) for row in rows]))
+        for name in names
+    ]
+
+
+def shown_ids(state: State, code: int) -> Ints:
+    ids = state.ledger.ids(code)
+    return ids[thinned(len(ids))]
+
+
+def result_marks(state: State, ids: Ints, x: Floats, y: Floats) -> tuple[Marks, Marks]:
+    """Results that met the limits of `require` in their own run, and those that did not."""
+    met = meets_limits(state, ids)
+    return Marks("result", x[met], y[met]), Marks("misses limits", x[~met], y[~met])
+
+
+def meets_limits(state: State, ids: Ints) -> Bools:
+    ledger, met = state.ledger, np.ones(len(ids), bool)
+    for relation in state.settings.requirements:
+        total = np.zeros(len(ids))
+        for name, weight in relation.weights.items():
+            total += float(weight) * (ledger.value if name == state.settings.objective else ledger.output(name))[ids]
+        met &= total <= float(relation.bound)
+    return met

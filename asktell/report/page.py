@@ -1,0 +1,162 @@
+"""The report: one HTML file that needs no other, and runs no script."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from importlib import resources
+from typing import Any
+
+import msgspec
+
+from asktell import __version__
+from asktell.core.ledger import COMPLETE, FAILED, PENDING, RETRACTED, STATES
+from asktell.core.optimizer import Optimizer
+from asktell.core.progress import Best
+from asktell.core.state import State
+from asktell.errors import listed
+from asktell.files import StrPath, write_atomically
+from asktell.report import course, figures, wording
+from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
+from asktell.report.landscape import Landscape, Layer
+from asktell.report.markup import Html, element, picture, table
+from asktell.report.source import Source, check_spares, name_of, optimizer_of
+from asktell.report.text import answer_numbers, counted, number, parameter_range, parameter_value, printable
+
+_MOST_REASONS = 30
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
+    """style-src 'unsafe-inline'">"""
+)
+
+
+def write_report(source: Source, path: StrPath) -> None:
+    """Write the answer, convergence, the Δ, slices, failures and the settings of a study to one HTML file.
+
+    `source` is an optimizer, a study, or the path of a study folder or a snapshot.
+    """
+    need_matplotlib()
+    check_spares(source, path)
+    optimizer, name = optimizer_of(source), printable(name_of(source))
+    best = optimizer.best()
+    body = element(
+        "body",
+        element("header", element("h1", name), element("p", _summary(optimizer))),
+        _answer(optimizer._state, best),
+        *([] if best is None else [_convergence(optimizer), _stopping(optimizer), _model(Landscape(optimizer, best))]),
+        _failures(optimizer._state),
+        _settings(optimizer._state),
+        element("footer", f"Written by asktell {__version__}"),
+    )
+    style = Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
+    head = element("head", _HEAD, element("title", f"{name}: asktell report"), element("style", style))
+    write_atomically(path, f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'.encode())
+
+
+def _section(title: str, lead: str | None, *parts: Html | None) -> Html:
+    return element("section", element("h2", title), lead and element("p", lead), *parts)
+
+
+def _summary(optimizer: Optimizer[Any, Any]) -> str:
+    ledger, reason = optimizer._state.ledger, optimizer._stop_reason()
+    counts = [f"{ledger.count(code):,} {STATES[code]}" for code in (COMPLETE, FAILED, RETRACTED, PENDING)]
+    standing = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
+    runs = ", ".join(count for count in counts if not count.startswith("0")) or "none"
+    return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {standing} · Runs: {runs}"
+
+
+def _answer(state: State, best: Best | None) -> Html:
+    if best is None:
+        return _section("Answer", wording.why_no_answer(state))
+    settings, (mean, interval) = state.settings, answer_numbers(best, course.answer_digits(state))
+    limits = f"{', '.join(settings.require)}: {wording.feasibility(best)}"
+    card = element(
+        "div",
+        element("p", f"Mean {wording.objective_name(settings)} at the best point, μₙ(x*)"),
+        element("p", mean, kind="mean"),
+        interval and element("p", f"95 % interval {interval}", kind="interval"),
+        element("p", wording.basis(best, settings).capitalize()),
+        element("p", limits, kind="met" if best.meets_requirements else "unmet") if settings.require else None,
+        kind="card",
+    )
+    rows = [
+        (printable(name), element("b", parameter_value(parameter, best.params[name], 6)), parameter_range(parameter))
+        for name, parameter in state.space.parameters.items()
+    ]
+    return _section("Answer", None, element("div", card, table(("Parameter", "x*", "Range"), rows), kind="answer"))
+
+
+def _convergence(optimizer: Optimizer[Any, Any]) -> Html:
+    lead = "The line is the estimated mean of the best point known at the time; each dot is the result of one run. "
+    return _section(
+        "Convergence",
+        lead + (wording.recent_change(optimizer.history, optimizer.settings) or ""),
+        picture("The best mean against runs", lambda figure: figures.plot_convergence(optimizer, figure=figure)),
+    )
+
+
+def _stopping(optimizer: Optimizer[Any, Any]) -> Html | None:
+    if not (trends := course.trends(optimizer._state, course.outline(optimizer.history))):
+        return None
+    values = ", ".join(f"{trend.name} = {number(trend.latest)}" for trend in trends)
+    lead = f"The method's own measures ended at {values}."
+    if trends[0].name in wording.DELTA_NAMES:
+        lead = (
+            f"By the model, {values}. A promising point is one drawn in proportion to its chance of beating x*. "
+            "Gains are in the objective's units: when Δ₄ is too small to matter, further runs are unlikely to pay."
+        )
+    return _section("Is there more to gain?", lead, picture(values, lambda f: figures.plot_deltas(optimizer, figure=f)))
+
+
+def _model(landscape: Landscape) -> Html:
+    optimizer, names = landscape.optimizer, landscape.ranked_names()
+    shown = names[: figures.MOST_SLICES]
+    lead = "This method has no model, so the plots show its results along each parameter."
+    layers: list[Layer] = ["density"]
+    if optimizer.has_surrogate:
+        lead = "Each slice moves one parameter and holds the others at x*. A flat slice leaves room to choose."
+        layers = ["mean", "sd"]
+    if any(not relation.equality for relation in optimizer.space.relations):
+        lead += " Blank parts break a constraint."
+    if len(shown) < len(names):
+        lead += f" Shown are {len(shown)} of the {len(names):,} parameters."
+    parts = [picture("A slice along each parameter", lambda f: figures.plot_slices(optimizer, shown, figure=f))]
+    if len(names) > 1:
+        maps = [landscape.map(names[0], names[1], layer) for layer in layers]
+        parts.append(picture("A map over two parameters", lambda f: draw_grid(f, maps, columns=2, height=4)))
+        if landscape.importance:
+            parts.append(picture("Which parameters matter most", lambda f: draw_importance(f, landscape.importance)))
+    return _section("Around the answer", lead, *parts)
+
+
+def _failures(state: State) -> Html:
+    by_reason: dict[str, list[int]] = defaultdict(list)
+    for id in state.ledger.ids(FAILED).tolist():
+        by_reason[state.ledger.reasons.get(id, "")].append(id)
+    if not by_reason:
+        return _section("Failures", "No run failed.")
+    commonest = sorted(by_reason.items(), key=lambda item: -len(item[1]))[:_MOST_REASONS]
+    rows = [(f"{len(ids):,}", element("pre", reason), listed(ids, most=8)) for reason, ids in commonest]
+    lead = f"{counted(state.ledger.count(FAILED), 'run')} of {len(state.ledger):,} failed."
+    if len(commonest) < len(by_reason):
+        lead += f" These are the commonest of {len(by_reason):,} reasons."
+    return _section("Failures", lead, table(("Runs", "Reason", "Trials"), rows, kind="failures"))
+
+
+def _settings(state: State) -> Html:
+    given = msgspec.to_builtins(state.settings) | {"constraints": state.space.constraints}
+    given["parameters"] = {name: parameter_range(parameter) for name, parameter in state.space.parameters.items()}
+    return _section(
+        "Settings", None, table((), [(name, _setting(value)) for name, value in given.items()], kind="settings")
+    )
+
+
+def _setting(value: object) -> str:
+    """Unset entries are left out."""
+    if isinstance(value, dict):
+        lines = [f"{printable(name)} = {_setting(item)}" for name, item in value.items() if item is not None]
+        return "\n".join(lines) or "none"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value)) or "none"
+    return printable(value) if isinstance(value, str) else "none" if value is None else json.dumps(value)

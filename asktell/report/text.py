@@ -1,0 +1,102 @@
+"""Numbers and users' text, as a screen or a page shows them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from asktell.arrays import Floats
+from asktell.core.progress import Best, digits_to_tell_apart
+from asktell.space import Choice, Parameter, Real, Value
+
+MISSING = "–"
+
+_LEAST_DIGITS = 5
+_MOST_DIGITS = 16
+# Control codes, line separators, overrides of the writing direction, and code points that XML cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: object) -> str:
+    """One line that cannot drive a terminal: an escape code is spelt out, as in a Python string."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(printable(line.expandtabs(4)) for line in re.split(r"\r\n|\r|\n", text))
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits, without an exponent where that is as easy to read."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    if not exponent:
+        return mantissa
+    return f"{float(f'{mantissa}e{exponent}'):.0f}" if 0 < int(exponent) < 7 else f"{mantissa}e{int(exponent)}"
+
+
+def chance(probability: float) -> str:
+    """A percentage that never rounds a doubt away."""
+    return ">99 %" if 0.99 < probability < 1 else f"{math.floor(100 * probability + 1e-9)} %"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    minutes = int(seconds // 60)
+    if minutes < 2:
+        return f"{seconds:.0f} s"
+    if minutes < 120:
+        return f"{minutes} min"
+    return f"{minutes / 60:.1f} h" if minutes < 48 * 60 else f"{minutes / 1440:.1f} days"
+
+
+def digits_for(values: Floats) -> int:
+    """Significant digits that tell the latest values of a column apart."""
+    recent = np.unique(values[np.isfinite(values)][-200:]) / 2  # halved, so that no difference overflows
+    if len(recent) < 2:
+        return max(_LEAST_DIGITS, len(f"{recent[0] * 2:.15g}".strip("-0."))) if len(recent) else _LEAST_DIGITS
+    gap = float(np.quantile(np.diff(recent), 0.5, method="lower"))
+    size = float(np.quantile(np.abs(recent), 0.5, method="lower"))
+    return min(_MOST_DIGITS, max(_LEAST_DIGITS, digits_to_tell_apart(size, gap) - 1))
+
+
+def answer_numbers(best: Best, digits: int = 6) -> tuple[str, str | None]:
+    """μₙ(x*) and its interval, to two digits of its standard error. `digits` serves when there is none."""
+    if not best.stderr or best.low is None or best.high is None:
+        return number(best.mean, digits), None
+    mean, low, high = (_to_within(value, best.stderr) for value in (best.mean, best.low, best.high))
+    return mean, f"{low} to {high}"
+
+
+def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIGITS) -> str:
+    """A choice or a step exactly; a point of a continuum to a thousandth of the range or better."""
+    if isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float):
+        fine = digits_to_tell_apart(value, (parameter.high - parameter.low) / 100)
+        return number(value, max(digits, fine))
+    return printable(value)
+
+
+def parameter_range(parameter: Parameter) -> str:
+    if isinstance(parameter, Choice):
+        return ", ".join(map(printable, parameter.choices))
+    if parameter.levels == 1:
+        return "fixed"
+    span = f"{number(parameter.low, _MOST_DIGITS - 1)} to {number(parameter.high, _MOST_DIGITS - 1)}"
+    if parameter.log:
+        return f"{span}, log"
+    usual_step = None if isinstance(parameter, Real) else 1
+    return span if parameter.step == usual_step else f"{span} by {parameter.step}"
+
+
+def _to_within(value: float, error: float) -> str:
+    """Numbers of one interval share their last decimal place, so that they read as a set."""
+    decimals = 1 - math.floor(math.log10(error))
+    if 0 <= decimals <= 6 and abs(value) < 10.0 ** (_MOST_DIGITS - decimals):
+        return f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return number(value, digits_to_tell_apart(value, error))

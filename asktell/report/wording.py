@@ -1,0 +1,111 @@
+"""What the dashboard and the report say about an answer, the Δ and stopping."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+from asktell.core.ledger import COMPLETE, FAILED
+from asktell.core.progress import Best, Progress, StopReason
+from asktell.core.settings import Settings
+from asktell.core.state import State
+from asktell.report.text import chance, counted, duration, number, printable
+
+DELTA_NAMES = ("Δ₁", "Δ₂", "Δ₃", "Δ₄")
+DELTA_MEANINGS = (
+    "chance that a random point beats x*",
+    "expected gain of a random point",
+    "chance that a promising one beats x*",
+    "expected gain of a promising point",
+)
+MEASURES = {
+    "spread": "width of the sampling distribution",
+    "step": "length of the latest move",
+    "temperature": "how freely worse points are accepted",
+}
+
+BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "observed": "observed"}
+
+STOP_REASONS: dict[StopReason, str] = {
+    "budget": "the budget is spent",
+    "exhausted": "every point has been tried",
+    "converged": "the method has no new point to try",
+    "delta1": "Δ₁ fell to its threshold",
+    "delta2": "Δ₂ fell to its threshold",
+    "delta3": "Δ₃ fell to its threshold",
+    "delta4": "Δ₄ fell to its threshold",
+    "patience": "the answer stopped improving",
+    "target": "the target was reached",
+    "seconds": "the time limit was reached",
+}
+
+
+def objective_name(settings: Settings) -> str:
+    return printable(settings.objective or "value")
+
+
+def goal(settings: Settings) -> str:
+    return settings.direction if settings.objective is None else f"{settings.direction} {objective_name(settings)}"
+
+
+def basis(best: Best, settings: Settings) -> str:
+    if best.basis != "observed" or best.stderr:
+        return BASES[best.basis]
+    return "exact, without noise" if settings.deterministic else "observed; may be luck"
+
+
+def feasibility(best: Best) -> str:
+    """For a study with `require`."""
+    odds = chance(best.feasibility or 0.0)
+    if best.meets_requirements:
+        return f"feasible with chance {odds}"
+    return f"no point is probably feasible; this is the nearest, with chance {odds}"
+
+
+def why_no_answer(state: State) -> str:
+    ledger = state.ledger
+    if ledger.count(COMPLETE):
+        return "No result lies within today's bounds."
+    if failed := ledger.count(FAILED):
+        reason = printable(ledger.reasons.get(int(ledger.ids(FAILED)[-1]), ""))
+        return f"No answer: {counted(failed, 'run')} failed, and none succeeded. The last: {reason[:200]}"
+    return "No result yet."
+
+
+def stop_rules(settings: Settings) -> list[str]:
+    """Each continues "It stops"."""
+    stop, rules = settings.stop, []
+    if settings.budget is not None:
+        rules.append(f"at {counted(settings.budget, 'run')}")
+    for name, threshold in zip(DELTA_NAMES, stop.thresholds, strict=True):
+        if threshold is not None:
+            rules.append(f"when {name} ≤ {number(threshold, 6)}")
+    if stop.target is not None:
+        rules.append(f"once surely {'≥' if settings.sign > 0 else '≤'} {number(stop.target, 15)}")
+    if stop.patience is not None:
+        rules.append(f"after {counted(stop.patience, 'iteration')} without a gain")
+    if stop.seconds is not None:
+        rules.append(f"after {duration(stop.seconds)}")
+    return rules
+
+
+def recent_change(history: Sequence[Progress], settings: Settings) -> str | None:
+    """What the last quarter of the runs did to μₙ(x*): a sign of progress that every method has."""
+    if not history:
+        return None
+    last = history[-1]
+    if not (index := bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)):
+        return None
+    before = history[index - 1]
+    span, gain = f"The last {counted(last.runs - before.runs, 'run')}", settings.sign * (last.mean - before.mean)
+    if last.meets_requirements and not before.meets_requirements:
+        return f"{span} found a probably feasible point."
+    if not last.meets_requirements:
+        return f"{span} found no probably feasible point."
+    if not gain:
+        return f"{span} did not change the best mean."
+    moved = f"{span} {'improved' if gain > 0 else 'worsened'} the best mean by {number(abs(gain), 2)}"
+    if not last.stderr or last.high is None:
+        return f"{moved}."
+    margin = last.high - last.mean
+    return f"{moved}, {'within' if abs(gain) <= margin else 'beyond'} its ±{number(margin, 2)}."

@@ -1,0 +1,92 @@
+"""What is the best so far, and how sure is that?"""
+
+from __future__ import annotations
+
+import numpy as np
+from rich.cells import cell_len
+from rich.style import Style
+from rich.text import Text
+
+from asktell.core.ledger import COMPLETE
+from asktell.core.progress import Best
+from asktell.core.state import State
+from asktell.report import wording
+from asktell.report.axes import parameter_axis
+from asktell.report.course import answer_digits
+from asktell.report.text import answer_numbers, parameter_value, printable
+from asktell.space import Choice, Parameter
+from asktell_tui.dashboard.frame import Frame
+from asktell_tui.dashboard.panel import Panel, fitted, spread
+
+_LEAST_GAUGE = 8
+
+
+class Answer(Panel):
+    BORDER_TITLE = "Best so far"
+    frame: Frame | None = None
+
+    def show(self, frame: Frame) -> None:
+        self.frame, best = frame, frame.best
+        self.border_subtitle = f"as of run {best.runs:,}" if best and best.runs < frame.finished else None
+        self.redraw()
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if self.frame is None:
+            return []
+        state, best = self.frame.state, self.frame.best
+        if best is None:
+            coming = (state.ledger.inside & (state.ledger.state == COMPLETE)).any()
+            return self.wrapped(Text("Working it out…" if coming else wording.why_no_answer(state)), width)
+        estimate = [line for text in self._estimate(state, best, width) for line in self.wrapped(text, width)]
+        room = height - len(estimate) - 1
+        point = self._point(state, best, width)
+        if len(point) > room:
+            shown = max(0, room - 1)
+            point[shown:] = [Text(f"{len(point) - shown} more: press b", self.palette.muted)]
+        return [*estimate, Text.assemble(("x* ", self.palette.muted), ("─" * (width - 3), self.palette.line)), *point]
+
+    def _estimate(self, state: State, best: Best, width: int) -> list[Text]:
+        palette, settings = self.palette, state.settings
+        mean, interval = answer_numbers(best, answer_digits(state))
+        name = "μₙ(x*)" if settings.objective is None else f"μₙ(x*) {wording.objective_name(settings)}"
+        lines = [spread(Text(name, palette.muted), Text(mean, palette.primary + Style(bold=True)), width)]
+        if interval is not None and len(interval) + 5 <= width:
+            lines.append(spread(Text("95 %", palette.muted), Text(interval), width))
+        elif interval is not None:
+            low, high = interval.split(" to ")
+            lines += [
+                spread(Text(label, palette.muted), Text(end), width) for label, end in (("95 %", low), ("to", high))
+            ]
+        lines.append(Text(wording.basis(best, settings), palette.muted))
+        if settings.require:
+            symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
+            lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
+            lines.append(Text(wording.feasibility(best), style))
+        return lines
+
+    def _point(self, state: State, best: Best, width: int) -> list[Text]:
+        """A line for each parameter: its name, its value and, given room, where in its range that lies."""
+        parameters = state.space.parameters
+        values = {name: parameter_value(parameter, best.params[name]) for name, parameter in parameters.items()}
+        longest_name = max(cell_len(printable(name)) for name in parameters)
+        longest_value = max(map(cell_len, values.values()))
+        gauge = width - longest_name - longest_value - 4
+        lines = []
+        for name, value in values.items():
+            if gauge >= _LEAST_GAUGE:
+                where = self._gauge(parameters[name], best.params[name], gauge)
+                label, shown = fitted(printable(name), longest_name), fitted(value, longest_value, "bold", right=True)
+                lines.append(Text("  ").join([label, where, shown]))
+            else:
+                room = max(width * 2 // 3, width - cell_len(printable(name)) - 1)
+                lines.append(spread(Text(printable(name)), fitted(value, min(cell_len(value), room), "bold"), width))
+        return lines
+
+    def _gauge(self, parameter: Parameter, value: float, width: int) -> Text:
+        if isinstance(parameter, Choice) or parameter.levels == 1:
+            return Text(" " * width)
+        low, at, high = parameter_axis("", parameter).share(np.array([parameter.low, value, parameter.high], float))
+        cell = round(float(np.clip((at - low) / (high - low), 0, 1)) * (width - 1))
+        track = "├" + "─" * (width - 2) + "┤"
+        line = self.palette.line
+        return Text.assemble((track[:cell], line), ("◆", self.palette.primary), (track[cell + 1 :], line))

@@ -1,0 +1,223 @@
+"""The app: it follows the studies on one thread, computes on another, and shows the tab in sight."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.message import Message
+from textual.widgets import Footer, Static, TabbedContent, TabPane
+
+from asktell.core.progress import Progress
+from asktell.errors import AskTellError
+from asktell.files import StrPath
+from asktell.report.text import printable, printable_lines
+from asktell_tui.dashboard.background import REST, Background
+from asktell_tui.dashboard.banner import Banner
+from asktell_tui.dashboard.compare import Compare
+from asktell_tui.dashboard.follower import Follower, Sighting
+from asktell_tui.dashboard.frame import Frame
+from asktell_tui.dashboard.iterations import Iterations
+from asktell_tui.dashboard.leaving import Leaving
+from asktell_tui.dashboard.model import Model
+from asktell_tui.dashboard.overview import Overview
+from asktell_tui.dashboard.palette import DARK, LIGHT
+from asktell_tui.dashboard.sheets import help_sheet
+from asktell_tui.dashboard.trials import Trials
+from asktell_tui.dashboard.view import View
+
+_POLL_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Run:
+    """The run that a dashboard was opened for."""
+
+    on_quit: str  # what quitting does to it, and how to resume it
+    ended: Callable[[], str | None]  # None while it goes on; then "", or what went wrong
+
+
+def watch(paths: Sequence[StrPath], *, run: Run | None = None) -> None:
+    """Show study folders or snapshots, which need not exist yet, until the user quits."""
+    if not (sys.stdin.isatty() and sys.stdout.isatty()):
+        raise AskTellError("The dashboard needs a terminal. Use ssh -t, or asktell status for plain text.")
+    Dashboard(paths, run).run()
+
+
+class Dashboard(App[None]):
+    TITLE = "asktell"
+    CSS_PATH = "dashboard.tcss"
+    ENABLE_COMMAND_PALETTE = False
+    AUTO_FOCUS = None
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(str(number), f"tab({number})", show=False) for number in range(1, 6)),
+        Binding("tab", "turn(1)", show=False, priority=True),
+        Binding("shift+tab", "turn(-1)", show=False, priority=True),
+        Binding("n", "next_study", "Next study"),
+        Binding("t", "switch_theme", show=False),
+        Binding("question_mark", "help", "Help"),
+        Binding("q,ctrl+c", "leave", "Quit"),
+    ]
+
+    @dataclass
+    class Seen(Message):
+        sightings: list[Sighting]
+        ended: str | None
+
+    @dataclass
+    class Answered(Message):
+        study: int
+        row: Progress | str | None  # a provisional row, or why there is none
+
+    def __init__(self, paths: Sequence[StrPath], run: Run | None = None, clock: Callable[[], float] = time.time):
+        super().__init__(ansi_color=True if "NO_COLOR" in os.environ else None)  # or Textual would send greys
+        self.register_theme(DARK)
+        self.register_theme(LIGHT)
+        self.theme = (LIGHT if _terminal_is_light() or not self.current_theme.dark else DARK).name
+        self.animation_level = "none"
+        self._watched_run, self._clock = run, clock
+        self._followers = [Follower(path) for path in paths]
+        self._gone = threading.Event()
+        self._ended: str | None = None
+        self._faults: dict[int, str] = {}  # why a study's latest answer is missing
+        self.background = Background()
+        self.sightings = [follower.first_sighting() for follower in self._followers]
+        self.current = 0
+
+    def compose(self) -> ComposeResult:
+        views = [Overview(), Iterations(), Trials(), Model(self.background)]
+        yield Banner()
+        yield Static(id="trouble")
+        with TabbedContent(initial="tab-5" if len(self.sightings) > 1 else "tab-1"):
+            for number, view in enumerate([*views, Compare()] if len(self.sightings) > 1 else views, 1):
+                yield TabPane(f"{number} {type(view).__name__}", view, id=f"tab-{number}")
+        yield Static(id="absent")
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self.query_one("Tabs").can_focus = False
+        self._show()
+        threading.Thread(target=self._follow, name="asktell follower", daemon=True).start()
+
+    def on_unmount(self) -> None:
+        self._gone.set()
+        self.background.close()
+
+    def on_dashboard_seen(self, seen: Seen) -> None:
+        before, self.sightings, self._ended = self.sightings, seen.sightings, seen.ended
+        news = [
+            i for i, (old, new) in enumerate(zip(before, self.sightings, strict=True)) if new.frame is not old.frame
+        ]
+        for study in news:
+            self._catch_up(study, before[study].frame)
+        self._show(view=bool(news) or len(before) > 1)
+
+    def on_dashboard_answered(self, answered: Answered) -> None:
+        self._faults.pop(answered.study, None)
+        if isinstance(answered.row, str):
+            self._faults[answered.study] = answered.row
+        elif answered.row is not None and (frame := self.sightings[answered.study].frame) is not None:
+            frame.add_provisional(answered.row)
+        self._show()
+
+    def on_tabbed_content_tab_activated(self) -> None:
+        self._show()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return len(self.sightings) > 1 if action == "next_study" else action != "turn" or len(self.screen_stack) == 1
+
+    def action_tab(self, number: int) -> None:
+        if number <= self._tabs.tab_count:
+            self.set_focus(None)  # a focused widget would pull its own tab back into view
+            self._tabs.active = f"tab-{number}"
+            self._show()
+
+    def action_turn(self, step: int) -> None:
+        self.action_tab((int(self._tabs.active.removeprefix("tab-")) - 1 + step) % self._tabs.tab_count + 1)
+
+    def action_next_study(self) -> None:
+        self.current = (self.current + 1) % len(self.sightings)
+        self._show()
+
+    def action_switch_theme(self) -> None:
+        self.theme = (LIGHT if self.current_theme.dark else DARK).name
+        self._show()
+
+    def action_help(self) -> None:
+        self.push_screen(help_sheet())
+
+    def action_leave(self) -> None:
+        if self._watched_run is None or self._ended is not None or self.sightings[0].standing.phase == "done":
+            self.exit()
+        else:
+            self.push_screen(Leaving(self._watched_run.on_quit))
+
+    @property
+    def _tabs(self) -> TabbedContent:
+        return self.screen_stack[0].query_one(TabbedContent)
+
+    def _follow(self) -> None:
+        last = None
+        while not self._gone.is_set():
+            started = time.thread_time()
+            ended = None if self._watched_run is None else self._watched_run.ended()
+            seen = [follower.look(self._clock()) for follower in self._followers], ended
+            if seen != last:
+                self.post_message(self.Seen(*seen))
+            last = seen
+            self._gone.wait(max(_POLL_SECONDS, REST * (time.thread_time() - started)))
+
+    def _catch_up(self, study: int, earlier: Frame | None) -> None:
+        """Have the answer worked out from results that no iteration has seen."""
+        if (frame := self.sightings[study].frame) is None or not frame.has_unseen_results:
+            self.background.cancel(study)
+            return
+        if earlier is not None and earlier.best is not None and earlier.best.provisional:
+            frame.add_provisional(earlier.best)
+
+        def job() -> None:
+            row: Progress | str | None
+            try:
+                row = frame.provisional_row()
+            except Exception as error:  # the trials and the stored rows are still worth showing
+                row = f"The latest answer could not be computed: {error}"
+            self.post_message(self.Answered(study, row))
+
+        self.call_after_refresh(self.background.submit, study, job, earlier is None)
+
+    def _show(self, view: bool = True) -> None:
+        screen, sighting = self.screen_stack[0], self.sightings[self.current]
+        screen.query_one(Banner).show(sighting)
+        unreadable = sighting.standing.detail if sighting.standing.phase == "unreadable" else None
+        trouble = unreadable or self._ended or self._faults.get(self.current) or ""
+        self._say("#trouble", printable_lines(trouble))
+        shown = self._tabs.get_pane(self._tabs.active).children[0]
+        absent = sighting.frame is None and isinstance(shown, View)
+        waiting = f"Waiting for a study or a snapshot at\n{printable(sighting.path.absolute())}"
+        self._say("#absent", absent * (" " if unreadable or sighting.standing.detail == "opening" else waiting))
+        self._tabs.set_class(absent, "absent")
+        if isinstance(shown, Compare):
+            shown.show(self.sightings, self.current)
+            shown.focus()
+        elif view and isinstance(shown, View) and sighting.frame is not None:
+            shown.show(sighting, sighting.frame)
+            shown.take_keys()
+
+    def _say(self, selector: str, text: str) -> None:
+        note = self.screen_stack[0].query_one(selector, Static)
+        note.display = bool(text)
+        if text:
+            note.update(Text(text))
+
+
+def _terminal_is_light() -> bool:
+    """Some terminals say so in COLORFGBG, which ends in the number of the background's colour."""
+    return os.environ.get("COLORFGBG", "").rpartition(";")[2] in ("7", "15")

@@ -1,0 +1,86 @@
+"""The first tab: the answer, how it has converged, and whether to stop."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal
+
+from asktell.core.ledger import COMPLETE
+from asktell.report import course
+from asktell.report.text import number
+from asktell_tui.dashboard.answer import Answer
+from asktell_tui.dashboard.chart import Chart
+from asktell_tui.dashboard.follower import Sighting
+from asktell_tui.dashboard.frame import Frame
+from asktell_tui.dashboard.outlook import Outlook, against_threshold
+from asktell_tui.dashboard.sheets import answer_sheet
+from asktell_tui.dashboard.view import View
+
+_TREND_CHARTS = 4
+_ROOM_FOR_CHARTS = 120, 32  # in a smaller view each trend gets a line instead
+
+
+class Overview(View):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("b", "best", "Best in full"),
+        Binding("z", "zoom", "Zoom"),
+    ]
+    frame: Frame | None = None
+    whole_range = False
+
+    def compose(self) -> ComposeResult:
+        with Horizontal(id="progress"):
+            yield Answer()
+            yield Chart(id="convergence", classes="legend")
+        yield Outlook()
+        with Horizontal(id="trends"):
+            yield from (Chart() for _ in range(_TREND_CHARTS))
+
+    def show(self, sighting: Sighting, frame: Frame) -> None:
+        self.frame = frame
+        self._draw()
+
+    def on_resize(self) -> None:
+        self._draw()
+
+    def action_zoom(self) -> None:
+        self.whole_range = not self.whole_range
+        self._draw()
+
+    def action_best(self) -> None:
+        if self.frame is not None:
+            self.app.push_screen(answer_sheet(self.frame))
+
+    def _draw(self) -> None:
+        if (frame := self.frame) is None:
+            return
+        self.query_one(Answer).show(frame)
+        chart = self.query_one("#convergence", Chart)
+        if not frame.state.ledger.count(COMPLETE):
+            chart.show_note("Results will be plotted here.", "Convergence")
+        else:
+            chart.show(course.convergence(frame.state, frame.outline, self.whole_range))
+            chart.border_subtitle = "whole range" if self.whole_range else None
+        trends = course.trends(frame.state, frame.outline)
+        roomy = all(size >= least for size, least in zip(self.size, _ROOM_FOR_CHARTS, strict=True))
+        charted = trends[:_TREND_CHARTS] if roomy else []
+        self.query_one(Outlook).show(frame, trends[len(charted) :])
+        self._chart_trends(charted)
+
+    def _chart_trends(self, trends: list[course.Trend]) -> None:
+        row = self.query_one("#trends")
+        row.display = bool(trends)
+        for index, chart in enumerate(row.query(Chart)):
+            chart.display = index < len(trends)
+            if chart.display:
+                trend = trends[index]
+                heading = Text.assemble(
+                    f"{trend.name} = {number(trend.latest)} ", against_threshold(trend, chart.palette)
+                )
+                heading.rstrip()
+                chart.show(trend.plot, heading, trend.meaning)
+                chart.border_subtitle = None if trend.plot.threshold is None else "╌╌ stops the search"

@@ -1,0 +1,102 @@
+"""Is it still running, how fast, and for how much longer?"""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from asktell.arrays import Floats
+from asktell.core.ledger import PENDING
+from asktell.core.recorder import Recorder
+from asktell.core.state import State
+from asktell.core.stopping import Stop
+from asktell.report.text import counted, duration, number
+from asktell.report.wording import STOP_REASONS
+from asktell.study.contents import Contents
+
+Phase = Literal["running", "waiting", "stalled", "done", "unreadable"]
+
+WINDOW = 200  # arrivals of results that the pace is measured over
+
+_LIVELY = 10.0  # seconds after a change in which a study counts as running, though no process is known
+_LEAST_STALL = 60.0
+_STALL_FACTOR = 3  # times the longest recent wait
+
+
+@dataclass(frozen=True)
+class Standing:
+    phase: Phase
+    detail: str = ""
+    speed: str = ""  # the rate and the time left
+
+
+@dataclass(frozen=True)
+class Pace:
+    rate: float  # results a second
+    longest_wait: float
+
+
+def pace_of_arrivals(moments: Floats, counts: Floats, longest_run: float | None = None) -> Pace | None:
+    """From the count of results at some moments. A gap that no run explains was a pause, and is left out."""
+    gaps, news = np.diff(moments[-WINDOW:]), np.diff(counts[-WINDOW:])
+    if longest_run is not None:
+        active = gaps <= _LEAST_STALL + _STALL_FACTOR * longest_run
+        gaps, news = gaps[active], news[active]
+    if gaps.sum() <= 0 or news.sum() <= 0:
+        return None
+    return Pace(float(news.sum() / gaps.sum()), max(float(gaps.max()), longest_run or 0.0))
+
+
+def pace_of_trials(times: Floats) -> Pace | None:
+    """From when each trial was offered and when its result came."""
+    offered, told = times[~np.isnan(times).any(axis=1)].T
+    if not len(told):
+        return None
+    moments, counts = np.unique(told, return_counts=True)
+    recent = told >= moments[-WINDOW:][0]
+    longest_run = float((told - offered)[recent].max())
+    return pace_of_arrivals(np.append(offered.min(), moments), np.append(0.0, counts.cumsum()), longest_run)
+
+
+def standing_of(contents: Contents, path: Path, pace: Pace | None, now: float) -> Standing:
+    state, notes = contents.state, contents.notes
+    recorder, pending, quiet = Recorder(state), state.ledger.count(PENDING), max(0.0, now - notes.changed)
+    if recorder.done:
+        took = f"took {duration(notes.changed - notes.created)}" if notes.changed > notes.created else ""
+        return Standing("done", STOP_REASONS[recorder._stop_reason() or "budget"], took)
+    attended = (notes.asker is not None and notes.asker.is_alive()) or bool(contents.owned(alive=True))
+    if not attended and (notes.asker is not None or contents.owned(alive=False)):
+        resume = f"asktell run {shlex.quote(str(path))}" if notes.configured else "its script"
+        return Standing("stalled", f"its process is gone; resume with {resume}")
+    if (
+        pace is not None
+        and quiet > max(_LEAST_STALL, _STALL_FACTOR * pace.longest_wait)
+        and (pending or path.is_file())
+    ):
+        return Standing("stalled", f"silent for {duration(quiet)}; the longest wait was {duration(pace.longest_wait)}")
+    lively = quiet <= max(_LIVELY, _STALL_FACTOR * pace.longest_wait if pace and (attended or path.is_file()) else 0)
+    since = "" if quiet <= _LIVELY else f", {duration(quiet)} since the last change"
+    if (attended and pending) or (lively and len(state.ledger) > pending):
+        return Standing("running", f"{pending:,} pending{since}", _speed(state, pace, now))
+    awaited = counted(pending, "result") if pending else "the next ask" if len(state.ledger) else "the first ask"
+    return Standing("waiting", f"for {awaited}{since}", _speed(state, pace, now) if pending else "")
+
+
+def _speed(state: State, pace: Pace | None, now: float) -> str:
+    if pace is None:
+        return ""
+    units = [("s", 1), ("min", 60), ("h", 3600), ("day", 86400)]
+    unit, seconds = next((pair for pair in units if pace.rate * pair[1] >= 1), units[-1])
+    rate, (budget, stop) = f"{number(pace.rate * seconds, 2)} runs/{unit}", (state.settings.budget, state.settings.stop)
+    limits = [] if stop.seconds is None else [stop.seconds - state.seconds_at(now)]
+    if budget is not None:
+        limits.append((budget - state.asked + state.ledger.count(PENDING)) / pace.rate)
+    if not limits:
+        return rate
+    may_stop_sooner = msgspec.structs.replace(stop, seconds=None) != Stop()
+    return f"{rate} · {'≤ ' * may_stop_sooner}{duration(max(0.0, min(limits)))} left"

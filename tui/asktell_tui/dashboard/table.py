@@ -1,0 +1,161 @@
+"""A live table. Only the rows in view are ever formatted, so its length costs nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from rich.style import Style
+from rich.text import Text
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.geometry import Size
+from textual.message import Message
+from textual.scroll_view import ScrollView
+from textual.strip import Strip
+
+from asktell.arrays import Ints
+from asktell_tui.dashboard.palette import palette_of
+from asktell_tui.dashboard.panel import fitted, strip_of
+
+_GAP = 2
+_WIDEST = 24  # but for the last column
+_WIDEST_LAST = 200
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cell: Callable[[int], str | Text]  # of a row's key
+    right: bool = True
+
+
+class Table(ScrollView, can_focus=True):
+    """The cursor follows the last row until the user moves away from it, and then keeps to its own row."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("up,k", "move(-1)", show=False),
+        Binding("down,j", "move(1)", show=False),
+        Binding("pageup", "page(-1)", show=False),
+        Binding("pagedown", "page(1)", show=False),
+        Binding("home,g", "first", show=False),
+        Binding("end,G", "last", "Follow", key_display="end"),
+        Binding("left,h", "sideways(-1)", show=False),
+        Binding("right,l", "sideways(1)", show=False),
+    ]
+    ALLOW_SELECT = False
+
+    @dataclass
+    class TitleClicked(Message):
+        column: int
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.columns: Sequence[Column] = ()
+        self.keys: Ints = np.arange(0)
+        self.cursor = 0
+        self.following = self.has_tail = True
+        self.when_empty = ""
+        self._widths: list[int] = []
+        self._cells: dict[int, list[Text]] = {}
+
+    @property
+    def selected(self) -> int | None:
+        return int(self.keys[self.cursor]) if len(self.keys) else None
+
+    def show_rows(self, columns: Sequence[Column], keys: Ints) -> None:
+        if [column.title for column in columns] != [column.title for column in self.columns]:
+            self._widths = [min(Text(column.title).cell_len, _WIDEST) for column in columns]
+        same = np.flatnonzero(keys == self.selected)
+        self.columns, self.keys, self._cells = columns, keys, {}
+        self.cursor = max(0, len(keys) - 1 if self.following else int(same[0]) if len(same) else 0)
+        self._lay_out()
+
+    def start_over(self, has_tail: bool) -> None:
+        self.has_tail = has_tail
+        self.action_move(len(self.keys) if has_tail else -len(self.keys))
+
+    def action_move(self, rows: int) -> None:
+        self.cursor = max(0, min(self.cursor + rows, len(self.keys) - 1))
+        self.following = self.has_tail and self.cursor >= len(self.keys) - 1
+        top = min(self.cursor, max(self.scroll_offset.y, self.cursor - self._rows_in_view + 1))
+        self.scroll_to(y=top, animate=False, immediate=True)
+        self._lay_out()
+
+    def action_page(self, pages: int) -> None:
+        self.action_move(pages * self._rows_in_view)
+
+    def action_first(self) -> None:
+        self.action_move(-len(self.keys))
+
+    def action_last(self) -> None:
+        self.action_move(len(self.keys))
+
+    def action_sideways(self, direction: int) -> None:
+        self.scroll_relative(x=direction * self.size.width // 3, animate=False)
+
+    def on_click(self, event: events.Click) -> None:
+        if (offset := event.get_content_offset(self)) is None:
+            return
+        if offset.y:
+            self.action_move(self.scroll_offset.y + offset.y - 1 - self.cursor)
+        elif self.columns:
+            ends = np.cumsum(np.array(self._widths) + _GAP)
+            self.post_message(self.TitleClicked(int((ends[:-1] <= self.scroll_offset.x + offset.x).sum())))
+
+    def on_resize(self) -> None:
+        self._lay_out()
+
+    def notify_style_update(self) -> None:
+        super().notify_style_update()
+        self._cells = {}
+
+    def watch_scroll_y(self, old_value: float, new_value: float) -> None:
+        super().watch_scroll_y(old_value, new_value)
+        if new_value < min(old_value, self.max_scroll_y):
+            self.following = False
+        self.call_later(self._lay_out)
+
+    def render_line(self, y: int) -> Strip:
+        palette, row, style = palette_of(self.app), self.scroll_offset.y + y - 1, Style()
+        if y == 0:
+            line, style = self._line([Text(column.title) for column in self.columns]), palette.muted + Style(bold=True)
+        elif row < len(self.keys):
+            line, style = self._line(self._row(row)), palette.cursor if row == self.cursor else style
+        else:
+            line = Text(f" {self.when_empty}" if y == 2 and not len(self.keys) else "", palette.muted)
+        left = self.scroll_offset.x
+        strip = strip_of(line, self).crop_extend(left, left + self.size.width, Style())
+        return strip.apply_style(self.rich_style + style)
+
+    @property
+    def _rows_in_view(self) -> int:
+        return max(1, self.scrollable_content_region.height - 1)
+
+    def _row(self, row: int) -> list[Text]:
+        if row not in self._cells:
+            self._cells[row] = [Text.assemble(column.cell(int(self.keys[row]))) for column in self.columns]
+        return self._cells[row]
+
+    def _line(self, cells: Sequence[Text]) -> Text:
+        parts = zip(cells, self._widths, self.columns, strict=True)
+        return Text(" ") + Text(" " * _GAP).join(fitted(cell, width, right=c.right) for cell, width, c in parts)
+
+    def _lay_out(self) -> None:
+        """Columns widen for the rows in view, and never narrow, so that they hold still."""
+        count, view = len(self.keys), self._rows_in_view
+        top = max(0, count - view) if self.following else self.scroll_offset.y
+        self._cells = {row: self._row(row) for row in range(top, min(top + view, count))}
+        for cells in self._cells.values():
+            limits = [*[_WIDEST] * (len(cells) - 1), _WIDEST_LAST]
+            self._widths = [
+                max(w, min(c.cell_len, most)) for w, c, most in zip(self._widths, cells, limits, strict=True)
+            ]
+        self.virtual_size = Size(sum(self._widths) + _GAP * len(self._widths) - 1, count + 1)
+        if self.following:
+            self.scroll_end(animate=False, x_axis=False)
+        paused = "paused: end follows again" if self.has_tail else None
+        self.border_subtitle = "following" if self.following else paused
+        self.refresh()

@@ -1,0 +1,125 @@
+"""The table of trials, which sorts and filters."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, ClassVar
+
+import numpy as np
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+
+from asktell.arrays import Floats, Ints
+from asktell.core.ledger import COMPLETE, FAILED, ORIGINS, PENDING, STATES
+from asktell.report.course import meets_limits
+from asktell.report.text import digits_for, number, parameter_value, printable
+from asktell.report.wording import objective_name
+from asktell_tui.dashboard.follower import Sighting
+from asktell_tui.dashboard.frame import Frame
+from asktell_tui.dashboard.palette import palette_of
+from asktell_tui.dashboard.sheets import trial_sheet
+from asktell_tui.dashboard.table import Column, Table
+from asktell_tui.dashboard.view import View
+
+_FILTERS = (None, "complete", "failed", "pending", "retracted")
+_SYMBOLS = {"pending": "○", "complete": "✓", "failed": "✗", "retracted": "−"}
+
+Sortable = tuple[Column, np.ndarray[Any, Any]]  # with the number that orders each trial in it
+
+
+class Trials(View, can_focus=False):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("enter", "open", "Details", key_display="enter"),
+        Binding("s", "sort_next", "Sort"),
+        Binding("r", "reverse", "Reverse"),
+        Binding("f", "filter", "Filter"),
+    ]
+    sighting: Sighting | None = None
+    sorted_by = 0
+    reverse = False
+    filter = 0
+
+    def compose(self) -> ComposeResult:
+        yield Table()
+
+    def take_keys(self) -> None:
+        self.query_one(Table).focus()
+
+    def show(self, sighting: Sighting, frame: Frame) -> None:
+        self.sighting, table, ledger = sighting, self.query_one(Table), frame.state.ledger
+        columns, orders = map(list, zip(*self._columns(frame), strict=True))
+        self.sorted_by %= len(columns)
+        wanted = _FILTERS[self.filter]
+        ids = np.arange(len(ledger)) if wanted is None else ledger.ids(STATES.index(wanted))
+        keys = orders[self.sorted_by][ids] * (-1.0 if self.reverse else 1.0)
+        column = columns[self.sorted_by]
+        descending = self.reverse != (self.sorted_by == 1 and frame.state.settings.sign > 0)
+        columns[self.sorted_by] = dataclasses.replace(column, title=f"{'▼' if descending else '▲'} {column.title}")
+        if ledger.reasons:
+            columns.append(Column("reason", lambda id: printable(ledger.reasons.get(id, "")[:300]), right=False))
+        counts = f"All {len(ledger):,} trials" if wanted is None else f"{len(ids):,} {wanted} of {len(ledger):,} trials"
+        table.border_title = Text(counts if len(ledger) > 1 or wanted else "Trials")
+        table.when_empty = f"No trial is {wanted}." if wanted else "No trial has been asked yet."
+        table.show_rows(columns, ids[np.argsort(keys, kind="stable")])  # NaN sorts last either way
+
+    def action_sort_next(self) -> None:
+        self._sort(self.sorted_by + 1, reverse=False)
+
+    def action_reverse(self) -> None:
+        self._sort(self.sorted_by, not self.reverse)
+
+    def on_table_title_clicked(self, event: Table.TitleClicked) -> None:
+        self._sort(event.column, event.column == self.sorted_by and not self.reverse)
+
+    def action_filter(self) -> None:
+        self.filter = (self.filter + 1) % len(_FILTERS)
+        self._sort(self.sorted_by, self.reverse)
+
+    def action_open(self) -> None:
+        id = self.query_one(Table).selected
+        if id is not None and self.sighting is not None and self.sighting.frame is not None:
+            self.app.push_screen(trial_sheet(self.sighting.frame, self.sighting.path, id))
+
+    def _sort(self, column: int, reverse: bool) -> None:
+        """Only the order of the ids has a tail to follow; any other starts from its top."""
+        self.sorted_by, self.reverse = column, reverse
+        if self.sighting is not None and self.sighting.frame is not None:
+            self.show(self.sighting, self.sighting.frame)
+        self.query_one(Table).start_over(has_tail=self.sorted_by == 0 and not reverse)
+
+    def _columns(self, frame: Frame) -> list[Sortable]:
+        state, ledger = frame.state, frame.state.ledger
+
+        def numbers(title: str, values: Floats, sign: float = 1.0) -> Sortable:
+            digits = digits_for(values)
+            return Column(title, lambda id: number(float(values[id]), digits)), sign * values
+
+        def parameter(column: int, name: str) -> Sortable:
+            domain, values = state.space.parameters[name], ledger.x[:, column]
+            digits = digits_for(values)
+
+            def cell(id: int) -> str:
+                return parameter_value(domain, domain.decode(float(values[id])), digits)
+
+            return Column(printable(name), cell), values
+
+        value, best_first = numbers(objective_name(state.settings), ledger.value, -state.settings.sign)
+        ids: Ints = np.arange(len(ledger))
+        return [
+            (Column("id", str), ids),
+            (value, np.where(ledger.state == COMPLETE, best_first, np.nan)),
+            (Column("state", lambda id: self._state_of(frame, id), right=False), ledger.state),
+            *(numbers(printable(name), ledger.output(name)) for name in ledger.output_names),
+            *(parameter(column, name) for column, name in enumerate(state.space.names)),
+            (Column("seed", lambda id: str(ledger.seed[id])), ledger.seed),
+        ]
+
+    def _state_of(self, frame: Frame, id: int) -> Text:
+        palette, ledger = palette_of(self.app), frame.state.ledger
+        code, origin = int(ledger.state[id]), ORIGINS[ledger.origin[id]]
+        if code == COMPLETE and not meets_limits(frame.state, np.array([id]))[0]:
+            return Text("∘ misses limits", palette.warning)
+        style = {FAILED: palette.bad, PENDING: palette.warning}.get(code, palette.muted)
+        word = origin if code == COMPLETE and origin != "asked" else STATES[code]
+        return Text(f"{_SYMBOLS[STATES[code]]} {word}", style)
