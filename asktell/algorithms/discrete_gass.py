@@ -1,0 +1,101 @@
+"""Discrete GASS: the step of `gass`, on a categorical distribution for each parameter.
+
+From Zhou's slides "Gradient-based Adaptive Stochastic Search", 2014. With p the chances and ŵ the levels' shares
+of the elite,
+
+    log pₖ₊₁ = log pₖ + αₖ (diag pₖ - pₖpₖᵀ + εI)⁻¹ (ŵ - pₖ) + constant.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from asktell.algorithms.population import PopulationMethod, PopulationOptions, PopulationRecord, Positive, Sample
+from asktell.arrays import Floats, Rng
+from asktell.core.settings import Settings
+from asktell.errors import AskTellError, listed
+from asktell.sampling.boltzmann import accepted, levels_of, neighbours, points_of
+from asktell.sampling.categorical import Categorical
+from asktell.sampling.family import Fisher, check_fisher
+from asktell.space import Space
+
+_MOST_LEVELS = 100_000  # of all parameters together; each is an entry of θ
+_DRAWS_A_POINT = 20  # under constraints, before chains take over
+
+
+class DiscreteGASSOptions(PopulationOptions, frozen=True):
+    fisher: Fisher = "exact"
+    ridge: Positive | None = None  # ε; by default 1/N, so that rare levels move slowly
+
+
+class DiscreteGASSRecord(PopulationRecord, frozen=True, kw_only=True):
+    theta: Categorical
+
+
+class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
+    """Learns a chance for every level of every parameter. It takes no notice of the order of the levels."""
+
+    name = "discrete-gass"
+    options_type = DiscreteGASSOptions
+    record_type = DiscreteGASSRecord
+    avoids_repeats = True
+
+    def _check(self, space: Space, settings: Settings) -> None:
+        super()._check(space, settings)
+        check_discrete(space, self.name)
+        if (levels := sum(space.cube.levels.tolist())) > _MOST_LEVELS:
+            raise AskTellError(
+                f"discrete-gass keeps a chance for each value of each parameter: at most {_MOST_LEVELS:,}, "
+                f"not {levels:,}. Use annealing-gass or gps."
+            )
+        check_fisher(self.options.fisher, levels)
+
+    def _initial(self, restart: bool) -> DiscreteGASSRecord:
+        cube = self.space.cube
+        axes = zip(cube.low, cube.levels, cube.is_log, strict=True)
+        theta = [-np.log(low + np.arange(count)) if log else np.zeros(count) for low, count, log in axes]
+        return DiscreteGASSRecord(theta=Categorical.of(np.concatenate(theta), cube.levels))
+
+    def _draw(self, record: DiscreteGASSRecord, rng: Rng, n: int) -> Floats:
+        """From f(·; θ) within the constraints: by rejection, and by Metropolis chains where that is too slow."""
+        space, kept = self.space, np.zeros((0, self.space.dim))
+        for _ in range(_DRAWS_A_POINT):
+            drawn = points_of(space, record.theta.draw(rng, n))
+            if len(kept := np.vstack([kept, drawn[space.region.feasible(drawn)]])) >= n:
+                return kept[:n]
+        starts = kept if len(kept) else self._centre(record)[None]
+        return np.vstack([kept, self._walked(record.theta, starts[rng.integers(len(starts), size=n - len(kept))], rng)])
+
+    def _walked(self, theta: Categorical, u: Floats, rng: Rng) -> Floats:
+        held = theta.log_density(levels_of(self.space, u))
+        for _ in range(10 + 5 * self.space.dim):
+            proposal = neighbours(self.space, u, rng)
+            proposed = theta.log_density(levels_of(self.space, proposal))
+            moves = accepted(1.0, held, proposed, rng)
+            u, held = np.where(moves[:, None], proposal, u), np.where(moves, proposed, held)
+        return u
+
+    def _updated(self, record: DiscreteGASSRecord, sample: Sample) -> DiscreteGASSRecord:
+        theta, options, levels = record.theta, self.options, levels_of(self.space, sample.u)
+        direction = theta.direction(levels, self._shape(sample.h), options.fisher, options.ridge or 1 / len(levels))
+        return replace(record, theta=theta.moved(self._step_size(record.k) * direction))
+
+    def _centre(self, record: DiscreteGASSRecord) -> Floats:
+        return self.space.region.project(points_of(self.space, record.theta.centre[None]))[0]
+
+    def _measures(self, record: DiscreteGASSRecord) -> dict[str, float]:
+        return {"spread": float(record.theta.spread.mean())}
+
+    def _usual_step(self) -> float:
+        """As long as the noise in the elite's counts allows."""
+        levels = self.space.cube.levels
+        return min(0.5, self.options.elite * self._candidates() * math.sqrt(len(levels)) / int(levels.sum()))
+
+
+def check_discrete(space: Space, name: str) -> None:
+    if real := [space.names[column] for column in space.cube.free[~space.cube.is_discrete]]:
+        other = "auto" if space.cube.is_discrete.any() else "gass or auto"
+        raise AskTellError(f"{name} needs integers, steps or choices, unlike {listed(real)}. Use {other}, or a step.")
