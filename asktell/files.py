@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from asktell import limits
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, brief
 
 StrPath = str | os.PathLike[str]
 
@@ -59,9 +61,18 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def check_nesting(json: bytes | str) -> None:
+def parse_json(text: str) -> Any:
+    """With Python's own parser, because it takes the NaN and Infinity that simulators write. Numbers are floats."""
+    check_nesting(text)
+    try:
+        return json.loads(text, parse_int=float)
+    except ValueError as error:
+        raise AskTellError(f"{brief(text)} is not valid JSON: {error}.") from None
+
+
+def check_nesting(text: str) -> None:
     """Refuse JSON that is nested deeply enough to exhaust a parser's stack."""
-    data = json.encode(errors="replace") if isinstance(json, str) else json
+    data = text.encode(errors="replace")
     marks = np.frombuffer(data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
     is_quote = marks == ord('"')
     brackets = marks[~is_quote & ~np.logical_xor.accumulate(is_quote)]

@@ -1,0 +1,5 @@
+"""Run a simulator until a study is done: a Python function or an external program, here or on a cluster."""
+
+from asktell.runner.function import optimize
+
+__all__ = ["optimize"]

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from asktell.errors import AskTellError
+from asktell.files import StrPath
+
 JOURNAL = "journal.jsonl"
 LOCK = "journal.lock"
 INDEX = "index.bin"
@@ -16,3 +19,9 @@ PARAMS = "params.json"
 
 def run_folder(study: Path, id: int) -> Path:
     return study / RUNS / str(id)
+
+
+def check_spares(source: StrPath, target: StrPath) -> None:
+    """Refuse to write over the study or snapshot that is being read."""
+    if Path(target).resolve() in {Path(source, name).resolve() for name in ("", JOURNAL, LOCK)}:
+        raise AskTellError(f"Writing {target} would destroy the study that it comes from. Name another file.")

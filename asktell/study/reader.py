@@ -43,6 +43,11 @@ class Reader:
         """`refresh` changes it in place, or replaces it."""
         return None if self.contents is None else self.contents.state
 
+    def require_state(self) -> State:
+        if self.state is None:
+            raise no_study(self.path)
+        return self.state
+
     def refresh(self) -> bool:
         """Read what is new, and return whether there was any. Damage raises AskTellError until it is repaired."""
         try:
@@ -67,10 +72,8 @@ class Reader:
         """The algorithm over `state`, for best, status, history and predict. The first call imports it."""
         from asktell.algorithms.table import optimizer_over
 
-        if self.state is None:
-            raise no_study(self.path)
         if self._optimizer is None or self._optimizer._state is not self.state:
-            self._optimizer = optimizer_over(self.state)
+            self._optimizer = optimizer_over(self.require_state())
         return self._optimizer
 
     def log_path(self, id: int) -> Path | None:

@@ -34,6 +34,7 @@ class ResultSource(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit
 class Simulator(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     command: Annotated[tuple[str, ...], Meta(min_length=1)]
     templates: dict[str, str] = {}  # the name in the run's folder, and the template that it is written from
+    encoding: str | None = None  # of the templates, if the simulator needs it kept; by default they become UTF-8
     copy: tuple[str, ...] = ()
     result: ResultSource = ResultSource()
     timeout: Annotated[float, Meta(gt=0, le=1e9)] | None = None  # seconds
@@ -45,6 +46,10 @@ class Simulator(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
             _check_inside_run(name, "A key of templates")
             if name == layout.LOG:
                 raise AskTellError(f"{name} is the name of each run's log. Give the template another.")
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise AskTellError(f"There is no encoding {brief(self.encoding)}. Name one such as 'cp1252'.") from None
         if any("\0" in text for text in (*self.command, *self.templates.values(), *self.copy)):
             raise AskTellError("A command or a path cannot hold a NUL character. Remove it.")
 

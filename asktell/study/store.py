@@ -15,7 +15,7 @@ from asktell.core import codec, snapshot
 from asktell.core.events import Asked, Reoffered
 from asktell.core.state import State
 from asktell.errors import AskTellError
-from asktell.files import StrPath, writing
+from asktell.files import writing
 from asktell.study import index, layout
 from asktell.study.contents import Asking, Configured, Contents, Created, Entry, Notes
 from asktell.study.journal import Journal, Position
@@ -99,10 +99,6 @@ class Store:
             old = contents.notes.configured
             if old is None or (old.simulator, old.here) != (simulator, str(here)):
                 self._hear(Configured(simulator, str(here)))
-
-    def check_not_own_file(self, path: StrPath) -> None:
-        if Path(path).resolve() in {(self.folder / name).resolve() for name in (layout.JOURNAL, layout.LOCK)}:
-            raise AskTellError(f"{path} is a part of the study, which writing there would destroy. Use another name.")
 
     def update_index(self) -> None:
         """Write the index once replaying costs more than it does, which keeps the cost of a line constant."""

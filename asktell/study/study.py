@@ -24,6 +24,7 @@ from asktell.files import StrPath, write_atomically
 from asktell.space import Space
 from asktell.study.contents import Contents
 from asktell.study.continuing import check_same_study
+from asktell.study.layout import check_spares
 from asktell.study.owners import Owner, this_process
 from asktell.study.reader import no_study
 from asktell.study.store import Store
@@ -167,7 +168,7 @@ class Study:
             return snapshot.dumps(contents.state).decode()
 
     def save(self, path: StrPath) -> None:
-        self._store.check_not_own_file(path)
+        check_spares(self.folder, path)
         with self._reading() as contents:
             write_atomically(path, snapshot.dumps(contents.state))
 

@@ -1,0 +1,78 @@
+"""The `asktell` command. Each subcommand imports what it needs when it runs, so that all of them start fast."""
+
+from __future__ import annotations
+
+import functools
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import asktell
+from asktell.errors import AskTellError, ConflictError
+from asktell_tui.cli import by_hand, looking, moving, running
+from asktell_tui.cli.common import Code, say
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Optimize": [running.demo, running.init, running.run],
+    "Drive a study yourself": [by_hand.ask, by_hand.tell, by_hand.update, by_hand.retract, by_hand.release],
+    "Look": [looking.status, looking.best, looking.watch, looking.report, looking.algorithms],
+    "Move data": [moving.import_, moving.export, moving.snapshot],
+}
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks Δ must still get its message
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="asktell")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(asktell.__version__)
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Optimize noisy, expensive simulators. To see it work, try: asktell demo"""
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    """A user's mistake gets a message, never a traceback."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except AskTellError as error:
+            from asktell.runner.results import RunError
+
+            say(f"Error: {error}")
+            codes = {ConflictError: Code.CONFLICT, RunError: Code.RUN_FAILED}
+            raise typer.Exit(codes.get(type(error), Code.BAD_INPUT)) from None
+        except KeyboardInterrupt:
+            raise typer.Exit(Code.INTERRUPTED) from None
+
+    return guarded
+
+
+def _build() -> typer.Typer:
+    built = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for panel, commands in _COMMANDS.items():
+        for command in commands:
+            built.command(command.__name__.rstrip("_"), rich_help_panel=panel)(_with_exit_codes(command))
+    return built
+
+
+app = _build()

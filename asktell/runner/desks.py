@@ -1,0 +1,107 @@
+"""The loop's view of what it asks and tells: an optimizer in memory, or a study that others may share."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from asktell.core.events import Outcomes
+from asktell.core.optimizer import Optimizer
+from asktell.core.recorder import Recorder
+from asktell.errors import AskTellError, ConflictError, PendingError, listed
+from asktell.runner.logs import append_log
+from asktell.runner.receipts import Receipts
+from asktell.runner.results import Run
+from asktell.study import Study, layout
+from asktell.study.owners import this_process
+
+logger = logging.getLogger("asktell")
+
+
+class Desk:
+    def __init__(self, optimizer: Optimizer[Any, Any]) -> None:
+        self.target: Optimizer[Any, Any] | Study = optimizer
+        self._recorder: Recorder = optimizer
+
+    def begin(self) -> None:
+        self.target.release()
+
+    def hold(self, id: int, run: Run) -> None:
+        """Called from any thread as soon as a run has ended."""
+
+    def held(self, id: int) -> Run | None:
+        """A result that an earlier runner had no time to tell."""
+        return None
+
+    def tell(self, results: Mapping[int, Outcomes]) -> None:
+        _record(self._recorder, results)
+
+    def can_wait(self) -> bool:
+        """Whether the search may yet go on, when it offers nothing and none of our runs is under way."""
+        self.target.release()
+        return bool(self.target.pending)
+
+    def how_to_resume(self) -> str:
+        return "The optimizer has every finished result. Save it, or pass it to optimize again."
+
+
+class StudyDesk(Desk):
+    def __init__(self, study: Study) -> None:
+        self.target = self._study = study
+        with study._reading() as contents:
+            self._receipts = Receipts(study.folder, contents.notes.created)
+        self._other_threads = [t for t in threading.enumerate() if not t.daemon and t is not threading.current_thread()]
+        self._announced: set[object] = set()
+
+    def begin(self) -> None:
+        """Nothing to do: a study's own ask offers released trials, and those of dead processes, first."""
+
+    def hold(self, id: int, run: Run) -> None:
+        if run.succeeded:
+            self._receipts.write(id, run.outcomes)
+        if run.log:
+            with contextlib.suppress(AskTellError):  # the result matters more
+                append_log(layout.run_folder(self._study.folder, id), run.log)
+
+    def held(self, id: int) -> Run | None:
+        return None if (outcomes := self._receipts.read(id)) is None else Run(outcomes)
+
+    def tell(self, results: Mapping[int, Outcomes]) -> None:
+        with self._study._writing() as contents:
+            _record(Recorder(contents.state), results)
+        for id in results:
+            self._receipts.discard(id)
+
+    def can_wait(self) -> bool:
+        with self._study._reading() as contents:
+            owners, ownerless = dict(contents.notes.owners), contents.ownerless()
+        own = [id for id, owner in owners.items() if owner == this_process()]
+        if own and not any(thread.is_alive() for thread in self._other_threads):
+            self._study.release(own)  # the caller asked for them earlier, and would wait for itself
+        elif new := set(owners.values()) - self._announced:
+            self._announced |= new
+            processes = ", ".join(f"process {owner.pid} on {owner.host}" for owner in new)
+            logger.warning("Waiting for trials %s of %s. Release them if they are lost.", listed(owners), processes)
+        elif ownerless and not owners:
+            raise PendingError(
+                f"Trials {listed(ownerless)} were asked for elsewhere and have no results yet, so they were not run. "
+                "Tell their results, or release them and run again.",
+                ownerless,
+            )
+        return True
+
+    def how_to_resume(self) -> str:
+        return f"Every finished result is saved in {self._study.folder}. Run the same code again to resume."
+
+
+def _record(recorder: Recorder, results: Mapping[int, Outcomes]) -> None:
+    for id, outcomes in results.items():
+        try:
+            recorder._record(np.array([id]), outcomes)
+        except ConflictError:
+            logger.warning("Trial %d was told another result while it ran, and keeps that one.", id)

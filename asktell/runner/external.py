@@ -1,0 +1,77 @@
+"""Optimize an external program, as a study's [simulator] describes it."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from asktell.core import answers
+from asktell.core.ledger import COMPLETE
+from asktell.runner.desks import StudyDesk
+from asktell.runner.loop import Loop
+from asktell.runner.probation import Probation
+from asktell.runner.processes import Processes
+from asktell.runner.program import Program
+from asktell.runner.workers import Threads, Workers, counter
+from asktell.study import Study, layout
+
+
+def local_workers(program: Program, folder: Path, workers: int | None) -> Workers:
+    processes, threads = Processes(), Threads()
+    return Workers(
+        counter(workers),
+        lambda trial, slot: threads.submit(program.run, trial, slot, layout.run_folder(folder, trial.id), processes),
+        processes.stop,
+    )
+
+
+def run_program(study: Study, program: Program, workers: Workers, on_turn: Callable[[], None] = lambda: None) -> None:
+    """Run trials until the study is done. `on_turn` is called after results have come, and a few times a second."""
+
+    def has_worked() -> bool:
+        with study._reading() as contents:
+            return contents.notes.has_worked
+
+    def tidy() -> None:
+        if program.simulator.keep == "best":
+            _keep_best(study)
+
+    def after_turn() -> None:
+        tidy()
+        on_turn()
+
+    probation = Probation(has_worked, lambda id: _advice(program, layout.run_folder(study.folder, id)))
+    Loop(StudyDesk(study), workers, probation, after_turn).run()
+    tidy()
+
+
+def _advice(program: Program, folder: Path) -> str:
+    advice = (
+        f"Its log is {folder / layout.LOG}. The trials were released, so the budget is not lost: fix it and run again."
+    )
+    for argument in program.simulator.command[1:]:
+        if (
+            len(argument) < 200
+            and not Path(argument).is_absolute()
+            and (program.here / argument).is_file()
+            and not (folder / argument).exists()
+        ):
+            return f"{advice} Each run starts in a folder of its own, so write {{here}}/{argument}, or copy that file."
+    return advice
+
+
+def _keep_best(study: Study) -> None:
+    """Delete the folders of successful runs, but for that of the best result that meets the requirements."""
+    folders = {int(path.name): path for path in (study.folder / layout.RUNS).glob("*") if path.name.isdecimal()}
+    with study._reading() as contents:
+        ledger = contents.state.ledger
+        ids = ledger.ids(COMPLETE)
+        if len(ids := ids[np.isin(ids, list(folders))]) < 2:
+            return
+        y = contents.state.settings.sign * ledger.value[ids]
+        best = answers.best_exact(ids, y, study._optimizer()._margins(ids)).point
+    for id in ids[ids != best].tolist():
+        shutil.rmtree(folders[id], ignore_errors=True)

@@ -1,0 +1,114 @@
+"""Optimize a Python function."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import traceback
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import TYPE_CHECKING, Any
+
+from asktell.core.ledger import COMPLETE
+from asktell.core.optimizer import Optimizer
+from asktell.core.progress import Best
+from asktell.core.settings import Settings
+from asktell.core.state import State
+from asktell.core.trials import Trial
+from asktell.errors import AskTellError, brief
+from asktell.runner.desks import Desk, StudyDesk
+from asktell.runner.logs import Log
+from asktell.runner.loop import Loop
+from asktell.runner.printing import copied_to
+from asktell.runner.probation import FunctionProbation
+from asktell.runner.results import Run, failure, run_of, why_no_answer
+from asktell.runner.workers import Inline, Threads, Workers, counter, is_dask_client
+from asktell.space import Params, Space
+from asktell.study import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Function = Callable[[Params, int], Any]
+
+_TRACEBACK_LETTERS = 4_000
+
+
+def optimize(
+    function: Function,
+    optimizer_or_study: Optimizer[Any, Any] | Study,
+    workers: int | None = None,
+    executor: Executor | Client | None = None,
+) -> Best | None:
+    """Run `function(params, seed)` until the search is done, and return `best()`.
+
+    The function returns a number or a dict of outputs. An exception is a failed trial, with the traceback as its
+    reason. Pending trials are run first: all of an optimizer's, and those of a study that were released or whose
+    process has died. Ctrl-C and SIGTERM raise KeyboardInterrupt once every finished result has been told.
+
+    workers: how many runs at once; by default one, or as many as the executor takes. Without an executor
+        they are threads.
+    executor: any `concurrent.futures` executor, or a Dask client. It is left open.
+    """
+    target = optimizer_or_study
+    _check_arguments(function, target, executor)
+    count = counter(workers, executor)
+    pool: Any = executor or (Inline() if count() == 1 else Threads())
+    unique = {"pure": False} if is_dask_client(pool) else {}
+    space, settings, keeps_logs = target.space, target.settings, isinstance(target, Study)
+
+    def start(trial: Trial, slot: int) -> Future[Run]:
+        # Dask looks inside a dict for tasks, so the trial travels whole.
+        return pool.submit(_call, function, trial, space, settings, keeps_logs, **unique)
+
+    probation = FunctionProbation(lambda: _state_of(target).ledger.count(COMPLETE) > 0, lambda: target.done)
+    Loop(StudyDesk(target) if isinstance(target, Study) else Desk(target), Workers(count, start), probation).run()
+    if (best := target.best()) is None:
+        warnings.warn(why_no_answer(_state_of(target)), stacklevel=2)
+    return best
+
+
+def _check_arguments(function: object, target: object, executor: object) -> None:
+    if not callable(function):
+        raise AskTellError(f"optimize takes a function of (params, seed) first, not {brief(function)}.")
+    if not isinstance(target, Optimizer | Study):
+        raise AskTellError(f"optimize takes an optimizer or a study after the function, not {brief(target)}.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise AskTellError(f"executor must be a concurrent.futures executor or a Dask client, not {brief(executor)}.")
+    try:
+        inspect.signature(function, follow_wrapped=False).bind({}, 1)
+    except TypeError:
+        raise AskTellError(
+            "The function must take two arguments, (params, seed), even if it ignores the seed."
+        ) from None
+    except ValueError:  # a compiled function may have no signature to check
+        pass
+
+
+def _state_of(target: Optimizer[Any, Any] | Study) -> State:
+    if isinstance(target, Study):
+        with target._reading() as contents:
+            return contents.state
+    return target._state
+
+
+def _call(function: Function, trial: Trial, space: Space, settings: Settings, keeps_log: bool) -> Run:
+    """One run, wherever the executor puts it."""
+    printed = io.BytesIO()
+    log = Log(printed)
+    try:
+        with copied_to(log) if keeps_log else contextlib.nullcontext():
+            result = function(trial.params, trial.seed)
+    except Exception as error:
+        assert error.__traceback__ is not None
+        trace = "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))
+        log.write(trace.encode(errors="backslashreplace"))
+        summary = traceback.format_exception_only(error)[0].strip()[:500]
+        run = Run(failure(f"{summary}\n{trace[-_TRACEBACK_LETTERS:].rstrip()}"), broke=True)
+    else:
+        run = run_of(result, space, settings)
+    log.close()
+    return dataclasses.replace(run, log=printed.getvalue()) if keeps_log else run

@@ -1,0 +1,57 @@
+"""Let Ctrl-C, SIGTERM and a closed terminal interrupt the loop only where nothing can be lost."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+
+class Interrupts:
+    """Inside `caught`, a signal raises KeyboardInterrupt at once within `allowed`, and otherwise on entering it."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._allowed = False
+
+    @contextlib.contextmanager
+    def caught(self) -> Iterator[None]:
+        before = {number: signal.signal(number, self._handle) for number in _ours()}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    @contextlib.contextmanager
+    def allowed(self) -> Iterator[None]:
+        try:
+            self._allowed = True
+            if self._count:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._allowed = False
+
+    @property
+    def arrived(self) -> bool:
+        return self._count > 0
+
+    def _handle(self, number: int, frame: Any) -> None:
+        self._count += 1
+        if self._allowed or self._count > 3:  # someone who keeps pressing wants out, even of the cleaning up
+            self._allowed = False
+            raise KeyboardInterrupt
+
+
+def _ours() -> list[signal.Signals]:
+    """The signals that the application has not claimed. A SIGHUP that nohup ignores stays ignored."""
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    unclaimed = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    if signal.getsignal(signal.SIGINT) in (signal.default_int_handler, signal.SIG_IGN, signal.SIG_DFL):
+        unclaimed.append(signal.SIGINT)
+    return unclaimed

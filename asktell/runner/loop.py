@@ -1,0 +1,159 @@
+"""Keep every worker busy until the search is done, and lose no finished run, however it ends."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+import queue
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from asktell.core.events import Outcomes
+from asktell.core.trials import Trial
+from asktell.errors import AskTellError
+from asktell.runner.desks import Desk
+from asktell.runner.interrupts import Interrupts
+from asktell.runner.probation import Probation
+from asktell.runner.results import Lost, Run, RunError, failure
+from asktell.runner.workers import Workers
+
+_POLL = 0.25  # seconds between looks at what other processes have done
+_MOST_LOSSES = 3  # of one trial, which by then is the likely cause
+
+
+class Loop:
+    def __init__(
+        self, desk: Desk, workers: Workers, probation: Probation, on_turn: Callable[[], None] = lambda: None
+    ) -> None:
+        self._desk, self._workers, self._probation, self._on_turn = desk, workers, probation, on_turn
+        self._slots: dict[int, int] = {}  # of the trials under way, by id
+        self._futures: dict[int, Future[Run]] = {}
+        self._finished: queue.SimpleQueue[tuple[int, Run | BaseException]] = queue.SimpleQueue()
+        self._untold: dict[int, Outcomes] = {}
+        self._losses: Counter[int] = Counter()
+        self._interrupts = Interrupts()
+        self._first_new = len(desk.target.trials)
+
+    def run(self) -> None:
+        with self._interrupts.caught():
+            try:
+                self._desk.begin()
+                while self._turn():
+                    self._on_turn()
+            except BaseException as error:
+                self._wind_down()
+                if isinstance(error, KeyboardInterrupt):
+                    error.add_note(self._desk.how_to_resume())
+                raise
+
+    def _turn(self) -> bool:
+        self._fill()
+        if self._slots:
+            self._collect(self._next(_POLL))
+        elif settled := self._probation.settle():
+            self._untold |= settled
+        elif self._desk.target.done or not self._desk.can_wait():
+            return False
+        else:
+            with self._interrupts.allowed():
+                time.sleep(_POLL)
+        self._tell()
+        return True
+
+    def _fill(self) -> None:
+        with self._interrupts.allowed():
+            free = self._workers.count() - len(self._slots)
+            trials = list(self._desk.target.ask(free)) if free > 0 and self._probation.wants_more else []
+        taken = set(self._slots.values())
+        slots = (slot for slot in itertools.count() if slot not in taken)
+        # Someone may have released a trial that is still ours.
+        trials = [trial for trial in trials if trial.id not in self._slots]
+        self._slots |= {trial.id: next(slots) for trial in trials}
+        for trial in trials:
+            self._start(trial)
+
+    def _start(self, trial: Trial) -> None:
+        if (run := self._desk.held(trial.id)) is not None:
+            self._finished.put((trial.id, run))
+            return
+        with self._interrupts.allowed():
+            future = self._futures[trial.id] = self._workers.start(trial, self._slots[trial.id])
+        future.add_done_callback(functools.partial(self._on_done, trial.id))
+
+    def _on_done(self, id: int, future: Future[Run]) -> None:
+        try:
+            run = future.result()
+            self._desk.hold(id, run)
+        except BaseException as error:
+            self._finished.put((id, error))
+        else:
+            self._finished.put((id, run))
+
+    def _next(self, timeout: float) -> list[tuple[int, Run | BaseException]]:
+        """All that have ended, after waiting for one. An interrupt waits too, or it might drop that one."""
+        ended: list[tuple[int, Run | BaseException]] = []
+        with contextlib.suppress(queue.Empty):
+            while True:
+                ended.append(self._finished.get(timeout=0 if ended else timeout))
+        return ended
+
+    def _collect(self, ended: list[tuple[int, Run | BaseException]]) -> None:
+        fatal = None
+        for id, run in ended:
+            if _is_loss(run):
+                self._losses[id] += 1
+                if self._losses[id] >= _MOST_LOSSES:
+                    run = Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True)
+            # A signal to a whole job ends its runs too, and that is no failure of their points.
+            if isinstance(run, Run) and not (run.broke and self._interrupts.arrived):
+                self._untold |= self._probation.admit(id, run, is_rerun=id < self._first_new)
+            elif _is_loss(run):
+                self._desk.target.release(id)
+            else:
+                fatal = fatal or (run if isinstance(run, BaseException) else None)
+                continue
+            del self._slots[id]
+            self._futures.pop(id, None)
+        if fatal is not None:
+            raise _explained(fatal)
+
+    def _tell(self) -> None:
+        if self._untold:
+            self._desk.tell(self._untold)
+            self._untold = {}
+
+    def _wind_down(self) -> None:
+        """Tell what has finished, end what has not, tell what finished meanwhile, and release the rest."""
+        try:
+            self._tell_successes()
+        finally:
+            self._workers.stop()
+        for future in self._futures.values():
+            if not future.done():
+                with contextlib.suppress(Exception):
+                    future.cancel()
+        self._tell_successes()
+        self._desk.target.release(sorted({*self._slots, *self._probation.held}))
+
+    def _tell_successes(self) -> None:
+        self._collect([(id, run) for id, run in self._next(0) if isinstance(run, Run) and not run.broke])
+        self._tell()
+
+
+def _is_loss(run: object) -> bool:
+    return isinstance(run, Lost) or type(run).__name__ == "KilledWorker"  # Dask's, which is not imported here
+
+
+def _explained(error: BaseException) -> BaseException:
+    """A simulator's own errors are caught where it runs, so this one is the executor's."""
+    if isinstance(error, AskTellError) or not isinstance(error, Exception):
+        return error
+    fix = (
+        "A pool of processes needs a function defined at the top of a module." if "pickle" in str(error).lower() else ""
+    )
+    explained = RunError(f"The executor could not run a trial: {type(error).__name__}: {error}. {fix}".strip())
+    explained.__cause__ = error
+    return explained

@@ -1,0 +1,88 @@
+"""Find and end every process that a run started, also those that left its group or lost their parent."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import psutil
+
+MARKER = "ASKTELL_RUN"  # in the environment, which descendants inherit wherever they move
+
+_GRACE = 2.0  # seconds between SIGTERM and SIGKILL
+_PATIENCE = 10.0  # a process that waits for a dead disk outlasts even SIGKILL
+
+
+class Tree:
+    """Make it before the run starts, with `marker` in the run's environment, and then set `root`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.marker = f"{os.getpid()} {os.urandom(8).hex()} {folder}"
+        self.root: int | None = None  # the pid that leads the run's session
+        self._older = set(psutil.pids())
+
+    def end(self) -> None:
+        _end(lambda: _with_descendants(filter(self._has, set(psutil.pids()) - self._older)))
+
+    def _has(self, pid: int) -> bool:
+        with contextlib.suppress(OSError, AttributeError):  # Windows has no sessions
+            if os.getsid(pid) == self.root:
+                return True
+        return _marker_of(pid) == self.marker
+
+
+def end_orphans(folder: Path) -> None:
+    """End what a runner that was killed left running in this folder."""
+
+    def is_orphan(pid: int) -> bool:
+        runner, _, rest = _marker_of(pid).partition(" ")
+        return rest.partition(" ")[2] == str(folder) and runner.isdecimal() and not _lives(_process(int(runner)))
+
+    _end(lambda: _with_descendants(filter(is_orphan, psutil.pids())))
+
+
+def _end(find: Callable[[], set[psutil.Process]]) -> None:
+    """Ask, then insist, and look again each time, because a dying process may start another."""
+    known: set[psutil.Process] = set()
+    start = time.monotonic()
+    while living := set(filter(_lives, known | find())):
+        if (waited := time.monotonic() - start) > _PATIENCE:
+            return
+        for process in living if waited > _GRACE else living - known:
+            with contextlib.suppress(psutil.Error):
+                process.kill() if waited > _GRACE else process.terminate()
+        known = living
+        time.sleep(0.03)
+
+
+def _with_descendants(pids: Iterable[int]) -> set[psutil.Process]:
+    found: set[psutil.Process] = set()
+    for pid in sorted(pids):
+        if (process := _process(pid)) is not None and process not in found:
+            with contextlib.suppress(psutil.Error):
+                found |= {process, *process.children(recursive=True)}
+    return found
+
+
+def _process(pid: int) -> psutil.Process | None:
+    try:
+        return psutil.Process(pid)
+    except psutil.Error:
+        return None
+
+
+def _marker_of(pid: int) -> str:
+    try:
+        return psutil.Process(pid).environ().get(MARKER, "")
+    except (psutil.Error, OSError):
+        return ""
+
+
+def _lives(process: psutil.Process | None) -> bool:
+    try:
+        return process is not None and process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False

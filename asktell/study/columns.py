@@ -1,0 +1,82 @@
+"""The columns of a table of trials, and how text and choices are spelt in their cells."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from asktell.core.state import State
+from asktell.space import Choice, Value
+
+Kind = Literal["id", "seed", "state", "parameter", "value", "stderr", "output", "gradient", "reason"]
+
+# A spreadsheet may compute a cell that starts so. An apostrophe makes it text, and so needs one itself.
+_NEEDS_APOSTROPHE = re.compile(r"[\s=+\-@＝＋－＠']|.*\s\Z", re.DOTALL)
+
+
+class Column(NamedTuple):
+    kind: Kind
+    name: str = ""  # of the parameter or the output
+
+    @property
+    def long_label(self) -> str:
+        """For when a parameter has taken the short one."""
+        return f"{self.kind} {self.name}" if self.name else f"trial {self.kind}"
+
+    @property
+    def label(self) -> str:
+        return self.long_label if self.kind == "gradient" else self.name or self.kind
+
+
+ID, SEED, STATE = Column("id"), Column("seed"), Column("state")
+VALUE, STDERR, REASON = Column("value"), Column("stderr"), Column("reason")
+OWN = (ID, SEED, STATE, VALUE, STDERR, REASON)
+
+
+def output_names(state: State) -> list[str]:
+    """The outputs that were told or are required, other than the objective."""
+    required = [name for relation in state.settings.requirements for name in relation.weights]
+    return [name for name in dict.fromkeys([*required, *state.ledger.output_names]) if name != state.settings.objective]
+
+
+def labels(columns: Sequence[Column]) -> list[str]:
+    parameters = {column.name for column in columns if column.kind == "parameter"}
+    own = {column.label for column in OWN}
+
+    def label(column: Column) -> str:
+        taken = column.label in parameters or (column.kind == "output" and folded(column.name) in own)
+        return column.long_label if taken and column.kind != "parameter" else column.label
+
+    return [label(column) for column in columns]
+
+
+def folded(text: str) -> str:
+    """The same for all ways of typing a name: in any letter case, with spaces for underscores."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+def as_text(text: str) -> str:
+    """A cell that no spreadsheet takes for a formula, and that `from_text` reads back unchanged."""
+    return f"'{text}" if _NEEDS_APOSTROPHE.match(text) else text
+
+
+def from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") else cell.strip()
+
+
+def spelt(value: Value) -> str:
+    """A parameter's value as a simulator or a spreadsheet gets it: numbers in full, and JSON's words."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return str(value)
+
+
+def choice_cells(parameter: Choice) -> list[str]:
+    """A different cell for each choice, even for both of 1 and "1"."""
+    others = {spelt(choice) for choice in parameter.choices if not isinstance(choice, str)}
+    return [
+        spelt(choice) if not isinstance(choice, str) else f"'{choice}" if choice in others else as_text(choice)
+        for choice in parameter.choices
+    ]

@@ -1,0 +1,143 @@
+"""study.toml: the keywords of `create`, the parameters, and the simulator."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from asktell import limits
+from asktell.algorithms.table import algorithm_class
+from asktell.core.optimizer import Optimizer
+from asktell.core.settings import KEYWORDS
+from asktell.errors import AskTellError, brief, suggest
+from asktell.files import StrPath, read_text
+from asktell.space import Choice, Integer, Parameter, Real, Space
+from asktell.study.continuing import check_same_study
+from asktell.study.simulator import ResultSource, Simulator
+from asktell.study.study import Study
+
+_KEYS = ("algorithm", *KEYWORDS, "constraints", "parameters", "options", "simulator")
+_TYPES: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+@dataclass(frozen=True)
+class Config:
+    optimizer: Optimizer[Any, Any]
+    simulator: Simulator | None
+    here: Path  # the folder of the file
+
+    def create(self, folder: StrPath, *, exist_ok: bool) -> Study:
+        study = Study.create(folder, self.optimizer, exist_ok)
+        self._configure(study)
+        return study
+
+    def update(self, study: Study) -> None:
+        """As `create` on a study that exists, but the bounds and constraints may differ too."""
+        settings = self.optimizer.settings
+        with study._writing():
+            study.update(budget=settings.budget, stop=settings.stop, space=self.optimizer.space)
+            check_same_study(study._optimizer(), self.optimizer, study.folder)
+            self._configure(study)
+
+    def _configure(self, study: Study) -> None:
+        if self.simulator is not None:
+            study._store.configure(self.simulator, self.here)
+
+
+def read_config(path: StrPath) -> Config:
+    text = read_text(path, limits.CONFIG_BYTES)
+    with _within(str(path)):
+        document = _parse(text)
+        simulator = _simulator(_table(document, "simulator")) if "simulator" in document else None
+        return Config(_optimizer(document), simulator, Path(path).absolute().parent.resolve())
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise AskTellError("It is nested too deeply. Flatten it.") from None
+    except ValueError as error:
+        fix = "Correct that line."
+        if "\\" in str(error) or "hex value" in str(error):
+            fix = "Put a pattern or a Windows path in 'single quotes', where a backslash stays as it is."
+        elif re.search("[“”‘’]", text):
+            fix = "Correct that line, and use straight quotes."
+        raise AskTellError(f"It is not valid TOML: {error}. {fix}") from None
+
+
+def _optimizer(document: dict[str, Any]) -> Optimizer[Any, Any]:
+    algorithm = algorithm_class(document.get("algorithm", "auto"))
+    own = algorithm.options_type.__struct_fields__
+    for key in document.keys() - {*_KEYS, *own}:
+        if key in Simulator.__struct_fields__:
+            raise AskTellError(f"{key} belongs under [simulator]. Move it there.")
+        known = (*_KEYS, *own) if difflib.get_close_matches(key, own) else _KEYS
+        raise AskTellError(f"There is no key {brief(key)}. {suggest(key, known)}")
+    keywords = {key: value for key, value in document.items() if key in (*KEYWORDS, *own)}
+    options = _table(document, "options")
+    for key in options.keys() & {*_KEYS, *keywords, "space", "self"}:
+        raise AskTellError(f"{key} does not belong under [options]. Give it once, above the first [table].")
+    if not (tables := _table(document, "parameters")):
+        raise AskTellError("It has no parameters. Add a [parameters] table with lines like x = { low = 0, high = 1 }.")
+    parameters = {name: _parameter(name, table) for name, table in tables.items()}
+    return algorithm(Space(parameters, document.get("constraints", ())), **keywords, **options)
+
+
+def _parameter(name: str, table: object) -> Parameter:
+    with _within(f"parameter {brief(name)}"):
+        if not isinstance(table, dict):
+            moved = f"If {name} is a setting, move it above the first [table]." if name in _KEYS else ""
+            raise AskTellError(f"Write it as {{ low = 0, high = 1 }} or {{ choices = [...] }}. {moved}".strip())
+        fields = dict(table)
+        kind = fields.pop("type", "choice" if "choices" in table else "real")
+        if not isinstance(kind, str) or kind not in _TYPES:
+            raise AskTellError(f"There is no type {brief(kind)}. {suggest(kind, _TYPES)}")
+        _check_keys(fields, (*_TYPES[kind].__struct_fields__, "type"))
+        for field in msgspec.structs.fields(_TYPES[kind]):
+            if field.required and field.name not in fields:
+                raise AskTellError(f"It lacks {field.name}. Add it.")
+        return _TYPES[kind](**fields)
+
+
+def _simulator(table: dict[str, Any]) -> Simulator:
+    with _within("[simulator]"):
+        _check_keys(table, Simulator.__struct_fields__)
+        _check_keys(_table(table, "result"), ResultSource.__struct_fields__)
+        if not isinstance(table.get("command"), list):
+            raise AskTellError('Give command as a list, such as ["python", "{here}/model.py"]: no shell splits it.')
+        try:
+            return msgspec.convert(table, Simulator)
+        except msgspec.ValidationError as error:
+            if isinstance(error.__cause__, AskTellError):
+                raise error.__cause__ from None
+            raise AskTellError(f"{str(error).replace('$.', '')}. Correct that value.") from None
+
+
+def _table(parent: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(table := parent.get(key, {}), dict):
+        raise AskTellError(f"{key} must be a table, not {brief(table)}. Write it as {key} = {{ name = ... }}.")
+    return table
+
+
+def _check_keys(table: Iterable[str], known: tuple[str, ...]) -> None:
+    for key in table:
+        if key not in known:
+            fix = "Move it above the first [table]." if key in _KEYS else suggest(key, known)
+            raise AskTellError(f"There is no key {brief(key)}. {fix}")
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except AskTellError as error:
+        raise AskTellError(f"{place}: {error}") from None

@@ -1,0 +1,166 @@
+"""Store the results in a CSV file: all of them, or none if any row is bad."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from asktell.arrays import Floats
+from asktell.core.events import Added, Outcomes
+from asktell.core.ledger import PENDING
+from asktell.core.recorder import Recorder
+from asktell.core.state import State
+from asktell.core.streams import trial_seeds
+from asktell.errors import AskTellError, ConflictError, brief, listed
+from asktell.files import StrPath
+from asktell.space import Choice
+from asktell.study.columns import ID, VALUE, Column
+from asktell.study.rows import Decimal, Row, RowReader
+from asktell.study.sheet import Sheet, read_sheet
+from asktell.study.study import Study
+
+Fate = Literal["stored", "failed", "known", "blank"]
+_Key = tuple[bytes, float | None]  # a point and its result
+
+_ERRORS_SHOWN = 10
+_SAME_POINT = 0.01  # of a continuous range: people and spreadsheets round what they were asked to run
+
+
+@dataclass(frozen=True)
+class Summary:
+    lines: dict[Fate, list[int]]
+    ignored: list[str]  # labels of columns
+
+
+def import_csv(study: Study, path: StrPath, *, column: str | None = None, decimal: Decimal | None = None) -> Summary:
+    """Add results that were never asked for. Rows that the study has already are passed over."""
+    with study._writing() as contents:
+        state = contents.state
+        sheet = read_sheet(path, state, column)
+        free = [Column("parameter", name) for name, p in state.space.parameters.items() if p.levels != 1]
+        _require(sheet, [*free, VALUE], path)
+        return _store(sheet, RowReader(sheet, state, decimal), _Adder(state).add, path)
+
+
+def tell_csv(study: Study, path: StrPath, *, column: str | None = None, decimal: Decimal | None = None) -> Summary:
+    """Tell the results of asked trials, by their ids."""
+    with study._writing() as contents:
+        sheet = read_sheet(path, contents.state, column)
+        _require(sheet, [ID, VALUE], path)
+        return _store(sheet, RowReader(sheet, contents.state, decimal), lambda row: _tell(contents.state, row), path)
+
+
+def _require(sheet: Sheet, columns: list[Column], path: StrPath) -> None:
+    if missing := [column for column in columns if column not in sheet.columns]:
+        fix = "Rename or add the columns."
+        if missing == [VALUE]:
+            fix = "Name the column of results with --column."
+        elif ID in missing:
+            fix = "Start from asktell export --pending, or use asktell import for results that were never asked for."
+        raise AskTellError(
+            f"{path}: line {sheet.header_line}: the header lacks {listed(column.label for column in missing)}; "
+            f"it has {listed(sheet.header)}. {fix}"
+        )
+
+
+def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], bool], path: StrPath) -> Summary:
+    lines: dict[Fate, list[int]] = {"stored": [], "failed": [], "known": [], "blank": []}
+    errors: list[tuple[int, AskTellError]] = []
+    for line, cells in sheet.rows:
+        try:
+            row = reader.read(cells)
+            if row.outcomes is None:
+                lines["blank"].append(line)
+            elif store(row):
+                lines["failed" if math.isnan(row.outcomes.values[0]) else "stored"].append(line)
+            else:
+                lines["known"].append(line)
+        except AskTellError as error:
+            errors.append((line, error))
+            if len(errors) == _ERRORS_SHOWN:
+                break
+    if errors:
+        kind = ConflictError if all(isinstance(error, ConflictError) for _, error in errors) else AskTellError
+        raise kind("\n".join([*(f"{path}: line {line}: {error}" for line, error in errors), "Nothing was stored."]))
+    return Summary(lines, list(reader.ignored))
+
+
+def _tell(state: State, row: Row) -> bool:
+    assert row.outcomes is not None
+    if row.id is None:
+        raise AskTellError("The id must be a trial's, a whole number from 0 up. For a new point, use asktell import.")
+    ledger, recorder, before = state.ledger, Recorder(state), state.revision
+    ids = recorder._ids(row.id)
+    if (differing := _difference(state, row.id, row)) is not None:
+        raise AskTellError(
+            f"Trial {row.id} has {differing}. Check that the rows are in order and from this study; "
+            "if another point was run, use asktell import."
+        )
+    # A row that was exported with its result changes nothing, even if the trial has been retracted since.
+    if ledger.state[row.id] == PENDING or not _is_rounding_of(row.outcomes.values[0], ledger.value[row.id]):
+        recorder._record(ids, row.outcomes)
+    return state.revision != before
+
+
+def _difference(state: State, id: int, row: Row) -> str | None:
+    """What shows that the row is not of this trial."""
+    if row.seed not in (None, state.ledger.seed[id]):
+        return f"the seed {state.ledger.seed[id]}, not {row.seed}"
+    stored = state.space.params(state.ledger.x[id])
+    for name, value in row.params.items():
+        p = state.space.parameters[name]
+        if value != stored[name] and (
+            isinstance(p, Choice)
+            or not abs(value - stored[name]) <= (1e-6 * (p.step or 0) or _SAME_POINT * (p.high - p.low))
+        ):
+            return f"{name} = {brief(stored[name])}, not {brief(value)}"
+    return None
+
+
+def _is_rounding_of(read: float, stored: float) -> bool:
+    """A spreadsheet saves the digits that it shows."""
+    if math.isnan(read) or math.isnan(stored):
+        return math.isnan(read) and math.isnan(stored)
+    return math.isclose(read, stored, rel_tol=1e-14) or any(read == float(f"{stored:.{k}g}") for k in range(6, 15))
+
+
+class _Adder:
+    """Counts the results that the study has, so that two equal rows are two results, but a second import is none."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._count = state, len(state.ledger)
+        ledger = state.ledger
+        ids = np.flatnonzero(ledger.state != PENDING)
+        keys = list(map(_key, ledger.x[ids], ledger.value[ids].tolist()))
+        self._unmatched: Counter[tuple[_Key, int | None]] = Counter((key, None) for key in keys)
+        self._unmatched.update(zip(keys, ledger.seed[ids].tolist(), strict=True))
+
+    def add(self, row: Row) -> bool:
+        assert row.outcomes is not None
+        state = self._state
+        is_exported = row.id is not None and row.id < self._count and row.seed is not None
+        if is_exported and _difference(state, row.id or 0, row) is None:
+            return _tell(state, row)
+        x = state.space.row(row.params)
+        key = (_key(x, float(row.outcomes.values[0])), row.seed)
+        if self._unmatched[key] > 0:
+            self._unmatched[key] -= 1
+            return False
+        self._append(x, row.seed, row.outcomes, row.retracted)
+        return True
+
+    def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
+        state, id = self._state, len(self._state.ledger)
+        seeds = trial_seeds(state.settings.seed, np.array([id])) if seed is None else np.array([seed])
+        state.commit(Added(x[None], seeds, outcomes))
+        if retracted:
+            Recorder(state).retract(id)
+
+
+def _key(x: Floats, value: float) -> _Key:
+    return (x + 0.0).tobytes(), None if math.isnan(value) else value

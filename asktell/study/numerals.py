@@ -1,0 +1,81 @@
+"""Numbers as programs print them, and as people and spreadsheets write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from asktell.errors import AskTellError, brief
+
+# Fortran writes D for E, and drops the letter before an exponent of three digits.
+_PRINTED = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|(?<=\d{3})([+-]\d{3}))?", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?:inf|ind|qnan)0*)", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f])\d{3}(?:(?P=group)\d{3})*(?P<rest>[.,]\d*)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each have two readings
+
+
+def printed_number(text: str) -> float | None:
+    """A number with a decimal point, NaN for any that is not finite, or None if the text is no number."""
+    text = _plain(text)
+    if match := _PRINTED.fullmatch(text):
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    return float("nan") if _NOT_FINITE.fullmatch(text) else None
+
+
+def is_failure(text: str) -> bool:
+    """Whether it is the word by which a simulator or a person says that a point has no result."""
+    return re.match(r"fail(?:ed|ure)?(?:$|[\s:])", text.strip(), re.IGNORECASE) is not None
+
+
+@dataclass(frozen=True)
+class Style:
+    """What the numbers of a table reveal of its conventions."""
+
+    decimals: frozenset[str]  # the marks that stand before decimals
+    groups: frozenset[str] = frozenset()  # and those between thousands
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> Style:
+        decimals: set[str] = set()
+        groups: set[str] = set()
+        for text in map(_plain, cells):
+            if _EITHER.fullmatch(text):
+                continue
+            if grouped := _grouped(text):
+                groups.add(grouped["group"])
+                decimals.update((grouped["rest"] or "")[:1])
+            elif (
+                (mark := "," if "," in text else ".") in text and mark not in decimals and _ungrouped(text) is not None
+            ):
+                decimals.add(mark)
+        return cls(frozenset(decimals), frozenset(groups))
+
+    def read(self, cell: str) -> float | None:
+        """The number in a cell, or None. One with two readings is refused, unless the style leaves only one."""
+        text = _plain(cell)
+        if either := _EITHER.fullmatch(text):
+            mark = either[1]
+            if mark in self.groups and mark not in self.decimals:
+                return float(text.replace(mark, ""))
+            if self.decimals != {mark} or mark in self.groups:
+                raise AskTellError(
+                    f"{brief(cell)} may be {text.replace(',', '.')} or {text.replace(mark, '')}. "
+                    "Say which mark stands before decimals, with --decimal point or --decimal comma."
+                )
+        elif grouped := _grouped(text):
+            text = text.replace(grouped["group"], "")
+        return _ungrouped(text)
+
+
+def _plain(text: str) -> str:
+    return text.strip().replace("−", "-")
+
+
+def _grouped(text: str) -> re.Match[str] | None:
+    match = _GROUPED.fullmatch(text)
+    return None if match is None or (match["rest"] or "").startswith(match["group"]) else match
+
+
+def _ungrouped(text: str) -> float | None:
+    return printed_number(text.replace(",", "."))

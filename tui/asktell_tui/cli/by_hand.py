@@ -1,0 +1,156 @@
+"""The commands with which a script or a person drives a study."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import asktell as at
+from asktell.errors import AskTellError, brief, listed, suggest
+from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, print_json, say, typed
+from asktell_tui.cli.moving import say_summary
+
+if TYPE_CHECKING:
+    from asktell.core.stopping import Stop
+
+
+def ask(study: StudyPath, n: Annotated[int, typer.Option("-n", min=1, help="At most this many trials.")] = 1) -> None:
+    """Print trials to run, each as a line of JSON.
+
+    The exit code is 3 when the study is done, and 4 when it must wait for pending results.
+    """
+    opened = at.Study.open(study)
+    if not (trials := opened._ask(n, owner=None)):
+        if opened.done:
+            say("The study is done.")
+            raise typer.Exit(Code.DONE)
+        say(f"Waiting for the results of trials {listed(opened.pending.ids.tolist())}. Tell them, or release them.")
+        raise typer.Exit(Code.WAIT)
+    try:
+        for trial in trials:
+            print_json({"id": trial.id, "seed": trial.seed, "params": trial.params})
+        sys.stdout.flush()
+    except OSError:
+        opened.release(trials)  # nobody may have seen them
+        raise
+
+
+def tell(
+    study: StudyPath,
+    id: Annotated[int | None, typer.Option("--id", metavar="ID", help="The trial.")] = None,
+    value: Annotated[str | None, typer.Option(metavar="NUMBER", help="Its result.")] = None,
+    outputs: Annotated[str | None, typer.Option(metavar="JSON", help='Its outputs: {"cost": 1.5, "wait": 3}.')] = None,
+    failed: Annotated[str | None, typer.Option(metavar="REASON", help="It could not be simulated.")] = None,
+    stderr: Annotated[str | None, typer.Option(metavar="NUMBER", help="The result's standard error.")] = None,
+    gradient: Annotated[str | None, typer.Option(metavar="JSON", help="Its slopes, as a list or by name.")] = None,
+    file: Annotated[Path | None, typer.Option(metavar="CSV", help="Many results, with columns id and value.")] = None,
+    column: ColumnOption = None,
+    decimal: DecimalOption = None,
+) -> None:
+    """Record the result of a trial, or a table of them."""
+    from asktell.study.numerals import is_failure
+
+    if [value, outputs, failed, file].count(None) != 3:
+        raise AskTellError("Give exactly one of --value, --outputs, --failed and --file.")
+    if (id is None) == (file is None):
+        raise AskTellError("Name the trial with --id." if id is None else "The file has the ids. Leave out --id.")
+    if (stderr, gradient) != (None, None) and (value, outputs) == (None, None):
+        raise AskTellError("--stderr and --gradient go with --value or --outputs. Leave them out.")
+    opened = at.Study.open(study)
+    if id is None:
+        from asktell.study.importing import tell_csv
+
+        assert file is not None
+        say_summary(tell_csv(opened, file, column=column, decimal=decimal), "Told")
+    elif failed is not None or is_failure(value or ""):
+        opened.fail(id, failed or value or "")
+    else:
+        result = _number(value, "A result") if outputs is None else _json(outputs, "--outputs")
+        opened.tell(id, result, stderr=_number(stderr, "stderr"), gradient=_slopes(gradient))
+
+
+def update(
+    study: StudyPath,
+    budget: Annotated[str | None, typer.Option(metavar="N", help="The new total, or 'none' for no limit.")] = None,
+    stop: Annotated[
+        list[str] | None, typer.Option(metavar="RULE=VALUE", help="Set a stop rule, or drop it with RULE=none.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take bounds, constraints, budget, rules and simulator from it.")
+    ] = None,
+) -> None:
+    """Go on with a new budget or new stop rules, or move bounds."""
+    if budget is None and not stop and config is None:
+        raise AskTellError("Say what to change, with --budget, --stop or --config.")
+    opened = at.Study.open(study)
+    with opened._writing():
+        if config is not None:
+            from asktell.study.config import read_config
+
+            read_config(config).update(opened)
+        changes: dict[str, Any] = {} if budget is None else {"budget": _number_or_none(budget, "--budget")}
+        opened.update(stop=_changed_rules(opened.settings.stop, stop or []), **changes)
+
+
+def retract(
+    study: StudyPath,
+    id: Annotated[list[int], typer.Option("--id", metavar="ID", help="The trial. Repeat it for several.")],
+) -> None:
+    """Withdraw a wrong result. The trial then takes a new one."""
+    at.Study.open(study).retract(id)
+
+
+def release(
+    study: StudyPath,
+    id: Annotated[list[int] | None, typer.Option("--id", metavar="ID", help="By default every pending trial.")] = None,
+) -> None:
+    """Offer pending trials again, because their runs were lost."""
+    opened = at.Study.open(study)
+    with opened._writing():
+        released = [trial for trial in opened.pending.ids.tolist() if not id or trial in id]
+        opened.release(id or None)
+    if released:
+        say(f"Released {listed(released)}. The next ask, or {typed('run', study)}, takes them first.")
+    else:
+        say("No such trial is pending, so none was released.")
+
+
+def _number(text: str | None, what: str) -> float | None:
+    from asktell.study.numerals import printed_number
+
+    if text is None:
+        return None
+    if (number := printed_number(text)) is None:
+        raise AskTellError(f"{what} must be a number, such as -1.5e-3, not {brief(text)}.")
+    return number
+
+
+def _number_or_none(text: str, what: str) -> float | None:
+    return None if text.strip().lower() == "none" else _number(text, what)
+
+
+def _json(text: str, option: str) -> Any:
+    from asktell.files import parse_json
+
+    try:
+        return parse_json(text)
+    except AskTellError as error:
+        raise AskTellError(f"{option}: {error} Check that the shell has left its quotes in.") from None
+
+
+def _slopes(text: str | None) -> Any:
+    """JSON, or bare numbers with commas between them."""
+    return None if text is None else _json(text if text.lstrip()[:1] in "[{" else f"[{text}]", "--gradient")
+
+
+def _changed_rules(stop: Stop, changes: list[str]) -> Stop:
+    rules = {rule: getattr(stop, rule) for rule in stop.__struct_fields__}
+    for change in changes:
+        rule, _, value = change.partition("=")
+        if rule not in rules:
+            raise AskTellError(f"There is no stop rule {brief(rule)}. {suggest(rule, rules)}")
+        rules[rule] = _number_or_none(value, f"The value in --stop {rule}=VALUE")
+    return at.Stop(**rules)

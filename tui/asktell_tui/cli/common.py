@@ -1,0 +1,49 @@
+"""What the commands share: exit codes, arguments, and the way they print."""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+
+class Code(enum.IntEnum):
+    RUN_FAILED = 1
+    BAD_INPUT = 2
+    DONE = 3
+    WAIT = 4
+    CONFLICT = 5
+    INTERRUPTED = 130
+
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's folder.")]
+SourcePath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's folder, or a snapshot.")]
+ColumnOption = Annotated[str | None, typer.Option(metavar="NAME", help="The column of results, if it is not 'value'.")]
+DecimalOption = Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if it is in doubt.")]
+
+
+def say(message: str) -> None:
+    """To stderr. Text from a simulator or a file cannot drive the terminal, and a closed one stops nothing."""
+    if not message.replace("\n", "").isprintable():
+        from asktell.report.text import printable_lines
+
+        message = printable_lines(message)
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def print_json(value: object) -> None:
+    """One line of strict JSON, in ASCII, so that it reads the same in every locale."""
+    import json
+
+    print(json.dumps(value, allow_nan=False))
+
+
+def typed(*words: object) -> str:
+    """An asktell command, ready to paste."""
+    return shlex.join(["asktell", *map(str, words)])

@@ -1,0 +1,89 @@
+"""`asktell run`: check everything first, so that a mistake stores nothing, and then run the study to its end."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from pathlib import Path
+
+from asktell.errors import AskTellError, PendingError, listed
+from asktell.report.wording import STOP_REASONS
+from asktell.runner.external import local_workers, run_program
+from asktell.runner.program import Program
+from asktell.runner.results import RunError, why_no_answer
+from asktell.study import Study, layout
+from asktell.study.config import Config, read_config
+from asktell_tui.cli.common import say, typed
+from asktell_tui.cli.progress import Display
+from asktell_tui.cli.summaries import best_text
+from asktell_tui.cli.viewer import Viewer, has_terminal
+
+
+def launch(
+    folder: Path,
+    config_path: Path | None,
+    *,
+    workers: int | None = None,
+    watch: bool = False,
+    dask: str | None = None,
+    pause: float = 0.0,  # seconds after each result, while someone is watching
+) -> None:
+    config = None if config_path is None else read_config(config_path)
+    program = _program(folder, config)
+    resume = typed("run", folder, *(["--workers", workers] if workers else []), *(["--dask", dask] if dask else []))
+    with contextlib.ExitStack() as stack:
+        if dask is None:
+            program.check_installed()
+            pool = local_workers(program, folder.absolute(), workers)
+        else:
+            from asktell.runner.cluster import cluster_workers
+
+            pool = stack.enter_context(cluster_workers(dask, program, folder, workers))
+        study = Study.open(folder) if config is None else config.create(folder, exist_ok=True)
+        if unused := program.unused_parameters():
+            say(f"Warning: no placeholder stands for {listed(unused)}, so the simulator gets it only in params.json.")
+        if watch and not has_terminal():
+            say("There is no terminal for the dashboard, so here is plain progress.")
+        viewer = Viewer(folder, resume) if watch and has_terminal() else None
+        try:
+            with viewer or contextlib.nullcontext(), Display(study, viewer) as display:
+
+                def on_turn() -> None:
+                    if display.update() and viewer is not None and viewer.is_open():
+                        time.sleep(pause)
+
+                run_program(study, program, pool, on_turn)
+        except KeyboardInterrupt:
+            say(f"Interrupted. Every finished result is saved. Resume with: {resume}")
+            raise
+        except PendingError as error:
+            raise RunError(f"{error} To release them: {typed('release', folder)}") from None
+    _conclude(study)
+
+
+def _program(folder: Path, config: Config | None) -> Program:
+    """From the config if it has a simulator, or else from the study."""
+    if config is not None and config.simulator is not None:
+        return Program.load(config.simulator, config.here, config.optimizer.space, config.optimizer.settings)
+    if (folder / layout.JOURNAL).exists():
+        with Study.open(folder)._reading() as contents:
+            if (stored := contents.notes.configured) is not None:
+                return Program.load(stored.simulator, Path(stored.here), contents.state.space, contents.state.settings)
+    elif config is None:
+        example = (
+            typed("run", "STUDY", "--config", folder)
+            if folder.is_file()
+            else typed("run", folder, "--config", "study.toml")
+        )
+        raise AskTellError(f"There is no study at {folder}. Check the path, or create one with: {example}")
+    raise AskTellError("There is no simulator to run. Give --config a file with a [simulator] table and its command.")
+
+
+def _conclude(study: Study) -> None:
+    best, status = study.best(), study.status()
+    with study._reading() as contents:
+        if best is None:
+            raise RunError(why_no_answer(contents.state))
+        reason = STOP_REASONS[status.stop_reason or "budget"]
+        say(f"Done: {reason}. {status.complete:,} complete, {status.failed:,} failed.")
+        print(best_text(best, contents.state))

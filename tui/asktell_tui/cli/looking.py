@@ -1,0 +1,65 @@
+"""The commands that only read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from asktell_tui.cli.common import SourcePath, print_json, say
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON, with the keys of the Python call.")]
+
+
+def status(study: SourcePath, as_json: AsJson = False) -> None:
+    """Show how far the search has come."""
+    from asktell.study import Reader
+    from asktell_tui.cli import summaries
+
+    reader = Reader.open(study)
+    if as_json:
+        print_json(summaries.status_fields(reader.optimizer()))
+    else:
+        print(summaries.status_text(reader))
+
+
+def best(study: SourcePath, as_json: AsJson = False) -> None:
+    """Show the answer so far, and how sure it is."""
+    from asktell.runner.results import why_no_answer
+    from asktell.study import Reader
+    from asktell_tui.cli import summaries
+
+    reader = Reader.open(study)
+    if (answer := reader.optimizer().best()) is None:
+        say(why_no_answer(reader.require_state()))
+    if as_json:
+        print_json(summaries.best_fields(answer))
+    elif answer is not None:
+        print(summaries.best_text(answer, reader.require_state()))
+
+
+def watch(
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Folders or snapshots, to compare.")],
+) -> None:
+    """Follow studies on a live dashboard. It never touches a run."""
+    from asktell_tui import dashboard
+
+    dashboard.watch(studies)
+
+
+def report(study: SourcePath, file: Annotated[Path, typer.Argument(metavar="FILE", help="The page to write.")]) -> None:
+    """Write the answer and its plots as one HTML file."""
+    from asktell.report import write_report
+
+    write_report(study, file)
+
+
+def algorithms() -> None:
+    """List the algorithms, and what each is for."""
+    from asktell.algorithms import ALGORITHMS
+    from asktell_tui.cli.summaries import aligned
+
+    print(
+        aligned([("NAME", "SPACES", "USE"), *((name, entry.spaces, entry.use) for name, entry in ALGORITHMS.items())])
+    )

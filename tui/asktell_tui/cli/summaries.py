@@ -1,0 +1,89 @@
+"""The answer and the status, as plain text for people and as fields for scripts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from asktell.core.optimizer import Optimizer
+from asktell.core.progress import Best
+from asktell.core.state import State
+from asktell.errors import listed
+from asktell.report import wording
+from asktell.report.text import answer_numbers, number, printable
+from asktell.study import Reader
+from asktell.study.columns import spelt
+
+Row = tuple[str, ...]
+
+
+def best_fields(best: Best | None) -> dict[str, Any] | None:
+    return None if best is None else msgspec.structs.asdict(best) | _verdict(best)
+
+
+def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
+    fields = msgspec.structs.asdict(optimizer.status())
+    return fields | _verdict(optimizer.best()) if optimizer.settings.require else fields
+
+
+def best_text(best: Best, state: State) -> str:
+    """The parameters are in full, since someone will paste them into a simulator."""
+    params = [(f"  {printable(name)}", printable(spelt(value))) for name, value in best.params.items()]
+    return f"{aligned(_answer_rows(best, state))}\nat\n{aligned(params)}"
+
+
+def status_text(reader: Reader) -> str:
+    optimizer, state = reader.optimizer(), reader.require_state()
+    status, settings = optimizer.status(), state.settings
+    budget = "" if settings.budget is None else f"; {state.asked:,} of {settings.budget:,} asked"
+    rows: list[Row] = [
+        ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
+        ("state", _standing(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
+        ("trials", f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{budget}"),
+    ]
+    best = optimizer.best()
+    rows += [("answer", wording.why_no_answer(state))] if best is None else _answer_rows(best, state)
+    deltas = zip(
+        wording.DELTA_NAMES, status.deltas or (), wording.DELTA_MEANINGS, settings.stop.thresholds, strict=False
+    )
+    for name, delta, meaning, threshold in deltas:
+        rule = "" if threshold is None else f"; stops at {number(threshold, 6)}"
+        rows.append((name, f"{number(delta):<9} {meaning}{rule}"))
+    return aligned(rows)
+
+
+def aligned(rows: Sequence[Row]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _verdict(best: Best | None) -> dict[str, Any]:
+    if best is None:
+        return {"feasibility": None, "meets_requirements": None}
+    if best.feasibility is None:
+        return {}
+    return {"feasibility": best.feasibility, "meets_requirements": best.meets_requirements}
+
+
+def _answer_rows(best: Best, state: State) -> list[Row]:
+    settings, (mean, interval) = state.settings, answer_numbers(best, digits=12)
+    details = [*([] if interval is None else [f"95 % interval {interval}"]), wording.basis(best, settings)]
+    rows: list[Row] = [(f"best {wording.objective_name(settings)}", f"{mean} ({', '.join(details)})")]
+    if settings.require:
+        rows.append(("require", f"{printable(', '.join(settings.require))}: {wording.feasibility(best)}"))
+    return rows
+
+
+def _standing(reader: Reader, stopped: str | None) -> str:
+    contents = reader.contents
+    assert contents is not None
+    if reader.optimizer().done:
+        return f"done: {stopped}"
+    parts = ["running"] if contents.owned(alive=True) else []
+    if lost := contents.owned(alive=False):
+        parts.append(f"the process that ran trials {listed(lost)} has died; a resume runs them again")
+    if ownerless := contents.ownerless():
+        parts.append(f"waiting for the results of trials {listed(ownerless)}")
+    return "; ".join(parts) or "not finished, and no trial is being run"
