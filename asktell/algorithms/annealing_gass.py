@@ -21,7 +21,6 @@ from msgspec.structs import replace
 from asktell.algorithms.discrete_gass import check_discrete
 from asktell.algorithms.population import PopulationMethod, PopulationOptions, PopulationRecord, Positive, Sample
 from asktell.arrays import Floats, Ints, Rng
-from asktell.core.ledger import COMPLETE
 from asktell.core.settings import Settings
 from asktell.sampling import boltzmann, shapes
 from asktell.space import Space
@@ -67,7 +66,7 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
             return record
         ids, h = ids[alive], h[alive]
         shape = self._shape(h)
-        rise = self._step_size(record.k) * boltzmann.natural_gradient(h, shape / shape.sum(), self.options.ridge or 0)
+        rise = self._step_size(record) * boltzmann.natural_gradient(h, shape / shape.sum(), self.options.ridge or 0)
         theta = min(record.theta + max(rise, 0.0), sys.float_info.max)
         count = math.ceil(self._candidates(record.k + 1) / self._points_a_move)
         chains = ids[boltzmann.resampled(h, theta - record.theta, count, rng)]
@@ -75,13 +74,10 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
 
     def _advanced(self, record: AnnealingGASSRecord, sample: Sample, rng: Rng) -> tuple[Ints, Floats, float]:
         """The chains' trials and values after Metropolis's rule, and the share of them that moved."""
-        ledger, runs = self._state.ledger, self._replications(record.k)
+        runs = self._replications(record.k)
         moves = self._own(record)[record.centred : record.size][:: runs * self._points_a_move]
         chains = np.resize(record.chains, len(moves))
-        if self.settings.deterministic:
-            held = np.where(ledger.state[chains] == COMPLETE, self.settings.sign * ledger.value[chains], -np.inf)
-        else:
-            held = self._values_at(chains, sample)
+        held = self._values(chains) if self.settings.deterministic else self._values_at(chains, sample)
         proposed = self._values_at(moves, sample)
         moved = boltzmann.accepted(record.theta, held, proposed, rng)
         return np.where(moved, moves, chains), np.where(moved, proposed, held), float(moved.sum() / max(len(moved), 1))
@@ -95,8 +91,8 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
         return np.array([known.get(row.tobytes(), -np.inf) for row in x[ids]], float)
 
     def _leader(self, ids: Ints, h: Floats) -> int:
-        """The middle one of the best chains: under noise the very best is only the luckiest."""
-        best = ids[h >= shapes.elite_threshold(h, max(self.options.elite, 0.5))]
+        """The middle one of the better half of the chains: under noise the very best is only the luckiest."""
+        best = ids[h >= shapes.elite_threshold(h, 0.5)]
         u = self._places(best)
         return int(best[np.abs(u - np.median(u, axis=0)).sum(axis=1).argmin()])
 
@@ -113,10 +109,14 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
         budget = self.settings.budget or 0
         return self._points_a_move * int(min(max(budget / self.options.replications / self._usual_moves, 8), 200))
 
-    def _usual_step(self) -> float:
-        """At equilibrium a step multiplies θ by about 1 + 2α/√d. This cools by some e¹⁰ over a chain's moves."""
+    def _usual_step(self, record: AnnealingGASSRecord) -> float:
+        """At equilibrium a step multiplies θ by about 1 + 2α/√d. This cools by some e²⁰ over a chain's moves."""
         budget, size = self.settings.budget, self._candidates() * self._replications()
-        return min(1.0, 5 * math.sqrt(self.space.dim) / (self._usual_moves if budget is None else budget / size))
+        return min(1.0, 10 * math.sqrt(self.space.dim) / (self._usual_moves if budget is None else budget / size))
+
+    def _step_size(self, record: AnnealingGASSRecord) -> float:
+        """A step of Metropolis's rule often goes downhill, which is no reason to cool more slowly."""
+        return self._first_step(record) * self._decayed(record.k, self.options.step_decay or 0.0)
 
     def _overlaps(self, record: AnnealingGASSRecord) -> bool:
         """Only the first draws are independent. A chain cannot propose again until it knows where it stands."""

@@ -39,15 +39,14 @@ class ContinuousMethod(PopulationMethod[ContinuousOptionsT, ContinuousRecordT]):
         if discrete := [space.names[column] for column in space.cube.free[space.cube.is_discrete]]:
             other = "discrete-gass or auto" if space.cube.is_discrete.all() else "auto"
             raise AskTellError(f"{self.name} needs continuous parameters, unlike {listed(discrete)}. Use {other}.")
-        if chosen_family(space, self.options.family) == "full" and space.dim > _MOST_FULL_DIM:
+        if chosen_family(space, self.options.family, settings.budget) == "full" and space.dim > _MOST_FULL_DIM:
             raise AskTellError(
                 f"A full covariance takes at most {_MOST_FULL_DIM} parameters, not {space.dim}. Leave family out."
             )
 
     def _initial(self, restart: bool) -> ContinuousRecordT:
         start = None if restart else self._start_point()
-        theta = first_member(self.space, self.options.family, start, self.options.spread, self._rng("outline"))
-        return self.record_type(theta=theta)
+        return self.record_type(theta=self._first_member(self.space, self.settings, start))
 
     def _draw(self, record: ContinuousRecordT, rng: Rng, n: int) -> Floats:
         return self.space.region.project(record.theta.draw(rng, n))
@@ -58,14 +57,13 @@ class ContinuousMethod(PopulationMethod[ContinuousOptionsT, ContinuousRecordT]):
     def _measures(self, record: ContinuousRecordT) -> dict[str, float]:
         return {"spread": float(record.theta.spread.mean())}
 
-    def _usual_step(self) -> float:
+    def _usual_step(self, record: ContinuousRecordT) -> float:
         """As long as the noise in the elite's statistics allows."""
-        statistics = self._cached("statistics", id(self.space), lambda: (self.space, self._statistics(self.space)))[1]
-        return min(1.0, self.options.elite * self._candidates() * math.sqrt(self.space.dim) / statistics)
+        return min(1.0, self._elite() * self._candidates() * math.sqrt(self.space.dim) / record.theta.size)
 
-    def _statistics(self, space: Space) -> int:
-        """The length of T."""
-        return first_member(space, self.options.family, None, self.options.spread, self._rng("outline")).size
+    def _first_member(self, space: Space, settings: Settings, start: Floats | None = None) -> Product:
+        family = chosen_family(space, self.options.family, settings.budget)
+        return first_member(space, family, start, self.options.spread, self._rng("outline"))
 
     def _start_point(self) -> Floats | None:
         """The start, or the nearest feasible point if the bounds have moved away from it."""

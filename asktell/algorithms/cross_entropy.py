@@ -28,10 +28,10 @@ class CrossEntropy(ContinuousMethod[ContinuousOptions, ContinuousRecord]):
         if (self.options.step or 0) > 1:
             raise AskTellError(f"The step of ce is a share of the way, so at most 1, not {self.options.step}.")
 
-    def _usual_step(self) -> float:
+    def _usual_step(self, record: ContinuousRecord) -> float:
         """Half that of GASS: a full step forgets the old mean, and so shrinks before it has travelled."""
-        return super()._usual_step() / 2
+        return super()._usual_step(record) / 2
 
     def _updated(self, record: ContinuousRecord, sample: Sample) -> ContinuousRecord:
         gradient = record.theta.gradient(sample.u, self._shape(sample.h))
-        return replace(record, theta=record.theta.matched(self._step_size(record.k) * gradient))
+        return replace(record, theta=record.theta.matched(self._step_size(record) * gradient))

@@ -81,7 +81,7 @@ class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
     def _updated(self, record: DiscreteGASSRecord, sample: Sample) -> DiscreteGASSRecord:
         theta, options, levels = record.theta, self.options, levels_of(self.space, sample.u)
         direction = theta.direction(levels, self._shape(sample.h), options.fisher, options.ridge or 1 / len(levels))
-        return replace(record, theta=theta.moved(self._step_size(record.k) * direction))
+        return replace(record, theta=theta.moved(self._step_size(record) * direction))
 
     def _centre(self, record: DiscreteGASSRecord) -> Floats:
         return self.space.region.project(points_of(self.space, record.theta.centre[None]))[0]
@@ -89,10 +89,12 @@ class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
     def _measures(self, record: DiscreteGASSRecord) -> dict[str, float]:
         return {"spread": float(record.theta.spread.mean())}
 
-    def _usual_step(self) -> float:
-        """As long as the noise in the elite's counts allows."""
-        levels = self.space.cube.levels
-        return min(0.5, self.options.elite * self._candidates() * math.sqrt(len(levels)) / int(levels.sum()))
+    def _usual_iterations(self) -> float:
+        """Few, since a level that a small elite misses by chance is soon lost."""
+        return 20 + 8 * math.sqrt(self.space.dim)
+
+    def _usual_step(self, record: DiscreteGASSRecord) -> float:
+        return 0.4
 
 
 def check_discrete(space: Space, name: str) -> None:

@@ -45,7 +45,17 @@ class NewtonMethod(ContinuousMethod[GASSOptionsT, ContinuousRecordT]):
     def _check(self, space: Space, settings: Settings) -> None:
         super()._check(space, settings)
         if self.options.fisher == "sample":
-            check_fisher(self.options.fisher, self._statistics(space))
+            check_fisher(self.options.fisher, self._first_member(space, settings).size)
+
+    def _usual_population(self) -> int:
+        """An estimate of Var[T] needs several points for each statistic."""
+        if self.options.fisher == "exact":
+            return super()._usual_population()
+        size = self._cached("size", (self.space, self.settings.budget), self._statistics)
+        return max(super()._usual_population(), 5 * size)
+
+    def _statistics(self) -> int:
+        return self._first_member(self.space, self.settings).size
 
     def _direction(self, theta: Product, sample: Sample) -> Floats:
         return theta.direction(sample.u, self._shape(sample.h), self.options.fisher, self.options.ridge)
@@ -60,7 +70,7 @@ class GASS(NewtonMethod[GASSOptions, ContinuousRecord]):
 
     def _updated(self, record: ContinuousRecord, sample: Sample) -> ContinuousRecord:
         theta = record.theta
-        return replace(record, theta=theta.moved(self._step_size(record.k) * self._direction(theta, sample)))
+        return replace(record, theta=theta.moved(self._step_size(record) * self._direction(theta, sample)))
 
 
 class GASSAvg(NewtonMethod[GASSAvgOptions, GASSAvgRecord]):
@@ -76,7 +86,7 @@ class GASSAvg(NewtonMethod[GASSAvgOptions, GASSAvgRecord]):
             raise AskTellError("step times feedback must be below 1, or θ would overshoot its average. Lower one.")
 
     def _updated(self, record: GASSAvgRecord, sample: Sample) -> GASSAvgRecord:
-        theta, average, alpha = record.theta, record.average or record.theta, self._step_size(record.k)
+        theta, average, alpha = record.theta, record.average or record.theta, self._step_size(record)
         pull = alpha * self.options.feedback
         # θ + αΔ + αc (θ̄ - θ) = (1 - αc) (θ + αΔ / (1 - αc)) + αc θ̄
         theta = theta.moved(alpha / (1 - pull) * self._direction(theta, sample)).blended(average, pull)

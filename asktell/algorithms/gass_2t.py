@@ -16,7 +16,7 @@ import numpy as np
 from msgspec import Meta
 from msgspec.structs import replace
 
-from asktell.algorithms.continuous import ContinuousRecord
+from asktell.algorithms.continuous import ContinuousMethod, ContinuousRecord
 from asktell.algorithms.gass import GASSOptions, NewtonMethod
 from asktell.algorithms.population import Exponent, Sample
 from asktell.arrays import Floats
@@ -28,7 +28,7 @@ class GASS2TOptions(GASSOptions, frozen=True):
     """`step` and `step_decay` are those of the slow step βₖ."""
 
     fast_step: Annotated[float, Meta(gt=0, le=1)] = 0.7
-    fast_decay: Exponent | None = None  # by default 0.55 under noise, just below the slow step's
+    fast_decay: Exponent | None = None  # by default 11/12 of the slow step's, as 0.55 is of 0.6
 
 
 class Averages(msgspec.Struct, frozen=True):
@@ -73,18 +73,18 @@ class GASS2T(NewtonMethod[GASS2TOptions, GASS2TRecord]):
     record_type = GASS2TRecord
 
     def _usual_population(self) -> int:
-        return min(100, super()._usual_population())
+        return min(100, ContinuousMethod._usual_population(self))
 
     def _updated(self, record: GASS2TRecord, sample: Sample) -> GASS2TRecord:
         theta, options = record.theta, self.options
         averages = self._averages_of(theta, sample)
         if record.averages is not None:
-            averages = record.averages.toward(averages, self._fast_step(record.k))
+            averages = record.averages.toward(averages, self._fast_step(record))
         if options.fisher == "exact":
             direction = theta.natural(averages.gradient, options.ridge or 0.0)
         else:
             direction = sample_natural(averages.gradient, averages.variance(), options.ridge or 1 / len(sample.h))
-        moved = theta.moved(self._step_size(record.k) * direction)
+        moved = theta.moved(self._step_size(record) * direction)
         return replace(record, theta=moved, averages=averages.rebased(moved, theta))
 
     def _averages_of(self, theta: Product, sample: Sample) -> Averages:
@@ -94,7 +94,8 @@ class GASS2T(NewtonMethod[GASS2TOptions, GASS2TRecord]):
             moments = statistics.mean(axis=0), statistics.T @ statistics / len(statistics)
         return Averages(float(shape.mean()), theta.gradient(sample.u, shape), moments)
 
-    def _fast_step(self, k: int) -> float:
-        usual = 0.0 if self.settings.deterministic else 0.55
-        decay = usual if self.options.fast_decay is None else self.options.fast_decay
-        return self.options.fast_step * self._decayed(k, decay)
+    def _fast_step(self, record: GASS2TRecord) -> float:
+        options = self.options
+        if options.fast_decay is not None:
+            return options.fast_step * self._decayed(record.k, options.fast_decay)
+        return options.fast_step * float((self._step_size(record) / self._first_step(record)) ** (11 / 12))

@@ -24,7 +24,7 @@ from asktell import limits
 from asktell.arrays import Floats, Ints, Rng
 from asktell.core.answers import sample_mean
 from asktell.core.ledger import ASKED, COMPLETE, CONFIRMING, FAILED, PENDING
-from asktell.core.method import Estimate, Options, Proposal, Record
+from asktell.core.method import LARGEST_RESULT, Estimate, Options, Proposal, Record
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
@@ -35,19 +35,21 @@ Positive = Annotated[float, Meta(gt=0)]
 Exponent = Annotated[float, Meta(ge=0, le=2)]
 Whole = Annotated[int, Meta(ge=0)]
 
+_NORMAL_QUARTILE = 0.6745
+
 
 class PopulationOptions(Options, frozen=True):
     population: Annotated[int, Meta(ge=2)] | None = None  # N₁; by default from the budget and the dimension
     population_growth: Exponent = 0.0  # Nₖ = N₁ · k^growth
     replications: Annotated[int, Meta(ge=1)] = 1  # M₁
     replication_growth: Exponent = 0.0  # Mₖ = M₁ · k^growth
-    elite: Annotated[float, Meta(gt=0, lt=1)] = 0.15  # ρ
+    elite: Annotated[float, Meta(gt=0, lt=1)] | None = None  # ρ; by default 0.15, and more of a small population
     shape: Literal["indicator", "sigmoid"] = "indicator"  # S
     sharpness: Positive = 1e5  # S₀ of the sigmoid, per unit of the objective
     worst: float | None = None  # H_lb of the sigmoid; by default each population's worst value
     step: Positive | None = None  # α₁; by default from the size of the elite and the dimension
-    step_decay: Exponent | None = None  # αₖ = α₁ · ((1 + offset) / (k + offset))^decay
-    step_offset: Annotated[float, Meta(ge=0)] | None = None
+    step_decay: Exponent | None = None  # αₖ = α₁ · ((1 + offset) / (k + offset))^decay; by default see `_step_size`
+    step_offset: Annotated[float, Meta(ge=0)] = 0.0
     centre_runs: Whole | None = None  # under noise; by default a twentieth of a population, and at least 3
 
 
@@ -60,6 +62,7 @@ class PopulationRecord(Record, frozen=True):
     measured: Ints = field(default_factory=lambda: np.arange(0))  # the runs of the last centre that had a result
     level: float | None = None  # the best upper quartile of a population since the last restart
     stalled: Whole = 0  # populations since then
+    setbacks: Annotated[float, Meta(ge=0)] = 0.0  # all that did not raise it, each by the share of noise in it
 
 
 @dataclass(frozen=True)
@@ -97,16 +100,20 @@ class PopulationMethod(Optimizer[PopulationOptionsT, PopulationRecordT]):
         """What a progress row says of the distribution."""
 
     @abstractmethod
-    def _usual_step(self) -> float:
+    def _usual_step(self, record: PopulationRecordT) -> float:
         """α₁, unless it is given."""
 
+    def _usual_iterations(self) -> float:
+        """How many a budget should pay for. Noise limits the precision anyway, so fewer and larger ones do better."""
+        return (30 + 25 * math.sqrt(self.space.dim)) / (1 if self.settings.deterministic else 2)
+
     def _usual_population(self) -> int:
-        """N₁, unless it is given: the largest that leaves the budget enough iterations to converge."""
+        """N₁, unless it is given: the largest that leaves the budget its iterations."""
         budget, dim = self.settings.budget, self.space.dim
         if budget is None:
             return math.ceil(50 * math.sqrt(dim))
-        iterations = 30 + 25 * math.sqrt(dim)
-        return int(min(max(budget / self.options.replications / iterations, 12), max(1000, 10 * dim)))
+        affordable = budget / self.options.replications / self._usual_iterations()
+        return int(min(max(affordable, 12 if self.settings.deterministic else 20), max(1000, 10 * dim)))
 
     def _overlaps(self, record: PopulationRecordT) -> bool:
         """Whether this population may be overdrawn, and updated without its stragglers."""
@@ -114,7 +121,7 @@ class PopulationMethod(Optimizer[PopulationOptionsT, PopulationRecordT]):
 
     def _patience(self, record: PopulationRecordT) -> float:
         """Without noise: after this many populations that did not improve, the search starts afresh."""
-        return 10 + 10 / self._step_size(record.k)
+        return 10 + 10 / self._first_step(record)
 
     def _candidates(self, k: int = 1) -> int:
         """Nₖ."""
@@ -126,22 +133,29 @@ class PopulationMethod(Optimizer[PopulationOptionsT, PopulationRecordT]):
         grown = self.options.replications * k**self.options.replication_growth
         return min(math.ceil(grown), _most_trials(self.space) // 2)
 
-    def _step_size(self, k: int) -> float:
-        """αₖ."""
-        return (self.options.step or self._usual_step()) * self._decayed(k, self.options.step_decay)
+    def _elite(self) -> float:
+        """ρ."""
+        return self.options.elite or min(max(4 / self._candidates(), 0.15), 0.3)
 
-    def _decayed(self, k: int, decay: float | None) -> float:
-        usual_decay, usual_offset = (0.05, 0.0) if self.settings.deterministic else (0.6, 100.0)
-        offset = usual_offset if self.options.step_offset is None else self.options.step_offset
-        return float(((1 + offset) / (k + offset)) ** (usual_decay if decay is None else decay))
+    def _step_size(self, record: PopulationRecordT) -> float:
+        """αₖ. By default it falls only as noise keeps populations from improving, in the manner of Kesten's rule."""
+        first, decay = self._first_step(record), self.options.step_decay
+        return first / (1 + first * record.setbacks / 2) if decay is None else first * self._decayed(record.k, decay)
+
+    def _first_step(self, record: PopulationRecordT) -> float:
+        return self.options.step or self._usual_step(record)
+
+    def _decayed(self, k: int, decay: float) -> float:
+        offset = self.options.step_offset
+        return float(((1 + offset) / (k + offset)) ** decay)
 
     def _shape(self, h: Floats) -> Floats:
         """S(Ĥ)."""
         options = self.options
         if options.shape == "indicator":
-            return shapes.indicator(h, options.elite)
+            return shapes.indicator(h, self._elite())
         lower_bound = None if options.worst is None else self.settings.sign * options.worst
-        return shapes.sigmoid(h, options.elite, options.sharpness, lower_bound)
+        return shapes.sigmoid(h, self._elite(), options.sharpness, lower_bound)
 
     def _check(self, space: Space, settings: Settings) -> None:
         options = self.options
@@ -150,6 +164,8 @@ class PopulationMethod(Optimizer[PopulationOptionsT, PopulationRecordT]):
                 f"A population of {runs:,} runs is more than the {_most_trials(space):,} that one ask can give "
                 "on this space. Lower population or replications."
             )
+        if options.step_offset and options.step_decay is None:
+            raise AskTellError("step_offset only delays the decay of the step. Give step_decay too, such as 0.6.")
         if settings.deterministic and (options.replications > 1 or options.replication_growth):
             raise AskTellError("With noise=0 a second run of a point tells nothing. Drop replications, or noise.")
 
@@ -188,7 +204,7 @@ class PopulationMethod(Optimizer[PopulationOptionsT, PopulationRecordT]):
         else:
             estimate = self._measured_centre(record) or self._unmeasured_centre(record, usable[-2 * record.size :])
         measures = self._measures(record) | {
-            "step": self._step_size(record.k),
+            "step": self._step_size(record),
             "population": self._candidates(record.k),
         }
         return dataclasses.replace(estimate, measures=measures)
@@ -223,16 +239,33 @@ class PopulationMethod(Optimizer[PopulationOptionsT, PopulationRecordT]):
         ledger = self._state.ledger
         ids = ids[(ledger.state[ids] == COMPLETE) | (ledger.state[ids] == FAILED)]
         x, complete = ledger.x[ids], ledger.state[ids] == COMPLETE
-        h = np.where(complete, self.settings.sign * ledger.value[ids], -np.inf)
+        h = self._values(ids)
         if not self.settings.deterministic and complete.any():
             h[complete] = _means_by_point(x[complete], h[complete])
         return Sample(ids, self.space.cube.to_unit(x), h)
 
+    def _values(self, ids: Ints) -> Floats:
+        """The results to be maximized, and -inf for a trial that has none."""
+        ledger = self._state.ledger
+        results = self.settings.sign * ledger.value[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
+        return np.where(ledger.state[ids] == COMPLETE, results, -np.inf)
+
     def _watched(self, record: PopulationRecordT, sample: Sample) -> PopulationRecordT:
-        level = float(np.quantile(sample.h[np.isfinite(sample.h)], 0.75, method="lower"))
+        """The record with a note of whether this population improved on all before it."""
+        median, level = np.quantile(sample.h[np.isfinite(sample.h)], [0.5, 0.75], method="lower").tolist()
         if record.level is None or level > record.level:
             return replace(record, level=level, stalled=0)
-        return replace(record, stalled=record.stalled + 1)
+        blame = self._noise_share(record, spread=(level - median) / _NORMAL_QUARTILE)
+        return replace(record, stalled=record.stalled + 1, setbacks=record.setbacks + blame)
+
+    def _noise_share(self, record: PopulationRecordT, spread: float) -> float:
+        """How much of the variance of a population's values is noise, by the runs of the centre."""
+        if self.settings.deterministic:
+            return 0.0
+        if len(y := self._results(self._own(record)[: record.centred]).y) < 2:
+            return 1.0
+        noise = (sample_mean(0, y, "observed").stderr or 0.0) * math.sqrt(len(y) / self._replications(record.k))
+        return 1.0 if noise >= spread else (noise / spread) ** 2
 
     def _measured_centre(self, record: PopulationRecordT) -> Estimate | None:
         """The latest centre whose runs are in, unless most results came after it was chosen."""

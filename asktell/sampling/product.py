@@ -19,7 +19,6 @@ FamilyName = Literal["auto", "independent", "truncated", "full", "dirichlet"]
 Part = Gaussian | TruncatedGaussian | FullGaussian | Dirichlet
 
 _SPREAD = 0.3  # about that of a uniform draw
-_MOST_FULL_DIM = 20  # beyond this, "auto" finds a full covariance too slow to learn
 
 
 class Product(Family, frozen=True):
@@ -73,8 +72,8 @@ class Product(Family, frozen=True):
         return np.concatenate(pieces, axis=-1).take(np.argsort(np.concatenate(self.axes)), axis=-1)
 
 
-def chosen_family(space: Space, name: FamilyName) -> FamilyName:
-    """What "auto" stands for on this space. A Dirichlet is refused where the constraints are not simplices."""
+def chosen_family(space: Space, name: FamilyName, budget: int | None) -> FamilyName:
+    """What "auto" stands for. A full covariance follows valleys, but takes many runs to learn."""
     simplices = _simplices(space)
     if name == "dirichlet" and not simplices:
         raise AskTellError(
@@ -85,12 +84,13 @@ def chosen_family(space: Space, name: FamilyName) -> FamilyName:
         return name
     if simplices and all(part.scale.min() >= 1 - 1e-9 for part, _ in simplices):  # no upper bound cuts a corner off
         return "dirichlet"
-    return "full" if space.relations and space.dim <= _MOST_FULL_DIM else "truncated"
+    if space.relations:  # an optimum on an oblique face needs correlations
+        return "full" if space.dim <= 10 else "independent"
+    return "full" if 2 <= space.dim <= 5 and (budget is None or budget >= 200 * space.dim**2) else "truncated"
 
 
 def first_member(space: Space, name: FamilyName, start: Floats | None, spread: float, rng: Rng) -> Product:
     """θ₀: spread over the feasible set, around `start` if there is one."""
-    name = chosen_family(space, name)
     pieces: list[tuple[Part, Ints]] = []
     if name == "dirichlet":
         pieces += [(_around(part, start, axes, spread), axes) for part, axes in _simplices(space)]
