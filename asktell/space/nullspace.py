@@ -20,17 +20,22 @@ def null_basis(equalities: Sequence[Sequence[Fraction]], integer: Bools) -> Floa
     width = len(integer)
     rows = [list(row) for row in equalities]
     pivots: dict[int, list[Fraction]] = {}
-    for column in np.flatnonzero(~integer).tolist():
-        if (index := next((i for i, row in enumerate(rows) if row[column]), None)) is not None:
-            chosen = rows.pop(index)
-            pivot = [entry / chosen[column] for entry in chosen]
-            for row in (*rows, *pivots.values()):
-                if factor := row[column]:
-                    row[:] = [entry - factor * p for entry, p in zip(row, pivot, strict=True)]
-            pivots[column] = pivot
+    continuous, whole_rows = np.flatnonzero(~integer).tolist(), []
+    while rows:
+        chosen = rows.pop()
+        # The heaviest column absorbs the others' moves with the least move of its own.
+        _, column = max(((abs(chosen[j]), j) for j in continuous if chosen[j]), default=(0, None))
+        if column is None:
+            whole_rows.append(chosen)
+            continue
+        pivot = [entry / chosen[column] for entry in chosen]
+        for row in (*rows, *pivots.values()):
+            if factor := row[column]:
+                row[:] = [entry - factor * p for entry, p in zip(row, pivot, strict=True)]
+        pivots[column] = pivot
 
     basis = [[int(i == j) for i in range(width)] for j in range(width) if j not in pivots]
-    for row in rows:
+    for row in whole_rows:
         basis = _solutions_of(row, basis)
     moves = np.array(basis, float).reshape(len(basis), width)
     for column, pivot in pivots.items():

@@ -24,9 +24,10 @@ _STEP_TOLERANCE = 1e-6  # in steps
 
 def finite_number(value: object, what: str) -> float:
     """`value` as a float, refusing text, booleans, NaN and infinities."""
-    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+    plain = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+    if isinstance(plain, numbers.Real | Decimal) and not isinstance(plain, bool):
         with contextlib.suppress(OverflowError, ValueError):
-            if math.isfinite(number := float(value)):
+            if math.isfinite(number := float(plain)):
                 return number
     raise AskTellError(f"{what} must be a finite number, not {brief(value)}.")
 
@@ -38,6 +39,14 @@ def whole_number(value: object, what: str, least: int = -limits.EXACT_INTEGER) -
         start = "-2**53" if least == -limits.EXACT_INTEGER else least
         raise AskTellError(f"{what} must be a whole number from {start} to 2**53, not {brief(value)}.")
     return int(number)
+
+
+def storable_text(value: object, what: str) -> str:
+    """`value` as a str, refusing the lone surrogates that undecodable bytes become, for JSON cannot hold them."""
+    if isinstance(value, str):
+        with contextlib.suppress(UnicodeError):
+            return value.encode().decode()
+    raise AskTellError(f"{what} must be valid Unicode text, not {brief(value)}.")
 
 
 class _Domain(msgspec.Struct, frozen=True, tag_field="type", forbid_unknown_fields=True, repr_omit_defaults=True):
@@ -164,7 +173,11 @@ def _plain_choice(choice: object) -> Value:
         choice = choice.item()
     if isinstance(choice, float):
         return finite_number(choice, "A choice")
-    if choice is None or (isinstance(choice, int | str) and type(choice) in (bool, int, str)):
+    if type(choice) is str:
+        return storable_text(choice, "A choice")
+    if type(choice) is int:
+        return whole_number(choice, "An integer choice")
+    if choice is None or isinstance(choice, bool):
         return choice
     raise AskTellError(
         f"A choice must be a string, number, boolean or None, so that JSON can hold it, not {brief(choice)}. "

@@ -12,11 +12,14 @@ import numpy as np
 from asktell.arrays import Bools, Floats, Rng
 from asktell.errors import AskTellError, listed
 from asktell.space.cube import Cube
+from asktell.space.even import EvenDraws
 from asktell.space.linear import Relation, decimal
-from asktell.space.polytope import TOLERANCE, Polytope, Row
+from asktell.space.polytope import OWN_TOLERANCE, TOLERANCE, Polytope, Row
+from asktell.space.projection import project
+from asktell.space.walk import Walk
 
 _MOST_LISTED = 200_000  # a lattice with more points is never enumerated
-_LEAST_ACCEPTANCE = 0.02  # below this share of the box, walking is cheaper than rejection
+_LEAST_ACCEPTANCE = 0.02  # below this share of the box, rejection is too slow
 
 
 class Region:
@@ -44,27 +47,27 @@ class Region:
             "Loosen or remove a constraint, or widen the bounds."
         )
 
-    def broken(self, x: Floats) -> Bools:
+    def broken(self, x: Floats, tolerance: float = TOLERANCE) -> Bools:
         """(rows, relations): which constraints each row in the user's units breaks."""
         if self._polytope is None:
             return np.zeros((len(x), len(self._relations)), bool)
         rounding = 1e-15 * np.abs(self._polytope.a) @ np.abs(self._low / self._unit)
-        return self._polytope.excess(self._grid_of_rows(x)) > TOLERANCE + rounding
+        return self._polytope.excess(self._grid_of_rows(x)) > tolerance + rounding
 
     def feasible(self, u: Floats) -> Bools:
         """Which points lie in the cube and, once rounded to their steps, obey the constraints."""
         inside = ((u >= 0) & (u <= 1)).all(axis=1)
         if self._polytope is not None:
-            inside &= ~self.broken(self._cube.from_unit(u)).any(axis=1)
+            inside &= ~self.broken(self._cube.from_unit(u), OWN_TOLERANCE).any(axis=1)
         return np.asarray(inside)
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        """Uniform points. Where they come from a walk, a constrained log parameter is even on its linear scale."""
+        """Uniform points: by rejection where that is quick, and else without."""
         u = self._cube.snap(rng.random((n, self.dim)))
         if self._polytope is None:
             return u
         if self._acceptance < _LEAST_ACCEPTANCE:
-            return self._with_grid(u, self._polytope.draw(rng, n))
+            return self._with_grid(u, self._even.draw(rng, n))
         u = u[self.feasible(u)]
         while len(u) < n:
             more = self._cube.snap(rng.random((int(min(1.5 * n / self._acceptance, 1e5)), self.dim)))
@@ -88,7 +91,8 @@ class Region:
         moved, walks = u.copy(), self.constrained[axis]
         moved[~walks, axis[~walks]] = rng.random(len(u))[~walks]
         if self._polytope is not None and walks.any():
-            moved[walks] = self._with_grid(u[walks], self._polytope.step(self._grid(u[walks]), rng))
+            g = self._grid(u[walks])
+            moved[walks] = self._with_grid(u[walks], self._even.jumped(g, self._walk.step(g, rng), rng))
         return self._cube.snap(moved)
 
     def near(self, u: Floats, spread: Floats | float, rng: Rng) -> Floats:
@@ -105,12 +109,12 @@ class Region:
         if self._polytope is not None and (outside := ~self.feasible(moved)).any():
             g, reach = self._grid(u[outside]), np.maximum(spread[outside][:, self.constrained], 1e-12)
             for _ in range(min(1 + len(self._polytope.moves), 8)):
-                g = self._polytope.nudge(g, rng, reach)
+                g = self._walk.nudge(g, rng, reach)
             moved[outside] = self._with_grid(moved[outside], g)
         return moved
 
     def project(self, u: Floats) -> Floats:
-        """The nearest feasible points. Each one that breaks a constraint costs a small quadratic program."""
+        """The nearest feasible points."""
         inside = self._cube.snap(u)
         if self._polytope is not None:
             outside = ~self.feasible(inside)
@@ -118,8 +122,7 @@ class Region:
             plain = ~(self._cube.is_discrete | self._cube.is_log)[self.constrained]
             targets = np.where(plain, u[outside][:, self.constrained], self._grid(inside[outside]))
             if len(targets):
-                nearest = np.array([self._polytope.project(g) for g in targets])
-                inside[outside] = self._with_grid(inside[outside], nearest)
+                inside[outside] = self._with_grid(inside[outside], project(self._polytope, targets))
         return inside
 
     @cached_property
@@ -146,6 +149,16 @@ class Region:
     @cached_property
     def _acceptance(self) -> float:
         return float(self.feasible(np.random.default_rng(0).random((2000, self.dim))).mean())
+
+    @cached_property
+    def _walk(self) -> Walk:
+        assert self._polytope is not None
+        return Walk(self._polytope)
+
+    @cached_property
+    def _even(self) -> EvenDraws:
+        assert self._polytope is not None
+        return EvenDraws(self._polytope)
 
     def _grid(self, u: Floats) -> Floats:
         return self._grid_of_rows(self._cube.from_unit(u))
@@ -175,9 +188,9 @@ class Region:
 
     def _polytope_of(self, relations: Sequence[Relation]) -> Polytope:
         integer = self._cube.is_discrete[self.constrained]
-        return Polytope(
-            self._rows_of(relations), np.where(integer, self._cube.levels[self.constrained] - 1, 1.0), integer
-        )
+        top = np.where(integer, self._cube.levels[self.constrained] - 1, 1.0)
+        origin = np.where(self._cube.is_log[self.constrained], self._low / self._unit, 0.0)
+        return Polytope(self._rows_of(relations), top, integer, origin)
 
     def _contradict(self, relations: Sequence[Relation]) -> bool:
         if relations and self._polytope is not None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from types import MappingProxyType
 
 import msgspec
@@ -13,7 +13,7 @@ from asktell.arrays import Bools, Floats
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space.cube import Cube
 from asktell.space.linear import parse_relations
-from asktell.space.parameters import Choice, Parameter, Params
+from asktell.space.parameters import Choice, Parameter, Params, storable_text
 from asktell.space.region import Region
 
 RESERVED = ("id", "seed", "here", "value", "state")  # placeholders of commands, and columns of exported tables
@@ -54,10 +54,10 @@ class Space:
 
     def _build(self, parameters: Mapping[str, Parameter], constraints: Iterable[str] | None) -> None:
         _check_parameters(parameters)
-        self._parameters = dict(parameters)
-        self.names = tuple(parameters)
+        self._parameters = {storable_text(name, "A parameter's name"): p for name, p in parameters.items()}
+        self.names = tuple(self._parameters)
         self.constraints = texts(constraints, "constraints")
-        self.relations = [relation for text in self.constraints for relation in parse_relations(text, parameters)]
+        self.relations = tuple(found for text in self.constraints for found in parse_relations(text, parameters))
         for relation in self.relations:
             if choices := [name for name in relation.weights if isinstance(parameters[name], Choice)]:
                 raise AskTellError(
@@ -124,10 +124,12 @@ def texts(given: Iterable[str] | None, what: str) -> tuple[str, ...]:
     """A list of relations as a tuple. One string is one relation, not a list of letters."""
     if given is not None and not isinstance(given, Iterable):
         raise AskTellError(f"{what} must be a list of texts, such as ['x + y <= 1'], not {brief(given)}.")
+    if isinstance(given, Set):  # its order changes from process to process, and with it the whole search
+        given = sorted(given, key=str)
     found = (given,) if isinstance(given, str) else tuple(() if given is None else given)
     if len(found) > limits.CONSTRAINTS:
         raise AskTellError(f"{what} holds {len(found):,} entries; the limit is {limits.CONSTRAINTS:,}.")
-    return found
+    return tuple(str(text) if isinstance(text, str) else text for text in found)
 
 
 def _check_parameters(parameters: Mapping[str, Parameter]) -> None:
