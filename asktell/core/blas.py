@@ -7,36 +7,38 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from asktell.errors import AskTellError
 
-_lock = threading.Lock()
-_inside = 0  # calls under way; the setting is the whole process's, so the last to leave restores it
-_restore = ExitStack()
+_lock = threading.RLock()
 
 
 @contextmanager
 def limited_threads() -> Iterator[None]:
-    global _inside
-    with _lock:
-        if not _inside:
-            controller = _controller("scipy.linalg" in sys.modules)
-            _restore.enter_context(controller.limit(limits=_thread_count(), user_api="blas"))
-        _inside += 1
-    try:
+    """Calls take turns, because the setting is the whole process's and only the thread that made it can undo it."""
+    with (
+        _lock,
+        _controller("scipy.linalg" in sys.modules).limit(limits=_thread_count(), user_api="blas"),
+        np.errstate(under="ignore"),  # NumPy's default, which tail probabilities rely on
+    ):
         yield
-    finally:
-        with _lock:
-            _inside -= 1
-            if not _inside:
-                _restore.close()
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):  # the thread that held the lock does not exist in the child
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 def _thread_count() -> int:
-    text = os.environ.get("ASKTELL_BLAS_THREADS", "1")
+    text = os.environ.get("ASKTELL_BLAS_THREADS") or "1"
     if not text.isdecimal() or int(text) < 1:
         raise AskTellError(f"ASKTELL_BLAS_THREADS must be a whole number from 1 up, not {text!r}.")
     return int(text)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Protocol, TypeVar
 
 import msgspec
 import numpy as np
 
+from asktell import limits
 from asktell.arrays import Bools, Floats, Ints, Rng
-from asktell.core.ledger import COMPLETE
+from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.progress import Basis, Deltas
 from asktell.core.recorder import Recorder
 from asktell.core.settings import Settings
@@ -19,6 +20,10 @@ from asktell.core.streams import stream
 from asktell.space import Space
 
 Z95 = 1.959963984540054
+LARGEST_RESULT = 1e300  # a method sees none larger, so that a simulator's "largest double" overflows no sum
+
+Count = Annotated[int, msgspec.Meta(ge=1, le=limits.EXACT_INTEGER)]  # types of options
+Positive = Annotated[float, msgspec.Meta(gt=0)]
 
 
 class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -135,6 +140,11 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
         """How many results have been told, added or retracted. It never falls."""
         return self._state.search.changes
 
+    @property
+    def _withdrawn(self) -> int:
+        """How many results have been retracted or replaced. When it changes, a fit that saw them is stale."""
+        return self._changes - self._state.ledger.count(COMPLETE) - self._state.ledger.count(FAILED)
+
     def _rng(self, purpose: str, *counters: int) -> Rng:
         return stream(self.settings.seed, purpose, *counters)
 
@@ -144,8 +154,13 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
         if ids is None:
             return self._cached("results", self._changes, lambda: self._results(ledger.ids(COMPLETE)))
         ids = self._placeable(ids[ledger.state[ids] == COMPLETE])
-        y = self.settings.sign * ledger.value[ids]
+        y = self.settings.sign * ledger.value[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
         return Results(ids, cube.to_unit(ledger.x[ids]), y, ledger.stderr[ids], ledger.seed[ids], ledger.inside[ids])
+
+    def _known_stderr(self, results: Results) -> Floats:
+        """Each result's told standard error, or else the known noise; NaN where neither is given."""
+        noise = self.settings.noise
+        return results.stderr if isinstance(noise, str) else np.where(np.isnan(results.stderr), noise, results.stderr)
 
     def _points(self, state: int) -> Floats:
         """Where the trials in a state of the ledger lie: PENDING or FAILED."""

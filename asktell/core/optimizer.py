@@ -187,8 +187,9 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             raise FloatingPointError(f"{self.name} proposed a point that is not finite. Every result is kept.")
         x, exhausted = self.space.cube.from_unit(u), False
         if self.settings.deterministic and self.avoids_repeats:
-            x = repeats.without_repeats(x, self.space, ledger, self._rng("repeats", self._next_id))
-            exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, ledger, x)
+            tried = self._cached("tried", None, lambda: repeats.Tried(ledger)).keys()
+            x = repeats.without_repeats(x, self.space, tried, self._rng("repeats", self._next_id))
+            exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, tried, x)
         seeds = self._own_seeds(len(x))
         if seed_from is not None and len(x):
             shared = trial_seeds(self.settings.seed, seed_from[: len(x)])
@@ -276,7 +277,9 @@ def _check_same_parameters(old: Space, new: Space) -> None:
     for name, before in old.parameters.items():
         after = new.parameters[name]
         if type(after) is not type(before):
-            raise AskTellError(f"The parameter {name!r} must stay a {type(before).__name__}. Change only its range.")
+            raise AskTellError(
+                f"The parameter {name!r} must keep its type, {type(before).__name__}. Change only its range."
+            )
         if (
             isinstance(before, Choice)
             and isinstance(after, Choice)

@@ -5,15 +5,17 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
+from asktell import limits
 from asktell.arrays import Bools, Floats
 from asktell.core.events import Outcomes
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space import Space
+from asktell.space.parameters import storable_text
 
 
 def one_outcome(space: Space, settings: Settings, value: Any, stderr: Any = None, gradient: Any = None) -> Outcomes:
@@ -48,6 +50,12 @@ def many_outcomes(
     )
 
 
+def is_several(given: object) -> TypeGuard[Iterable[Any]]:
+    """A list or the like, as against text, a dict, or an array that holds one number."""
+    iterable = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    return iterable and getattr(given, "ndim", 1) != 0
+
+
 def select(outcomes: Outcomes, keep: Bools) -> Outcomes:
     stderr, gradients = (None if column is None else column[keep] for column in (outcomes.stderr, outcomes.gradients))
     outputs = {name: column[keep] for name, column in outcomes.outputs.items()}
@@ -79,10 +87,11 @@ def _split_outputs(values: Any, settings: Settings, count: int) -> tuple[Floats,
         )
     if settings.objective not in values:
         raise _missing_output(settings.objective, values)
+    if len(values) > limits.OUTPUTS:
+        raise AskTellError(f"The result has {len(values):,} outputs; the limit is {limits.OUTPUTS:,}. Tell fewer.")
     outputs = {}
     for name, column in values.items():
-        if not isinstance(name, str):
-            raise AskTellError(f"An output's name must be text, not {brief(name)}.")
+        storable_text(name, "An output's name")
         found = _numbers(_entries(column, count, f"values of {name!r}"), f"The output {name!r}", flags=True)
         outputs[name] = np.where(np.isfinite(found), found, np.nan)
     return outputs.pop(settings.objective), outputs
@@ -94,8 +103,7 @@ def _missing_output(name: str, given: Iterable[object]) -> AskTellError:
 
 
 def _entries(given: Any, count: int, what: str) -> Any:
-    scalar = not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0
-    if scalar or isinstance(given, str | bytes | Set | Mapping):
+    if not is_several(given) or isinstance(given, Set):
         raise AskTellError(f"Expected a list of {count} {what}, not {brief(given)}.")
     entries = given if isinstance(given, np.ndarray) else list(given)
     if len(entries) != count:

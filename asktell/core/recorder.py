@@ -11,7 +11,7 @@ import numpy as np
 from asktell.arrays import Bools, Ints
 from asktell.core.events import Added, Outcomes, Released, Retracted, Told
 from asktell.core.ledger import COMPLETE, CONFIRMING, FAILED, PENDING, RETRACTED
-from asktell.core.outcomes import many_outcomes, one_outcome, select
+from asktell.core.outcomes import is_several, many_outcomes, one_outcome, select
 from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
 from asktell.core.state import State
@@ -59,7 +59,7 @@ class Recorder:
         harmless; a different one raises ConflictError.
         """
         ids = self._ids(trial)
-        if isinstance(trial, Iterable):
+        if is_several(trial):
             self._record(ids, many_outcomes(self.space, self.settings, len(ids), value, stderr, gradient))
         else:
             self._record(ids, one_outcome(self.space, self.settings, value, stderr, gradient))
@@ -135,8 +135,7 @@ class Recorder:
         elif isinstance(trials, np.ndarray) and trials.ndim == 1 and trials.dtype.kind in "iu":
             ids = trials.astype(np.int64)
         else:
-            several = isinstance(trials, Iterable) and not isinstance(trials, str | bytes | Mapping)
-            items: list[Any] = list(trials) if several else [trials]  # type: ignore[arg-type]
+            items: list[Any] = list(trials) if is_several(trials) else [trials]
             ids = np.array([_id_of(item) for item in items], np.int64)
             if all(isinstance(item, Trial) for item in items):
                 seeds = np.array([item.seed for item in items])
@@ -183,6 +182,6 @@ class Recorder:
 def _id_of(trial: object) -> int:
     if isinstance(trial, Trial):
         return trial.id
-    if isinstance(trial, numbers.Real) and not isinstance(trial, bool):
+    if isinstance(trial, numbers.Real | np.ndarray) and not isinstance(trial, bool):
         return whole_number(trial, "A trial's id")
     raise AskTellError(f"Expected a trial or its id, not {brief(trial)}.")

@@ -8,31 +8,76 @@ from asktell.arrays import Floats, Ints, Rng
 from asktell.core.ledger import RETRACTED, Ledger
 from asktell.space import Space
 
+_NEIGHBOURS = 8  # tried for each repeated point, at each distance
+_SPREADS = (1e-6, 0.003, 0.03, None, 0.1, 0.3)  # None is a move along one axis, which even the coarsest lattice has
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ, an odd multiplier that spreads bits well
 
-def without_repeats(x: Floats, space: Space, ledger: Ledger, rng: Rng) -> Floats:
+
+class Tried:
+    """The points of all trials that were not retracted. It catches up with the ledger at the cost of the new ones."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._keys: set[int] = set()
+        self._seen, self._retracted = 0, np.arange(0)
+
+    def keys(self) -> set[int]:
+        ledger = self._ledger
+        if not np.array_equal(retracted := ledger.ids(RETRACTED), self._retracted):
+            self._keys, self._seen, self._retracted = set(), 0, retracted
+        self._keys.update(_keys(ledger.x[self._seen :][ledger.state[self._seen :] != RETRACTED]))
+        self._seen = len(ledger)
+        return self._keys
+
+
+def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng) -> Floats:
     """For a deterministic simulator: `x` with each point that was tried swapped for an untried one near it.
 
     Fewer rows come back only if the space is exhausted.
     """
-    tried = _keys(ledger.x[(ledger.state != RETRACTED) & np.isin(ledger.x[:, 0], x[:, 0])])
-    if len(np.unique(keys := _keys(x))) == len(x) and not np.isin(keys, tried).any():
+    taken: set[int] = set()
+
+    def claim(key: int) -> bool:
+        if key in tried or key in taken:
+            return False
+        taken.add(key)
+        return True
+
+    if not (repeated := [row for row, key in enumerate(_keys(x)) if not claim(key)]):
         return x
-    taken = set(_keys(ledger.x[ledger.state != RETRACTED]).tolist())
-    kept = []
-    for row in x:
-        if (new := row if row.tobytes() not in taken else _untried_near(row, taken, space, rng)) is None:
-            break
-        kept.append(new)
-        taken.add(new.tobytes())
-    return np.array(kept).reshape(len(kept), x.shape[1])
+    cube, region, x = space.cube, space.region, x.copy()
+    u = cube.to_unit(x)
 
-
-def is_exhausted(space: Space, ledger: Ledger, new: Floats) -> bool:
-    """Whether the trials and the rows `new` cover the whole of a small discrete space."""
-    if (lattice := space.region.lattice) is None or len(ledger) + len(new) < len(lattice):
+    def swap(row: int, points: Floats, keys: list[int], distances: Floats) -> bool:
+        for index in np.argsort(distances, kind="stable").tolist():
+            if claim(keys[index]):
+                x[row] = points[index]
+                return True
         return False
-    tried = np.vstack([ledger.x[ledger.inside & (ledger.state != RETRACTED)], new])
-    return len(np.unique(_keys(tried))) >= len(lattice)
+
+    for spread in _SPREADS:
+        centres = np.repeat(u[repeated], _NEIGHBOURS, axis=0)
+        nearby = region.step(centres, rng) if spread is None else region.near(centres, spread, rng)
+        points, distances = cube.from_unit(nearby), ((nearby - centres) ** 2).sum(axis=1)
+        keys, parts = _keys(points), (slice(first, first + _NEIGHBOURS) for first in range(0, len(points), _NEIGHBOURS))
+        pairs = zip(repeated, parts, strict=True)
+        if not (repeated := [row for row, part in pairs if not swap(row, points[part], keys[part], distances[part])]):
+            return x
+
+    anywhere = region.draw(rng, 4096 + 4 * len(repeated)) if region.lattice is None else region.lattice
+    points = cube.from_unit(anywhere)
+    keys = _keys(points)
+    for done, row in enumerate(repeated):
+        if not swap(row, points, keys, ((anywhere - u[row]) ** 2).sum(axis=1)):
+            return np.delete(x, repeated[done:], axis=0)
+    return x
+
+
+def is_exhausted(space: Space, tried: set[int], new: Floats) -> bool:
+    """Whether the points that were tried and the rows `new` cover the whole of a small discrete space."""
+    if (lattice := space.region.lattice) is None or len(tried) + len(new) < len(lattice):
+        return False
+    return tried.issuperset(set(_keys(space.cube.from_unit(lattice))).difference(_keys(new)))
 
 
 def unused_seeds(x: Floats, shared: Ints, own: Ints, ledger: Ledger) -> Ints:
@@ -40,24 +85,17 @@ def unused_seeds(x: Floats, shared: Ints, own: Ints, ledger: Ledger) -> Ints:
     earlier = np.flatnonzero(np.isin(ledger.seed, shared))
     pairs = np.vstack([np.column_stack([ledger.x[earlier], ledger.seed[earlier]]), np.column_stack([x, shared])])
     is_first = np.zeros(len(pairs), bool)
-    is_first[np.unique(_keys(pairs), return_index=True)[1]] = True
+    is_first[np.unique(_hashes(pairs), return_index=True)[1]] = True
     return np.where(is_first[len(earlier) :], shared, own)
 
 
-def _untried_near(row: Floats, taken: set[bytes], space: Space, rng: Rng) -> Floats | None:
-    cube, region = space.cube, space.region
-    u = cube.to_unit(row)
-    for spread in (1e-6, 0.003, 0.03, 0.3, None):
-        if spread is not None:
-            nearby = region.near(np.tile(u, (32, 1)), spread, rng)
-        else:
-            nearby = region.draw(rng, 4096) if region.lattice is None else region.lattice
-        for candidate in cube.from_unit(nearby[np.argsort(((nearby - u) ** 2).sum(axis=1), kind="stable")]):
-            if candidate.tobytes() not in taken:
-                return np.asarray(candidate)
-    return None
+def _keys(rows: Floats) -> list[int]:
+    return _hashes(rows).tolist()
 
 
-def _keys(rows: Floats) -> np.ndarray:
-    """One comparable item for each row."""
-    return np.ascontiguousarray(rows).view(np.dtype((np.void, 8 * rows.shape[1]))).ravel()
+def _hashes(rows: Floats) -> np.ndarray:
+    """64 well-mixed bits for each row, the same in every process. A collision would only cost one point its turn."""
+    bits = np.ascontiguousarray(rows).view(np.uint64) + np.arange(rows.shape[1], dtype=np.uint64) * _GOLDEN
+    for shift in (32, 29, 32):
+        bits = (bits ^ (bits >> shift)) * _GOLDEN
+    return (bits ^ (bits >> 31)).sum(axis=1)

@@ -14,7 +14,7 @@ from asktell.arrays import Floats
 from asktell.core import answers, codec
 from asktell.core.blas import limited_threads
 from asktell.core.ledger import COMPLETE, FAILED, PENDING
-from asktell.core.method import Estimate, Method, OptionsT, RecordT
+from asktell.core.method import LARGEST_RESULT, Estimate, Method, OptionsT, RecordT
 from asktell.core.progress import Best, Progress, Status
 from asktell.core.snapshot import damaged
 from asktell.errors import AskTellError
@@ -46,7 +46,8 @@ class Reporter(Method[OptionsT, RecordT]):
     def history(self) -> list[Progress]:
         """A row for each iteration, and a provisional last one if results have come since."""
         last = None if self._history_is_current() else self._provisional_row()
-        return [*self._state.history, *([] if last is None else [last])]
+        rows = [*self._state.history, *([] if last is None else [last])]
+        return [msgspec.structs.replace(row, params=dict(row.params), measures=dict(row.measures)) for row in rows]
 
     def predict(self, points: Iterable[Mapping[str, Any]] | Floats) -> tuple[Floats, Floats]:
         """The surrogate's mean and standard deviation at a list of params dicts, or at rows as in `Batch.x`."""
@@ -57,7 +58,7 @@ class Reporter(Method[OptionsT, RecordT]):
             if not len(self._results()) or (surrogate := self._surrogate(self._provisional_record())) is None:
                 raise AskTellError("There is nothing to predict from. Tell or add a result first.")
             mean, sd = surrogate.predict(u) if len(u) else (np.zeros(0), np.zeros(0))
-        return self.settings.sign * mean, sd
+        return self.settings.sign * mean, np.array(sd)
 
     def _rows(self, points: Any) -> Floats:
         width = len(self.space.names)
@@ -140,7 +141,7 @@ class Reporter(Method[OptionsT, RecordT]):
         y = self.settings.sign * ledger.value[ids]
         if self.settings.deterministic:
             return answers.best_exact(ids, y, self._margins(ids))
-        return answers.best_observed(ids, ledger.x[ids], y)
+        return answers.best_observed(ids, ledger.x[ids], y.clip(-LARGEST_RESULT, LARGEST_RESULT))
 
     def _row_of(self, estimate: Estimate) -> Floats:
         point = estimate.point

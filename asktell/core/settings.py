@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
+import numpy as np
 from msgspec.structs import force_setattr
 
 from asktell.core import codec
 from asktell.core.stopping import Stop
-from asktell.errors import AskTellError, brief, suggest
+from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space import Params
 from asktell.space.linear import Relation, parse_relations
-from asktell.space.parameters import finite_number, whole_number
+from asktell.space.parameters import finite_number, storable_text, whole_number
 from asktell.space.space import texts
 
 Direction = Literal["minimize", "maximize"]
 Noise = Literal["constant", "varying"] | float
 KEYWORDS = ("direction", "budget", "seed", "start", "noise", "stop", "confirm", "objective", "require")
+_MISPLACED = {
+    "constraints": "Limits on parameters belong to the Space; limits on outputs go in require.",
+    "options": "Give each option as a keyword of its own.",
+}
 
 S = TypeVar("S", bound=msgspec.Struct)
 
@@ -37,7 +42,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     options: dict[str, Any] = {}  # the algorithm's own, defaults included, so that a new default spares old studies
 
     def __post_init__(self) -> None:
-        if self.direction not in ("minimize", "maximize"):
+        if not isinstance(self.direction, str) or self.direction not in ("minimize", "maximize"):
             given = "is required" if self.direction is None else f"cannot be {brief(self.direction)}"
             raise AskTellError(f"direction {given}. Give 'minimize' or 'maximize'.")
         if self.budget is not None:
@@ -45,14 +50,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         force_setattr(self, "seed", whole_number(self.seed, "seed", least=0))
         force_setattr(self, "noise", _checked_noise(self.noise))
         force_setattr(self, "stop", _checked_stop(self.stop))
-        force_setattr(self, "confirm", whole_number(self.confirm or 0, "confirm", least=0))
+        force_setattr(self, "confirm", 0 if self.confirm is None else whole_number(self.confirm, "confirm", least=0))
         force_setattr(self, "require", texts(self.require, "require"))
         if self.confirm and (self.budget is None or self.confirm >= self.budget):
             raise AskTellError(
                 f"confirm={self.confirm} keeps the last trials of the budget. Give a budget above {self.confirm}."
             )
-        if self.objective is not None and not (isinstance(self.objective, str) and self.objective):
-            raise AskTellError(f"objective must be the name of an output, not {brief(self.objective)}.")
+        if self.objective is not None:
+            force_setattr(self, "objective", storable_text(self.objective, "objective, the name of an output,"))
+        if self.objective == "":
+            raise AskTellError("objective is blank. Name an output, or leave it out.")
         for relation in self.requirements:
             if relation.equality:
                 raise AskTellError(f"A noisy mean never meets {relation.text!r} exactly. Use <= or >= in require.")
@@ -77,15 +84,25 @@ def parse_options(given: Mapping[str, Any], kind: type[S], algorithm: str) -> S:
     """An algorithm's own options, with a misspelt or ill-typed one refused by name."""
     for name, value in given.items():
         if name not in kind.__struct_fields__:
-            hint = suggest(name, (*kind.__struct_fields__, *KEYWORDS))
+            hint = _MISPLACED.get(name) or suggest(name, (*kind.__struct_fields__, *KEYWORDS))
             raise AskTellError(f"{algorithm} has no option {name!r}. {hint}")
-        if isinstance(value, float):
+        if isinstance(value, float | np.floating):
             finite_number(value, f"The option {name}")
     try:
         return codec.convert(given, kind)
-    except (msgspec.ValidationError, TypeError) as error:
-        cause = str(error).replace("$.", "")
+    except (msgspec.ValidationError, TypeError, UnicodeError) as error:
+        cause = str(error).replace("$.", "") + _allowed_words(kind, str(error))
         raise AskTellError(f"An option of {algorithm} is wrong: {cause}. Correct it, or leave it out.") from None
+
+
+def _allowed_words(kind: type[S], error: str) -> str:
+    """msgspec names an option whose word is not in its Literal, but not the words that are."""
+    for field in msgspec.structs.fields(kind):
+        if error.endswith(f"`$.{field.name}`"):
+            literals = [part for part in (field.type, *get_args(field.type)) if get_origin(part) is Literal]
+            if words := [word for literal in literals for word in get_args(literal)]:
+                return f", which takes {listed(words)}"
+    return ""
 
 
 def _checked_noise(noise: Any) -> Noise:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import overload
+from typing import TYPE_CHECKING, NoReturn, overload
 
 import msgspec
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.core.ledger import ORIGINS, STATES, Origin, TrialState
 from asktell.core.state import State
 from asktell.errors import listed
@@ -58,14 +58,19 @@ class Batch(Sequence[Trial]):
     @overload
     def __getitem__(self, index: int) -> Trial: ...
     @overload
-    def __getitem__(self, index: slice) -> Batch: ...
-    def __getitem__(self, index: int | slice) -> Trial | Batch:
-        if isinstance(index, slice):
-            return Batch(self._state, self._ids[index])
-        return trial_of(self._state, int(self._ids[index]))
+    def __getitem__(self, index: slice | Ints | Bools) -> Batch: ...
+    def __getitem__(self, index: int | slice | Ints | Bools) -> Trial | Batch:
+        ids = self._ids[index]
+        return Batch(self._state, ids) if ids.ndim else trial_of(self._state, int(ids))
 
     def __iter__(self) -> Iterator[Trial]:
         return (trial_of(self._state, id) for id in self._ids.tolist())
+
+    if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+        def __getattr__(self, name: str) -> NoReturn:
+            hint = " Each of its trials has: loop over it, or take batch[0]." if name in Trial.__struct_fields__ else ""
+            raise AttributeError(f"A Batch has no attribute {name!r}.{hint}")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Batch | list | tuple) and list(self) == list(other)

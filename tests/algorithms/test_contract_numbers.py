@@ -92,8 +92,9 @@ def test_under_noise_the_answer_is_not_the_luckiest_draw(name):
     assert optimizer.best().mean > min(trial.value for trial in optimizer.trials) + 5
 
 
-@each(EXACT_GP)
+@each(["auto", "gps-c", "gp-ucb-pe"])
 def test_the_answer_has_far_less_regret_than_the_luckiest_draw(name):
+    """gp-bucb is left out: its draws crowd at the optimum, so even the luckiest is near it."""
     answers, draws = [], []
     for seed in range(3):
         optimizer = noisy_parabola(name, seed)

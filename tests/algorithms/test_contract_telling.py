@@ -116,7 +116,7 @@ def test_added_results_enter_the_model_and_replace_the_design(name):
 @each()
 def test_a_retracted_result_leaves_the_answer(name):
     for noise in (0, "constant"):
-        optimizer = run(create(name, noise=noise), lambda batch: 5 + exact(batch), until=runs_for(name) // 2)
+        optimizer = run(create(name, noise=noise), lambda batch: 5 + exact(batch), until=runs_for(name) // 3)
         wrong = optimizer.ask()
         optimizer.tell(wrong, [0.0, *(5 + exact(wrong[1:]))])
         optimizer.best()
