@@ -124,6 +124,10 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
     def _check(self, space: Space, settings: Settings) -> None:
         """Raise AskTellError for a space or settings that the method cannot handle, naming one that can."""
 
+    def _record_fits(self, record: RecordT) -> bool:
+        """Whether a record that was read from a file has the shapes that the space calls for."""
+        return True
+
     def _surrogate(self, record: RecordT) -> Surrogate | None:
         """The model of every result told so far, if `has_surrogate` and there is a result."""
         return None

@@ -82,6 +82,8 @@ class Reporter(Method[OptionsT, RecordT]):
                 typed = codec.convert(stored.data, self.record_type)
             except msgspec.ValidationError as error:
                 raise damaged(f"in the record of {self.name}, {error}") from None
+            if not self._record_fits(typed):
+                raise damaged(f"the record of {self.name} does not fit the space")
             stored = self._state.record = msgspec.structs.replace(stored, data=typed)
         return stored.data
 
