@@ -15,12 +15,14 @@ Function = Callable[[Floats], Floats]  # points (n, dim) to values (n,), of orde
 _STEP = 1e-6  # of a finite difference; the functions are smooth, but can carry rounding errors of 1e-10
 
 
-def argmax(function: Function, candidates: Floats, space: Space, rng: Rng, reach: float = 0.1) -> Floats:
+def argmax(
+    function: Function, candidates: Floats, space: Space, rng: Rng, reach: float = 0.1, kinked: bool = False
+) -> Floats:
     """The best of the feasible `candidates`, improved locally, starting with steps of about `reach`."""
     values = function(candidates)
     best, value = candidates[values.argmax()], float(values.max())
     smooth = ~space.cube.is_discrete & ~space.region.constrained
-    if not smooth.all():
+    if kinked or not smooth.all():
         best, value = _random_search(function, best, value, space, rng, reach)
     if not smooth.any():
         return best
@@ -45,7 +47,7 @@ def argmax(function: Function, candidates: Floats, space: Space, rng: Rng, reach
 def _random_search(
     function: Function, best: Floats, value: float, space: Space, rng: Rng, reach: float
 ) -> tuple[Floats, float]:
-    """For steps, choices and constraints, which a gradient cannot follow."""
+    """For steps, choices, constraints and kinks, which a gradient cannot follow."""
     least = np.where(space.cube.is_choice, 0.5, space.cube.is_discrete * 0.7 / np.maximum(space.cube.levels, 1))
     for _ in range(8 + min(space.dim, 12)):
         moves = rng.random((48, space.dim)) < rng.uniform(1 / space.dim, 1, (48, 1))

@@ -19,6 +19,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]  # log parameters to a log 
 class Likelihood:
     value: float  # at the best constant mean
     mean: float
+    weights: Floats  # K⁻¹(z - mean)
     sensitivity: Floats  # S, such that d(value) = Σᵢⱼ Sᵢⱼ dKᵢⱼ for any change dK of the covariance
 
 
@@ -31,7 +32,7 @@ def likelihood(covariance: Floats, z: Floats) -> Likelihood:
     mean = totals @ z / totals.sum()
     weights = inverse @ (z - mean)
     value = -0.5 * ((z - mean) @ weights + log_determinant + len(z) * np.log(2 * np.pi))
-    return Likelihood(float(value), float(mean), 0.5 * (np.outer(weights, weights) - inverse.T))
+    return Likelihood(float(value), float(mean), weights, 0.5 * (np.outer(weights, weights) - inverse.T))
 
 
 def cholesky(covariance: Floats) -> Floats:

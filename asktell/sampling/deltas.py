@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell.arrays import Floats, Rng
+from asktell.arrays import Bools, Floats, Rng
 from asktell.core.method import Surrogate
 from asktell.core.progress import Deltas
 from asktell.sampling.improvement import gain, log_chance
 from asktell.space import Space
 
 MOST_SUMMED = 1024  # points of a lattice that are summed exactly
-_SCALES = 10
+_FACTORS = 2.0 ** -(np.linspace(0.55, 3.2, 16) ** 2)  # 0.8 to 0.0008; many parameters need the fine steps near 1
 
 
 def estimate_deltas(
@@ -39,19 +39,16 @@ def _weighted_points(space: Space, centres: Floats, rng: Rng, count: int) -> tup
     """Points, and weights that make their average a uniform one.
 
     Late in a search nearly all of p lies in a speck that uniform points would miss. So half of the points are
-    shrunk toward a centre by a factor t, which makes them uniform on a small copy of the convex feasible set.
+    shrunk toward a centre by a factor t, which makes them uniform on a small copy of the feasible set.
     """
     cube, region = space.cube, space.region
     u = region.draw(rng, count)
-    is_convex = not (region.constrained & (cube.is_discrete | cube.is_log)).any()
-    shrinks = ~cube.is_choice & (is_convex | ~region.constrained)
-    freedom = int(shrinks.sum()) - (space.dim - len(region.directions) if is_convex else 0)
+    shrinks, freedom = _shrinking_axes(space)
     if freedom <= 0:
         return u, np.ones(count)
     # A discrete point stands for its whole cell.
     u = u + cube.is_discrete * shrinks * (rng.random(u.shape) - 0.5) / np.maximum(cube.levels, 1)
-    factors = 2.0 ** (-np.arange(1, _SCALES + 1) * min(0.9, 1.3 / np.sqrt(freedom)))
-    copies = [(centre, t) for centre in centres for t in factors]
+    copies = [(centre, t) for centre in centres for t in _FACTORS]
     each = count // 2 // len(copies)
     for index, (centre, t) in enumerate(copies):
         rows = slice(index * each, (index + 1) * each)
@@ -59,12 +56,23 @@ def _weighted_points(space: Space, centres: Floats, rng: Rng, count: int) -> tup
 
     density = np.full(count, float(count - each * len(copies)))
     for centre in centres:
-        offset = (u - centre)[:, shrinks]
-        room = np.where(offset > 0, 1 - centre[shrinks], centre[shrinks])
-        least_factor = (np.abs(offset) / np.maximum(room, 1e-12)).max(axis=1)
-        for t in factors:
+        offset = np.where(shrinks, u - centre, 0)
+        least_factor = (np.abs(offset) / np.maximum(np.where(offset > 0, 1 - centre, centre), 1e-12)).max(axis=1)
+        for t in _FACTORS:
             within = least_factor <= t * (1 + 1e-9)
-            if is_convex and region.constrained.any():
-                within[within] = region.feasible(np.clip(centre + (u[within] - centre) / t, 0, 1))
+            if (region.constrained & shrinks).any():
+                within[within] = region.feasible(np.clip(u[within] + offset[within] * (1 / t - 1), 0, 1))
             density += within * each * np.exp(min(-freedom * np.log(t), 300))
-    return cube.snap(u), 1 / density
+    feasible = region.feasible(u := cube.snap(u))
+    return u[feasible], 1 / density[feasible]
+
+
+def _shrinking_axes(space: Space) -> tuple[Bools, int]:
+    """The axes along which the feasible set can be shrunk, and its dimension along them."""
+    cube, constrained = space.cube, space.region.constrained
+    shrinks, equalities = ~cube.is_choice, space.dim - len(space.region.directions)
+    if not equalities or cube.is_discrete[constrained].all():  # cells of a lattice have a volume of their own
+        return shrinks, int(shrinks.sum())
+    if (cube.is_discrete | cube.is_log)[constrained].any():  # the set is not flat, so a small copy would leave it
+        return shrinks & ~constrained, int((shrinks & ~constrained).sum())
+    return shrinks, int(shrinks.sum()) - equalities
