@@ -36,7 +36,7 @@ class Axis:
             return np.clip((values - low) / (high - low), -1e3, 1e3)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
-        """At most so many round values, each with a label that differs from its neighbours'."""
+        """About so many round values at most, each with a label that differs from its neighbours'."""
         most = max(most, 2)
         if self.names:
             return [(float(i), self.names[i]) for i in range(0, len(self.names), math.ceil(len(self.names) / most))]
@@ -52,12 +52,12 @@ class Axis:
         return [(k * step, number(k * step, digits)) for k in multiples]
 
     def _round_steps(self, most: int) -> tuple[float, range]:
+        """The finest step that gives no more than `most` ticks, unless that would leave fewer than two."""
         power = math.floor(math.log10((self.high - self.low) / (most + 1)))
-        for factor in (1, 2, 5, 10, 20):
-            step = max(factor * 10.0**power, float(self.whole))
-            if len(multiples := range(math.ceil(self.low / step), math.floor(self.high / step) + 1)) <= most:
-                break
-        return step, multiples
+        steps = [max(factor * 10.0**power, float(self.whole)) for factor in (1, 2, 5, 10, 20)]
+        options = [(step, range(math.ceil(self.low / step), math.floor(self.high / step) + 1)) for step in steps]
+        enough = [option for option in options if len(option[1]) >= 2] or options
+        return next((option for option in enough if len(option[1]) <= most), enough[-1])
 
 
 def around(values: Floats, label: str = "") -> Axis:
@@ -70,13 +70,13 @@ def around(values: Floats, label: str = "") -> Axis:
     return Axis(low - margin, high + margin, label)
 
 
-def around_answer(values: Floats, answer: float, label: str = "") -> Axis:
-    """An axis for the values near the answer. Up to six in ten can be wild without flattening the rest."""
+def near(values: Floats, answer: float) -> Floats:
+    """The values that are no outliers, seen from the answer. Up to six in ten can be."""
     values = np.clip(values[np.isfinite(values)], -LARGEST, LARGEST)
     distances = np.abs(values - np.clip(answer, -LARGEST, LARGEST))
-    if distances.any():
-        values = values[distances <= 8 * np.quantile(distances[distances > 0], 0.4, method="lower")]
-    return around(np.append(values, answer), label)
+    if not distances.any():
+        return values
+    return values[distances <= 8 * np.quantile(distances[distances > 0], 0.4, method="lower")]
 
 
 def log_around(values: Floats, keep: float | None = None) -> Axis:

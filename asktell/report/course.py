@@ -18,6 +18,7 @@ from asktell.report.wording import DELTA_MEANINGS, DELTA_NAMES, MEASURES, object
 
 _MOST_ROWS = 400
 _MOST_MARKS = 4000
+_LEAST_LATER = 20  # results that set the scale of a plot
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,25 @@ def convergence(state: State, rows: Sequence[Progress], whole_range: bool = Fals
     if whole_range or not len(values):
         y = axes.around(np.concatenate([ledger.value[ledger.state == COMPLETE], line.y]), name)
     else:
-        ends = np.array([(row.low, row.high) for row in rows[-1:]], float).ravel()
-        answer = rows[-1].mean if rows else float(np.quantile(values, 0.5, method="lower"))
-        y = axes.around_answer(np.concatenate([values, line.y[:: 1 + 4 * len(rows) // len(ids)], ends]), answer, name)
-    marks = (*result_marks(state, ids, ids.astype(float) + 1, values), Marks("failed", failed.astype(float) + 1, np.full(len(failed), y.low)))
+        y = axes.around(_telling_values(values, rows), name)
+    marks = (
+        *result_marks(state, ids, ids.astype(float) + 1, values),
+        Marks("failed", failed.astype(float) + 1, np.full(len(failed), y.low)),
+    )
     return Plot("Convergence", axes.runs_axis(len(ledger)), y, (line,) if rows else (), marks)
+
+
+def _telling_values(results: Floats, rows: Sequence[Progress]) -> Floats:
+    """What the axis should hold: the bulk of the later results, the answer's interval, and most of its path."""
+    later = results[-max(_LEAST_LATER, len(results) // 2) :]
+    if not rows:
+        return axes.near(later, float(np.quantile(later, 0.5, method="lower")))
+    last, path = rows[-1], answer_line(rows).y
+    interval = np.array([last.mean, last.low, last.high], float)
+    plausible = axes.near(np.concatenate([results, interval]), last.mean)
+    path = np.append(path[len(path) // 20 :], interval)
+    on_scale = (path >= plausible.min()) & (path <= plausible.max())
+    return np.concatenate([axes.near(later, last.mean), path[on_scale], interval[:1]])
 
 
 def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range: bool = False) -> Plot:
@@ -74,9 +89,7 @@ def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range:
     shown = [np.zeros(0)]
     for line in lines:
         if len(line.y):
-            near = axes.around_answer(line.y, line.y[-1])
-            late = line.x >= line.x[-1] / 3
-            shown.append(line.y[whole_range | late | ((line.y >= near.low) & (line.y <= near.high))])
+            shown += [line.y] if whole_range else [line.y[line.x >= line.x[-1] / 2], axes.near(line.y, line.y[-1])]
     runs = max((line.x[-1] for line in lines if len(line.x)), default=0)
     return Plot("μₙ(x*) of each study", axes.runs_axis(runs), axes.around(np.concatenate(shown)), lines)
 

@@ -40,6 +40,7 @@ def draw_grid(figure: Figure, plots: Sequence[Plot], columns: int, height: float
     columns = min(columns, len(plots))
     rows = math.ceil(len(plots) / columns)
     figure.set_size_inches(_WIDTH, rows * height)
+    figure.set_layout_engine("constrained", hspace=0.08, wspace=0.05)
     for index, plot in enumerate(plots, 1):
         _draw(figure.add_subplot(rows, columns, index), plot, _WIDTH / columns)
     legend = {
@@ -53,6 +54,7 @@ def draw_grid(figure: Figure, plots: Sequence[Plot], columns: int, height: float
 def draw_importance(figure: Figure, importance: Mapping[str, float]) -> Figure:
     names = list(importance)[:_MOST_BARS]
     figure.set_size_inches(_WIDTH, 0.7 + 0.28 * len(names))
+    figure.set_layout_engine("constrained")
     ax, shares = figure.add_subplot(), [importance[name] for name in names]
     ax.bar_label(ax.barh(range(len(names)), shares, color=BLUE), [f"{100 * s:.0f} %" for s in shares], padding=4)
     ax.set_yticks(range(len(names)), [_short(printable(name), 40) for name in names], parse_math=False)
@@ -65,7 +67,7 @@ def draw_importance(figure: Figure, importance: Mapping[str, float]) -> Figure:
 
 def _draw(ax: Axes, plot: Plot, width: float) -> None:
     """Names are never parsed as mathematics, so that a $ in one stays a $."""
-    ax.set_title(_short(plot.title, int(11 * width)), loc="left", fontsize=10, parse_math=False)
+    ax.set_title(_short(plot.title, int(11 * width)), loc="left", fontsize=10, pad=9, parse_math=False)
     ax.set_xlabel(_short(plot.x.label, int(10 * width)), color=INK, fontsize=9, parse_math=False)
     ax.set_ylabel(_short(plot.y.label, 28), color=INK, fontsize=9, parse_math=False)
     ax.set(xscale="log" if plot.x.log else "linear", yscale="log" if plot.y.log else "linear")

@@ -37,7 +37,7 @@ def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
     if not (trends := course.trends(optimizer._state, course.outline(optimizer.history))):
         raise AskTellError(f"{optimizer.name} has reported no Δ and no measure of its own. Use plot_convergence.")
     plots = [
-        dataclasses.replace(trend.plot, title=f"{trend.name} = {number(trend.latest)}   {trend.meaning}")
+        dataclasses.replace(trend.plot, title=f"{trend.name} = {number(trend.latest)}: {trend.meaning}".rstrip(": "))
         for trend in trends
     ]
     return draw_grid(_or_new(figure), plots, columns=2, height=2.6)
@@ -77,4 +77,4 @@ def _or_new(figure: Figure | None) -> Figure:
         return figure
     from matplotlib import pyplot
 
-    return pyplot.figure(layout="constrained")
+    return pyplot.figure()

@@ -75,7 +75,7 @@ class Landscape:
         results = result_marks(state, ids, state.ledger.x[ids, column], values)
         star = Marks("x*", self._centre[[column]], np.array([self.best.mean]))
         if not self.optimizer.has_surrogate:
-            y = axes.around_answer(values, self.best.mean, label)
+            y = axes.around(np.append(axes.near(values, self.best.mean), self.best.mean), label)
             return Plot(f"Results along {x.label}", x, y, marks=(*results, star))
         rows = self._rows({name: self._slice_points(name)})
         at, (mean, sd) = rows[:, column], self._predict(rows)
@@ -85,7 +85,7 @@ class Landscape:
         line = Line(at, mean, "model", low := mean - Z95 * sd, high := mean + Z95 * sd)
         on_slice = results if self._space.dim == 1 else ()
         y = axes.around(np.concatenate([low, high, star.y]), label)
-        return Plot(f"Slice through x* along {x.label}", x, y, (line,), (*on_slice, star))
+        return Plot(f"Along {x.label}, through x*", x, y, (line,), (*on_slice, star))
 
     def map(self, across: str, up: str, layer: Layer) -> Plot:
         """A heat map over two parameters, with the others held at x*, under the points that were sampled."""
@@ -109,9 +109,9 @@ class Landscape:
             case "mean":
                 title, heat = f"Mean {objective}", self._mean_heat(mean)
             case "sd":
-                title, heat = f"Standard deviation of mean {objective}", Heat(sd, _spanning(sd))
+                title, heat = "Standard deviation", Heat(sd, _spanning(sd))
             case "density":
-                title, heat = "Sampling density ∝ chance to beat x*", self._density(mean, sd)
+                title, heat = "Sampling density", self._density(mean, sd)
         return Plot(title, x, y, marks=marks, heat=heat)
 
     @property
@@ -165,7 +165,7 @@ class Landscape:
         log_p = log_chance(sign * mean[known], sd[known], sign * level)
         density = np.full(mean.shape, np.nan)
         density[known] = np.exp(log_p - log_p.max(initial=-np.inf))
-        return Heat(density, Axis(0, 1, "of the peak"))
+        return Heat(density, Axis(0, 1, "∝ chance to beat x*"))
 
     def _histogram(self, x: Axis, y: Axis, columns: list[int]) -> Heat:
         across, up = self.optimizer._state.ledger.x[:, columns].T

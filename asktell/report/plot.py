@@ -49,3 +49,8 @@ class Plot:
     marks: tuple[Marks, ...] = ()
     heat: Heat | None = None
     threshold: float | None = None  # a level on the y axis
+
+    @property
+    def off_scale(self) -> int:
+        """How many marks lie beyond the y axis."""
+        return sum(int(((marks.y < self.y.low) | (marks.y > self.y.high)).sum()) for marks in self.marks)

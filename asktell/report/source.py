@@ -25,11 +25,7 @@ def name_of(source: Source) -> str:
 def check_spares(source: Source, target: StrPath) -> None:
     """Refuse a target that is the study's own record."""
     if not isinstance(source, Optimizer):
-        path = _path_of(source).resolve()
-        if Path(target).resolve() in (path, path / layout.JOURNAL):
-            raise AskTellError(
-                f"The report would replace the study at {target}. Name another file, such as report.html."
-            )
+        layout.check_spares(_path_of(source), target)
 
 
 def _path_of(source: Study | StrPath) -> Path:

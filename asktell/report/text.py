@@ -35,7 +35,9 @@ def number(value: float | None, digits: int = 3) -> str:
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
     if not exponent:
         return mantissa
-    return f"{float(f'{mantissa}e{exponent}'):.0f}" if 0 < int(exponent) < 7 else f"{mantissa}e{int(exponent)}"
+    if 0 < int(exponent) < min(_MOST_DIGITS, max(digits + 3, 7)):
+        return f"{float(f'{mantissa}e{exponent}'):.0f}"
+    return f"{mantissa}e{int(exponent)}"
 
 
 def chance(probability: float) -> str:
@@ -49,6 +51,8 @@ def counted(count: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     minutes = int(seconds // 60)
+    if seconds < 10:
+        return f"{seconds:.1f} s"
     if minutes < 2:
         return f"{seconds:.0f} s"
     if minutes < 120:
@@ -58,9 +62,9 @@ def duration(seconds: float) -> str:
 
 def digits_for(values: Floats) -> int:
     """Significant digits that tell the latest values of a column apart."""
-    recent = np.unique(values[np.isfinite(values)][-200:]) / 2  # halved, so that no difference overflows
+    recent = np.unique(values[np.isfinite(values)][-200:].clip(-1e300, 1e300))  # so that no difference overflows
     if len(recent) < 2:
-        return max(_LEAST_DIGITS, len(f"{recent[0] * 2:.15g}".strip("-0."))) if len(recent) else _LEAST_DIGITS
+        return max(_LEAST_DIGITS, len(f"{recent[0]:.15g}".strip("-0."))) if len(recent) else _LEAST_DIGITS
     gap = float(np.quantile(np.diff(recent), 0.5, method="lower"))
     size = float(np.quantile(np.abs(recent), 0.5, method="lower"))
     return min(_MOST_DIGITS, max(_LEAST_DIGITS, digits_to_tell_apart(size, gap) - 1))

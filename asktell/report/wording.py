@@ -20,8 +20,11 @@ DELTA_MEANINGS = (
 )
 MEASURES = {
     "spread": "width of the sampling distribution",
-    "step": "length of the latest move",
+    "step": "size of the latest step",
     "temperature": "how freely worse points are accepted",
+    "acceptance": "share of moves that are accepted",
+    "perturbation": "width of the finite differences",
+    "population": "points in an iteration",
 }
 
 BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "observed": "observed"}
@@ -59,7 +62,7 @@ def feasibility(best: Best) -> str:
     odds = chance(best.feasibility or 0.0)
     if best.meets_requirements:
         return f"feasible with chance {odds}"
-    return f"no point is probably feasible; this is the nearest, with chance {odds}"
+    return f"no probably feasible point; the nearest has chance {odds}"
 
 
 def why_no_answer(state: State) -> str:
@@ -97,15 +100,16 @@ def recent_change(history: Sequence[Progress], settings: Settings) -> str | None
     if not (index := bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)):
         return None
     before = history[index - 1]
-    span, gain = f"The last {counted(last.runs - before.runs, 'run')}", settings.sign * (last.mean - before.mean)
-    if last.meets_requirements and not before.meets_requirements:
-        return f"{span} found a probably feasible point."
+    span, gain = f"the last {counted(last.runs - before.runs, 'run')}", settings.sign * (last.mean - before.mean)
     if not last.meets_requirements:
-        return f"{span} found no probably feasible point."
+        return f"Still searching: {span} found no probably feasible point."
+    if not before.meets_requirements:
+        return f"Improving: {span} found a probably feasible point."
     if not gain:
-        return f"{span} did not change the best mean."
-    moved = f"{span} {'improved' if gain > 0 else 'worsened'} the best mean by {number(abs(gain), 2)}"
-    if not last.stderr or last.high is None:
-        return f"{moved}."
-    margin = last.high - last.mean
-    return f"{moved}, {'within' if abs(gain) <= margin else 'beyond'} its ±{number(margin, 2)}."
+        return f"Level: {span} did not change the best mean."
+    size, margin = number(abs(gain), 2), 0.0 if last.high is None else last.high - last.mean
+    if abs(gain) <= margin:
+        return f"Level: {span} moved the best mean by {size}, within its ±{number(margin, 2)}."
+    if gain > 0:
+        return f"Improving: {span} bettered the best mean by {size}."
+    return f"Unsettled: {span} put the best mean back by {size}."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+
 import numpy as np
 from rich.cells import cell_len
 from rich.style import Style
@@ -16,9 +18,13 @@ from asktell.report.course import answer_digits
 from asktell.report.text import answer_numbers, parameter_value, printable
 from asktell.space import Choice, Parameter
 from asktell_tui.dashboard.frame import Frame
-from asktell_tui.dashboard.panel import Panel, fitted, spread
+from asktell_tui.dashboard.panel import Panel, fitted, packed, spread
 
 _LEAST_GAUGE = 8
+
+
+def _values(state: State, best: Best) -> dict[str, str]:
+    return {name: parameter_value(domain, best.params[name]) for name, domain in state.space.parameters.items()}
 
 
 class Answer(Panel):
@@ -28,7 +34,7 @@ class Answer(Panel):
     def show(self, frame: Frame) -> None:
         self.frame, best = frame, frame.best
         self.border_subtitle = f"as of run {best.runs:,}" if best and best.runs < frame.finished else None
-        self.redraw()
+        self.redraw(layout=True)
 
     def lines(self, width: int, height: int) -> list[Text]:
         if self.frame is None:
@@ -41,8 +47,7 @@ class Answer(Panel):
         room = height - len(estimate) - 1
         point = self._point(state, best, width)
         if len(point) > room:
-            shown = max(0, room - 1)
-            point[shown:] = [Text(f"{len(point) - shown} more: press b", self.palette.muted)]
+            point = self._crowded(state, best, width, max(room, 1))
         return [*estimate, Text.assemble(("x* ", self.palette.muted), ("─" * (width - 3), self.palette.line)), *point]
 
     def _estimate(self, state: State, best: Best, width: int) -> list[Text]:
@@ -67,7 +72,7 @@ class Answer(Panel):
     def _point(self, state: State, best: Best, width: int) -> list[Text]:
         """A line for each parameter: its name, its value and, given room, where in its range that lies."""
         parameters = state.space.parameters
-        values = {name: parameter_value(parameter, best.params[name]) for name, parameter in parameters.items()}
+        values = _values(state, best)
         longest_name = max(cell_len(printable(name)) for name in parameters)
         longest_value = max(map(cell_len, values.values()))
         gauge = width - longest_name - longest_value - 4
@@ -81,6 +86,19 @@ class Answer(Panel):
                 room = max(width * 2 // 3, width - cell_len(printable(name)) - 1)
                 lines.append(spread(Text(printable(name)), fitted(value, min(cell_len(value), room), "bold"), width))
         return lines
+
+    def _crowded(self, state: State, best: Best, width: int, room: int) -> list[Text]:
+        """Several parameters to a line, and a count of those that still do not fit."""
+        entries = [
+            Text.assemble(fitted(printable(name), width // 2).plain.rstrip(), " ", (value, "bold"))
+            for name, value in _values(state, best).items()
+        ]
+        lines = packed(entries, width)
+        if len(lines) > room:
+            shown = bisect_left(range(len(entries)), room, key=lambda count: len(packed(entries[:count], width))) - 1
+            rest = Text(f"{len(entries) - shown} more: press b", self.palette.muted)
+            lines = [*packed(entries[:shown], width), rest]
+        return [fitted(line, width) for line in lines]
 
     def _gauge(self, parameter: Parameter, value: float, width: int) -> Text:
         if isinstance(parameter, Choice) or parameter.levels == 1:

@@ -31,6 +31,7 @@ from asktell_tui.dashboard.model import Model
 from asktell_tui.dashboard.overview import Overview
 from asktell_tui.dashboard.palette import DARK, LIGHT
 from asktell_tui.dashboard.sheets import help_sheet
+from asktell_tui.dashboard.standing import OPENING
 from asktell_tui.dashboard.trials import Trials
 from asktell_tui.dashboard.view import View
 
@@ -100,7 +101,7 @@ class Dashboard(App[None]):
             for number, view in enumerate([*views, Compare()] if len(self.sightings) > 1 else views, 1):
                 yield TabPane(f"{number} {type(view).__name__}", view, id=f"tab-{number}")
         yield Static(id="absent")
-        yield Footer(compact=True)
+        yield Footer()
 
     def on_mount(self) -> None:
         self.query_one("Tabs").can_focus = False
@@ -169,7 +170,7 @@ class Dashboard(App[None]):
         while not self._gone.is_set():
             started = time.thread_time()
             ended = None if self._watched_run is None else self._watched_run.ended()
-            seen = [follower.look(self._clock()) for follower in self._followers], ended
+            seen = [follower.look(self._clock(), ended is not None) for follower in self._followers], ended
             if seen != last:
                 self.post_message(self.Seen(*seen))
             last = seen
@@ -202,7 +203,7 @@ class Dashboard(App[None]):
         shown = self._tabs.get_pane(self._tabs.active).children[0]
         absent = sighting.frame is None and isinstance(shown, View)
         waiting = f"Waiting for a study or a snapshot at\n{printable(sighting.path.absolute())}"
-        self._say("#absent", absent * (" " if unreadable or sighting.standing.detail == "opening" else waiting))
+        self._say("#absent", absent * (" " if unreadable or sighting.standing == OPENING else waiting))
         self._tabs.set_class(absent, "absent")
         if isinstance(shown, Compare):
             shown.show(self.sightings, self.current)

@@ -40,9 +40,9 @@ class Banner(Panel):
         if sighting.frame is None:
             return [spread(left, title, width)]
         state = sighting.frame.state
-        for fact in (state.settings.algorithm, goal(state.settings)):
-            if left.cell_len + title.cell_len + Text(fact).cell_len + 5 <= width:
-                title.append(f" · {printable(fact)}", palette.muted)
+        aim = Text(f" · {goal(state.settings)}", palette.muted)
+        if left.cell_len + title.cell_len + aim.cell_len < width:
+            title += aim
         budget, ran = state.settings.budget, state.asked - state.ledger.count(PENDING)
         facts = [Text(f"{ran:,} runs, no budget" if budget is None else f"{ran:,}/{budget:,} runs", "bold")]
         if added := int((state.ledger.origin == ADDED).sum()):
@@ -51,7 +51,10 @@ class Banner(Panel):
             facts.append(Text(f"{failed:,} failed", palette.bad))
         if standing.speed:
             facts.append(Text(standing.speed))
-        numbers = Text(" · ").join(facts)
-        if budget is not None and (room := width - numbers.cell_len - 2) > 4:
-            numbers = Text.assemble(bar(ran / budget, room, palette.primary, palette), "  ", numbers)
-        return [spread(left, title, width) if left.cell_len + title.cell_len < width else fitted(left, width), numbers]
+        method, numbers = Text(f"{printable(state.settings.algorithm)}  "), Text(" · ").join(facts)
+        if budget is not None and (room := width - method.cell_len - numbers.cell_len - 2) > 4:
+            method += bar(ran / budget, room, palette.primary, palette) + "  "
+        return [
+            spread(left, title, width) if left.cell_len + title.cell_len < width else fitted(left, width),
+            method + numbers,
+        ]

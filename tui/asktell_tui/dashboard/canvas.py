@@ -23,6 +23,7 @@ _BRAILLE = 0x2800
 _DOT_BITS = np.array([[64, 128], [4, 32], [2, 16], [1, 8]])  # from the bottom row of a cell up
 _TAG_SPACING = 16
 _ON_HEAT = Style(color="#ffffff", bold=True), Style(color="#000000", bold=True)
+_STAR_ON_HEAT = Style(color="#ffb84d", bgcolor="#000000", bold=True)
 
 
 def mark_style(kind: MarkKind, palette: Palette) -> Style:
@@ -47,8 +48,13 @@ class Canvas:
             self._put((row, slice(None)), "╌", palette.warning)
         for marks in sorted(plot.marks, key=lambda marks: marks.kind != "misses limits"):
             self._marks(marks)
-        for index, line in enumerate(plot.lines):
-            self._line(line, index)
+        traces = [self._trace(line) for line in plot.lines]
+        styles = [palette.of_series(index) for index in range(len(traces))]
+        for dots, style in zip(traces, styles, strict=True):
+            self._dots(dots, style)
+        if len(traces) > 1:
+            for index, line in enumerate(plot.lines):
+                self._tag(traces[index], line.label, index, styles[index])
         for marks in plot.marks:
             if marks.kind == "x*":
                 self._marks(marks)
@@ -72,15 +78,16 @@ class Canvas:
         halves = _resampled(_resampled(shares, 2 * self.height).T, self.width).T
         known = ~np.isnan(halves[::2] + halves[1::2])
         lower, upper = (_cell(np.nan_to_num(half), HEAT_LEVELS) for half in (halves[::2], halves[1::2]))
-        middle = (lower + upper) // 2
         if self.palette.plain:
-            self._chars[:] = np.where(known, np.array(list(SHADES))[middle * len(SHADES) // HEAT_LEVELS], "╱")
+            self._chars[:] = np.where(
+                known, np.array(list(SHADES))[np.maximum(lower, upper) * len(SHADES) // HEAT_LEVELS], "╱"
+            )
             return
         self._put(~known, "╱", self.palette.line)
         self._chars[known] = "▀"
         self._ink[known] = np.array([Style(color=colour) for colour in HEAT])[upper[known]]
         self._paper[known] = np.array([Style(bgcolor=colour) for colour in HEAT])[lower[known]]
-        self._bright = known & (middle > 0.6 * HEAT_LEVELS)
+        self._bright = known & (lower > 0.6 * HEAT_LEVELS)
 
     def _band(self, line: Line) -> None:
         if line.low is None or line.high is None or not len(line.x):
@@ -101,8 +108,9 @@ class Canvas:
         inside = (y >= 0) & (y <= 1)
         cells = _cell(y[inside], self.height), _cell(x[inside], self.width)
         if self.plot.heat is not None:
-            self._put(cells, GLYPHS[marks.kind], style)
-            self._ink[cells] = np.array(_ON_HEAT)[self._bright[cells].astype(int)]
+            self._put(cells, GLYPHS[marks.kind], _STAR_ON_HEAT)
+            if marks.kind != "x*":
+                self._ink[cells] = np.array(_ON_HEAT)[self._bright[cells].astype(int)]
             return
         if marks.kind == "result":
             dots = np.zeros((4 * self.height, 2 * self.width), bool)
@@ -113,22 +121,23 @@ class Canvas:
         for beyond, char in ((y > 1, ABOVE), (y < 0, BELOW)):
             self._put((_cell(y[beyond], self.height), _cell(x[beyond], self.width)), char, style)
 
-    def _line(self, line: Line, index: int) -> None:
+    def _trace(self, line: Line) -> Bools:
         """Each column of dots is filled from the least to the greatest height that the line has in it."""
         if not len(line.x):
-            return
+            return np.zeros((4 * self.height, 2 * self.width), bool)
         x, y, columns = self.plot.x.share(line.x), self.plot.y.share(line.y), 2 * self.width
         edges = np.interp(np.arange(columns + 1) / columns, x, y, left=np.nan, right=np.nan)
         least, most = np.fmin(edges[:-1], edges[1:]), np.fmax(edges[:-1], edges[1:])
         np.fmin.at(least, _cell(x, columns), y)
         np.fmax.at(most, _cell(x, columns), y)
         floors = np.arange(4 * self.height)[:, None] / (4 * self.height)
-        dots = (most >= floors) & (least < floors + 1 / (4 * self.height))
-        style = self.palette.series[index % len(self.palette.series)] + Style(bold=True)
-        self._dots(dots, style)
-        if len(self.plot.lines) > 1 and len(drawn := np.flatnonzero(dots.any(axis=0))):
-            tagged = drawn[::-1][min(4 * index, len(drawn) - 1) :: 2 * _TAG_SPACING]
-            self._put((dots[:, tagged].argmax(axis=0) // 4, tagged // 2), line.label, style)
+        return (most >= floors) & (least < floors + 1 / (4 * self.height))
+
+    def _tag(self, dots: Bools, letter: str, index: int, style: Style) -> None:
+        """Letters along a line, staggered, so that lines which coincide can still be told apart."""
+        drawn = np.flatnonzero(dots.any(axis=0))[::-1]
+        tagged = drawn[min(4 * index, max(len(drawn) - 1, 0)) :: 2 * _TAG_SPACING]
+        self._put((dots[:, tagged].argmax(axis=0) // 4, tagged // 2), letter, style)
 
 
 def _cell(shares: Floats, cells: int) -> Ints:

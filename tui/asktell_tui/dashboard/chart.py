@@ -9,10 +9,11 @@ from rich.style import Style
 from rich.text import Text
 from textual.strip import Strip
 
+from asktell.core.progress import digits_to_tell_apart
 from asktell.report.axes import Axis
 from asktell.report.plot import Heat, Plot
-from asktell.report.text import digits_for, number
-from asktell_tui.dashboard.canvas import ABOVE, BAND, BELOW, GLYPHS, SHADES, Canvas, mark_style
+from asktell.report.text import number
+from asktell_tui.dashboard.canvas import BAND, GLYPHS, SHADES, Canvas, mark_style
 from asktell_tui.dashboard.palette import HEAT, HEAT_LEVELS, Palette
 from asktell_tui.dashboard.panel import Panel, fitted, packed
 
@@ -20,17 +21,34 @@ _LONGEST_NAME = 12  # of a choice, as a tick
 
 
 class Chart(Panel):
+    """The legend lies in its lower border, but for a heat map, whose legend needs more room."""
+
     plot: Plot | None = None
     note = ""
+    _heading = Text()
 
     def show(self, plot: Plot, heading: Text | None = None, note: str = "") -> None:
         """`note` is a line above the plot."""
-        self.plot, self.note, self.border_title = plot, note, heading or Text(plot.title)
+        self.plot, self.note, self._heading = plot, note, heading or Text(plot.title)
+        self.remark("")
+        self.on_resize()
         self.redraw()
 
     def show_note(self, note: str, title: str) -> None:
-        self.plot, self.note, self.border_title = None, note, Text(title)
+        self.plot, self.note, self._heading = None, note, Text(title)
+        self.remark("")
+        self.border_subtitle = None
         self.redraw()
+
+    def remark(self, text: str) -> None:
+        """A few words after the title."""
+        quiet = self.palette.muted + Style(bold=False)
+        self.border_title = Text.assemble(self._heading, (f" · {text}" if text else "", quiet))
+
+    def on_resize(self) -> None:
+        if self.plot is not None:
+            keys = _legend(self.plot, self.palette) if self.plot.heat is None else []
+            self.border_subtitle = next(iter(packed(keys, self.size.width - 4)), None)
 
     def lines(self, width: int, height: int) -> list[Text]:
         if self.plot is not None:
@@ -42,13 +60,13 @@ class Chart(Panel):
         above, plot, palette = super().strips(width, height), self.plot, self.palette
         if plot is None:
             return above
-        below = packed(_legend(plot, palette), width) if self.has_class("legend") else []
+        below = packed(_legend(plot, palette), width) if plot.heat is not None else []
         height -= len(above) + len(below)
         if plot.heat is not None:
             above.append(self.strip(fitted(f"↑ {plot.y.label}", width, palette.muted)))
             height -= 1
         rows = height - 2
-        ticks = {min(int(share * rows), rows - 1): label for share, label in _ticks(plot.y, min(rows // 2 + 1, 8))}
+        ticks = {min(int(share * rows), rows - 1): label for share, label in _ticks(plot.y, min(rows // 3 + 1, 8))}
         margin = max(map(cell_len, ticks.values()), default=0)
         if rows < 2 or width - margin < 6:
             return above
@@ -90,17 +108,16 @@ def _x_axis(axis: Axis, margin: int, width: int, palette: Palette) -> list[Text]
 
 
 def _legend(plot: Plot, palette: Palette) -> list[Text]:
-    """Only what the plot holds."""
+    """Only what the plot holds, and last what needs it least."""
     keys: list[tuple[str, Style, str]] = []
-    for line in plot.lines:
-        keys.append(("⠒⠒", palette.primary + Style(bold=True), line.label))
+    if len(plot.lines) == 1 and (line := plot.lines[0]).label:
+        keys.append(("⠶", palette.primary, line.label))
         if line.low is not None and line.high is not None and (line.high > line.low).any():
-            keys.append((BAND * 2, palette.muted, "95 %") if palette.plain else ("  ", palette.band[-1], "95 %"))
-    marks = [marks for marks in plot.marks if len(marks.x)]
-    keys += [(GLYPHS[mark.kind], mark_style(mark.kind, palette), mark.kind) for mark in marks]
-    beyond = ABOVE * any(m.y.max() > plot.y.high for m in marks) + BELOW * any(m.y.min() < plot.y.low for m in marks)
-    if beyond and plot.heat is None:
-        keys.append((beyond, palette.muted, "off scale"))
+            keys.append((BAND, palette.muted, "95 %") if palette.plain else ("█", palette.band_key, "95 %"))
+    if plot.threshold is not None:
+        keys.append(("╌╌", palette.warning, "threshold"))
+    kinds = sorted((marks.kind for marks in plot.marks if len(marks.x)), key=lambda kind: kind == "result")
+    keys += [(GLYPHS[kind], mark_style(kind, palette), kind) for kind in kinds]
     if plot.heat is not None and np.isnan(plot.heat.values).any():
         keys.append(("╱", palette.muted, "infeasible"))
     entries = [Text.assemble((glyph, style), (f" {label}", palette.muted)) for glyph, style, label in keys]
@@ -110,7 +127,7 @@ def _legend(plot: Plot, palette: Palette) -> list[Text]:
 def _ramp(heat: Heat, palette: Palette) -> Text:
     """From dark to bright, with the value at each end."""
     scale = heat.scale
-    digits = digits_for(np.array([scale.low, scale.high])) - 2
+    digits = digits_to_tell_apart(max(abs(scale.low), abs(scale.high)), scale.high - scale.low)
     low = "≤" * bool((heat.values < scale.low).any()) + number(scale.low, digits)
     high = "≥" * bool((heat.values > scale.high).any()) + number(scale.high, digits)
     dark, bright = (high, low) if heat.low_is_bright else (low, high)

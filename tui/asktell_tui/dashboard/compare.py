@@ -6,7 +6,6 @@ import string
 from collections.abc import Sequence
 from typing import ClassVar
 
-from rich.style import Style
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -49,10 +48,9 @@ class Roster(Panel):
 
     def _row(self, index: int, sighting: Sighting) -> list[Text]:
         palette, frame = self.palette, sighting.frame
-        colour = palette.series[index % len(palette.series)] + Style(bold=True)
         names = [other.name for other in self.sightings]
         name = sighting.name if names.count(sighting.name) == 1 else sighting.path
-        tag = Text.assemble("›" if index == self.current else " ", (_tag(index), colour))
+        tag = Text.assemble("›" if index == self.current else " ", (_tag(index), palette.of_series(index)))
         algorithm = runs = mean = interval = MISSING
         if frame is not None:
             settings, runs = frame.state.settings, f"{frame.finished:,}"
@@ -90,4 +88,4 @@ class Compare(Container, can_focus=True):
             chart.show(plot)
         else:
             chart.show_note("No study has an answer yet.", plot.title)
-        chart.border_subtitle = "whole range" if self.whole_range else None
+        chart.remark("whole range" if self.whole_range else "")

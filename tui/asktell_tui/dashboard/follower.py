@@ -13,7 +13,15 @@ from asktell.files import StrPath
 from asktell.study import Reader
 from asktell.study.contents import Contents
 from asktell_tui.dashboard.frame import Frame
-from asktell_tui.dashboard.standing import WINDOW, Pace, Standing, pace_of_arrivals, pace_of_trials, standing_of
+from asktell_tui.dashboard.standing import (
+    OPENING,
+    WINDOW,
+    Pace,
+    Standing,
+    pace_of_arrivals,
+    pace_of_trials,
+    standing_of,
+)
 
 
 @dataclass(frozen=True)
@@ -39,9 +47,9 @@ class Follower:
         self._saves: deque[tuple[float, int]] = deque(maxlen=WINDOW)  # a snapshot has no times but its own
 
     def first_sighting(self) -> Sighting:
-        return Sighting(self._reader.path, Standing("waiting", "opening"))
+        return Sighting(self._reader.path, OPENING)
 
-    def look(self, now: float) -> Sighting:
+    def look(self, now: float, run_has_ended: bool = False) -> Sighting:
         """A study that cannot be read keeps its last frame."""
         path = self._reader.path
         try:
@@ -55,7 +63,10 @@ class Follower:
             self._pace = (
                 self._pace_of_saves(contents, self._frame) if path.is_file() else pace_of_trials(contents.times)
             )
-        return Sighting(path, standing_of(contents, path, self._pace, now), self._frame)
+        standing = standing_of(contents, path, self._pace, now)
+        if run_has_ended and standing.phase != "done":
+            standing = Standing("stalled", "the run has stopped")
+        return Sighting(path, standing, self._frame)
 
     def _pace_of_saves(self, contents: Contents, frame: Frame) -> Pace | None:
         if self._saves and frame.finished < self._saves[-1][1]:  # the loop has started afresh

@@ -82,9 +82,9 @@ class Model(View):
 
     def compose(self) -> ComposeResult:
         with Vertical():
-            yield Chart(id="slice", classes="legend")
+            yield Chart(id="slice")
             yield Ranking()
-        yield Chart(id="map", classes="legend")
+        yield Chart(id="map")
 
     def show(self, sighting: Sighting, frame: Frame) -> None:
         if is_new := sighting.path != self._study:
@@ -122,18 +122,18 @@ class Model(View):
         self._rank(pictures)
         along, over = self.query_one("#slice", Chart), self.query_one("#map", Chart)
         along.show(pictures.slice)
-        along.border_subtitle = None if pictures.has_model else "this method has no model"
+        along.remark("" if pictures.has_model else "no model")
         over.display = pictures.map is not None
         if pictures.map is not None:
             over.show(pictures.map)
-            over.border_subtitle = "the others held at x*" if pictures.has_model and len(pictures.names) > 2 else None
+            over.remark("through x*" if pictures.has_model and len(pictures.names) > 2 else "")
 
     def _choose(self, choices: Choices) -> None:
         self.choices = choices
         if self._pictures is not None:
             self._rank(self._pictures)
         for chart in self.query(Chart):
-            chart.border_subtitle = "computing…"
+            chart.remark("computing…")
         self._compute(urgent=True)
 
     def _compute(self, urgent: bool) -> None:
@@ -158,7 +158,6 @@ class Model(View):
         self.query_one(Ranking).show((), {}, ())
         for chart, title in zip(self.query(Chart), ("Slice through x*", "Map"), strict=True):
             chart.show_note(note, title)
-            chart.border_subtitle = None
 
 
 def _next(items: list[T], item: T, step: int) -> T:

@@ -17,7 +17,7 @@ from asktell_tui.dashboard.frame import Frame
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.panel import Panel, fitted
 
-_BARS = "▁▂▃▄▅▆▇█"
+_BARS = "▁▂▃▄▅▆"  # no taller, so that the lines stay apart
 _LEAST_SPARKLINE = 8
 
 

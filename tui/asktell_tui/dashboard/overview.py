@@ -7,15 +7,17 @@ from typing import ClassVar
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
-from textual.containers import Horizontal
+from textual.containers import Horizontal, Vertical
 
 from asktell.core.ledger import COMPLETE
 from asktell.report import course
 from asktell.report.text import number
 from asktell_tui.dashboard.answer import Answer
+from asktell_tui.dashboard.canvas import ABOVE, BELOW
 from asktell_tui.dashboard.chart import Chart
 from asktell_tui.dashboard.follower import Sighting
 from asktell_tui.dashboard.frame import Frame
+from asktell_tui.dashboard.latest import Latest
 from asktell_tui.dashboard.outlook import Outlook, against_threshold
 from asktell_tui.dashboard.sheets import answer_sheet
 from asktell_tui.dashboard.view import View
@@ -34,8 +36,10 @@ class Overview(View):
 
     def compose(self) -> ComposeResult:
         with Horizontal(id="progress"):
-            yield Answer()
-            yield Chart(id="convergence", classes="legend")
+            with Vertical():
+                yield Answer()
+                yield Latest()
+            yield Chart(id="convergence")
         yield Outlook()
         with Horizontal(id="trends"):
             yield from (Chart() for _ in range(_TREND_CHARTS))
@@ -63,10 +67,12 @@ class Overview(View):
         if not frame.state.ledger.count(COMPLETE):
             chart.show_note("Results will be plotted here.", "Convergence")
         else:
-            chart.show(course.convergence(frame.state, frame.outline, self.whole_range))
-            chart.border_subtitle = "whole range" if self.whole_range else None
+            chart.show(plot := course.convergence(frame.state, frame.outline, self.whole_range))
+            chart.remark("whole range" if self.whole_range else f"{ABOVE}{BELOW} off the scale" * bool(plot.off_scale))
         trends = course.trends(frame.state, frame.outline)
         roomy = all(size >= least for size, least in zip(self.size, _ROOM_FOR_CHARTS, strict=True))
+        self.set_class(roomy and len(frame.state.space.names) <= self.size.height // 4, "with-latest")
+        self.query_one(Latest).show(frame)
         charted = trends[:_TREND_CHARTS] if roomy else []
         self.query_one(Outlook).show(frame, trends[len(charted) :])
         self._chart_trends(charted)
@@ -83,4 +89,3 @@ class Overview(View):
                 )
                 heading.rstrip()
                 chart.show(trend.plot, heading, trend.meaning)
-                chart.border_subtitle = None if trend.plot.threshold is None else "╌╌ stops the search"

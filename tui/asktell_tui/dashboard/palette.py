@@ -65,6 +65,13 @@ class Palette:
     series: tuple[Style, ...]
     band: tuple[Style, ...]  # backgrounds, from a cell that the band misses to one that it fills
 
+    def of_series(self, index: int) -> Style:
+        return self.series[index % len(self.series)] + Style(bold=True)
+
+    @property
+    def band_key(self) -> Style:
+        return Style(color=self.band[-1].bgcolor)
+
 
 def palette_of(app: App[Any]) -> Palette:
     return _palette(app.current_theme.dark, app.no_color)

@@ -29,17 +29,15 @@ _LOG_BYTES = 16_384
 _LOG_LINES = 40
 _KEYS = {
     "1 to 5, tab": "choose a tab",
-    "n": "the next study, when several are watched",
-    "t": "light or dark",
-    "q": "quit; the study is not touched",
-    "b": "Overview: the answer with every parameter, at full precision",
+    "n, t, q": "next study; light or dark; quit",
+    "b": "Overview: the answer in full",
     "z": "Overview, Compare: the whole range, outliers included",
-    "arrows, page keys": "tables: move, which pauses following",
+    "arrows, pages": "tables: move, which pauses following",
     "home, end": "tables: the first row; the last, and follow again",
     "enter": "Trials: parameters, seed, outputs, failure and log",
-    "s, r, f": "Trials: sort by the next column, reverse, filter by state",
+    "s, r, f": "Trials: sort by the next column; reverse; filter by state",
     "↑ ↓, ← →": "Model: the parameter of the slice; the map's other one",
-    "m": "Model: map the mean, standard deviation or sampling density",
+    "m": "Model: map the mean, its deviation or the sampling density",
 }
 _TERMS = {
     "x*, μₙ(x*)": "the best point so far, and the estimate of its true mean",
@@ -55,6 +53,7 @@ class Sheet(ModalScreen[None]):
         Binding("ctrl+c", "app.quit", show=False),
     ]
 
+    AUTO_FOCUS = "VerticalScroll"
     KEYS = "↑ ↓ scroll · esc closes"
 
     def __init__(self, heading: str, *parts: RenderableType) -> None:

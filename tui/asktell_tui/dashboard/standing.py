@@ -35,6 +35,9 @@ class Standing:
     speed: str = ""  # the rate and the time left
 
 
+OPENING = Standing("waiting", "opening")
+
+
 @dataclass(frozen=True)
 class Pace:
     rate: float  # results a second
@@ -73,18 +76,19 @@ def standing_of(contents: Contents, path: Path, pace: Pace | None, now: float) -
     if not attended and (notes.asker is not None or contents.owned(alive=False)):
         resume = f"asktell run {shlex.quote(str(path))}" if notes.configured else "its script"
         return Standing("stalled", f"its process is gone; resume with {resume}")
-    if (
-        pace is not None
-        and quiet > max(_LEAST_STALL, _STALL_FACTOR * pace.longest_wait)
-        and (pending or path.is_file())
-    ):
+    usual = 0.0 if pace is None else _STALL_FACTOR * pace.longest_wait
+    if pace is not None and quiet > max(_LEAST_STALL, usual) and (pending or path.is_file()):
         return Standing("stalled", f"silent for {duration(quiet)}; the longest wait was {duration(pace.longest_wait)}")
-    lively = quiet <= max(_LIVELY, _STALL_FACTOR * pace.longest_wait if pace and (attended or path.is_file()) else 0)
-    since = "" if quiet <= _LIVELY else f", {duration(quiet)} since the last change"
-    if (attended and pending) or (lively and len(state.ledger) > pending):
-        return Standing("running", f"{pending:,} pending{since}", _speed(state, pace, now))
+    if attended:
+        running = pending > 0 or quiet <= max(_LEAST_STALL, usual)
+    else:
+        running = len(state.ledger) > pending and quiet <= max(_LIVELY, usual if path.is_file() else 0.0)
+    since = [f"last change {duration(quiet)} ago"] if quiet > _LIVELY else []
+    if running:
+        busy = [f"{pending:,} pending"] if pending else ["choosing what to run"] if attended else []
+        return Standing("running", ", ".join(busy + since), _speed(state, pace, now))
     awaited = counted(pending, "result") if pending else "the next ask" if len(state.ledger) else "the first ask"
-    return Standing("waiting", f"for {awaited}{since}", _speed(state, pace, now) if pending else "")
+    return Standing("waiting", ", ".join([f"for {awaited}", *since]), _speed(state, pace, now) if pending else "")
 
 
 def _speed(state: State, pace: Pace | None, now: float) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
 from textual import events
@@ -21,8 +22,6 @@ from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.panel import fitted, strip_of
 
 _GAP = 2
-_WIDEST = 24  # but for the last column
-_WIDEST_LAST = 200
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Column:
     title: str
     cell: Callable[[int], str | Text]  # of a row's key
     right: bool = True
+    widest: int = 24
 
 
 class Table(ScrollView, can_focus=True):
@@ -67,7 +67,7 @@ class Table(ScrollView, can_focus=True):
 
     def show_rows(self, columns: Sequence[Column], keys: Ints) -> None:
         if [column.title for column in columns] != [column.title for column in self.columns]:
-            self._widths = [min(Text(column.title).cell_len, _WIDEST) for column in columns]
+            self._widths = [min(Text(column.title).cell_len, column.widest) for column in columns]
         same = np.flatnonzero(keys == self.selected)
         self.columns, self.keys, self._cells = columns, keys, {}
         self.cursor = max(0, len(keys) - 1 if self.following else int(same[0]) if len(same) else 0)
@@ -126,9 +126,18 @@ class Table(ScrollView, can_focus=True):
             line, style = self._line(self._row(row)), palette.cursor if row == self.cursor else style
         else:
             line = Text(f" {self.when_empty}" if y == 2 and not len(self.keys) else "", palette.muted)
-        left = self.scroll_offset.x
-        strip = strip_of(line, self).crop_extend(left, left + self.size.width, Style())
-        return strip.apply_style(self.rich_style + style)
+        strip = strip_of(line, self)
+        if self.columns and row < len(self.keys):
+            strip = self._in_view(strip)
+        return strip.adjust_cell_length(self.size.width, Style()).apply_style(self.rich_style + style)
+
+    def _in_view(self, line: Strip) -> Strip:
+        """The first column stays put. An ellipsis marks a cut, lest part of a number be read for the whole."""
+        pinned, left, width = 1 + self._widths[0] + 1, self.scroll_offset.x, self.scrollable_content_region.width
+        cut = Strip([Segment("…", palette_of(self.app).muted)])
+        if left:
+            line = Strip.join([line.crop(0, pinned), cut, line.crop(pinned + left + 1)])
+        return Strip.join([line.crop(0, width - 1), cut]) if line.cell_length > width else line
 
     @property
     def _rows_in_view(self) -> int:
@@ -143,19 +152,20 @@ class Table(ScrollView, can_focus=True):
         parts = zip(cells, self._widths, self.columns, strict=True)
         return Text(" ") + Text(" " * _GAP).join(fitted(cell, width, right=c.right) for cell, width, c in parts)
 
+    def _keep_to_tail(self) -> None:
+        if self.following:
+            self.scroll_to(y=self.max_scroll_y, animate=False, immediate=True)
+
     def _lay_out(self) -> None:
         """Columns widen for the rows in view, and never narrow, so that they hold still."""
         count, view = len(self.keys), self._rows_in_view
         top = max(0, count - view) if self.following else self.scroll_offset.y
         self._cells = {row: self._row(row) for row in range(top, min(top + view, count))}
         for cells in self._cells.values():
-            limits = [*[_WIDEST] * (len(cells) - 1), _WIDEST_LAST]
-            self._widths = [
-                max(w, min(c.cell_len, most)) for w, c, most in zip(self._widths, cells, limits, strict=True)
-            ]
+            needed = (min(cell.cell_len, column.widest) for cell, column in zip(cells, self.columns, strict=True))
+            self._widths = list(map(max, self._widths, needed))
         self.virtual_size = Size(sum(self._widths) + _GAP * len(self._widths) - 1, count + 1)
-        if self.following:
-            self.scroll_end(animate=False, x_axis=False)
+        self.call_after_refresh(self._keep_to_tail)
         paused = "paused: end follows again" if self.has_tail else None
         self.border_subtitle = "following" if self.following else paused
         self.refresh()

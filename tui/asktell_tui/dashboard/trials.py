@@ -12,18 +12,20 @@ from textual.binding import Binding, BindingType
 
 from asktell.arrays import Floats, Ints
 from asktell.core.ledger import COMPLETE, FAILED, ORIGINS, PENDING, STATES
+from asktell.core.state import State
 from asktell.report.course import meets_limits
 from asktell.report.text import digits_for, number, parameter_value, printable
 from asktell.report.wording import objective_name
 from asktell_tui.dashboard.follower import Sighting
 from asktell_tui.dashboard.frame import Frame
-from asktell_tui.dashboard.palette import palette_of
+from asktell_tui.dashboard.palette import Palette, palette_of
 from asktell_tui.dashboard.sheets import trial_sheet
 from asktell_tui.dashboard.table import Column, Table
 from asktell_tui.dashboard.view import View
 
 _FILTERS = (None, "complete", "failed", "pending", "retracted")
 _SYMBOLS = {"pending": "○", "complete": "✓", "failed": "✗", "retracted": "−"}
+_ROOM_FOR_REASONS = 140  # columns of the terminal
 
 Sortable = tuple[Column, np.ndarray[Any, Any]]  # with the number that orders each trial in it
 
@@ -56,8 +58,6 @@ class Trials(View, can_focus=False):
         column = columns[self.sorted_by]
         descending = self.reverse != (self.sorted_by == 1 and frame.state.settings.sign > 0)
         columns[self.sorted_by] = dataclasses.replace(column, title=f"{'▼' if descending else '▲'} {column.title}")
-        if ledger.reasons:
-            columns.append(Column("reason", lambda id: printable(ledger.reasons.get(id, "")[:300]), right=False))
         counts = f"All {len(ledger):,} trials" if wanted is None else f"{len(ids):,} {wanted} of {len(ledger):,} trials"
         table.border_title = Text(counts if len(ledger) > 1 or wanted else "Trials")
         table.when_empty = f"No trial is {wanted}." if wanted else "No trial has been asked yet."
@@ -89,7 +89,8 @@ class Trials(View, can_focus=False):
         self.query_one(Table).start_over(has_tail=self.sorted_by == 0 and not reverse)
 
     def _columns(self, frame: Frame) -> list[Sortable]:
-        state, ledger = frame.state, frame.state.ledger
+        state, ledger, palette = frame.state, frame.state.ledger, palette_of(self.app)
+        explain = _FILTERS[self.filter] == "failed" or self.app.size.width >= _ROOM_FOR_REASONS
 
         def numbers(title: str, values: Floats, sign: float = 1.0) -> Sortable:
             digits = digits_for(values)
@@ -109,17 +110,20 @@ class Trials(View, can_focus=False):
         return [
             (Column("id", str), ids),
             (value, np.where(ledger.state == COMPLETE, best_first, np.nan)),
-            (Column("state", lambda id: self._state_of(frame, id), right=False), ledger.state),
+            (Column("state", lambda id: state_label(state, id, palette, explain), False, widest=44), ledger.state),
             *(numbers(printable(name), ledger.output(name)) for name in ledger.output_names),
             *(parameter(column, name) for column, name in enumerate(state.space.names)),
             (Column("seed", lambda id: str(ledger.seed[id])), ledger.seed),
         ]
 
-    def _state_of(self, frame: Frame, id: int) -> Text:
-        palette, ledger = palette_of(self.app), frame.state.ledger
-        code, origin = int(ledger.state[id]), ORIGINS[ledger.origin[id]]
-        if code == COMPLETE and not meets_limits(frame.state, np.array([id]))[0]:
-            return Text("∘ misses limits", palette.warning)
-        style = {FAILED: palette.bad, PENDING: palette.warning}.get(code, palette.muted)
-        word = origin if code == COMPLETE and origin != "asked" else STATES[code]
-        return Text(f"{_SYMBOLS[STATES[code]]} {word}", style)
+
+def state_label(state: State, id: int, palette: Palette, explain: bool) -> Text:
+    """`explain` adds why a trial failed."""
+    ledger = state.ledger
+    code, origin = int(ledger.state[id]), ORIGINS[ledger.origin[id]]
+    if code == COMPLETE and not meets_limits(state, np.array([id]))[0]:
+        return Text("∘ misses limits", palette.warning)
+    word = origin if code == COMPLETE and origin != "asked" else STATES[code]
+    reason = f": {printable(ledger.reasons.get(id, '')[:100])}" if explain and code == FAILED else ""
+    style = {FAILED: palette.bad, PENDING: palette.warning}.get(code, palette.muted)
+    return Text(f"{_SYMBOLS[STATES[code]]} {word}{reason}", style)

@@ -1,0 +1,78 @@
+"""Driving the dashboard by keys, and reading its screen."""
+
+import asyncio
+import contextlib
+import functools
+import time
+from unittest import mock
+
+from picture_kit import SAVED
+
+from asktell_tui.dashboard import frame
+from asktell_tui.dashboard.app import Dashboard
+from asktell_tui.dashboard.standing import OPENING
+
+_PATIENCE = 20
+
+
+def piloted(test):
+    @functools.wraps(test)
+    def run(*args, **kwargs):
+        asyncio.run(test(*args, **kwargs))
+
+    return run
+
+
+def modelled_as(optimizer):
+    """Have the dashboard use this optimizer's class, which the table of algorithms does not know."""
+    return mock.patch.object(frame, "optimizer_over", type(optimizer)._over)
+
+
+def soon_after_saving():
+    return SAVED + 2
+
+
+class Viewer:
+    def __init__(self, pilot):
+        self.pilot, self.app = pilot, pilot.app
+
+    @property
+    def text(self):
+        return "\n".join(strip.text.rstrip() for strip in self.app.screen._compositor.render_strips())
+
+    async def until(self, condition):
+        deadline = time.monotonic() + _PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, self.text
+            await self.pilot.pause(0.01)
+
+    async def sees(self, text):
+        await self.until(lambda: text in self.text)
+
+    async def settle(self):
+        """Wait until the studies are read, nothing is being computed, and the screen holds still."""
+        screens = []
+
+        def is_still():
+            busy = not self.app.background.idle or any(seen.standing == OPENING for seen in self.app.sightings)
+            screens.append(None if busy or "omputing…" in (text := self.text) else text)
+            return screens[-1] is not None and screens[-3:] == screens[-1:] * 3
+
+        await self.until(is_still)
+        return screens[-1]
+
+    async def press(self, *keys):
+        await self.pilot.press(*keys)
+        return await self.settle()
+
+    async def resize(self, width, height):
+        await self.pilot.resize_terminal(width, height)
+        return await self.settle()
+
+
+@contextlib.asynccontextmanager
+async def watching(*paths, size=(80, 24), **options):
+    async with Dashboard(paths, **options).run_test(size=size) as pilot:
+        viewer = Viewer(pilot)
+        await viewer.settle()
+        yield viewer

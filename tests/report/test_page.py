@@ -1,0 +1,88 @@
+import base64
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from picture_kit import CASES, HOSTILE_AS_TEXT, hostile, small_run
+
+import asktell as at
+from asktell.report import write_report
+
+
+class Page(HTMLParser):
+    def __init__(self, source, path):
+        super().__init__()
+        self.tags, self.text, self.pictures = set(), "", []
+        write_report(source, path)
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        for name, value in attributes:
+            if name in ("src", "href"):
+                kind, data = value.split(",")
+                assert kind == "data:image/svg+xml;base64"
+                self.pictures.append("".join(ElementTree.fromstring(base64.b64decode(data)).itertext()))
+
+    def handle_data(self, data):
+        self.text += f"{data} "
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("case", "pictures", "phrases"),
+    [
+        ("usual", 5, ["500.08", "499.74 to 500.42", "Δ₄ = 0.283", "solver diverged", "5, 28, 51", "delta4 = 0.2"]),
+        ("no-trials", 0, ["No result yet", "No run failed"]),
+        ("one-trial", 3, ["1 complete"]),
+        ("all-failed", 0, ["12 runs failed, and none succeeded"]),
+        ("constant", 4, ["Done: the budget is spent"]),
+        ("huge", 5, ["999999999999.74 to 1000000000000.42"]),
+        ("tiny", 5, ["2.0008e-12"]),
+        ("long-names", 5, ["補充点（中央倉庫・北部地域・繁忙期の在庫）"]),
+        ("infeasible", 5, ["service >= 0.9: no probably feasible point; the nearest has chance 41 %"]),
+    ],
+)
+def test_the_report_tells_the_story(case, pictures, phrases, tmp_path):
+    page = Page(CASES[case](), tmp_path / "report.html")
+    assert len(page.pictures) == pictures
+    assert [phrase for phrase in phrases if phrase not in page.text] == []
+
+
+def test_users_text_stays_text(tmp_path):
+    page = Page(hostile(), tmp_path / "report.html")
+    assert "script" not in page.tags
+    assert "\x1b" not in page.text
+    assert page.text.count(HOSTILE_AS_TEXT) >= 5
+    assert HOSTILE_AS_TEXT in page.pictures[2]
+
+
+def test_a_study_its_folder_and_its_snapshot_give_one_report(tmp_path):
+    study = at.Study.create(tmp_path / "shop", small_run("random"))
+    (tmp_path / "saved").mkdir()
+    study.save(tmp_path / "saved" / "shop")
+    texts = {Page(source, tmp_path / "r.html").text for source in (study, study.folder, tmp_path / "saved" / "shop")}
+    assert len(texts) == 1
+    assert "may be luck" in texts.pop()
+
+
+def test_bad_paths_are_refused_and_nothing_is_lost(tmp_path):
+    optimizer, snapshot = small_run("random"), tmp_path / "state.json"
+    optimizer.save(snapshot)
+    study = at.Study.create(tmp_path / "study", optimizer)
+    for source, target, message in [
+        (tmp_path / "absent", tmp_path / "r.html", "no study"),
+        (snapshot, snapshot, "would replace the study"),
+        (study, study.folder / "journal.jsonl", "would replace the study"),
+        (CASES["no-trials"](), tmp_path / "absent" / "r.html", "Cannot write"),
+    ]:
+        with pytest.raises(at.AskTellError, match=message):
+            write_report(source, target)
+    assert at.load(snapshot).trials == at.Study.open(study.folder).trials == optimizer.trials
+
+
+def test_the_dashboard_starts_without_matplotlib_or_scipy():
+    code = "import sys, asktell_tui.dashboard; sys.exit(bool({'matplotlib', 'scipy'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
