@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 
 class AskTellError(ValueError):
@@ -21,6 +22,19 @@ class PendingError(AskTellError):
     def __init__(self, message: str, ids: Sequence[int] = ()) -> None:
         super().__init__(message)
         self.ids = tuple(ids)
+
+
+class _MissingExtra(AskTellError, ImportError):
+    pass
+
+
+@contextlib.contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Around the imports of an optional package: if they fail, say how to install it."""
+    try:
+        yield
+    except ImportError as error:
+        raise _MissingExtra(f"{error}. Install the {extra} extra: pip install 'asktell[{extra}]'") from None
 
 
 def brief(value: object) -> str:

@@ -1,4 +1,7 @@
-from concurrent.futures import ThreadPoolExecutor
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,10 +36,21 @@ def test_the_callers_threads_return_even_after_an_error(two_threads, monkeypatch
     assert (error.value.args[0], threads()) == ({inside}, {2})
 
 
-def test_optimizers_in_several_threads_run_as_alone_and_restore_the_threads(two_threads):
-    with ThreadPoolExecutor(3) as pool:
-        snapshots = set(pool.map(lambda _: run(create("gps-c")).to_json(), range(3)))
-    assert (snapshots, threads()) == ({run(create("gps-c")).to_json()}, {2})
+def test_optimizers_in_several_threads_run_as_alone_and_restore_the_setting():
+    """In a process of its own, where no earlier limit decides which thread may set one."""
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from contract_kit import create, run
+from threadpoolctl import threadpool_info
+create("gps-c")
+before = threadpool_info()
+with ThreadPoolExecutor(3) as pool:
+    snapshots = set(pool.map(lambda _: run(create("gps-c")).to_json(), range(3)))
+assert threadpool_info() == before
+assert snapshots == {run(create("gps-c")).to_json()}
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=environment, check=True)
 
 
 def test_a_bad_thread_count_is_refused(monkeypatch):

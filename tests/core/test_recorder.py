@@ -67,7 +67,7 @@ def test_a_conflict_in_a_batch_records_none_of_it():
     optimizer, batch = asked()
     optimizer.tell(1, 5.0, stderr=0.1)
     for values, stderr in ([1, 2, 3], None), ([1, 5, 3], 0.2), ([1, np.nan, 3], None):
-        with pytest.raises(at.ConflictError, match="Trial 1 already has the result 5.0"):
+        with pytest.raises(at.ConflictError, match="Trial 1 already has the result 5"):
             optimizer.tell(batch, values, stderr=stderr)
     assert optimizer.pending.ids.tolist() == [0, 2]
     optimizer.tell(batch, [1, 5, 3])

@@ -1,0 +1,111 @@
+"""A generator for the gest-api standard, which libEnsemble, Xopt and Optimas drive."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from asktell.algorithms.table import create
+from asktell.core.outcomes import one_outcome
+from asktell.core.trials import Trial
+from asktell.errors import AskTellError, brief, listed, needs_extra
+from asktell.space import Choice, Integer, Parameter, Real, Space
+
+with needs_extra("gest"):
+    from gest_api import Generator
+    from gest_api import vocs as gest
+
+
+class AskTellGenerator(Generator):  # type: ignore[misc]
+    """Search the variables of a VOCS for its one objective. `settings` are keywords of `create`.
+
+    The constraints become `require`. The answer is `generator.optimizer.best()`.
+    """
+
+    returns_id = True
+
+    def __init__(self, vocs: gest.VOCS, algorithm: str = "auto", **settings: Any) -> None:
+        super().__init__(vocs)
+        if taken := sorted({"direction", "objective", "require"} & set(settings)):
+            raise AskTellError(f"The VOCS decides {taken[0]}. Leave it out of the generator.")
+        self.vocs = vocs
+        ((objective, goal),) = vocs.objectives.items()
+        # In a relation, a name such as "a-b" would read as a difference.
+        names = dict.fromkeys([objective, *vocs.constraints])
+        self._outputs = {name: name if name.isidentifier() else f"output.{i}" for i, name in enumerate(names)}
+        self.optimizer = create(
+            algorithm,
+            Space({name: _parameter(name, variable) for name, variable in vocs.variables.items()}),
+            direction="maximize" if isinstance(goal, gest.MaximizeObjective) else "minimize",
+            objective=self._outputs[objective],
+            require=[_relation(self._outputs[name], limit) for name, limit in vocs.constraints.items()],
+            **settings,
+        )
+
+    def _validate_vocs(self, vocs: gest.VOCS) -> None:
+        if not isinstance(vocs, gest.VOCS):
+            raise AskTellError(f"Expected a VOCS, not {brief(vocs)}.")
+        goals = list(vocs.objectives.values())
+        if len(goals) != 1 or not isinstance(goals[0], gest.MinimizeObjective | gest.MaximizeObjective):
+            raise AskTellError("asktell needs exactly one objective, to MINIMIZE or MAXIMIZE. Make others constraints.")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` points, or ValueError, as the standard asks; by default the algorithm's own batch."""
+        batch = self.optimizer.ask(num_points)
+        if num_points is not None and len(batch) < num_points:
+            self.optimizer.release(batch)
+            raise AskTellError(
+                f"Only {len(batch)} of {num_points} points can be offered now. "
+                "Ask for fewer, ingest the pending results, or raise the budget."
+            )
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [trial.params | constants | {"_id": trial.id} for trial in batch]
+
+    def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
+        """Record results, with or without an `_id`. An objective of NaN or None is a failure."""
+        for trial, params, outputs in list(self._checked(results)):
+            trial = trial or next((pending for pending in self.optimizer.pending if pending.params == params), None)
+            if trial is None:
+                self.optimizer.add(params, outputs)
+            else:
+                self.optimizer.tell(trial, outputs)
+
+    def _checked(self, results: Iterable[Mapping[str, Any]]) -> Iterator[tuple[Trial | None, Any, dict[str, Any]]]:
+        space, trials = self.optimizer.space, self.optimizer.trials
+        for result in results:
+            if missing := [name for name in self._outputs if name not in result]:
+                raise AskTellError(f"A result lacks {listed(missing)}. Give every objective and constraint.")
+            outputs = {ours: math.nan if result[name] is None else result[name] for name, ours in self._outputs.items()}
+            one_outcome(space, self.optimizer.settings, outputs)
+            id = result.get("_id")
+            if id is None or (isinstance(id, float) and math.isnan(id)):  # a data frame fills gaps with NaN
+                row = space.row({name: result[name] for name in space.names if name in result})
+                yield None, space.params(row), outputs
+            elif isinstance(id, numbers.Real) and id in range(len(trials)):
+                yield trials[int(float(id))], None, outputs
+            else:
+                raise AskTellError(f"No point has the _id {brief(id)}. Leave it out of points from elsewhere.")
+
+
+def _parameter(name: str, variable: gest.BaseVariable) -> Parameter:
+    if isinstance(variable, gest.DiscreteVariable):
+        values = sorted(variable.values, key=lambda v: (0, v, "") if isinstance(v, numbers.Real) else (1, 0, repr(v)))
+        whole = all(isinstance(value, numbers.Integral) and not isinstance(value, bool) for value in values)
+        if whole and len(steps := set(np.diff(values).tolist())) == 1:
+            return Integer(values[0], values[-1], step=steps.pop())
+        return Choice(values)
+    if isinstance(variable, gest.ContextualVariable) or isinstance(variable.dtype, tuple):
+        raise AskTellError(f"The variable {name!r} is contextual or an array. Give scalars with bounds or values.")
+    low, high = variable.domain
+    is_whole = variable.dtype is not None and np.dtype(variable.dtype).kind in "iu"
+    return Integer(math.ceil(low), math.floor(high)) if is_whole else Real(low, high)
+
+
+def _relation(output: str, limit: gest.BaseConstraint) -> str:
+    if isinstance(limit, gest.BoundsConstraint):
+        return f"{limit.range[0]!r} <= {output} <= {limit.range[1]!r}"
+    return f"{output} {'<=' if isinstance(limit, gest.LessThanConstraint) else '>='} {limit.value!r}"

@@ -1,0 +1,114 @@
+"""A method for SciPy: `scipy.optimize.minimize(f, x0, bounds=..., method=asktell_method)`."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
+from scipy.sparse import csr_array
+
+from asktell.algorithms.table import create
+from asktell.arrays import Floats
+from asktell.core.optimizer import Optimizer
+from asktell.core.stopping import Stop
+from asktell.errors import AskTellError, brief
+from asktell.space import Integer, Parameter, Real, Space
+
+_USUAL_BUDGET = 100
+
+
+def asktell_method(
+    fun: Callable[..., Any],
+    x0: Floats,
+    args: tuple[Any, ...] = (),
+    *,
+    jac: Callable[..., Any] | None = None,
+    hess: object = None,
+    hessp: object = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    disp: bool = False,
+    maxfev: int = _USUAL_BUDGET,
+    maxiter: float = math.inf,
+    integrality: Any = False,
+    algorithm: str = "auto",
+    **settings: Any,
+) -> OptimizeResult:
+    """Minimize a noisy `fun` within finite bounds and linear constraints. `settings` are keywords of `create`.
+
+    `maxfev` is another name for `budget`, `maxiter` limits the batches, and `tol` stops on Δ₄. The result's `x`
+    and `fun` are the noise-aware answer, and its `optimizer` has the rest. Hessians are not used.
+    """
+    x0 = np.atleast_1d(x0).astype(float)
+    space = Space(dict(_parameters(bounds, integrality, len(x0))), _relations(constraints, len(x0)))
+    usual = {"budget": maxfev, "stop": Stop(delta4=tol)}
+    start = space.params(x0) if space.contains(x0[None])[0] else None
+    optimizer = create(algorithm, space, **(usual | settings | {"direction": "minimize", "start": start}))
+
+    batches, interrupted = 0, False
+    while not (optimizer.done or interrupted or batches >= maxiter):
+        batch = optimizer.ask()
+        for id, x in zip(batch.ids, batch.x, strict=True):
+            value = np.squeeze(fun(x.copy(), *args))
+            optimizer.tell(id, value, gradient=None if jac is None else np.atleast_1d(jac(x.copy(), *args)))
+        batches += bool(batch)
+        if callback is not None and batch:
+            interrupted = _halts(callback, _result(optimizer, x0, batches))
+
+    result, reason = _result(optimizer, x0, batches), optimizer.status().stop_reason
+    if interrupted:  # as SciPy's own methods report it
+        result.update(success=False, status=99, message="`callback` raised `StopIteration`.")
+    elif math.isnan(result.fun):
+        result.update(success=False, status=1, message="No evaluation gave a finite number.")
+    else:
+        result.update(success=True, status=0, message=f"Stopped: {reason or 'maxiter'}.")
+    if disp:
+        print(result.message, optimizer.best())
+    return result
+
+
+def _result(optimizer: Optimizer[Any, Any], x0: Floats, batches: int) -> OptimizeResult:
+    best = optimizer.best()
+    x, fun = (x0, math.nan) if best is None else (np.array(list(best.params.values()), float), best.mean)
+    return OptimizeResult(x=x, fun=fun, nfev=len(optimizer.trials), nit=batches, optimizer=optimizer)
+
+
+def _halts(callback: Callable[..., Any], result: OptimizeResult) -> bool:
+    """SciPy tells its two forms of callback apart by the parameter's name."""
+    try:
+        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+            callback(intermediate_result=result)
+        else:
+            callback(result.x)
+    except StopIteration:
+        return True
+    return False
+
+
+def _parameters(bounds: Any, integrality: Any, dim: int) -> Iterator[tuple[str, Parameter]]:
+    try:
+        pairs = np.column_stack([bounds.lb, bounds.ub]) if isinstance(bounds, Bounds) else np.array(bounds, float)
+        pairs, whole = np.broadcast_to(pairs, (dim, 2)), np.broadcast_to(integrality, dim)
+    except (TypeError, ValueError):
+        raise AskTellError(f"bounds and integrality must each have {dim} entries, as x0 has.") from None
+    if not np.isfinite(pairs).all():
+        raise AskTellError("asktell searches a box. Give finite bounds for every entry of x.")
+    for i, (low, high) in enumerate(pairs):
+        yield f"x[{i}]", Integer(math.ceil(low), math.floor(high)) if whole[i] else Real(low, high)
+
+
+def _relations(constraints: Any, dim: int) -> Iterator[str]:
+    for constraint in constraints if isinstance(constraints, list | tuple) else [constraints] if constraints else []:
+        if not isinstance(constraint, LinearConstraint) or constraint.A.shape[1] != dim:
+            raise AskTellError(f"Give each constraint as a LinearConstraint of {dim} columns, not {brief(constraint)}.")
+        rows = csr_array(constraint.A).toarray().tolist()
+        for row, low, high in zip(rows, constraint.lb.tolist(), constraint.ub.tolist(), strict=True):
+            form = " + ".join(f"{weight!r}*x[{i}]" for i, weight in enumerate(row) if weight) or "0"
+            sides = [("==", low)] if low == high else [(">=", low), ("<=", high)]
+            yield from (f"{form} {sign} {bound!r}" for sign, bound in sides if math.isfinite(bound))

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+import asktell as at
+from asktell.integrations.scipy import asktell_method
+
+CENTRE = np.array([0.3, 0.7])
+
+
+def bowl(x, centre=CENTRE):
+    return ((x - centre) ** 2).sum()
+
+
+def solve(fun=bowl, x0=(0.9, 0.9), options=None, **keywords):
+    options = {"algorithm": "gps-c", "maxfev": 30, "seed": 1} | (options or {})
+    return minimize(fun, x0, method=asktell_method, options=options, **{"bounds": Bounds(0, 1)} | keywords)
+
+
+def test_the_result_is_the_noise_aware_answer():
+    rng, calls = np.random.default_rng(0), []
+
+    def noisy(x, centre):
+        calls.append(x.tolist())
+        value = bowl(x, centre) + rng.normal(0, 0.02, 1)
+        x[:] = np.nan
+        return value
+
+    options = {"budget": 30, "seed": 1}
+    result = minimize(noisy, [0.9, 0.1], (CENTRE,), method=asktell_method, bounds=[(0, 1), (0, 1)], options=options)
+    assert (result.success, result.status, result.nfev, len(calls), calls[0]) == (True, 0, 30, 30, [0.9, 0.1])
+    assert result.x == pytest.approx(CENTRE, abs=0.1)
+    assert result.fun == result.optimizer.best().mean > min(trial.value for trial in result.optimizer.trials)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [LinearConstraint([1, 1], ub=0.8), [LinearConstraint([1, -2], -0.3, -0.3), LinearConstraint([[0, 1]], 0.45)]],
+)
+def test_linear_constraints_give_what_slsqp_gives(constraints):
+    reference = minimize(bowl, [0.1, 0.2], bounds=Bounds(0, 1), constraints=constraints, method="SLSQP")
+    assert solve(constraints=constraints).x == pytest.approx(reference.x, abs=0.02)
+
+
+def test_integers_and_fixed_entries():
+    options = {"integrality": [True, False, True], "noise": 0}
+    result = solve(lambda x: bowl(x, 2.2), [0, 1, 0], options, bounds=[(-0.5, 3.5), (1, 1), (0, 2)])
+    assert (result.x.tolist(), result.nfev, result.message) == ([2, 1, 2], 12, "Stopped: exhausted.")
+
+
+def test_a_jacobian_is_told_as_the_gradient():
+    result = solve(lambda x: (bowl(x), 2 * (x - CENTRE)), jac=True, options={"algorithm": "sa", "gradient": "told"})
+    assert result.x == pytest.approx(CENTRE, abs=0.05)
+
+
+def test_both_forms_of_callback_are_called_and_can_stop_the_search():
+    def halt(intermediate_result):
+        if intermediate_result.nfev > 5:
+            raise StopIteration
+
+    seen = []
+    result = solve(callback=lambda x: seen.append(x), options={"maxiter": 3})
+    assert (len(seen), result.nit, seen[-1].tolist()) == (3, 3, result.x.tolist())
+    halted = solve(callback=halt)
+    assert (halted.success, halted.status, halted.nit) == (False, 99, 2)
+
+
+def test_tol_stops_early():
+    result = solve(tol=1e-2, options={"maxfev": 200})
+    assert (result.message, result.nfev < 200) == ("Stopped: delta4.", True)
+
+
+def test_a_function_without_any_value_is_no_success():
+    result = solve(lambda x: np.nan)
+    assert (result.success, result.x.tolist()) == (False, [0.9, 0.9])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"bounds": None}, "finite bounds"),
+        ({"bounds": [(0, 1), (0, None)]}, "finite bounds"),
+        ({"bounds": [(0, 1)] * 3}, "2 entries"),
+        ({"constraints": {"type": "ineq", "fun": sum}}, "LinearConstraint"),
+        ({"options": {"bugdet": 5}}, "Did you mean 'budget'"),
+    ],
+)
+def test_what_cannot_be_searched_is_refused(keywords, message):
+    with pytest.raises(at.AskTellError, match=message):
+        solve(**keywords)
