@@ -9,10 +9,10 @@ from typing import Annotated, Literal, TypeVar
 import numpy as np
 from msgspec import Meta
 
-from asktell.algorithms.process import Count, Fitted, Positive, ProcessMethod, ProcessOptions, ProcessRecord
-from asktell.arrays import Floats, Rng
+from asktell.algorithms.process import Fitted, ProcessMethod, ProcessOptions, ProcessRecord
+from asktell.arrays import Bools, Floats, Rng
 from asktell.core.ledger import ASKED, FAILED
-from asktell.core.method import Estimate
+from asktell.core.method import Count, Estimate, Positive
 from asktell.models.argmax import argmax
 from asktell.models.pending import PendingDeviation
 from asktell.space import Space
@@ -113,5 +113,5 @@ class BoundsMethod(ProcessMethod[BoundsOptionsT]):
         return np.vstack([fitted.point, u[~_fails(fitted, u)]])
 
 
-def _fails(fitted: Fitted, u: Floats) -> np.ndarray:
+def _fails(fitted: Fitted, u: Floats) -> Bools:
     return fitted.failures.chance(u) < 0.5

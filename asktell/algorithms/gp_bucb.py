@@ -11,17 +11,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell.algorithms.confidence_bounds import BoundsMethod, BoundsOptions
+from asktell.algorithms.confidence_bounds import Beta, BoundsMethod, BoundsOptions
 from asktell.algorithms.process import Fitted
 from asktell.arrays import Floats
 from asktell.core.ledger import PENDING
 
 
-class GPBUCB(BoundsMethod[BoundsOptions]):
+class GPBUCBOptions(BoundsOptions, frozen=True):
+    beta: Beta = 12.25  # √β = 3.5: with no pure exploration beside it, the bound must be wider
+
+
+class GPBUCB(BoundsMethod[GPBUCBOptions]):
     """Batches in which each point has the highest upper bound, given the runs before it."""
 
     name = "gp-bucb"
-    options_type = BoundsOptions
+    options_type = GPBUCBOptions
 
     def _choose(self, fitted: Fitted, n: int) -> Floats:
         bounds, width = self._bounds(fitted), self._width(self.options.beta)

@@ -21,13 +21,12 @@ from asktell.arrays import Bools, Floats
 from asktell.core.ledger import PENDING
 from asktell.models.gp import GaussianProcess
 
-_REGION_BETA = 0.25  # beside a constant β
 _ALIKE = 0.9  # the posterior correlation above which two runs would tell much the same
 
 
 class GPUCBPEOptions(BoundsOptions, frozen=True):
     region: Literal["extended", "relevant"] = "extended"
-    region_beta: Beta | None = None  # by default it grows if β does, and is 0.25 otherwise
+    region_beta: Beta | None = None  # β for the region alone; Vizier's is 0.25
 
 
 class GPUCBPE(BoundsMethod[GPUCBPEOptions]):
@@ -51,7 +50,7 @@ class GPUCBPE(BoundsMethod[GPUCBPEOptions]):
     def _region(self, bounds: Bounds) -> Bools:
         """Which candidates lie in R⁺ₜ, or in Rₜ."""
         options = self.options
-        beta = options.region_beta or (options.beta if options.beta == "growing" else _REGION_BETA)
+        beta = options.region_beta or options.beta
         assured = bounds.at_candidates(-self._width(beta)).max()  # y•
         width = 2 * self._width(beta, ahead=1) if options.region == "extended" else self._width(beta)
         return bounds.at_candidates(width) >= assured

@@ -19,10 +19,9 @@ from msgspec.structs import replace
 from scipy.special import stdtrit
 
 from asktell import limits
-from asktell.algorithms.process import Count, Positive
 from asktell.arrays import Floats
 from asktell.core.ledger import ASKED, FAILED
-from asktell.core.method import Estimate, Options, Proposal, Record
+from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
@@ -38,6 +37,8 @@ from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
 from asktell.space import Space
 
 _LENGTH = 0.01  # of each range, as in the paper's example
+_FEWEST = 5  # points that show a spread; until then draws are even
+_LAST_SHARE = 0.05  # of the sample means, whose spread is σ at the end of a budget
 _MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask always ends
 
 
@@ -60,7 +61,7 @@ class GPSRecord(Record, frozen=True):
     iteration: int = 0  # k
     changes: int = 0  # results seen by it
     points: tuple[tuple[float, ...], ...] = ()  # being asked, each `replications` times
-    replications: int = 1
+    replications: Count = 1
     first: int = 0  # the id from which they are asked
 
 
@@ -108,6 +109,9 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
     def _first_record(self) -> GPSRecord:
         return GPSRecord()
 
+    def _record_fits(self, record: GPSRecord) -> bool:
+        return all(len(point) == self.space.dim for point in record.points) and 0 <= record.first <= self._next_id
+
     def _learn(self, record: GPSRecord) -> GPSRecord | None:
         if len(self._unasked(record)) or self._changes == record.changes:
             return None
@@ -152,7 +156,7 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
     def _planned(self, record: GPSRecord) -> GPSRecord:
         """Steps 0 to 2: the points of an iteration, and how often to run each."""
         options, model, noisy = self.options, self._model(), not self.settings.deterministic
-        if model is None or len(self._visits().mean) < options.batch:
+        if model is None or len(self._visits().mean) < _FEWEST:
             points = self.space.region.draw(self._rng("sampling", self._next_id), options.batch)
         else:
             points = self._sample(model)
@@ -172,25 +176,36 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
         return np.vstack([exact, coordinate_chains(model.log_density, region, rng, starts, options.chain_steps)])
 
     def _visits(self) -> Visits:
-        results, noise = self._results(), self.settings.noise
-        stderr = results.stderr if isinstance(noise, str) else np.where(np.isnan(results.stderr), noise, results.stderr)
-        return self._cached(
-            "visits", self._changes, lambda: summarize(results.u, results.y, stderr, pooled=noise != "varying")
-        )
+        def compute() -> Visits:
+            results = self._results()
+            return summarize(results.u, results.y, self._known_stderr(results), self.settings.noise != "varying")
+
+        return self._cached("visits", self._changes, compute)
 
     def _model(self) -> Model | None:
-        return self._cached("model", self._changes, lambda: self._build() if self._results().inside.any() else None)
+        key = self._changes, self.settings.budget
+        return self._cached("model", key, lambda: self._build() if self._results().inside.any() else None)
+
+    def _sigma(self, visits: Visits) -> float:
+        """The spread of the sample means; in the second half of a budget, of ever fewer of the best.
+
+        A large σ explores and a small one exploits, and what is found in the last runs could not be refined.
+        """
+        spent = min(len(self._results()) / (self.settings.budget or math.inf), 1)
+        count = max(_FEWEST, round(len(visits.mean) * _LAST_SHARE ** max(0, 2 * spent - 1)))
+        best = np.sort(visits.mean)[-count:]
+        return max(location_and_scale(best if np.ptp(best) else visits.mean)[1], float(np.median(visits.stderr)))
 
     def _build(self) -> Model:
         options, visits, results, cube = self.options, self._visits(), self._results(), self.space.cube
-        u, (centre, spread) = results.u[visits.first], location_and_scale(visits.mean)
+        u, sigma = results.u[visits.first], options.sigma or self._sigma(visits)
         stretch = np.ones(self.space.dim) if options.length is None else cube.levels * cube.step
-        sigma = options.sigma or max(spread, float(np.median(visits.stderr)))
         known = u * stretch, visits.mean, visits.stderr, sigma, Correlation(options.length or _LENGTH, options.exponent)
         if options.model == "inverse-distance":
             process: InverseDistance | Kriging = InverseDistance(*known, options.power or max(4, 2 * self.space.dim))
         elif len(u) <= limits.EXACT_GP_RESULTS:
-            process = Kriging(*known, centre if options.prior_mean is None else self.settings.sign * options.prior_mean)
+            given = options.prior_mean
+            process = Kriging(*known, visits.mean.mean() if given is None else self.settings.sign * given)
         else:
             raise AskTellError(
                 f"Kriging would outgrow memory beyond {limits.EXACT_GP_RESULTS:,} points. "

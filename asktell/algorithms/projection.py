@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from asktell.arrays import Floats
 from asktell.space import Space
+from asktell.space.linear import Relation
 
 
 def project_step(space: Space, target: Floats, units: Floats) -> Floats:
@@ -22,23 +25,22 @@ def project_step(space: Space, target: Floats, units: Floats) -> Floats:
 
     from scipy.optimize import minimize
 
-    weights = np.array([[relation.weights.get(name, 0) for name in space.names] for relation in space.relations], float)
-    bounds = np.array([relation.bound for relation in space.relations], float)
-    sizes = np.abs(weights[:, cube.free]) @ (cube.high - cube.low)
-    constraints = [
-        {
-            "type": "eq" if relation.equality else "ineq",
-            "fun": lambda u, a=a / size, b=bound / size: b - a @ cube.from_unit(u),
-            "jac": lambda u, a=a / size: -a[cube.free] * cube.slope(cube.from_unit(u)),
-        }
-        for relation, a, bound, size in zip(space.relations, weights, bounds, sizes, strict=True)
-        if size
-    ]
     metric = (units / units[tied].max()) ** 2 * tied
 
     def distance(u: Floats) -> tuple[float, Floats]:
         return 0.5 * float(metric @ (u - target) ** 2), metric * (u - target)
 
-    box = [(0, 1)] * space.dim
+    box, constraints = [(0, 1)] * space.dim, [_constraint(space, relation) for relation in space.relations]
     found = minimize(distance, nearest, jac=True, method="SLSQP", bounds=box, constraints=constraints, tol=1e-14)
     return region.project(found.x[None])[0] if found.success else nearest
+
+
+def _constraint(space: Space, relation: Relation) -> dict[str, Any]:
+    """A relation as SLSQP takes it: its slack as a function of the cube, scaled to order 1."""
+    cube, weights = space.cube, np.array([relation.weights.get(name, 0) for name in space.names], float)
+    size = float(np.abs(weights[cube.free]) @ (cube.high - cube.low)) or 1.0
+    return {
+        "type": "eq" if relation.equality else "ineq",
+        "fun": lambda u: (float(relation.bound) - weights @ cube.from_unit(u)) / size,
+        "jac": lambda u: -weights[cube.free] * cube.slope(cube.from_unit(u)) / size,
+    }

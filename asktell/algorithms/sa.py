@@ -15,15 +15,14 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from asktell.algorithms import gains, gradients
-from asktell.algorithms.process import Count, Positive
 from asktell.algorithms.projection import project_step
 from asktell.arrays import Floats, Ints
 from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING
-from asktell.core.method import Estimate, Options, Proposal, Record
+from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
-from asktell.models.likelihood import location_and_scale
+from asktell.models.centre import mean_at_centre
 from asktell.space import Space
 
 Decay = Annotated[float, Meta(ge=0, le=1)]
@@ -49,8 +48,8 @@ class SARecord(Record, frozen=True):
     point: Floats  # Xₙ
     move: Floats  # the step that led to it
     first: int  # the id from which its trials are asked
-    n: int = 1
-    gain: float = 0.0  # the calibrated one; 0 until a slope was seen
+    n: Count = 1
+    gain: gains.Gain = gains.Gain()  # unless one is given
 
 
 SAOptionsT = TypeVar("SAOptionsT", bound=SAOptions)
@@ -66,19 +65,18 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
         if (discrete := space.cube.is_discrete).any():
             name = space.names[space.cube.free[discrete.argmax()]]
             raise AskTellError(f"{self.name} follows a gradient, which the discrete {name!r} lacks. Use gps-c or auto.")
+        if not len(space.region.directions):
+            raise AskTellError(f"The constraints leave a single point, so {self.name} has nowhere to go. Loosen one.")
 
     def _first_record(self) -> SARecordT:
-        ledger, point, first = self._state.ledger, self._first_point(), self._next_id
-        record = self.record_type(point=point, move=np.zeros(self.space.dim), first=first)
-        asked = np.flatnonzero(ledger.origin == ASKED)
-        if (
-            self.settings.start is not None
-            and len(asked) == 1
-            and ledger.inside[asked[0]]
-            and len(self._leading(record))
-        ):
-            return replace(record, first=int(asked[0]))  # the start was the run at X₁
-        return record
+        record = self.record_type(point=self._first_point(), move=np.zeros(self.space.dim), first=self._next_id)
+        asked = np.flatnonzero(self._state.ledger.origin == ASKED)
+        is_at_start = len(asked) == 1 and self._start_in_space() is not None
+        # The start has been asked already, and serves as the run at X₁.
+        return replace(record, first=int(asked[0])) if is_at_start and len(self._leading(record)) else record
+
+    def _record_fits(self, record: SARecordT) -> bool:
+        return record.point.shape == record.move.shape == (self.space.dim,) and 0 <= record.first <= self._next_id
 
     def _learn(self, record: SARecordT) -> SARecordT | None:
         ids = self._members(record)
@@ -96,48 +94,47 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
         u = plan[len(members) :][:n]
         if not self.options.common_seeds:
             return Proposal(u, record)
-        ids, seconds = (
-            np.append(members, self._next_id + np.arange(len(u))),
-            slice(len(self._leading(record)) + 1, None, 2),
-        )
-        seed_from = ids.copy()
-        seed_from[seconds] = np.roll(ids, 1)[seconds]
+        seed_from = np.append(members, self._next_id + np.arange(len(u)))
+        seconds = np.arange(len(self._leading(record)) + 1, len(seed_from), 2)
+        seed_from[seconds] = seed_from[seconds - 1]
         return Proposal(u, record, seed_from[len(members) :])
 
     def _answer(self, record: SARecordT) -> Estimate | None:
-        """Xₙ. Its mean is that of the later results, which lie around it; the interval allows for their distance."""
-        ids = self._state.ledger.ids(COMPLETE)
-        later = ids[self._state.ledger.origin[ids] == ASKED]
-        later = later[len(later) // 2 :]
-        results = self._results(later[:: 1 + len(later) // _MOST_AVERAGED])
-        if not len(results):
+        """Xₙ, with its mean from the later half of the results, which lie around it."""
+        ledger = self._state.ledger
+        ids = np.flatnonzero((ledger.state == COMPLETE) & (ledger.origin == ASKED) & ledger.inside)
+        if not len(later := ids[len(ids) // 2 :]):
             return None
-        mean, stderr = mean_at_centre(((results.u - record.point) ** 2).sum(axis=1), results.y)
+        results = self._results(later[:: 1 + len(later) // _MOST_AVERAGED])
+        mean, stderr = mean_at_centre(results.u - record.point, results.y)
         if stderr is not None and self.options.common_seeds:
             stderr *= math.sqrt(2)  # the two runs of a pair may share all their noise
         return Estimate(record.point, mean, stderr, "observed", measures=self._measures(record))
 
     def _measures(self, record: SARecordT) -> dict[str, float]:
-        return {"step": math.hypot(*record.move), "perturbation": float(np.abs(self._offsets(record)).max(initial=0))}
+        measures = {"step": math.hypot(*record.move)}
+        if self.options.gradient != "told":
+            measures["perturbation"] = float(np.linalg.norm(self._offsets(record), axis=1).max())
+        return measures
 
     def _first_point(self) -> Floats:
-        """The start; or where the search was when the bounds moved; or the best added result; or near the middle."""
-        ledger, space, results = self._state.ledger, self.space, self._results()
-        searched = results[ledger.origin[results.ids] == ASKED]
-        if len(searched):
-            u = searched.u[-1]
-        elif self.settings.start is not None and len(start := self._start_in_space()):
-            u = start[0]
-        elif len(results):
+        """Where the search was when the bounds moved; or the start; or the best added result; or near the middle."""
+        ledger, space = self._state.ledger, self.space
+        if len(asked := self._placeable(np.flatnonzero(ledger.origin == ASKED))):
+            u = space.cube.to_unit(ledger.x[asked[-1]])
+        elif (start := self._start_in_space()) is not None:
+            u = space.cube.to_unit(start)
+        elif len(results := self._results()):
             u = results.u[results.y.argmax()]
         else:
             u = space.region.draw(self._rng("first iterate"), 8).mean(axis=0)
         return space.region.project(u[None])[0]
 
-    def _start_in_space(self) -> Floats:
-        x = np.array([[(self.settings.start or {})[name] for name in self.space.names]], object)
-        free = self.space.cube.rows(x[:, self.space.cube.free].astype(float))
-        return self.space.cube.to_unit(free)
+    def _start_in_space(self) -> Floats | None:
+        try:
+            return None if self.settings.start is None else self.space.row(self.settings.start)
+        except AskTellError:  # the bounds have moved away from it
+            return None
 
     def _members(self, record: SARecordT) -> Ints:
         """The trials of this iteration that have been asked."""
@@ -187,43 +184,47 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
         ledger = self._state.ledger
         if self.options.gradient != "told":
             return ids[:0]
-        ids = ids[ledger.state[ids] == COMPLETE]
+        ids = self._results(ids[: self._replications]).ids
         return ids[np.isnan(ledger.gradient[ids, 0])] if ledger.has_gradients else ids
 
     def _stepped(self, record: SARecordT, ids: Ints) -> SARecordT:
         """Equation (1)."""
-        options, slope, gain = self.options, self._slope(record, ids), record.gain
-        origin = record.point + self._retreat(record, ids)
-        if options.gain is not None:
+        options, slope, origin = self.options, self._slope(record, ids), record.point + self._retreat(record, ids)
+        if options.gain is None:
+            point, gain = self._calibrated(record, slope, origin)
+        else:
             units, decay = self._units(record.point), 1.0 if options.gain_decay is None else options.gain_decay
             step = options.gain / (record.n + options.gain_offset) ** decay * slope / units**2
-            point = project_step(self.space, origin + step, units)
-        else:
-            decay = _CALIBRATED_DECAY if options.gain_decay is None else options.gain_decay
-            gain, step = gains.calibrated_step(gain, slope, self._sweeps(record) + options.gain_offset, decay)
-            point = project_step(self.space, origin + step, np.ones(self.space.dim))
-            gain = gains.adapted(gain, point - record.point, record.move, self._sweeps(record))
+            point, gain = project_step(self.space, origin + step, units), record.gain
         return replace(record, point=point, move=point - record.point, first=self._next_id, n=record.n + 1, gain=gain)
 
-    def _sweeps(self, record: SARecordT) -> float:
-        """Whole gradients' worth of noisy results so far."""
-        if self.settings.deterministic:
-            return 0.0
-        share = self._replications / self.space.dim if self.options.gradient == "simultaneous" else 1
-        return (record.n - 1) * min(share, 1)
+    def _calibrated(self, record: SARecordT, slope: Floats, origin: Floats) -> tuple[Floats, gains.Gain]:
+        """The next point and gain, when no gain is given."""
+        options, is_simultaneous = self.options, self.options.gradient == "simultaneous"
+        decay = _CALIBRATED_DECAY if options.gain_decay is None else options.gain_decay
+        gain = record.gain.facing(slope, record.move)
+        step = gain.step(slope, options.gain_offset, decay)
+        point = project_step(self.space, origin + step, np.ones(self.space.dim))
+        # The slope across a boundary never vanishes. It leaks into every coordinate of a simultaneous estimate, like
+        # noise, and makes the iterates bounce, whatever the gain.
+        bounces = is_simultaneous and not self.space.region.feasible(origin + np.outer([3, -3], step)).all()
+        if not bounces:
+            gain = gain.adapted(point - record.point, record.move)
+        if bounces or not self.settings.deterministic:
+            gain = gain.aged(min(self._replications / self.space.dim, 1) if is_simultaneous else 1)
+        return point, gain
 
     def _slope(self, record: SARecordT, ids: Ints) -> Floats:
         """∇̂h(Xₙ) on the cube, from the runs and pairs that have results."""
         ledger, cube, region = self._state.ledger, self.space.cube, self.space.region
         if self.options.gradient == "told":
-            ids = ids[ledger.state[ids] == COMPLETE]
+            ids = self._results(ids[: self._replications]).ids
             slopes = self.settings.sign * ledger.gradient[ids][:, cube.free] * cube.slope(ledger.x[ids])
             return slopes.sum(axis=0) / max(len(ids), 1) @ region.directions.T @ region.directions
         pairs = ids[len(self._leading(record)) :].reshape(-1, 2)
-        up, down = pairs[(ledger.state[pairs] == COMPLETE).all(axis=1)].T
+        up, down = (self._results(side) for side in pairs[(ledger.state[pairs] == COMPLETE).all(axis=1)].T)
         estimate = gradients.central_slope if self.options.gradient == "central" else gradients.simultaneous_slope
-        spans = cube.to_unit(ledger.x[up]) - cube.to_unit(ledger.x[down])
-        return estimate(spans, self.settings.sign * (ledger.value[up] - ledger.value[down]), region)
+        return estimate(up.u - down.u, up.y - down.y, region)
 
     def _retreat(self, record: SARecordT, ids: Ints) -> Floats:
         """A move away from failed runs: toward the others, or the nearest result, or anywhere if there is none.
@@ -247,20 +248,3 @@ class SA(Approximation[SAOptions, SARecord]):
     name = "sa"
     options_type = SAOptions
     record_type = SARecord
-
-
-def mean_at_centre(squared_distances: Floats, y: Floats) -> tuple[float, float | None]:
-    """The mean of results around a point, and its error as an estimate of the mean at that point.
-
-    Near a peak they fall off with the square of their distance, so a line through them bounds the bias.
-    """
-    mean, scale = location_and_scale(y)
-    if len(y) < 8:
-        return mean, None
-    z, centred = (y - mean) / scale, squared_distances - squared_distances.mean()
-    if not (leverage := centred @ centred):
-        return mean, None
-    fall = centred @ z / leverage
-    variance = ((z - fall * centred) ** 2).sum() / (len(y) - 2)
-    bias, reach = fall * squared_distances.mean(), squared_distances.mean() ** 2 / leverage
-    return mean, scale * math.sqrt(bias**2 + variance * (1 / len(y) + reach))

@@ -17,11 +17,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from asktell import limits
-from asktell.algorithms.process import Count, Positive
 from asktell.algorithms.sa import Approximation, SAOptions, SARecord
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, FAILED
-from asktell.core.method import Estimate, Options, Results
+from asktell.core.ledger import FAILED
+from asktell.core.method import Count, Estimate, Options, Positive, Results
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
@@ -84,6 +83,10 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
                 f"The prior's alpha needs {space.dim} numbers, one for each free parameter, or just one."
             )
 
+    def _record_fits(self, record: SAwGPRecord) -> bool:
+        fits = record.prior is None or len(record.prior.kernel.lengths) == self.space.dim
+        return fits and super()._record_fits(record)
+
     def _learn(self, record: SAwGPRecord) -> SAwGPRecord | None:
         if (stepped := super()._learn(record)) is None:
             return None
@@ -138,6 +141,9 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
     def _restarted(self, record: SAwGPRecord) -> SAwGPRecord:
         """Steps 2.1 and 2.2."""
         peak, deltas = self._peak_and_deltas(record)
+        knows_less = self.options.gradient == "told" and self.options.period is None  # it sees no gradients
+        if knows_less and not _is_surely_higher(self._surrogate(record), peak, record.point):
+            peak = record.point
         counts = {"restarts": record.restarts + 1, "modelled": len(self._results())}
         return replace(record, point=peak, is_restart=True, deltas=deltas, **counts)
 
@@ -151,9 +157,11 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
             def height(u: Floats) -> Floats:
                 return process.prior.standardize(process.mean(u)) - 1e3 * (failures.chance(u) < 0.5)
 
-            leader = space.region.project(process.u[[process.fitted().argmax()]])
-            reach = min(0.1, *process.prior.kernel.lengths)
-            peak = argmax(height, np.vstack([leader, space.region.draw(rng, 128)]), space, rng, reach)
+            # The mean ripples between noisy results, so its peak may lie beside any of the best few.
+            reach, leaders = min(0.1, *process.prior.kernel.lengths), np.argsort(-process.fitted(), kind="stable")[:16]
+            centres = space.region.project(process.u[leaders])
+            beside = space.region.near(np.repeat(centres, 16, axis=0), reach, rng)
+            peak = argmax(height, np.vstack([centres, beside, space.region.draw(rng, 128)]), space, rng, reach)
             return peak, estimate_deltas(process, float(process.mean(peak[None])[0]), space, peak[None], rng)
 
         return self._cached("peak", (process.prior, self._changes), compute)
@@ -165,10 +173,6 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
         normals = rng.standard_normal((64, len(axes) + 2))  # a sphere's shadow, two dimensions down, is an even ball
         u = record.point + (normals / np.linalg.norm(normals, axis=1, keepdims=True))[:, 2:] @ axes
         return region.project(u[[region.feasible(u).argmax()]])
-
-    @property
-    def _withdrawn(self) -> int:
-        return self._changes - self._state.ledger.count(COMPLETE) - self._state.ledger.count(FAILED)
 
     def _prior(self, record: SAwGPRecord) -> Prior:
         prior = self._refitted(record).prior
@@ -192,10 +196,6 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
             Kernel("squared-exponential", tuple(lengths.tolist())), 1.0, self.settings.sign * known.mean, known.sd
         )
 
-    def _known_stderr(self, results: Results) -> Floats:
-        noise = self.settings.noise
-        return results.stderr if isinstance(noise, str) else np.where(np.isnan(results.stderr), noise, results.stderr)
-
     def _process(self, prior: Prior, results: Results, earlier: GaussianProcess | None) -> GaussianProcess:
         stderr = self._known_stderr(results)
         process = GaussianProcess(prior, results.u, results.y, prior.noise_of(stderr), earlier)
@@ -210,3 +210,10 @@ class SAwGPSimple(SAwGP):
 
     name = "sawgp-simple"
     samples_the_ball = False
+
+
+def _is_surely_higher(process: GaussianProcess, one: Floats, other: Floats) -> bool:
+    """By two standard deviations of the difference."""
+    both, contrast = np.array([one, other]), np.array([1.0, -1.0])
+    variance = max(float(contrast @ process.covariance(both, both) @ contrast), 0)
+    return bool(contrast @ process.mean(both) > 2 * process.prior.scale * math.sqrt(variance))

@@ -32,7 +32,7 @@ class PendingDeviation:
     def add(self, point: Floats) -> None:
         """Count one more run at `point`."""
         parts, n = self._parts(point[None])[:, 0], len(self._process.u)
-        pivot = np.sqrt(max(self._kernel.variance - parts @ parts, 0) + self._noise)
+        pivot = np.sqrt(max(self._kernel.variance - float(parts @ parts), 0) + self._noise)
         row = (self._kernel(point[None], self._candidates) - parts @ self._candidate_parts) / pivot
         self._candidate_parts = np.vstack([self._candidate_parts, row])
         self._lower = np.vstack([np.pad(self._lower, ((0, 0), (0, 1))), np.append(parts[n:], pivot)])
