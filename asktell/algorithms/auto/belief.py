@@ -1,0 +1,121 @@
+"""The wide and near models as one surrogate, and the answer that the results support."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from asktell.algorithms.auto.evidence import Evidence
+from asktell.algorithms.auto.zoom import Priors, surroundings
+from asktell.arrays import Bools, Floats, Rng
+from asktell.models.argmax import argmax
+from asktell.models.response import Points, Response
+from asktell.space import Space
+
+# The posterior takes its fitted prior for the truth, and the answer is picked where its errors flatter it most.
+# Widening it by this factor made 95 % intervals hold on problems other than those that the manual reports.
+CAUTION = 1.35
+_WANTED_CHANCE = 0.95  # that the answer meets the requirements
+_FORBIDDEN = 1e3  # in standard deviations of the answer's mean
+
+
+class Belief:
+    """`centre` is the previous answer. `model` is the near model if there is one, and `low` to `high` its box."""
+
+    def __init__(
+        self, evidence: Evidence, priors: Priors, centre: Floats, space: Space, rng: Rng, varying: bool
+    ) -> None:
+        self.evidence, self.space, self._priors, self._varying = evidence, space, priors, varying
+        leader = evidence.leader if evidence.exact else None
+        if leader is not None:
+            centre = evidence.sites.u[leader]
+        rows = surroundings(evidence.sites, centre, priors.wide).wide_rows()
+        self.wide = self.model = Response(priors.wide, evidence.sites[rows], varying)
+        self._margins = [
+            Response(prior, margin[rows], varying=True)
+            for prior, margin in zip(priors.margins, evidence.margins, strict=True)
+        ]
+        self.low, self.high = np.zeros(space.dim), np.ones(space.dim)
+        if priors.near is not None:
+            self._zoom(centre)
+            if leader is None and (elsewhere := self._better_peak(rng)) is not None:
+                self._zoom(elsewhere)
+        self.point = centre if leader is not None else self._supported_maximizer(centre, rng)
+
+    def holds(self, u: Floats) -> Bools:
+        return np.asarray(((u >= self.low) & (u <= self.high)).all(axis=1))
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        mean, sd, near = np.empty(len(u)), np.empty(len(u)), self.holds(u)
+        for model, rows in ((self.model, near), (self.wide, ~near)):
+            if rows.any():
+                mean[rows], sd[rows] = model.predict(u[rows])
+        return mean, CAUTION * sd
+
+    def log_feasibility(self, u: Floats) -> Floats:
+        """The log chance that every requirement holds, taking their errors as independent."""
+        total = np.zeros(len(u))
+        for margin in self._margins:
+            at = margin.at(u)
+            total += log_ndtr((at.mean - margin.prior.warp(np.zeros(1))) / (CAUTION * np.sqrt(at.variance)))
+        return total
+
+    def shortfall(self, u: Floats) -> Floats:
+        """0 where the requirements probably hold; elsewhere about the standard deviations that are lacking."""
+        if not self._margins:
+            return np.zeros(len(u))
+        return np.maximum(np.sqrt(-2 * self.log_feasibility(u)) - np.sqrt(-2 * np.log(_WANTED_CHANCE)), 0)
+
+    def _zoom(self, centre: Floats) -> None:
+        prior, cube = self._priors.near, self.space.cube
+        assert prior is not None
+        around = surroundings(self.evidence.sites, centre, self._priors.wide)
+        sites = self.evidence.sites[around.nearest(around.count_within(self._priors.radius))]
+        self.model = Response(prior, sites, self._varying)
+        low, high = np.minimum(sites.u.min(axis=0), centre), np.maximum(sites.u.max(axis=0), centre)
+        pad = 0.15 * np.maximum(high - low, prior.width) + cube.is_discrete * 1.01 / np.maximum(cube.levels, 1)
+        self.low, self.high = np.maximum(low - pad, 0), np.minimum(high + pad, 1)
+
+    def _better_peak(self, rng: Rng) -> Floats | None:
+        """A site outside the window that the wide model puts above anything in it."""
+        there = self._anchor(self.wide, rng).u
+        if self.holds(there)[0]:
+            return None
+        here = self._anchor(self.model, rng).u
+        (mean,), (sd,) = self.wide.predict(there)
+        is_better = self.shortfall(there)[0] < self.shortfall(here)[0] or mean - 0.5 * sd > self.model.predict(here)[0]
+        return there[0] if is_better else None
+
+    def _anchor(self, model: Response, rng: Rng) -> Points:
+        """The site with the best cautious estimate."""
+        inside = np.flatnonzero(model.sites.inside)
+        known = model.at_sites[inside] if len(inside) else model.at(self.space.region.draw(rng, 64))
+        merit = known.mean - np.sqrt(known.variance)
+        return known[np.lexsort((-merit, self.shortfall(known.u)))[:1]]
+
+    def _supported_maximizer(self, centre: Floats, rng: Rng) -> Floats:
+        """The peak of the mean, less half a standard deviation, but no wild extrapolation.
+
+        It stays in the box of the best sites, and where its gain over the anchor is known about as well as one
+        more run there would tell.
+        """
+        model, space = self.model, self.space
+        anchor, variances = self._anchor(model, rng), model.prior.variances
+        unit, one_run = np.sqrt(anchor.variance[0]), 0.7 * np.sqrt(variances.white + variances.drift)
+        leaders = np.argsort(-model.at_sites.mean, kind="stable")[: 8 + space.dim]
+        corners = np.vstack([model.sites.u[leaders], anchor.u])
+        low, high = (self.low, self.high) if self._margins else (corners.min(axis=0), corners.max(axis=0))
+        reach = float(np.clip(0.2 * np.median(np.array(model.prior.lengths) * model.prior.width), 1e-9, 0.1))
+
+        def height(u: Floats) -> Floats:
+            at = model.at(u)
+            doubt = np.sqrt(model.variance_of_change(at, anchor)) + 1e-3 * unit
+            gain = at.mean - anchor.mean - 0.5 * np.sqrt(at.variance) - 3 * np.maximum(doubt - one_run, 0) ** 2 / doubt
+            outside = np.square((np.maximum(low - u, 0) + np.maximum(u - high, 0)) / reach).sum(axis=1)
+            return gain / unit - _FORBIDDEN * (outside + self.shortfall(u) + (self.evidence.failures.chance(u) < 0.5))
+
+        starts = np.vstack([anchor.u, centre])
+        starts = starts[space.region.feasible(starts)]
+        # An additive model can see a better peak, one axis away, than any result shows.
+        jumps = space.region.step(np.tile(anchor.u, (32, 1)), rng)
+        return argmax(height, np.vstack([starts, jumps]), space, rng, reach, kinked=bool(self._margins))

@@ -1,0 +1,269 @@
+"""The schedule: when to refit, which kind of run comes next, and on which seeds."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Literal
+
+import numpy as np
+from msgspec.structs import replace
+
+from asktell.algorithms.auto.belief import Belief
+from asktell.algorithms.auto.candidates import find_candidates
+from asktell.algorithms.auto.choice import Rule, choose
+from asktell.algorithms.auto.evidence import Evidence, gather
+from asktell.algorithms.auto.polling import Polling, next_polls, settled
+from asktell.algorithms.auto.zoom import Priors, refit
+from asktell.arrays import Floats, Rng
+from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
+from asktell.core.method import Estimate, Options, Proposal, Record
+from asktell.core.optimizer import Optimizer
+from asktell.core.progress import Deltas
+from asktell.core.streams import trial_seeds
+from asktell.models.failures import FailureMap
+from asktell.models.kernels import choice_axes
+from asktell.models.response_fit import Term
+from asktell.models.sites import site_of_each
+from asktell.sampling.deltas import estimate_deltas
+
+Part = Literal[Term, "zoom", "exploration", "knowledge", "gain", "reruns", "polling"]
+Point = tuple[float, ...]
+
+_REFIT_GROWTH = 1.25
+_ITERATION_GROWTH = 50  # an iteration is due after one result, or one for every so many that there are
+_MOST_PLANNED, _MOST_PENDING = 48, 96  # points; more are planned in further rounds
+_GOLDEN = 0.6180339887  # its multiples fill [0, 1) evenly, which interleaves the kinds of run in any proportion
+
+
+class AutoOptions(Options, frozen=True):
+    without: tuple[Part, ...] = ()  # parts to switch off, to measure what they are worth
+
+
+class Plan(Record, frozen=True):
+    """Points to ask, each `replications` times, as the search's next trials from the id `first` on."""
+
+    points: tuple[Point, ...] = ()
+    first: int = 0
+    replications: int = 1
+    seeds_from: tuple[int, ...] = ()  # for each point, the first of the trials whose seeds its runs share
+
+
+class Fitting(Record, frozen=True):
+    """The last fit, and the results as they stood."""
+
+    priors: Priors
+    turn: int
+    changes: int
+    withdrawn: int
+    span: float
+
+
+class AutoRecord(Record, frozen=True):
+    fitting: Fitting | None = None  # None until the first iteration
+    changes: int = 0  # at the last iteration
+    centre: Point = ()  # the answer that the last iteration started from
+    answer: Point = ()  # and the one that it reached
+    plan: Plan = Plan()
+    plans: int = 0
+    block_from: int = 0  # the trial whose seed the current block of points shares
+    block_points: int = 0
+    rerun_due: bool = False
+    polling: Polling = Polling()
+
+
+class Auto(Optimizer[AutoOptions, AutoRecord]):
+    """The default: model-based search for any space, budget and noise."""
+
+    name = "auto"
+    options_type = AutoOptions
+    record_type = AutoRecord
+    has_surrogate = True
+    avoids_repeats = True
+    takes_require = True
+
+    def _first_record(self) -> AutoRecord:
+        return AutoRecord()
+
+    def _learn(self, record: AutoRecord) -> AutoRecord | None:
+        if not self._iteration_is_due(record):
+            return None
+        record = replace(record, centre=record.answer, changes=self._changes, plan=Plan())
+        if (fitting := self._refitted(record)) is not record.fitting:
+            record = replace(record, fitting=fitting, rerun_due=True)
+        return replace(record, answer=tuple(self._belief(record).point.tolist()))
+
+    def _propose(self, record: AutoRecord, n: int | None, most: int | None) -> Proposal[AutoRecord]:
+        n, plan = n or 1, record.plan
+        asked = int(np.count_nonzero(self._state.ledger.origin[plan.first :] == ASKED)) if plan.points else 0
+        if asked >= len(plan.points) * plan.replications:
+            record, asked = self._planned(record, n, most), 0
+            plan = record.plan
+        slots = np.arange(asked, min(asked + n, len(plan.points) * plan.replications))
+        point, run = np.divmod(slots, plan.replications)
+        u = np.array([plan.points[row] for row in point.tolist()])
+        shares = "seeds" not in self._without and not self.settings.deterministic
+        return Proposal(u, record, np.array(plan.seeds_from)[point] + run if shares else None)
+
+    def _answer(self, record: AutoRecord) -> Estimate | None:
+        if len(self._results()) < 3:
+            return None
+        belief, evidence = self._belief(record), self._evidence()
+        sites, here = evidence.sites, belief.point[None]
+        measures = {"sites": float(len(sites)), "window": float(len(belief.model.sites))}
+        if evidence.exact and (leader := evidence.leader) is not None and not self.settings.require:
+            return Estimate(int(sites.trial[leader]), float(sites.y[leader]), 0.0, "observed", measures=measures)
+        (mean,), (sd,) = belief.predict(here)
+        same = np.flatnonzero((sites.u == here).all(axis=1))
+        feasibility = float(np.exp(belief.log_feasibility(here)[0])) if self.settings.require else None
+        point = int(sites.trial[same[0]]) if len(same) else belief.point
+        return Estimate(point, mean, sd, feasibility=feasibility, measures=measures)
+
+    def _surrogate(self, record: AutoRecord) -> Belief | None:
+        return self._belief(record) if len(self._results()) else None
+
+    def _deltas(self, record: AutoRecord) -> Deltas | None:
+        if (belief := self._surrogate(record)) is None:
+            return None
+        here, rng = belief.point[None], self._rng("deltas", self._changes)
+        return estimate_deltas(belief, float(belief.predict(here)[0][0]), self.space, here, rng, 256)
+
+    @property
+    def _without(self) -> frozenset[str]:
+        return frozenset(self.options.without)
+
+    @property
+    def _design_size(self) -> int:
+        dim, budget = self.space.dim, (self.settings.budget or 200) - self.settings.confirm
+        return int(min(max(0.15 * budget, dim + 3), 20 + 15 * dim, 200, max(budget // 3, 3)))
+
+    @property
+    def _block_size(self) -> int:
+        """Points to a seed. A limit on a mean needs the level itself, which only many seeds reveal."""
+        return 3 if self.settings.require else min(self.space.dim, 16) + 4
+
+    def _evidence(self) -> Evidence:
+        def compute() -> Evidence:
+            results = self._results()
+            results = dataclasses.replace(results, stderr=self._known_stderr(results))
+            return gather(results, self._margins(results.ids), self._points(FAILED), self.settings.deterministic)
+
+        return self._cached("evidence", self._changes, compute)
+
+    def _centre(self, point: Point) -> Floats:
+        sites = self._evidence().sites
+        return np.array(point) if point else sites.u[np.where(sites.inside, sites.y, -np.inf).argmax()]
+
+    def _belief(self, record: AutoRecord) -> Belief:
+        centre = record.centre if record.changes == self._changes else record.answer
+
+        def compute() -> Belief:
+            priors, rng = (record.fitting or self._refitted(record)).priors, self._rng("answer", self._changes)
+            varying = self.settings.noise == "varying"
+            return Belief(self._evidence(), priors, self._centre(centre), self.space, rng, varying)
+
+        return self._cached("belief", (self._changes, record.fitting, centre), compute)
+
+    def _iteration_is_due(self, record: AutoRecord) -> bool:
+        if record.fitting is not None:
+            enough = self._changes - record.changes >= max(1, record.changes // _ITERATION_GROWTH)
+            return (enough or self._withdrawn != record.fitting.withdrawn) and len(self._results()) > 0
+        # With many workers, the last of the design may be slow to come.
+        all_asked = self._next_id >= self._design_size
+        return len(self._results()) >= max(3, self._design_size // 2 if all_asked else self._design_size)
+
+    def _refitted(self, record: AutoRecord) -> Fitting:
+        """A new fit if the results have grown, or changed their scale, or lost one; else the last fit."""
+        last, evidence = record.fitting, self._evidence()
+        span, earlier = float(np.ptp(evidence.sites.y)), None
+        if last is not None and self._withdrawn == last.withdrawn and span / 3 <= last.span <= 3 * span:
+            if self._changes < _REFIT_GROWTH * last.changes:
+                return last
+            earlier = last.priors
+        turn, choices = 0 if last is None else last.turn + 1, choice_axes(self.space.cube.is_choice)
+        priors = refit(evidence, earlier, self._centre(record.answer), choices, self._without, turn)
+        return Fitting(priors=priors, turn=turn, changes=self._changes, withdrawn=self._withdrawn, span=span)
+
+    def _planned(self, record: AutoRecord, n: int, most: int | None) -> AutoRecord:
+        rng = self._rng("plan", self._next_id)
+        if record.fitting is None or not len(self._results()) or not record.fitting.span:
+            return self._with_plan(record, self._even_points(n, rng))
+        evidence, trials = self._evidence(), max(n, record.changes // _ITERATION_GROWTH)
+        if (suspect := self._worth_rerunning(record, most)) is not None:
+            plan = Plan(points=(tuple(suspect.tolist()),), first=self._next_id, seeds_from=(self._next_id,))
+            return replace(record, plan=plan, rerun_due=False)
+
+        belief, turn = self._belief(record), record.plans * _GOLDEN % 1
+        late = most is not None and most < 0.15 * (self.settings.budget or 0)
+        exploring = turn < 0.2 and not late and "exploration" not in self._without
+        if evidence.exact and evidence.leader is not None and "polling" not in self._without:
+            record = replace(record, polling=settled(record.polling, self._poll_outcomes(record.polling)))
+            if 1 - turn < np.clip(2.0 * record.polling.success, 0.15, 0.6):
+                value, box = float(evidence.sites.y[evidence.leader]), belief.high - belief.low
+                points, polling = next_polls(
+                    record.polling, belief.point, value, self._next_id, trials, self.space, box
+                )
+                return self._with_plan(replace(record, polling=polling), points)
+
+        candidates = find_candidates(belief, rng, exploring)
+        # Where the model is already much surer than one run, a point needs several to teach it anything.
+        wanted = 0.15 * belief.model.prior.variances.noise / candidates.points.variance[0]
+        replications = 1 if exploring or evidence.exact else int(max(1, min(wanted, record.changes // 80)))
+        count = min(max(1, round(trials / replications)), _MOST_PLANNED)
+        seeds = trial_seeds(self.settings.seed, self._block_from(record) + np.arange(replications))
+        pending = self._points(PENDING)
+        pending = pending[site_of_each(pending)[0][-_MOST_PENDING:]]
+        horizon = max(1, 0.05 * (most or self._next_id) / replications)
+        rules = ["exploration"] * count if exploring else self._rules(belief, count, rng)
+        points = choose(candidates, rules, pending, seeds, horizon, distinct=evidence.exact)
+        return self._with_plan(record, points, replications)
+
+    def _rules(self, belief: Belief, count: int, rng: Rng) -> list[Rule]:
+        if self.settings.require:
+            return ["feasibility" if belief.shortfall(belief.point[None])[0] > 0 else "gain"] * count
+        share = 0 if "gain" in self._without else 1 if "knowledge" in self._without else 0.4
+        return ["gain" if draw < share else "knowledge" for draw in rng.random(count)]
+
+    def _even_points(self, n: int, rng: Rng) -> Floats:
+        """The rest of the start-up design; after it, even draws, away from failures, until results differ."""
+        ledger, region = self._state.ledger, self.space.region
+        if (missing := self._design_size - len(ledger) + ledger.count(RETRACTED)) > 0 or not ledger.count(FAILED):
+            return region.design(rng, max(missing, n))
+        drawn = region.draw(rng, 8 * n)
+        safety = FailureMap(self._results().u, self._points(FAILED)).log_weight(drawn)
+        return drawn[np.argsort(-safety - rng.gumbel(size=len(drawn)), kind="stable")[:n]]
+
+    def _worth_rerunning(self, record: AutoRecord, most: int | None) -> Floats | None:
+        """After each fit, the best single result: it may be luck, a glitch, a narrow peak, or free of noise."""
+        evidence = self._evidence()
+        if self.settings.deterministic or "reruns" in self._without or (leader := evidence.leader) is None:
+            return None
+        due = record.rerun_due or (evidence.exact and most == 1)
+        return (
+            evidence.sites.u[leader]
+            if due and (evidence.sites.count[leader] == 1 or (not evidence.exact and evidence.sites.tied[leader]))
+            else None
+        )
+
+    def _poll_outcomes(self, polling: Polling) -> dict[int, float]:
+        ledger, sign = self._state.ledger, self.settings.sign
+        finished = np.array([poll.trial for poll in polling.awaited if ledger.state[poll.trial] != PENDING], np.int64)
+        valid = (ledger.state[finished] == COMPLETE) & (self._margins(finished) >= 0).all(axis=1)
+        return dict(
+            zip(finished.tolist(), np.where(valid, sign * ledger.value[finished], -np.inf).tolist(), strict=True)
+        )
+
+    def _block_from(self, record: AutoRecord) -> int:
+        """Never a later trial's id, as that of a dropped plan may be: its seed must stay unused."""
+        return min(record.block_from, self._next_id) if record.block_points else self._next_id
+
+    def _with_plan(self, record: AutoRecord, points: Floats, replications: int = 1) -> AutoRecord:
+        """Common random numbers: successive points share their seeds in blocks."""
+        block_from, held, seeds_from = self._block_from(record), record.block_points, []
+        for row in range(len(points)):
+            if not held:
+                block_from = self._next_id + row * replications
+            seeds_from.append(block_from)
+            held = (held + 1) % self._block_size
+        rows = tuple(map(tuple, points.tolist()))
+        plan = Plan(points=rows, first=self._next_id, replications=replications, seeds_from=tuple(seeds_from))
+        return replace(record, plan=plan, plans=record.plans + 1, block_from=block_from, block_points=held)

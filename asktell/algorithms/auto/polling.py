@@ -1,0 +1,56 @@
+"""Direct search along the axes. Without noise a plain comparison is proof, even at a step that no model fits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell.arrays import Floats
+from asktell.core.method import Record
+from asktell.space import Space
+
+_FIRST_STEP, _LONGEST_STEP = 0.03, 0.25
+_SHORTEST_STEP = 2e-4  # as a share of the box; a shorter one starts again from the first
+
+
+class Poll(Record, frozen=True):
+    trial: int
+    axis: int
+    to_beat: float
+
+
+class Polling(Record, frozen=True):
+    """Rosenbrock's rule: an axis's step doubles after a success, and turns round and shrinks after a failure."""
+
+    steps: tuple[float, ...] = ()
+    turn: int = 0
+    awaited: tuple[Poll, ...] = ()
+    success: float = 0.5  # a running average
+
+
+def settled(polling: Polling, outcomes: dict[int, float]) -> Polling:
+    """The steps after the awaited polls that have `outcomes`; a failure's is -inf."""
+    steps, success = list(polling.steps), polling.success
+    for poll in polling.awaited:
+        if poll.trial in outcomes:
+            won = outcomes[poll.trial] > poll.to_beat
+            step = steps[poll.axis] * (1.0 if won else -0.7)
+            steps[poll.axis] = float(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
+            success += 0.1 * (won - success)
+    awaited = tuple(poll for poll in polling.awaited if poll.trial not in outcomes)
+    return Polling(steps=tuple(steps), turn=polling.turn, awaited=awaited, success=success)
+
+
+def next_polls(
+    polling: Polling, here: Floats, value: float, first_id: int, count: int, space: Space, box: Floats
+) -> tuple[Floats, Polling]:
+    """`here` moved along the next few axes in turn. `box` is the widths of the region being searched."""
+    cube = space.cube
+    steps = np.array(polling.steps or [_FIRST_STEP] * space.dim)
+    least = np.where(cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), _SHORTEST_STEP * box)
+    steps = np.where(np.abs(steps) < least, np.sign(steps) * np.maximum(_FIRST_STEP * box, 3 * least), steps)
+    steps = np.where(np.clip(here + steps, 0, 1) == here, -steps, steps)
+    axes = (polling.turn + np.arange(min(count, space.dim))) % space.dim
+    points = space.region.project(here + np.eye(space.dim)[axes] * steps)
+    polls = (Poll(trial=first_id + row, axis=axis, to_beat=value) for row, axis in enumerate(axes.tolist()))
+    turn, awaited = polling.turn + len(axes), (*polling.awaited, *polls)
+    return points, Polling(steps=tuple(steps.tolist()), turn=turn, awaited=awaited, success=polling.success)

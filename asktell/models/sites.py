@@ -1,0 +1,86 @@
+"""Results grouped by point. A model of the means loses little, and its cost no longer grows with replications."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from asktell.arrays import Bools, Floats, Ints
+from asktell.core.method import Results
+
+
+@dataclass(frozen=True)
+class Sites:
+    u: Floats
+    y: Floats  # the mean result
+    count: Floats
+    tied: Bools  # whether there are several results, all equal
+    noise: Floats  # the known standard deviation of one result, or NaN
+    trial: Ints  # the first at this point
+    inside: Bools
+    seeds: csr_array  # (sites, 2³¹): the share of a site's results that ran on each seed
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Ints) -> Sites:
+        return Sites(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+
+    @cached_property
+    def overlap(self) -> Floats:
+        """(sites, sites): the chance that a result of one and a result of the other share their seed."""
+        shares = csr_array((self.seeds.data, np.unique(self.seeds.indices, return_inverse=True)[1], self.seeds.indptr))
+        return (shares @ shares.T).toarray()
+
+    def overlap_with(self, seeds: Ints) -> Floats:
+        """(sites,): the same for a new site with one result on each of `seeds`."""
+        shares = self.seeds.data * np.isin(self.seeds.indices, seeds)
+        return np.add.reduceat(shares, self.seeds.indptr[:-1]) / len(seeds)
+
+
+def site_of_each(u: Floats) -> tuple[Ints, Ints]:
+    """The first row of each distinct point, in order, and for every row the number of its point."""
+    keys = np.ascontiguousarray(u).view(np.dtype((np.void, 8 * u.shape[1]))).ravel()
+    _, first, site = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[site]
+
+
+def group(results: Results) -> Sites:
+    first, site = site_of_each(results.u)
+    count = np.bincount(site).astype(float)
+    share, offsets = 1 / count[site], results.y - results.y[first][site]
+    return Sites(
+        u=results.u[first],
+        y=results.y[first] + np.bincount(site, share * offsets),
+        count=count,
+        tied=(count > 1) & (np.bincount(site, offsets != 0) == 0),
+        noise=np.bincount(site, share * results.stderr).astype(float),
+        trial=results.ids[first],
+        inside=results.inside[first],
+        seeds=csr_array((share, (site, results.seeds)), shape=(len(first), 2**31)),
+    )
+
+
+def spread_out(sites: Sites, most: int, kept: Ints) -> Ints:
+    """The rows `kept`, and others up to `most` in all that cover the space, favouring the well replicated."""
+    if len(sites) <= most:
+        return np.arange(len(sites))
+    pool = np.union1d(evenly(np.arange(len(sites)), 5 * most), kept)
+    u, weight = sites.u[pool], sites.count[pool]
+    norms = np.einsum("ij,ij->i", u, u)
+    chosen = np.searchsorted(pool, kept).tolist()
+    gap = weight * (norms[:, None] - 2 * u @ u[chosen].T + norms[chosen]).min(axis=1)
+    gap[chosen] = -np.inf
+    while len(chosen) < most:
+        chosen.append(row := int(gap.argmax()))
+        np.minimum(gap, weight * (norms - 2 * (u @ u[row]) + norms[row]), out=gap)
+        gap[row] = -np.inf
+    return np.sort(pool[chosen])
+
+
+def evenly(rows: Ints, most: int) -> Ints:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
