@@ -19,8 +19,10 @@ from msgspec import field
 from msgspec.structs import replace
 
 from asktell.algorithms.discrete_gass import check_discrete
-from asktell.algorithms.population import PopulationMethod, PopulationOptions, PopulationRecord, Positive, Sample
+from asktell.algorithms.population import PopulationMethod, Sample
+from asktell.algorithms.schedules import PopulationOptions, PopulationRecord
 from asktell.arrays import Floats, Ints, Rng
+from asktell.core.method import Positive
 from asktell.core.settings import Settings
 from asktell.sampling import boltzmann, shapes
 from asktell.space import Space
@@ -51,6 +53,10 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
 
     def _initial(self, restart: bool) -> AnnealingGASSRecord:
         return AnnealingGASSRecord()
+
+    def _record_fits(self, record: AnnealingGASSRecord) -> bool:
+        chains_fit = self._are_ids(record.chains) and (not len(record.chains) or 0 <= record.leader < self._next_id)
+        return super()._record_fits(record) and chains_fit and record.theta >= 0
 
     def _draw(self, record: AnnealingGASSRecord, rng: Rng, n: int) -> Floats:
         if not len(record.chains):

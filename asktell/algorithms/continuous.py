@@ -8,19 +8,20 @@ from typing import Annotated, TypeVar
 import numpy as np
 from msgspec import Meta
 
-from asktell.algorithms.population import PopulationMethod, PopulationOptions, PopulationRecord
+from asktell.algorithms.population import PopulationMethod
+from asktell.algorithms.schedules import PopulationOptions, PopulationRecord
 from asktell.arrays import Floats, Rng
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, listed
 from asktell.sampling.product import FamilyName, Product, chosen_family, first_member
 from asktell.space import Space
 
-_MOST_FULL_DIM = 300  # a population's statistics then take about 100 MB
+_MOST_FULL_DIM = 300  # each record then holds 90,000 numbers
 
 
 class ContinuousOptions(PopulationOptions, frozen=True):
     family: FamilyName = "auto"
-    spread: Annotated[float, Meta(gt=0, le=2)] = 0.3  # the first standard deviation, as a share of each range
+    spread: Annotated[float, Meta(ge=1e-5, le=2)] = 0.3  # the first standard deviation, as a share of each range
 
 
 class ContinuousRecord(PopulationRecord, frozen=True, kw_only=True):
@@ -47,6 +48,9 @@ class ContinuousMethod(PopulationMethod[ContinuousOptionsT, ContinuousRecordT]):
     def _initial(self, restart: bool) -> ContinuousRecordT:
         start = None if restart else self._start_point()
         return self.record_type(theta=self._first_member(self.space, self.settings, start))
+
+    def _record_fits(self, record: ContinuousRecordT) -> bool:
+        return super()._record_fits(record) and record.theta.is_sound(self.space.dim)
 
     def _draw(self, record: ContinuousRecordT, rng: Rng, n: int) -> Floats:
         return self.space.region.project(record.theta.draw(rng, n))

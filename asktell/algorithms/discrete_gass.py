@@ -13,8 +13,10 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from asktell.algorithms.population import PopulationMethod, PopulationOptions, PopulationRecord, Positive, Sample
+from asktell.algorithms.population import PopulationMethod, Sample
+from asktell.algorithms.schedules import PopulationOptions, PopulationRecord
 from asktell.arrays import Floats, Rng
+from asktell.core.method import Positive
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, listed
 from asktell.sampling.boltzmann import accepted, levels_of, neighbours, points_of
@@ -58,6 +60,10 @@ class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
         axes = zip(cube.low, cube.levels, cube.is_log, strict=True)
         theta = [-np.log(low + np.arange(count)) if log else np.zeros(count) for low, count, log in axes]
         return DiscreteGASSRecord(theta=Categorical.of(np.concatenate(theta), cube.levels))
+
+    def _record_fits(self, record: DiscreteGASSRecord) -> bool:
+        same_levels = np.array_equal(record.theta.levels, self.space.cube.levels)
+        return super()._record_fits(record) and same_levels and record.theta.is_sound(self.space.dim)
 
     def _draw(self, record: DiscreteGASSRecord, rng: Rng, n: int) -> Floats:
         """From f(·; θ) within the constraints: by rejection, and by Metropolis chains where that is too slow."""

@@ -16,8 +16,9 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from asktell.algorithms.continuous import ContinuousMethod, ContinuousOptions, ContinuousRecord, ContinuousRecordT
-from asktell.algorithms.population import Positive, Sample
+from asktell.algorithms.population import Sample
 from asktell.arrays import Floats
+from asktell.core.method import Positive
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
 from asktell.sampling.family import Fisher, check_fisher
@@ -42,6 +43,8 @@ GASSOptionsT = TypeVar("GASSOptionsT", bound=GASSOptions)
 
 
 class NewtonMethod(ContinuousMethod[GASSOptionsT, ContinuousRecordT]):
+    """What the three continuous forms of GASS share."""
+
     def _check(self, space: Space, settings: Settings) -> None:
         super()._check(space, settings)
         if self.options.fisher == "sample":
@@ -51,11 +54,9 @@ class NewtonMethod(ContinuousMethod[GASSOptionsT, ContinuousRecordT]):
         """An estimate of Var[T] needs several points for each statistic."""
         if self.options.fisher == "exact":
             return super()._usual_population()
-        size = self._cached("size", (self.space, self.settings.budget), self._statistics)
+        space, settings = self.space, self.settings
+        size = self._cached("statistics", (space, settings.budget), lambda: self._first_member(space, settings).size)
         return max(super()._usual_population(), 5 * size)
-
-    def _statistics(self) -> int:
-        return self._first_member(self.space, self.settings).size
 
     def _direction(self, theta: Product, sample: Sample) -> Floats:
         return theta.direction(sample.u, self._shape(sample.h), self.options.fisher, self.options.ridge)
@@ -84,6 +85,10 @@ class GASSAvg(NewtonMethod[GASSAvgOptions, GASSAvgRecord]):
         super()._check(space, settings)
         if (self.options.step or 1) * self.options.feedback >= 1:
             raise AskTellError("step times feedback must be below 1, or θ would overshoot its average. Lower one.")
+
+    def _record_fits(self, record: GASSAvgRecord) -> bool:
+        average = record.average or record.theta
+        return super()._record_fits(record) and average.is_sound(self.space.dim) and average.size == record.theta.size
 
     def _updated(self, record: GASSAvgRecord, sample: Sample) -> GASSAvgRecord:
         theta, average, alpha = record.theta, record.average or record.theta, self._step_size(record)

@@ -16,9 +16,10 @@ import numpy as np
 from msgspec import Meta
 from msgspec.structs import replace
 
-from asktell.algorithms.continuous import ContinuousMethod, ContinuousRecord
+from asktell.algorithms.continuous import ContinuousRecord
 from asktell.algorithms.gass import GASSOptions, NewtonMethod
-from asktell.algorithms.population import Exponent, Sample
+from asktell.algorithms.population import Sample
+from asktell.algorithms.schedules import Exponent
 from asktell.arrays import Floats
 from asktell.sampling.family import sample_natural
 from asktell.sampling.product import Product
@@ -55,6 +56,11 @@ class Averages(msgspec.Struct, frozen=True):
         variance = theta.rebased((theta.rebased(self.variance(), origin) - offset).T, origin) - offset
         return Averages(self.shape, gradient, (first, np.ascontiguousarray(variance + np.outer(first, first))))
 
+    def fit(self, size: int, options: GASSOptions) -> bool:
+        arrays = (self.gradient, *(self.moments or ()))
+        shapes = [(size,)] if options.fisher == "exact" else [(size,), (size,), (size, size)]
+        return self.shape > 0 and [array.shape for array in arrays if np.isfinite(array).all()] == shapes
+
     def variance(self) -> Floats:
         assert self.moments is not None
         first, second = self.moments
@@ -73,7 +79,11 @@ class GASS2T(NewtonMethod[GASS2TOptions, GASS2TRecord]):
     record_type = GASS2TRecord
 
     def _usual_population(self) -> int:
-        return min(100, ContinuousMethod._usual_population(self))
+        return min(100, super()._usual_population())
+
+    def _record_fits(self, record: GASS2TRecord) -> bool:
+        averages = record.averages
+        return super()._record_fits(record) and (averages is None or averages.fit(record.theta.size, self.options))
 
     def _updated(self, record: GASS2TRecord, sample: Sample) -> GASS2TRecord:
         theta, options = record.theta, self.options

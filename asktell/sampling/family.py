@@ -19,6 +19,7 @@ Fisher = Literal["exact", "sample"]  # Var[T] from its formula, or from the popu
 
 _LONGEST_STEP = 4.0  # in standard deviations of a statistic; the bulk of a population never asks for more
 _MOST_NEWTON_STEPS = 50
+_NUMBERS_AT_ONCE = 4_000_000  # bounds the memory of the exact update
 _MOST_SAMPLED_STATISTICS = 3000  # Var[T] is then a matrix of 70 MB, to be decomposed at each update
 
 
@@ -60,8 +61,9 @@ class Family(msgspec.Struct, frozen=True, dict=True, tag_field="family"):
 
     def gradient(self, points: Floats, shape: Floats) -> Floats:
         """Ê_p[T] - E_θ[T], where p weighs each point by its shape."""
-        counts = shape > 0
-        return shape[counts] / shape.sum() @ self.statistics(points[counts])
+        rows, weights = np.flatnonzero(shape), shape / shape.sum()
+        blocks = np.array_split(rows, 1 + len(rows) * self.size // _NUMBERS_AT_ONCE)
+        return np.sum([weights[block] @ self.statistics(points[block]) for block in blocks], axis=0)
 
     def natural(self, gradient: Floats, ridge: float) -> Floats:
         """(Var_θ[T] + εI)⁻¹ · gradient, with the exact variance."""
@@ -84,6 +86,16 @@ class Family(msgspec.Struct, frozen=True, dict=True, tag_field="family"):
                 break
             member = member.moved(gap / max(1.0, largest))
         return member
+
+    def is_sound(self, dim: int) -> bool:
+        """Whether a member that was read from a file can be used."""
+        try:
+            with np.errstate(divide="raise", invalid="raise", over="raise"):
+                points = self.draw(np.random.default_rng(0), 2)
+                statistics = self.statistics(points)
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            return False
+        return (points.shape, statistics.shape) == ((2, dim), (2, self.size)) and bool(np.isfinite(statistics).all())
 
 
 def sample_natural(gradient: Floats, variance: Floats, ridge: float) -> Floats:

@@ -18,7 +18,7 @@ from asktell.space.linear import Relation, decimal
 FamilyName = Literal["auto", "independent", "truncated", "full", "dirichlet"]
 Part = Gaussian | TruncatedGaussian | FullGaussian | Dirichlet
 
-_SPREAD = 0.3  # about that of a uniform draw
+_UNIFORM_SPREAD = 0.3  # about 1/√12
 
 
 class Product(Family, frozen=True):
@@ -59,6 +59,10 @@ class Product(Family, frozen=True):
     def matched(self, mean: Floats) -> Self:
         return self._of(part.matched(own) for part, own in self._split(mean))
 
+    def is_sound(self, dim: int) -> bool:
+        covered = sorted(axis for axes in self.axes for axis in axes.ravel().tolist())
+        return covered == list(range(dim)) and super().is_sound(dim)
+
     def _of(self, parts: Iterable[Family]) -> Self:
         return type(self)(tuple(parts), self.axes)  # type: ignore[arg-type]
 
@@ -96,27 +100,28 @@ def first_member(space: Space, name: FamilyName, start: Floats | None, spread: f
         pieces += [(_around(part, start, axes, spread), axes) for part, axes in _simplices(space)]
     rest = np.flatnonzero(~space.region.constrained) if pieces else np.arange(space.dim)
     if len(rest):
-        mu, root = _outline(space, rest, rng)
-        mu = mu if start is None else start[rest]
-        root = root * spread / _SPREAD
-        independent = Gaussian if name == "independent" else TruncatedGaussian
-        sigma = np.maximum(np.linalg.norm(root, axis=1), 1e-9)
-        pieces.append((FullGaussian.from_root(mu, root) if name == "full" else independent(mu, sigma), rest))
+        pieces.append((_normal(space, name, rest, start, spread, rng), rest))
     return Product(*map(tuple, zip(*pieces, strict=True)))
 
 
-def _outline(space: Space, axes: Ints, rng: Rng) -> tuple[Floats, Floats]:
-    """The mean of the feasible set, and a root of its covariance."""
-    if not space.region.constrained[axes].any():
-        return np.full(len(axes), 0.5), _SPREAD * np.eye(len(axes))
-    points = space.region.draw(rng, 200 + 2 * len(axes))[:, axes]
-    return points.mean(axis=0), (points - points.mean(axis=0)).T / np.sqrt(len(points))
+def _normal(space: Space, name: FamilyName, axes: Ints, start: Floats | None, spread: float, rng: Rng) -> Part:
+    """Under constraints it takes the mean and the proportions of the feasible set."""
+    mu, sigma, root = np.full(len(axes), 0.5), np.full(len(axes), spread), None
+    if space.region.constrained[axes].any():
+        points = space.region.draw(rng, 200 + 2 * len(axes) * (name == "full"))[:, axes]
+        mu = points.mean(axis=0)
+        root = (points - mu).T / np.sqrt(len(points)) * spread / _UNIFORM_SPREAD
+        sigma = np.maximum(np.linalg.norm(root, axis=1), 1e-9)
+    mu = mu if start is None else start[axes]
+    if name == "full":
+        return FullGaussian.from_root(mu, np.diag(sigma) if root is None else root)
+    return Gaussian(mu, sigma) if name == "independent" else TruncatedGaussian(mu, sigma)
 
 
 def _around(even: Dirichlet, start: Floats | None, axes: Ints, spread: float) -> Dirichlet:
     """The member whose mode is the start. Without one, and at the usual spread, it is the uniform distribution."""
     mode = even.a / even.size if start is None else np.maximum(even.shares(start[None, axes])[0], 0)
-    weight = max((_SPREAD / spread) ** 2 - 1, 0 if start is None else 1)
+    weight = max((_UNIFORM_SPREAD / spread) ** 2 - 1, 0 if start is None else 1)
     return Dirichlet(1 + weight * even.size * mode, even.scale)
 
 

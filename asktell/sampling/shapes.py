@@ -29,7 +29,8 @@ def sigmoid(values: Floats, share: float, sharpness: float, lower_bound: float |
         lower_bound = values[np.isfinite(values)].min()
     with np.errstate(over="ignore"):
         shape = np.maximum(values - lower_bound, 0) * expit(sharpness * (values - elite_threshold(values, share)))
-    return shape if 0 < shape.sum() < math.inf else indicator(values, share)
+        usable = 0 < shape.sum() < math.inf
+    return shape if usable else indicator(values, share)
 
 
 def _elite_size(values: Floats, share: float) -> int:

@@ -1,5 +1,7 @@
 """The GASS family and ce, as a user drives them."""
 
+import json
+
 import numpy as np
 import pytest
 from contract_kit import POPULATION, assert_same_state, bowl, create, each, exact, noise, noisy, point, run
@@ -113,6 +115,14 @@ def test_more_workers_than_a_population_never_idle_and_still_converge(name):
     assert bowl(point(optimizer.best())) < 0.003
 
 
+def test_a_target_is_met_though_the_centres_runs_always_come_after_the_next_update():
+    optimizer = create("gass", population=20, stop=at.Stop(target=0.05))
+    while not optimizer.done:
+        optimizer.ask(70 - len(optimizer.pending))
+        optimizer.tell(oldest := optimizer.pending[:5], noisy(oldest))
+    assert optimizer.status().stop_reason == "target"
+
+
 def test_the_interval_of_the_answer_is_honest():
     covered = []
     for seed in range(40):
@@ -154,6 +164,24 @@ def test_the_search_leaves_places_where_the_simulator_crashes(name):
 
     late = run(create(name, budget=400), simulate).trials[200:]
     assert np.mean([trial.state == "failed" for trial in late]) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "junk"),
+    [
+        ("gass", "late", [10**6]),
+        ("ce", "theta", {"parts": [{"family": "independent", "mu": [0.5, 0.5], "sigma": [0, 1]}], "axes": [[0, 1]]}),
+        ("gass-avg", "average", {"parts": [{"family": "truncated", "mu": [0.5], "sigma": [1]}], "axes": [[0]]}),
+        ("gass-2t", "averages", {"shape": 1, "gradient": [0], "moments": None}),
+        ("discrete-gass", "theta", {"log_p": [0], "levels": [21, 21]}),
+        ("annealing-gass", "chains", [-1]),
+    ],
+)
+def test_a_record_that_does_not_fit_is_refused_as_damaged(name, field, junk):
+    document = json.loads(run(create(name), until=60).to_json())
+    document["record"]["data"][field] = junk
+    with pytest.raises(at.AskTellError, match="damaged"):
+        at.from_json(json.dumps(document))
 
 
 def test_the_first_distribution_lies_around_the_start():
