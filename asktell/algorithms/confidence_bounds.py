@@ -20,6 +20,7 @@ from asktell.space import Space
 Beta = Positive | Literal["growing"]
 
 _LEADERS = 8  # the best results, around which some candidates are drawn
+_SAFE = 0.8  # the least chance of success; the widest bounds lie at the very edge of where runs fail
 
 
 class BoundsOptions(ProcessOptions, frozen=True):
@@ -114,4 +115,4 @@ class BoundsMethod(ProcessMethod[BoundsOptionsT]):
 
 
 def _fails(fitted: Fitted, u: Floats) -> Bools:
-    return fitted.failures.chance(u) < 0.5
+    return fitted.failures.chance(u) < _SAFE

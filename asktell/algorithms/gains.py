@@ -17,7 +17,7 @@ _REACH = 0.15  # the first step, and the longest, as a share of the ranges
 _RATE = 0.6  # of the adaptation
 _SETTLING = 5.0  # sweeps before the decay takes hold
 _CLIFF = 1000.0  # so much shorter than a long step, the next one is no sign of convergence
-_FLAT = 1e-290  # the gain for a smaller slope would overflow
+_FLAT = 1e-305  # the gain for a smaller slope would overflow
 
 
 class Gain(msgspec.Struct, frozen=True):

@@ -41,11 +41,18 @@ class GPUCBPE(BoundsMethod[GPUCBPEOptions]):
         first = bounds.highest(self._width(self.options.beta), self._rng("upper bound", self._changes))
         chosen = [] if _is_running(first, pending, fitted.process) else [first]
         for point in (*pending, *chosen):
-            bounds.deviation.add(point)
+            self._take(point, bounds, region)
         while len(chosen) < n:
             chosen.append(bounds.candidates[np.where(region, bounds.deviation.at_candidates, -1).argmax()])
-            bounds.deviation.add(chosen[-1])
+            self._take(chosen[-1], bounds, region)
         return np.array(chosen)
+
+    def _take(self, point: Floats, bounds: Bounds, region: Bools) -> None:
+        """Count a run at `point`. In a continuum it leaves the `region`, for a neighbour tells more than a repeat."""
+        bounds.deviation.add(point)
+        others = region & (np.abs(bounds.candidates - point).max(axis=1) > 1e-12)
+        if others.any() and not self.space.cube.is_discrete.all():
+            region[:] = others
 
     def _region(self, bounds: Bounds) -> Bools:
         """Which candidates lie in R⁺ₜ, or in Rₜ."""

@@ -43,8 +43,8 @@ _MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask alw
 
 
 class GPSOptions(Options, frozen=True):
-    batch: Count = 5  # ℓ
-    replications: Count = 2  # m₁
+    batch: Annotated[int, Meta(ge=1, le=1000)] = 5  # ℓ
+    replications: Annotated[int, Meta(ge=1, le=1000)] = 2  # m₁
     growth: Annotated[float, Meta(ge=0, le=1)] = 0.15  # mₖ = ⌊m₁ kᵍʳᵒʷᵗʰ⌋
     resimulate: bool = True  # the incumbent, in every iteration
     model: Literal["inverse-distance", "kriging"] = "inverse-distance"

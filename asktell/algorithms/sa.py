@@ -40,7 +40,7 @@ class SAOptions(Options, frozen=True):
     gain_offset: Annotated[float, Meta(ge=0)] = 0.0  # A
     perturbation: Positive | None = None  # c, in the parameters' own units; by default a share of each range
     perturbation_decay: Decay = 1 / 6  # γ
-    replications: Count = 1  # gradient estimates that are run at once and averaged
+    replications: Annotated[int, Meta(ge=1, le=1000)] = 1  # gradient estimates that are run at once and averaged
     common_seeds: bool = False  # for the two runs of a difference
 
 

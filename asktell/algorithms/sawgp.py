@@ -79,9 +79,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
         if isinstance(settings.noise, str):
             raise AskTellError("A known prior leaves nothing to fit, so give the noise's standard deviation too.")
         if isinstance(prior.alpha, tuple) and len(prior.alpha) != space.dim:
-            raise AskTellError(
-                f"The prior's alpha needs {space.dim} numbers, one for each free parameter, or just one."
-            )
+            raise AskTellError(f"The prior's alpha needs {space.dim} numbers, one for each free parameter, or one.")
 
     def _record_fits(self, record: SAwGPRecord) -> bool:
         fits = record.prior is None or len(record.prior.kernel.lengths) == self.space.dim
@@ -102,9 +100,9 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
     def _leading(self, record: SAwGPRecord) -> Floats:
         """Xₙ, and after a restart X′."""
         at_point = super()._leading(record) if self.options.gradient == "told" else record.point[None]
-        return (
-            np.vstack([at_point, self._from_ball(record)]) if record.is_restart and self.samples_the_ball else at_point
-        )
+        if record.is_restart and self.samples_the_ball:
+            return np.vstack([at_point, self._from_ball(record)])
+        return at_point
 
     def _answer(self, record: SAwGPRecord) -> Estimate | None:
         """Xₙ, with its mean by a process over the results nearest to it."""
@@ -141,11 +139,12 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
     def _restarted(self, record: SAwGPRecord) -> SAwGPRecord:
         """Steps 2.1 and 2.2."""
         peak, deltas = self._peak_and_deltas(record)
-        knows_less = self.options.gradient == "told" and self.options.period is None  # it sees no gradients
-        if knows_less and not _is_surely_higher(self._surrogate(record), peak, record.point):
+        # The process sees no gradients, so by default it overrules told ones only when it is sure.
+        is_wary = self.options.gradient == "told" and self.options.period is None
+        if is_wary and not _is_surely_higher(self._surrogate(record), peak, record.point):
             peak = record.point
-        counts = {"restarts": record.restarts + 1, "modelled": len(self._results())}
-        return replace(record, point=peak, is_restart=True, deltas=deltas, **counts)
+        restarts, modelled = record.restarts + 1, len(self._results())
+        return replace(record, point=peak, is_restart=True, deltas=deltas, restarts=restarts, modelled=modelled)
 
     def _peak_and_deltas(self, record: SAwGPRecord) -> tuple[Floats, Deltas]:
         """X*ₘ, away from where runs fail, and the Δ over its mean."""
@@ -180,6 +179,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
         return prior
 
     def _refitted(self, record: SAwGPRecord) -> SAwGPRecord:
+        """With a new prior, if the results have grown by 30 % or one was withdrawn."""
         results, withdrawn = self._results(), self._withdrawn
         earlier = record.prior if withdrawn == record.withdrawn else None
         if earlier is not None and len(results) < _REFIT_GROWTH * record.fitted:
@@ -192,9 +192,8 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
         if (known := self.options.prior) is None:
             return fit_prior(results.u, results.y, self._known_stderr(results), ("squared-exponential",), (), earlier)
         lengths = 1 / (math.sqrt(2) * np.sqrt(known.alpha) * self._units(np.full(self.space.dim, 0.5)))
-        return Prior(
-            Kernel("squared-exponential", tuple(lengths.tolist())), 1.0, self.settings.sign * known.mean, known.sd
-        )
+        kernel = Kernel("squared-exponential", tuple(lengths.tolist()))
+        return Prior(kernel, 1.0, self.settings.sign * known.mean, known.sd)
 
     def _process(self, prior: Prior, results: Results, earlier: GaussianProcess | None) -> GaussianProcess:
         stderr = self._known_stderr(results)

@@ -71,6 +71,10 @@ def test_a_batch_is_the_same_when_asked_in_parts(name):
     assert np.vstack([parts.ask(n).x for n in (1, 1, 3)]) == pytest.approx(whole.ask(5).x, abs=1e-4)
 
 
+def test_a_large_noisy_batch_explores_distinct_points():
+    assert len(np.unique(run(create("gp-ucb-pe", budget=100), until=25).ask(40).x, axis=0)) == 40
+
+
 def test_after_every_result_is_in_the_next_point_is_an_upper_bound_again():
     optimizer = informed("gp-ucb-pe")
     for _ in range(3):

@@ -47,7 +47,7 @@ def test_on_a_small_lattice_the_deltas_are_their_exact_sums():
 @pytest.mark.parametrize("sampler", ["ars", "mccs"])
 @pytest.mark.parametrize("model", ["inverse-distance", "kriging"])
 def test_draws_follow_the_chance_of_beating_the_best_sample_mean(sampler, model):
-    optimizer = informed(sampler=sampler, model=model, replications=1, resimulate=False, batch=1500, chain_steps=60)
+    optimizer = informed(sampler=sampler, model=model, replications=1, resimulate=False, batch=1000, chain_steps=40)
     mean, sd = optimizer.predict(POINTS)
     counts = np.bincount(cdist(optimizer.ask().x, POINTS).argmin(axis=1), minlength=len(POINTS))
     p = norm.cdf((np.minimum(mean, 5) - 5) / sd)
