@@ -24,7 +24,6 @@ Whole = Annotated[int, Meta(ge=0, le=limits.EXACT_INTEGER)]
 
 class PopulationOptions(Options, frozen=True):
     population: Annotated[int, Meta(ge=2, le=limits.EXACT_INTEGER)] | None = None  # N₁; by default from the budget
-    )
     population_growth: Exponent = 0.0  # Nₖ = N₁ · k^growth
     replications: Count = 1  # M₁
     replication_growth: Exponent = 0.0  # Mₖ = M₁ · k^growth
