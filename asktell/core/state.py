@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Annotated
 
 import msgspec
 import numpy as np
 
+from asktell import limits
 from asktell.core.events import Added, Asked, Event, Released, Reoffered, Retracted, StoredRecord, Told, Updated
 from asktell.core.history import History
 from asktell.core.ledger import ADDED, ASKED, CONFIRMING, RETRACTED, Ledger
@@ -14,15 +16,17 @@ from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
 from asktell.space import Space
 
+Count = Annotated[int, msgspec.Meta(ge=0, le=limits.EXACT_INTEGER)]
+
 
 class Search(msgspec.Struct, forbid_unknown_fields=True):
     """Where the search stands."""
 
-    changes: int = 0  # results told, added or retracted so far; a new space counts as one more
-    changes_at_last_row: int = 0
-    rules_from: int = 0  # the first row of the history under today's stop rules
+    changes: Count = 0  # results told, added or retracted so far; a new space counts as one more
+    changes_at_last_row: Count = 0
+    rules_from: Count = 0  # the first row of the history under today's stop rules
     stop_reason: StopReason | None = None  # never "budget", which the ledger shows
-    confirming_from: int | None = None  # the id of the first trial that reruns today's answer
+    confirming_from: Count | None = None  # the id of the first trial that reruns today's answer
     # The clock runs only under a `seconds` rule, so that equal runs otherwise give equal snapshots.
     seconds: float = 0.0
     clock: float | None = None  # when `seconds` was last advanced; None while paused

@@ -18,7 +18,7 @@ from typing import Any
 
 from asktell import limits
 from asktell.core.trials import Trial
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, needs_extra
 from asktell.files import in_units, read_bytes
 from asktell.runner.processes import Processes
 from asktell.runner.program import Program, studies_among
@@ -27,10 +27,8 @@ from asktell.runner.workers import Workers, counter
 from asktell.study import Reader, layout
 from asktell.study.owners import Owner, this_process
 
-try:
+with needs_extra("dask"):
     from distributed import Client, WorkerPlugin, get_worker
-except ImportError:
-    raise AskTellError("Running on Dask needs the dask extra. Install it with: pip install 'asktell[dask]'") from None
 
 _CONNECT_SECONDS = 10
 _HERE_PATH = re.compile(r"\{here\}[/\\]([^\n\"'<>{}]+)")

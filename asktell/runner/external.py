@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +13,7 @@ from asktell.core import answers
 from asktell.core.ledger import COMPLETE
 from asktell.runner.desks import StudyDesk
 from asktell.runner.loop import Loop
-from asktell.runner.probation import Probation
+from asktell.runner.probation import CommandProbation
 from asktell.runner.processes import Processes
 from asktell.runner.program import Program
 from asktell.runner.workers import Threads, Workers, counter
@@ -43,24 +44,19 @@ def run_program(study: Study, program: Program, workers: Workers, on_turn: Calla
         tidy()
         on_turn()
 
-    probation = Probation(has_worked, lambda id: _advice(program, layout.run_folder(study.folder, id)))
+    probation = CommandProbation(has_worked, lambda id: _advice(program, layout.run_folder(study.folder, id)))
     Loop(StudyDesk(study), workers, probation, after_turn).run()
     tidy()
 
 
 def _advice(program: Program, folder: Path) -> str:
-    advice = (
-        f"Its log is {folder / layout.LOG}. The trials were released, so the budget is not lost: fix it and run again."
-    )
+    advice = [f"Its log is {folder / layout.LOG}."]
     for argument in program.simulator.command[1:]:
-        if (
-            len(argument) < 200
-            and not Path(argument).is_absolute()
-            and (program.here / argument).is_file()
-            and not (folder / argument).exists()
-        ):
-            return f"{advice} Each run starts in a folder of its own, so write {{here}}/{argument}, or copy that file."
-    return advice
+        # Unlike pathlib's, these take an argument that is far too long for a file's name.
+        if os.path.isfile(program.here / argument) and not os.path.exists(folder / argument):  # noqa: PTH110, PTH113
+            advice.append(f"Each run starts in a folder of its own, so write {{here}}/{argument}, or copy that file.")
+    advice.append("No budget is lost: fix it and run again. If only these points are at fault, use tell --failed.")
+    return "\n".join(advice)
 
 
 def _keep_best(study: Study) -> None:

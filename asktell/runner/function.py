@@ -61,13 +61,15 @@ def optimize(
     space, settings, keeps_logs = target.space, target.settings, isinstance(target, Study)
 
     def start(trial: Trial, slot: int) -> Future[Run]:
-        # Dask looks inside a dict for tasks, so the trial travels whole.
         return pool.submit(_call, function, trial, space, settings, keeps_logs, **unique)
 
-    probation = FunctionProbation(lambda: _state_of(target).ledger.count(COMPLETE) > 0, lambda: target.done)
+    def explain() -> str:
+        return why_no_answer(_state_of(target))
+
+    probation = FunctionProbation(_state_of(target).ledger.count(COMPLETE) > 0, lambda: target.done, explain)
     Loop(StudyDesk(target) if isinstance(target, Study) else Desk(target), Workers(count, start), probation).run()
     if (best := target.best()) is None:
-        warnings.warn(why_no_answer(_state_of(target)), stacklevel=2)
+        warnings.warn(explain(), stacklevel=2)
     return best
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -15,14 +16,16 @@ class Interrupts:
     def __init__(self) -> None:
         self._count = 0
         self._allowed = False
+        self._pid = os.getpid()
+        self._before: dict[int, Any] = {}
 
     @contextlib.contextmanager
     def caught(self) -> Iterator[None]:
-        before = {number: signal.signal(number, self._handle) for number in _ours()}
+        self._before = {number: signal.signal(number, self._handle) for number in _ours()}
         try:
             yield
         finally:
-            for number, handler in before.items():
+            for number, handler in self._before.items():
                 signal.signal(number, handler)
 
     @contextlib.contextmanager
@@ -40,6 +43,10 @@ class Interrupts:
         return self._count > 0
 
     def _handle(self, number: int, frame: Any) -> None:
+        if os.getpid() != self._pid:  # a worker that a pool has forked
+            signal.signal(number, self._before[number])
+            signal.raise_signal(number)
+            return
         self._count += 1
         if self._allowed or self._count > 3:  # someone who keeps pressing wants out, even of the cleaning up
             self._allowed = False

@@ -79,8 +79,11 @@ class Loop:
         if (run := self._desk.held(trial.id)) is not None:
             self._finished.put((trial.id, run))
             return
-        with self._interrupts.allowed():
-            future = self._futures[trial.id] = self._workers.start(trial, self._slots[trial.id])
+        try:
+            with self._interrupts.allowed():
+                future = self._futures[trial.id] = self._workers.start(trial, self._slots[trial.id])
+        except Exception as error:
+            raise _explained(error) from error
         future.add_done_callback(functools.partial(self._on_done, trial.id))
 
     def _on_done(self, id: int, future: Future[Run]) -> None:

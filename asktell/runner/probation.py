@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NoReturn
 
 from asktell.core.events import Outcomes
 from asktell.runner.results import Run, RunError
@@ -12,75 +12,84 @@ _COMMAND_FAILURES = 8
 _FUNCTION_FAILURES = 25
 
 
-class Probation:
-    """Until one run works, a command's failures are held back, so that a typo in it costs none of the budget.
+class Probation(ABC):
+    """It lasts until one run works. Whatever it still holds when the loop ends is released, not failed."""
 
-    Only first attempts count, so each resume tries new points, and a search that starts where the simulator
-    fails gets out in the end.
-    """
-
-    def __init__(self, has_worked: Callable[[], bool], explain: Callable[[int], str]) -> None:
+    def __init__(self, passed: bool) -> None:
         self.held: dict[int, Outcomes] = {}
-        self._has_worked, self._explain = has_worked, explain
-        self._passed, self._strikes = False, 0
+        self._passed, self._strikes = passed, 0
 
     @property
     def wants_more(self) -> bool:
-        return self._passed or self._strikes < _COMMAND_FAILURES
+        return self._passed or not self._has_seen_enough()
 
     def admit(self, id: int, run: Run, is_rerun: bool) -> dict[int, Outcomes]:
         """The results to tell, now that this run has ended."""
-        self.held[id] = run.outcomes
         self._passed |= not run.broke
-        self._strikes += not is_rerun
-        return self._take() if self._passed else {}
+        self._strikes += not is_rerun  # so each resume tries new points, and gets out of a corner in the end
+        if self._passed:
+            return {**self._take(), id: run.outcomes}
+        if self._holds(run):
+            self.held[id] = run.outcomes
+            return {}
+        return {id: run.outcomes}
 
     def settle(self) -> dict[int, Outcomes]:
         """The results to tell when nothing is running and nothing more can start. It may end the search instead."""
-        if self.held and not (self.wants_more and self._has_worked()):
-            self._give_up()
+        if not self._passed and (verdict := self._verdict()) is not None:
+            raise RunError(verdict)
         return self._take()
 
     def _take(self) -> dict[int, Outcomes]:
         taken, self.held = self.held, {}
         return taken
 
-    def _give_up(self) -> NoReturn:
-        id = min(self.held)
-        raise RunError(
-            f"The simulator has not worked in {len(self.held)} of {len(self.held)} runs. "
-            f"Trial {id}: {self.held[id].reason}\n{self._explain(id)}"
-        )
+    @abstractmethod
+    def _holds(self, run: Run) -> bool: ...
+
+    @abstractmethod
+    def _has_seen_enough(self) -> bool: ...
+
+    @abstractmethod
+    def _verdict(self) -> str | None: ...
+
+
+class CommandProbation(Probation):
+    """Every failure is held back, in each session anew, so that a typo or a lapsed licence costs no budget."""
+
+    def __init__(self, has_worked: Callable[[], bool], advice: Callable[[int], str]) -> None:
+        super().__init__(passed=False)
+        self._has_worked, self._advice = has_worked, advice
+
+    def _holds(self, run: Run) -> bool:
+        return True
+
+    def _has_seen_enough(self) -> bool:
+        return self._strikes >= _COMMAND_FAILURES
+
+    def _verdict(self) -> str | None:
+        if not self.held or (len(self.held) < _COMMAND_FAILURES and self._has_worked()):
+            return None
+        id, runs = min(self.held), "its only run" if len(self.held) == 1 else f"all {len(self.held)} runs"
+        return f"The simulator failed in {runs}. Trial {id}: {self.held[id].reason}\n{self._advice(id)}"
 
 
 class FunctionProbation(Probation):
-    """An exception is a failed trial at once. A result of the wrong form, or only exceptions, ends the search."""
+    """An exception is a failed trial at once. Only a result of the wrong form is held back."""
 
-    def __init__(self, has_worked: Callable[[], bool], is_done: Callable[[], bool]) -> None:
-        self.held = {}
-        self._is_done = is_done
-        self._passed, self._strikes = has_worked(), 0
-        self._first_reason: str | None = None
+    def __init__(self, passed: bool, is_done: Callable[[], bool], explain: Callable[[], str]) -> None:
+        super().__init__(passed)
+        self._is_done, self._explain = is_done, explain
 
-    @property
-    def wants_more(self) -> bool:
-        return self._passed or (self._strikes < _FUNCTION_FAILURES and not self.held)
+    def _holds(self, run: Run) -> bool:
+        return run.refused
 
-    def admit(self, id: int, run: Run, is_rerun: bool) -> dict[int, Outcomes]:
-        self._passed |= not run.broke
-        self._strikes += 1
-        self._first_reason = self._first_reason or run.outcomes.reason
-        if run.refused and not self._passed:
-            self.held[id] = run.outcomes
-            return {}
-        return {**(self._take() if self._passed else {}), id: run.outcomes}
+    def _has_seen_enough(self) -> bool:
+        return bool(self.held) or self._strikes >= _FUNCTION_FAILURES
 
-    def settle(self) -> dict[int, Outcomes]:
-        for id, outcomes in self.held.items():
-            raise RunError(f"The function's result for trial {id} was refused. {outcomes.reason}")
-        if not self.wants_more and not self._is_done():
-            raise RunError(
-                f"The function failed in all of its {self._strikes} runs, so there is no answer. "
-                f"Fix it, or give a start at which it works. The first failure: {self._first_reason}"
-            )
-        return {}
+    def _verdict(self) -> str | None:
+        if self.held:
+            return f"The result of trial {min(self.held)} was refused. {self.held[min(self.held)].reason}"
+        if self._has_seen_enough() and not self._is_done():
+            return f"{self._explain()}\nFix the function, or give a start at which it works."
+        return None

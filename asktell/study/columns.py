@@ -14,6 +14,9 @@ Kind = Literal["id", "seed", "state", "parameter", "value", "stderr", "output", 
 
 # A spreadsheet may compute a cell that starts so. An apostrophe makes it text, and so needs one itself.
 _NEEDS_APOSTROPHE = re.compile(r"[\s=+\-@＝＋－＠']|.*\s\Z", re.DOTALL)
+# One that expects another separator ignores our quotes, and begins a new cell in the middle of the text.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=['" ]*[=+\-@])""")
+_INNER_APOSTROPHE = re.compile(r"""(?<=[;\t\r\n])'(?=['" ]*[=+\-@])""")
 
 
 class Column(NamedTuple):
@@ -59,11 +62,12 @@ def folded(text: str) -> str:
 
 def as_text(text: str) -> str:
     """A cell that no spreadsheet takes for a formula, and that `from_text` reads back unchanged."""
+    text = _INNER_FORMULA.sub("'", text)
     return f"'{text}" if _NEEDS_APOSTROPHE.match(text) else text
 
 
 def from_text(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") else cell.strip()
+    return _INNER_APOSTROPHE.sub("", cell[1:] if cell.startswith("'") else cell.strip())
 
 
 def spelt(value: Value) -> str:

@@ -49,7 +49,8 @@ class Config:
 
     def _configure(self, study: Study) -> None:
         if self.simulator is not None:
-            study._store.configure(self.simulator, self.here)
+            with study._writing():
+                study._store.configure(self.simulator, self.here)
 
 
 def read_config(path: StrPath) -> Config:

@@ -27,7 +27,7 @@ from asktell.study.columns import (
 )
 
 _ROWS_AT_ONCE = 2_000
-_NEEDS_QUOTES = re.compile('[",;\t\r\n]')  # a spreadsheet may split at any of these, and find a formula after it
+_NEEDS_QUOTES = re.compile('[",;\t\r\n]')
 
 
 def export_csv(state: State, *, pending: bool = False) -> Iterator[bytes]:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from asktell.errors import AskTellError, brief
 
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
-_PRINTED = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|(?<=\d{3})([+-]\d{3}))?", re.IGNORECASE)
+_PRINTED = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+))?", re.IGNORECASE)
+_LETTERLESS = re.compile(r"([+-]?\d?\.\d+)([+-][123]\d\d)")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?:inf|ind|qnan)0*)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f])\d{3}(?:(?P=group)\d{3})*(?P<rest>[.,]\d*)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each have two readings
@@ -18,8 +19,8 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each ha
 def printed_number(text: str) -> float | None:
     """A number with a decimal point, NaN for any that is not finite, or None if the text is no number."""
     text = _plain(text)
-    if match := _PRINTED.fullmatch(text):
-        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    if match := _PRINTED.fullmatch(text) or _LETTERLESS.fullmatch(text):
+        return float(f"{match[1]}e{match[2] or 0}")
     return float("nan") if _NOT_FINITE.fullmatch(text) else None
 
 

@@ -74,7 +74,7 @@ class Display(logging.Handler):
         parts = [f"{self._last:,} runs" if budget is None else f"{self._last:,}/{budget:,} runs"]
         if failed := state.ledger.count(FAILED):
             parts.append(f"{failed:,} failed")
-        if (best := _best_so_far(state)) is not None:
+        if self._last != budget and (best := _best_so_far(state)) is not None:  # at the end the answer follows
             parts.append(f"best {best}")
         if left := self._seconds_left(state):
             parts.append(f"{duration(left)} left")

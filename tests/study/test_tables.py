@@ -1,0 +1,205 @@
+import csv
+import io
+import math
+import random
+import tempfile
+from pathlib import Path
+
+import pytest
+from cli_kit import cli, optimizer, states, stored
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import asktell as at
+from asktell.study.importing import import_csv
+
+SPACE = at.Space({"größe": at.Real(0, 5000), "n": at.Integer(1, 9), "rule": at.Choice(["fifo", "café"])})
+PLAIN = "größe,n,rule,value\n0.25,3,fifo,-1.5\n1234.5,9,café,2e-3\n"
+EXPECTED = [({"größe": 0.25, "n": 3, "rule": "fifo"}, -1.5), ({"größe": 1234.5, "n": 9, "rule": "café"}, 0.002)]
+GERMAN = PLAIN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def study(tmp_path):
+    return at.Study.create(tmp_path / "study", optimizer(space=SPACE))
+
+
+def imported(study, data, *options, code=0):
+    path = study.folder.parent / "old.csv"
+    path.write_bytes(data.encode() if isinstance(data, str) else data)
+    return cli("import", study.folder, path, *options, code=code).stderr
+
+
+def exported(study, *options):
+    return cli("export", study.folder, "-", *options).stdout_bytes
+
+
+def results(study):
+    return [(trial.params, trial.value) for trial in study.trials]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(PLAIN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", ",\n", "\n\n,,,\n")),
+        *(PLAIN.replace(",", separator) for separator in ("\t", ";", ", ", " , ", "|")),
+        GERMAN,
+        GERMAN.replace("1234,5", "1.234,5"),
+        "sep=;\n" + GERMAN,
+        'Runs of "May, by n\n\n' + PLAIN,
+        PLAIN.upper().replace("GRÖSSE", "Größe"),
+        PLAIN + "größe,n,rule,value\n",
+        'value,note,rule,n,größe\n-1.5,"a,\nb",fifo,3.0,"0,25"\n0.002,,café,9,"1,234.5"',
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(study, data):
+    imported(study, data)
+    assert results(study) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (PLAIN + "abc,3,fifo,1\n", "line 4: 'abc' under 'größe' must be a number"),
+        (PLAIN + "\n1,30,fifo,1\n", "line 5: The parameter 'n' is 30, outside its bounds"),
+        (PLAIN + "1,3,lilo,1\n", "line 4: The parameter 'rule' must be one of"),
+        (PLAIN + "1,,fifo,1\n", "line 4: The parameter 'n' is blank"),
+        (PLAIN + "1,3,fifo,1,5\n", "line 4: it has 5 cells"),
+        (PLAIN + "1,3,fifo,#DIV/0!\n", "line 4: '#DIV/0!'"),
+        (PLAIN + '1,3,"fifo,1\n1,3,fifo,1\n', "line 4: its quotes"),
+        (PLAIN + '"1,234",3,fifo,1\n', "line 4: '1,234' may be 1.234 or 1234"),
+        (GERMAN + "1.234;3;fifo;1\n", "line 4: '1.234' may be 1.234 or 1234"),
+        (PLAIN.replace("value", "N"), "line 1: the columns 'n' and 'N'"),
+        (PLAIN.replace("value", "cost"), "--column"),
+        (PLAIN.replace("rule", "policy"), "line 1: the header lacks 'rule'"),
+        ("1,2,3\n", "is a header"),
+        ("", "is a header"),
+        (b"PK\x03\x04", "Save its sheet as CSV"),
+    ],
+)
+def test_a_bad_or_ambiguous_table_is_refused_whole(study, data, message):
+    before = stored(study.folder)
+    assert message in imported(study, data, code=2)
+    assert stored(study.folder) == before
+
+
+def test_a_refused_import_leaves_the_open_study_as_it_was(study, tmp_path):
+    (tmp_path / "bad.csv").write_text(PLAIN + "abc,3,fifo,1\n", encoding="utf-8")
+    with pytest.raises(at.AskTellError):
+        import_csv(study, tmp_path / "bad.csv")
+    assert not study.trials
+
+
+def test_options_settle_what_a_table_leaves_open(study):
+    imported(study, "größe;n;rule;cost\n1.234;3;fifo;1,234\n", "--decimal", "comma", "--column", "cost")
+    assert results(study) == [({"größe": 1234, "n": 3, "rule": "fifo"}, 1.234)]
+
+
+def test_a_hundred_old_results_import_once(study):
+    rng = random.Random(1)
+    rows = [f"{rng.random()},fifo,{rng.uniform(0, 9)},{rng.randint(1, 9)}" for _ in range(97)]
+    rows += [",fifo,1,1", rows[0], "7," + rows[0].partition(",")[2]]
+    text = "\ufeffvalue,rule,größe,n\n" + "\n".join(rows)
+    assert "1 row without a result: line 99" in imported(study, text)
+    assert states(study.folder) == ["complete"] * 99
+    before = stored(study.folder)
+    assert "Imported 0 results" in imported(study, text)
+    assert stored(study.folder) == before
+    assert "Imported 1 result." in imported(study, f"{text}\n{rows[0]}")
+
+
+@pytest.mark.filterwarnings("ignore:.*experimental")
+@pytest.mark.parametrize("metric", [None, "cost"])
+def test_what_optuna_exports_imports(study, metric):
+    optuna = pytest.importorskip("optuna")
+    pytest.importorskip("pandas")
+
+    def objective(trial):
+        trial.suggest_int("n", 1, 9), trial.suggest_categorical("rule", ["fifo", "café"])
+        size = trial.suggest_float("größe", 0, 5000)
+        if trial.number == 1:
+            trial.report(0.0, 1)
+            raise optuna.TrialPruned
+        return math.nan if trial.number == 2 else size
+
+    theirs = optuna.create_study(sampler=optuna.samplers.RandomSampler(1))
+    if metric:
+        theirs.set_metric_names([metric])
+    theirs.optimize(objective, 5)
+    theirs.ask()
+    assert "Ignored" not in imported(study, theirs.trials_dataframe().to_csv())
+    assert results(study) == [(theirs.trials[id].params, theirs.trials[id].value) for id in (0, 2, 3, 4)]
+
+
+def test_other_columns_of_numbers_become_outputs(tmp_path):
+    study = at.Study.create(tmp_path / "study", optimizer(objective="cost"))
+    assert "Ignored the columns 'who'" in imported(study, "x,y,Cost,wait,who\n0,1,5,2.5,me\n")
+    assert study.trials[0].outputs == {"cost": 5, "wait": 2.5}
+
+
+NASTY = ["=1+1", "+A1", "-x", "@SUM(1)", "\t=1", " =1", "a;=1", "'", "'=1", "1", "true", "", "a\r\nb", 'a"b', "NA"]
+TEXTS = st.sampled_from(NASTY) | st.text(st.characters(codec="utf-8"), max_size=5)
+FINITE = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["=cmd", "stderr", "Value", "a,b", "X", "wait", " x", "größe", "number"]),
+    st.lists(TEXTS, min_size=1, max_size=4, unique=True),
+    st.lists(st.tuples(FINITE, TEXTS, st.sampled_from(["complete", "failed", "retracted"])), min_size=1, max_size=8),
+)
+def test_an_export_holds_no_formula_and_imports_unchanged(name, choices, outcomes):
+    space = at.Space({"x": at.Real(-1, 1), name: at.Choice([*choices, 1, True, None, -2.5])})
+    with tempfile.TemporaryDirectory() as folder:
+        first, second = (at.Study.create(Path(folder, n), optimizer(space=space, objective="cost")) for n in "ab")
+        for trial, (number, reason, state) in zip(first.ask(len(outcomes)), outcomes, strict=True):
+            if state == "failed":
+                first.fail(trial, reason)
+            else:
+                first.tell(trial, {"cost": number, "wait": -number}, stderr=abs(number), gradient=[number, 0])
+            if state == "retracted":
+                first.retract(trial)
+        data = exported(first)
+        for separator in ",;\t":
+            for row in csv.reader(io.StringIO(data.decode("utf-8-sig"), newline=""), delimiter=separator):
+                assert not [cell for cell in row if cell.lstrip()[:1] in ("=", "+", "@") or cell.startswith("-x")]
+        imported(second, data)
+        assert exported(second) == data
+        assert [(t.params, t.reason) for t in second.trials] == [(t.params, t.reason) for t in first.trials]
+        for study in (first, second):
+            assert "Imported 0 results." in imported(study, data)
+
+
+def test_pending_trials_are_filled_in_and_told_back(study, tmp_path):
+    cli("ask", study.folder, "-n", 4)
+    header, *rows = csv.reader(exported(study, "--pending").decode("utf-8-sig").splitlines())
+    assert header == ["id", "seed", "state", "größe", "n", "rule", "value"]
+    for row, value in zip(rows, ["1,5", "", "failed: it broke", "-2"], strict=True):
+        row[3], row[-1] = f"{float(row[3]):.1f}".replace(".", ","), value
+    sheet = tmp_path / "filled.csv"
+    sheet.write_bytes("\r\n".join(map(";".join, [header, *reversed(rows)])).encode("cp1252"))
+    assert "Told 2 results and 1 failure" in cli("tell", study.folder, "--file", sheet).stderr
+    assert [trial.value for trial in study.trials] == [1.5, None, None, -2]
+    assert states(study.folder) == ["complete", "pending", "failed", "complete"]
+    assert "Told 0 results." in cli("tell", study.folder, "--file", sheet).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "message"),
+    [
+        ("id,value\n1,5\n0,2\n", 5, "line 3: Trial 0 already has"),
+        ("id,value\n1,5\n1,6\n", 5, "line 3"),
+        ("id,value\n1,5\n9,2\n", 2, "line 3: There is no trial 9"),
+        ("id,value\n,5\n", 2, "line 2: The id"),
+        ("id,seed,value\n1,5,5\n", 2, "has the seed"),
+        ("id,größe,value\n1,-99,5\n", 2, "rows are in order"),
+        (PLAIN, 2, "lacks 'id'"),
+    ],
+)
+def test_a_table_that_does_not_fit_the_trials_tells_nothing(study, tmp_path, text, code, message):
+    study.tell(study.ask(2)[0], 1.0)
+    before = stored(study.folder)
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    assert message in cli("tell", study.folder, "--file", tmp_path / "t.csv", code=code).stderr
+    assert stored(study.folder) == before

@@ -1,0 +1,66 @@
+import json
+import os
+
+import pytest
+from cli_kit import optimizer
+from hypothesis import given
+from hypothesis import strategies as st
+
+import asktell as at
+from asktell import files, limits
+
+TEXT = "größe = 1.5 €\nnext line\n"
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_text_reads_the_same_however_it_was_saved(encoding, line_end):
+    assert files.decode(TEXT.replace("\n", line_end).encode(encoding)) == TEXT
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_a_snapshot_loads_from_any_encoding(tmp_path, encoding):
+    original = optimizer(space=at.Space({"größe": at.Real(0, 1)}))
+    original.ask(2)
+    text = json.dumps(json.loads(original.to_json()), indent=1, ensure_ascii=False).replace("\n", "\r\n")
+    (tmp_path / "s.json").write_bytes(text.encode(encoding))
+    assert at.load(tmp_path / "s.json").to_json() == original.to_json()
+
+
+@given(st.binary(max_size=40))
+def test_any_bytes_decode(data):
+    assert "\r" not in files.decode(data)
+
+
+@given(st.integers(limits.JSON_NESTING - 2, limits.JSON_NESTING + 2), st.text('[]{}"\\ a', max_size=20))
+def test_nesting_counts_brackets_only_outside_strings(depth, text):
+    document = "[" * depth + f"{json.dumps(text)}, {json.dumps(text)}" + "]" * depth
+    if depth <= limits.JSON_NESTING:
+        assert files.parse_json(document) == json.loads(document)
+    else:
+        with pytest.raises(at.AskTellError, match="limit of 64"):
+            files.parse_json(document)
+
+
+def test_a_deeply_nested_snapshot_is_refused():
+    with pytest.raises(at.AskTellError, match="nested"):
+        at.from_json('{"format": 1, "record": ' + "[" * 100_000)
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(at.AskTellError, match="limit of 1 GiB"):
+        at.load(tmp_path / "huge")
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(at.AskTellError, match="No space left"):
+        files.write_atomically(tmp_path / "a", b"new")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
