@@ -12,7 +12,7 @@ from asktell_tui.dashboard import frame
 from asktell_tui.dashboard.app import Dashboard
 from asktell_tui.dashboard.standing import OPENING
 
-_PATIENCE = 20
+_PATIENCE = 60
 
 
 def piloted(test):

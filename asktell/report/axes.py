@@ -44,7 +44,7 @@ class Axis:
             powers = range(math.ceil(math.log10(self.low)), math.floor(math.log10(self.high)) + 1)
             values = [float(f"{factor}e{power}") for power in range(powers[0] - 1, powers.stop) for factor in (1, 3)]
             values = [value for value in values if self.low <= value <= self.high]
-            if len(values) > most:
+            if len(values) > most and len(powers) > 1:
                 values = [float(f"1e{power}") for power in powers[:: -math.ceil(len(powers) / most)]][::-1]
             return [(value, number(value)) for value in values]
         step, multiples = self._round_steps(most)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import importlib.util
+import importlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asktell.errors import AskTellError
+from asktell.errors import needs_extra
 from asktell.report.axes import Axis
 from asktell.report.plot import Heat, MarkKind, Marks, Plot
 from asktell.report.text import number, printable
@@ -31,8 +31,8 @@ _MARKS: dict[MarkKind, dict[str, Any]] = {
 
 
 def need_matplotlib() -> None:
-    if importlib.util.find_spec("matplotlib") is None:
-        raise AskTellError('Figures and reports need matplotlib. In your clone of asktell, run: pip install ".[plot]"')
+    with needs_extra("plot"):
+        importlib.import_module("matplotlib")
 
 
 def draw_grid(figure: Figure, plots: Sequence[Plot], columns: int, height: float) -> Figure:
@@ -106,7 +106,8 @@ def _draw_marks(ax: Axes, plot: Plot, marks: Marks) -> None:
         ax.plot(marks.x[inside], marks.y[inside], label=marks.kind, **style)
     for beyond, edge, marker in ((above, plot.y.high, "^"), (below, plot.y.low, "v")):
         if len(x := marks.x[beyond & ~beside]):
-            ax.plot(x, np.full(len(x), edge), label="off the scale", **style | {"marker": marker, "markersize": 5})
+            style |= {"marker": marker, "markersize": 5}
+            ax.plot(x, np.full(len(x), edge), label="off the scale", **style)
 
 
 def _draw_heat(ax: Axes, plot: Plot, heat: Heat) -> None:

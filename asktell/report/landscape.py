@@ -81,7 +81,8 @@ class Landscape:
         at, (mean, sd) = rows[:, column], self._predict(rows)
         if 0 < (levels := self._space.parameters[name].levels) <= _MOST_STAIRS and not x.log:
             at = np.add.outer(at, np.array([-0.35, 0.35, 0.5]) * (x.high - x.low) / levels).ravel()
-            mean, sd = (np.outer(part, [1, 1, np.nan]).ravel() for part in (mean, sd))
+            mean, sd = np.repeat(mean, 3), np.repeat(sd, 3)
+            mean[2::3] = np.nan  # a gap after each stair
         line = Line(at, mean, "model", low := mean - Z95 * sd, high := mean + Z95 * sd)
         on_slice = results if self._space.dim == 1 else ()
         y = axes.around(np.concatenate([low, high, star.y]), label)

@@ -52,7 +52,7 @@ def counted(count: int, noun: str) -> str:
 def duration(seconds: float) -> str:
     minutes = int(seconds // 60)
     if seconds < 10:
-        return f"{seconds:.1f} s"
+        return f"{number(round(seconds, 3), 2)} s"
     if minutes < 2:
         return f"{seconds:.0f} s"
     if minutes < 120:

@@ -74,8 +74,8 @@ def test_bad_paths_are_refused_and_nothing_is_lost(tmp_path):
     study = at.Study.create(tmp_path / "study", optimizer)
     for source, target, message in [
         (tmp_path / "absent", tmp_path / "r.html", "no study"),
-        (snapshot, snapshot, "would replace the study"),
-        (study, study.folder / "journal.jsonl", "would replace the study"),
+        (snapshot, snapshot, "would destroy the study"),
+        (study, study.folder / "journal.jsonl", "would destroy the study"),
         (CASES["no-trials"](), tmp_path / "absent" / "r.html", "Cannot write"),
     ]:
         with pytest.raises(at.AskTellError, match=message):

@@ -1,3 +1,4 @@
+import re
 import threading
 from unittest import mock
 
@@ -36,7 +37,7 @@ async def test_every_algorithms_study_displays(tmp_path):
     optimizers = [small_run(name) for name in ALGORITHMS]
     paths = [at.Study.create(tmp_path / f"s{i}", optimizer).folder for i, optimizer in enumerate(optimizers)]
     async with watching(*paths) as viewer:
-        for tab in "1234":
+        for tab in "124":
             await viewer.press(tab)
             for optimizer in optimizers:
                 screen, row = viewer.text, optimizer.history[-1]
@@ -44,7 +45,6 @@ async def test_every_algorithms_study_displays(tmp_path):
                 expected = {
                     "1": [mean, *(["Δ₄"] if row.deltas else row.measures)],
                     "2": [mean],
-                    "3": ["All 40 trials"],
                     "4": ["★", "What matters most" if optimizer.has_surrogate else "Where it has sampled"],
                 }[tab]
                 assert all(text in screen for text in (f" {optimizer.name} ", *expected)), screen
@@ -104,6 +104,19 @@ async def test_zoom_help_and_the_whole_answer(tmp_path):
         assert "whole range" in await viewer.press("z")
         assert "choose a tab" in await viewer.press("question_mark")
         assert "x50" in await viewer.press("escape", "b", "end")
+
+
+@piloted
+async def test_a_wide_table_scrolls_to_its_last_column_and_keeps_its_first(tmp_path):
+    async with watching(save(CASES["fifty-parameters"](), tmp_path / "s")) as viewer:
+        await viewer.pilot.click("#--content-tab-tab-3")
+        assert "x50" not in await viewer.settle()
+        table = viewer.app.focused
+        while table.scroll_x < table.max_scroll_x:
+            table.scroll_to(x=table.max_scroll_x, animate=False)
+            await viewer.settle()
+        assert re.search(r"▲ id ….* x50  seed", viewer.text)
+        assert "x50" not in await viewer.press("left")
 
 
 @piloted

@@ -56,7 +56,7 @@ def tmux():
 
 
 def test_a_run_is_unchanged_by_a_viewer_that_is_opened_resized_and_killed(tmux, tmp_path):
-    tmux.watch(tmp_path / "watched")
+    tmux.watch(tmp_path / "watched", "COLUMNS=80", "LINES=24")
     tmux.sees("Waiting for a study")
     with subprocess.Popen([sys.executable, "-c", LOOP, tmp_path / "watched"], stdin=subprocess.PIPE, bufsize=0) as run:
         tmux.sees("20/40 runs")

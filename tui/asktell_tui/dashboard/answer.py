@@ -9,7 +9,6 @@ from rich.cells import cell_len
 from rich.style import Style
 from rich.text import Text
 
-from asktell.core.ledger import COMPLETE
 from asktell.core.progress import Best
 from asktell.core.state import State
 from asktell.report import wording
@@ -23,8 +22,8 @@ from asktell_tui.dashboard.panel import Panel, fitted, packed, spread
 _LEAST_GAUGE = 8
 
 
-def _values(state: State, best: Best) -> dict[str, str]:
-    return {name: parameter_value(domain, best.params[name]) for name, domain in state.space.parameters.items()}
+def _values(state: State, best: Best, most: int) -> dict[str, str]:
+    return {name: parameter_value(state.space.parameters[name], best.params[name]) for name in state.space.names[:most]}
 
 
 class Answer(Panel):
@@ -41,13 +40,12 @@ class Answer(Panel):
             return []
         state, best = self.frame.state, self.frame.best
         if best is None:
-            coming = (state.ledger.inside & (state.ledger.state == COMPLETE)).any()
-            return self.wrapped(Text("Working it out…" if coming else wording.why_no_answer(state)), width)
+            why = "Working it out…" if self.frame.has_results else wording.why_no_answer(state)
+            return self.wrapped(Text(why), width)
         estimate = [line for text in self._estimate(state, best, width) for line in self.wrapped(text, width)]
         room = height - len(estimate) - 1
-        point = self._point(state, best, width)
-        if len(point) > room:
-            point = self._crowded(state, best, width, max(room, 1))
+        fits = len(state.space.names) <= room
+        point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
         return [*estimate, Text.assemble(("x* ", self.palette.muted), ("─" * (width - 3), self.palette.line)), *point]
 
     def _estimate(self, state: State, best: Best, width: int) -> list[Text]:
@@ -72,7 +70,7 @@ class Answer(Panel):
     def _point(self, state: State, best: Best, width: int) -> list[Text]:
         """A line for each parameter: its name, its value and, given room, where in its range that lies."""
         parameters = state.space.parameters
-        values = _values(state, best)
+        values = _values(state, best, most=len(parameters))
         longest_name = max(cell_len(printable(name)) for name in parameters)
         longest_value = max(map(cell_len, values.values()))
         gauge = width - longest_name - longest_value - 4
@@ -91,12 +89,12 @@ class Answer(Panel):
         """Several parameters to a line, and a count of those that still do not fit."""
         entries = [
             Text.assemble(fitted(printable(name), width // 2).plain.rstrip(), " ", (value, "bold"))
-            for name, value in _values(state, best).items()
+            for name, value in _values(state, best, most=width * room).items()
         ]
         lines = packed(entries, width)
         if len(lines) > room:
             shown = bisect_left(range(len(entries)), room, key=lambda count: len(packed(entries[:count], width))) - 1
-            rest = Text(f"{len(entries) - shown} more: press b", self.palette.muted)
+            rest = Text(f"{len(state.space.names) - shown} more: press b", self.palette.muted)
             lines = [*packed(entries[:shown], width), rest]
         return [fitted(line, width) for line in lines]
 

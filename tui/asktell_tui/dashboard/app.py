@@ -50,7 +50,11 @@ def watch(paths: Sequence[StrPath], *, run: Run | None = None) -> None:
     """Show study folders or snapshots, which need not exist yet, until the user quits."""
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise AskTellError("The dashboard needs a terminal. Use ssh -t, or asktell status for plain text.")
-    Dashboard(paths, run).run()
+    for name in ("COLUMNS", "LINES"):  # if exported, they would hold the screen at one size
+        os.environ.pop(name, None)
+    (app := Dashboard(paths, run)).run()
+    if app.return_code:
+        sys.exit(app.return_code)
 
 
 class Dashboard(App[None]):
@@ -78,6 +82,10 @@ class Dashboard(App[None]):
         study: int
         row: Progress | str | None  # a provisional row, or why there is none
 
+    @dataclass
+    class Broke(Message):
+        error: Exception
+
     def __init__(self, paths: Sequence[StrPath], run: Run | None = None, clock: Callable[[], float] = time.time):
         super().__init__(ansi_color=True if "NO_COLOR" in os.environ else None)  # or Textual would send greys
         self.register_theme(DARK)
@@ -94,7 +102,7 @@ class Dashboard(App[None]):
         self.current = 0
 
     def compose(self) -> ComposeResult:
-        views = [Overview(), Iterations(), Trials(), Model(self.background)]
+        self._views = views = [Overview(), Iterations(), Trials(), Model(self.background)]
         yield Banner()
         yield Static(id="trouble")
         with TabbedContent(initial="tab-5" if len(self.sightings) > 1 else "tab-1"):
@@ -119,7 +127,7 @@ class Dashboard(App[None]):
         ]
         for study in news:
             self._catch_up(study, before[study].frame)
-        self._show(view=bool(news) or len(before) > 1)
+        self._show(view=self.current in news)
 
     def on_dashboard_answered(self, answered: Answered) -> None:
         self._faults.pop(answered.study, None)
@@ -129,11 +137,14 @@ class Dashboard(App[None]):
             frame.add_provisional(answered.row)
         self._show()
 
+    def on_dashboard_broke(self, broke: Broke) -> None:
+        raise broke.error
+
     def on_tabbed_content_tab_activated(self) -> None:
         self._show()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return len(self.sightings) > 1 if action == "next_study" else action != "turn" or len(self.screen_stack) == 1
+        return {"next_study": len(self.sightings) > 1, "turn": len(self.screen_stack) == 1}.get(action, True)
 
     def action_tab(self, number: int) -> None:
         if number <= self._tabs.tab_count:
@@ -167,14 +178,17 @@ class Dashboard(App[None]):
 
     def _follow(self) -> None:
         last = None
-        while not self._gone.is_set():
-            started = time.thread_time()
-            ended = None if self._watched_run is None else self._watched_run.ended()
-            seen = [follower.look(self._clock(), ended is not None) for follower in self._followers], ended
-            if seen != last:
-                self.post_message(self.Seen(*seen))
-            last = seen
-            self._gone.wait(max(_POLL_SECONDS, REST * (time.thread_time() - started)))
+        try:
+            while not self._gone.is_set():
+                started = time.thread_time()
+                ended = None if self._watched_run is None else self._watched_run.ended()
+                seen = [follower.look(self._clock(), ended is not None) for follower in self._followers], ended
+                if seen != last:
+                    self.post_message(self.Seen(*seen))
+                last = seen
+                self._gone.wait(max(_POLL_SECONDS, REST * (time.thread_time() - started)))
+        except Exception as error:  # unheard, it would leave a frozen screen that says RUNNING
+            self.post_message(self.Broke(error))
 
     def _catch_up(self, study: int, earlier: Frame | None) -> None:
         """Have the answer worked out from results that no iteration has seen."""
@@ -195,12 +209,16 @@ class Dashboard(App[None]):
         self.call_after_refresh(self.background.submit, study, job, earlier is None)
 
     def _show(self, view: bool = True) -> None:
+        """`view` is false when only a state or a time has changed, which spares the plots."""
         screen, sighting = self.screen_stack[0], self.sightings[self.current]
         screen.query_one(Banner).show(sighting)
         unreadable = sighting.standing.detail if sighting.standing.phase == "unreadable" else None
         trouble = unreadable or self._ended or self._faults.get(self.current) or ""
         self._say("#trouble", printable_lines(trouble))
         shown = self._tabs.get_pane(self._tabs.active).children[0]
+        for other in self._views:
+            if other is not shown:
+                other.put_away()
         absent = sighting.frame is None and isinstance(shown, View)
         waiting = f"Waiting for a study or a snapshot at\n{printable(sighting.path.absolute())}"
         self._say("#absent", absent * (" " if unreadable or sighting.standing == OPENING else waiting))

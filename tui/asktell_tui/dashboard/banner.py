@@ -1,4 +1,4 @@
-"""The two lines above every tab: is it running, and how far has it come?"""
+"""The lines above every tab: is it running, and how far has it come?"""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ from rich.style import Style
 from rich.text import Text
 
 from asktell.core.ledger import ADDED, FAILED, PENDING
-from asktell.report.text import printable
+from asktell.core.state import State
+from asktell.report.text import counted, printable
 from asktell.report.wording import goal
 from asktell_tui.dashboard.follower import Sighting
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.panel import Panel, bar, fitted, spread
-from asktell_tui.dashboard.standing import Phase
+from asktell_tui.dashboard.standing import Phase, Standing
 
 _SYMBOLS: dict[Phase, str] = {"running": "●", "waiting": "○", "stalled": "!", "done": "✓", "unreadable": "✗"}
 
@@ -26,25 +27,35 @@ class Banner(Panel):
 
     def show(self, sighting: Sighting) -> None:
         self.sighting = sighting
-        self.redraw()
+        self.redraw(layout=True)
 
     def lines(self, width: int, height: int) -> list[Text]:
         if (sighting := self.sighting) is None:
             return []
-        palette, standing = self.palette, sighting.standing
-        badge = Text.assemble(" ", phase_label(standing.phase, palette), " ")
-        badge.style = phase_label(standing.phase, palette).style
+        state = None if sighting.frame is None else sighting.frame.state
+        return [
+            *self._state_lines(sighting, state, width),
+            Text() if state is None else self._count_line(state, sighting.standing, width),
+        ]
+
+    def _state_lines(self, sighting: Sighting, state: State | None, width: int) -> list[Text]:
+        """A long explanation, such as how to resume, gets lines of its own."""
+        standing = sighting.standing
+        label = phase_label(standing.phase, self.palette)
+        badge = Text.assemble((f" {label.plain} ", label.style))
         badge.stylize("reverse")
-        left = Text.assemble(badge, " ", "" if standing.phase == "unreadable" else printable(standing.detail))
+        detail = Text("" if standing.phase == "unreadable" else printable(standing.detail))
         title = Text.assemble((fitted(printable(sighting.name), width // 3).plain.rstrip(), "bold"))
-        if sighting.frame is None:
-            return [spread(left, title, width)]
-        state = sighting.frame.state
-        aim = Text(f" · {goal(state.settings)}", palette.muted)
-        if left.cell_len + title.cell_len + aim.cell_len < width:
-            title += aim
-        budget, ran = state.settings.budget, state.asked - state.ledger.count(PENDING)
-        facts = [Text(f"{ran:,} runs, no budget" if budget is None else f"{ran:,}/{budget:,} runs", "bold")]
+        is_long = badge.cell_len + detail.cell_len + title.cell_len + 2 > width
+        left = badge if is_long else badge + " " + detail
+        if state is not None and (room := width - left.cell_len - title.cell_len - 2) >= len(" · minimize"):
+            aim = fitted(f" · {goal(state.settings)}", room, self.palette.muted)
+            title = Text.assemble(title, (aim.plain.rstrip(), aim.style))
+        return [spread(left, title, width), *(self.wrapped(detail, width) if is_long else [])]
+
+    def _count_line(self, state: State, standing: Standing, width: int) -> Text:
+        palette, budget, ran = self.palette, state.settings.budget, state.asked - state.ledger.count(PENDING)
+        facts = [Text(f"{counted(ran, 'run')}, no budget" if budget is None else f"{ran:,}/{budget:,} runs", "bold")]
         if added := int((state.ledger.origin == ADDED).sum()):
             facts.append(Text(f"{added:,} added"))
         if failed := state.ledger.count(FAILED):
@@ -54,7 +65,4 @@ class Banner(Panel):
         method, numbers = Text(f"{printable(state.settings.algorithm)}  "), Text(" · ").join(facts)
         if budget is not None and (room := width - method.cell_len - numbers.cell_len - 2) > 4:
             method += bar(ran / budget, room, palette.primary, palette) + "  "
-        return [
-            spread(left, title, width) if left.cell_len + title.cell_len < width else fitted(left, width),
-            method + numbers,
-        ]
+        return fitted(method + numbers, width)

@@ -33,7 +33,12 @@ class Frame:
     @property
     def best(self) -> Progress | None:
         """The latest row. It lags until a provisional one has been added."""
-        return self.history[-1] if self.history and self.state.ledger.count(COMPLETE) else None
+        return self.history[-1] if self.history and self.has_results else None
+
+    @property
+    def has_results(self) -> bool:
+        """Any that an answer could come from."""
+        return bool((self.state.ledger.inside & (self.state.ledger.state == COMPLETE)).any())
 
     @property
     def has_unseen_results(self) -> bool:

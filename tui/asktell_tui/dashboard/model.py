@@ -94,7 +94,7 @@ class Model(View):
             urgent, self._frame = is_new or self._frame is None, frame
             self._compute(urgent)
 
-    def on_hide(self) -> None:
+    def put_away(self) -> None:
         self._background.cancel(self)
         self._frame = None
 

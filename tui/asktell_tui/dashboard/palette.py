@@ -54,7 +54,7 @@ HEAT: list[RichColor] = [_VIRIDIS.get_rich_color(level / (HEAT_LEVELS - 1)) for 
 
 @dataclass(frozen=True)
 class Palette:
-    plain: bool  # under NO_COLOR, where characters must do the work of tints
+    plain: bool  # under NO_COLOR or with 16 colours, where characters must do the work of tints
     muted: Style
     line: Style
     primary: Style
@@ -74,7 +74,8 @@ class Palette:
 
 
 def palette_of(app: App[Any]) -> Palette:
-    return _palette(app.current_theme.dark, app.no_color)
+    few_colours = not app.is_headless and app.console.color_system not in ("256", "truecolor")
+    return _palette(app.current_theme.dark, app.no_color or few_colours)
 
 
 @functools.cache

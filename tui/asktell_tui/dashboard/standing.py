@@ -85,7 +85,7 @@ def standing_of(contents: Contents, path: Path, pace: Pace | None, now: float) -
         running = len(state.ledger) > pending and quiet <= max(_LIVELY, usual if path.is_file() else 0.0)
     since = [f"last change {duration(quiet)} ago"] if quiet > _LIVELY else []
     if running:
-        busy = [f"{pending:,} pending"] if pending else ["choosing what to run"] if attended else []
+        busy = [f"{pending:,} pending"] if pending or quiet <= _LIVELY else ["choosing what to run"] * attended
         return Standing("running", ", ".join(busy + since), _speed(state, pace, now))
     awaited = counted(pending, "result") if pending else "the next ask" if len(state.ledger) else "the first ask"
     return Standing("waiting", ", ".join([f"for {awaited}", *since]), _speed(state, pace, now) if pending else "")

@@ -1,4 +1,4 @@
-"""A live table. Only the rows in view are ever formatted, so its length costs nothing."""
+"""A live table. Only the cells up to the edge of the view are ever formatted, so its size costs nothing."""
 
 from __future__ import annotations
 
@@ -60,6 +60,7 @@ class Table(ScrollView, can_focus=True):
         self.when_empty = ""
         self._widths: list[int] = []
         self._cells: dict[int, list[Text]] = {}
+        self._reach = 0  # how many columns begin before the right edge, and one more
 
     @property
     def selected(self) -> int | None:
@@ -102,8 +103,7 @@ class Table(ScrollView, can_focus=True):
         if offset.y:
             self.action_move(self.scroll_offset.y + offset.y - 1 - self.cursor)
         elif self.columns:
-            ends = np.cumsum(np.array(self._widths) + _GAP)
-            self.post_message(self.TitleClicked(int((ends[:-1] <= self.scroll_offset.x + offset.x).sum())))
+            self.post_message(self.TitleClicked(self._column_at(offset.x) if offset.x > self._widths[0] else 0))
 
     def on_resize(self) -> None:
         self._lay_out()
@@ -112,16 +112,27 @@ class Table(ScrollView, can_focus=True):
         super().notify_style_update()
         self._cells = {}
 
+    def watch_scroll_x(self, old_value: float, new_value: float) -> None:
+        super().watch_scroll_x(old_value, new_value)
+        self.call_later(self._lay_out)
+
     def watch_scroll_y(self, old_value: float, new_value: float) -> None:
+        """The wheel and the scrollbar take the cursor along."""
         super().watch_scroll_y(old_value, new_value)
         if new_value < min(old_value, self.max_scroll_y):
             self.following = False
+        if not self.following:
+            top = round(new_value)
+            self.cursor = max(0, min(max(self.cursor, top), top + self._rows_in_view - 1, len(self.keys) - 1))
         self.call_later(self._lay_out)
 
     def render_line(self, y: int) -> Strip:
         palette, row, style = palette_of(self.app), self.scroll_offset.y + y - 1, Style()
         if y == 0:
-            line, style = self._line([Text(column.title) for column in self.columns]), palette.muted + Style(bold=True)
+            line, style = (
+                self._line([Text(column.title) for column in self.columns[: self._reach]]),
+                palette.muted + Style(bold=True),
+            )
         elif row < len(self.keys):
             line, style = self._line(self._row(row)), palette.cursor if row == self.cursor else style
         else:
@@ -143,13 +154,17 @@ class Table(ScrollView, can_focus=True):
     def _rows_in_view(self) -> int:
         return max(1, self.scrollable_content_region.height - 1)
 
+    def _column_at(self, x: int) -> int:
+        ends = np.cumsum(np.array(self._widths[:-1]) + _GAP)
+        return int((ends <= self.scroll_offset.x + x).sum())
+
     def _row(self, row: int) -> list[Text]:
-        if row not in self._cells:
-            self._cells[row] = [Text.assemble(column.cell(int(self.keys[row]))) for column in self.columns]
-        return self._cells[row]
+        cells, key = self._cells.setdefault(row, []), int(self.keys[row])
+        cells += [Text.assemble(column.cell(key)) for column in self.columns[len(cells) : self._reach]]
+        return cells
 
     def _line(self, cells: Sequence[Text]) -> Text:
-        parts = zip(cells, self._widths, self.columns, strict=True)
+        parts = zip(cells, self._widths, self.columns, strict=False)
         return Text(" ") + Text(" " * _GAP).join(fitted(cell, width, right=c.right) for cell, width, c in parts)
 
     def _keep_to_tail(self) -> None:
@@ -160,10 +175,11 @@ class Table(ScrollView, can_focus=True):
         """Columns widen for the rows in view, and never narrow, so that they hold still."""
         count, view = len(self.keys), self._rows_in_view
         top = max(0, count - view) if self.following else self.scroll_offset.y
+        self._reach = self._column_at(self.size.width) + 2
         self._cells = {row: self._row(row) for row in range(top, min(top + view, count))}
         for cells in self._cells.values():
-            needed = (min(cell.cell_len, column.widest) for cell, column in zip(cells, self.columns, strict=True))
-            self._widths = list(map(max, self._widths, needed))
+            for index, cell in enumerate(cells):
+                self._widths[index] = max(self._widths[index], min(cell.cell_len, self.columns[index].widest))
         self.virtual_size = Size(sum(self._widths) + _GAP * len(self._widths) - 1, count + 1)
         self.call_after_refresh(self._keep_to_tail)
         paused = "paused: end follows again" if self.has_tail else None

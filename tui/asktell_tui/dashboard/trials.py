@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +12,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Floats
 from asktell.core.ledger import COMPLETE, FAILED, ORIGINS, PENDING, STATES
 from asktell.core.state import State
 from asktell.report.course import meets_limits
@@ -92,26 +94,22 @@ class Trials(View, can_focus=False):
         state, ledger, palette = frame.state, frame.state.ledger, palette_of(self.app)
         explain = _FILTERS[self.filter] == "failed" or self.app.size.width >= _ROOM_FOR_REASONS
 
-        def numbers(title: str, values: Floats, sign: float = 1.0) -> Sortable:
-            digits = digits_for(values)
-            return Column(title, lambda id: number(float(values[id]), digits)), sign * values
+        def numbers(title: str, values: Floats, show: Callable[[float, int], str] = number) -> Sortable:
+            digits = functools.cache(lambda: digits_for(values))  # most columns of a wide table are never seen
+            return Column(printable(title), lambda id: show(float(values[id]), digits())), values
 
         def parameter(column: int, name: str) -> Sortable:
-            domain, values = state.space.parameters[name], ledger.x[:, column]
-            digits = digits_for(values)
+            domain = state.space.parameters[name]
+            return numbers(
+                name, ledger.x[:, column], lambda x, digits: parameter_value(domain, domain.decode(x), digits)
+            )
 
-            def cell(id: int) -> str:
-                return parameter_value(domain, domain.decode(float(values[id])), digits)
-
-            return Column(printable(name), cell), values
-
-        value, best_first = numbers(objective_name(state.settings), ledger.value, -state.settings.sign)
-        ids: Ints = np.arange(len(ledger))
+        value, _ = numbers(objective_name(state.settings), ledger.value)
         return [
-            (Column("id", str), ids),
-            (value, np.where(ledger.state == COMPLETE, best_first, np.nan)),
+            (Column("id", str), np.arange(len(ledger))),
+            (value, np.where(ledger.state == COMPLETE, -state.settings.sign * ledger.value, np.nan)),
             (Column("state", lambda id: state_label(state, id, palette, explain), False, widest=44), ledger.state),
-            *(numbers(printable(name), ledger.output(name)) for name in ledger.output_names),
+            *(numbers(name, ledger.output(name)) for name in ledger.output_names),
             *(parameter(column, name) for column, name in enumerate(state.space.names)),
             (Column("seed", lambda id: str(ledger.seed[id])), ledger.seed),
         ]

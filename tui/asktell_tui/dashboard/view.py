@@ -14,5 +14,8 @@ class View(Container, can_focus=True):
     def show(self, sighting: Sighting, frame: Frame) -> None:
         raise NotImplementedError
 
+    def put_away(self) -> None:
+        """Another tab has come into sight."""
+
     def take_keys(self) -> None:
         self.focus()
