@@ -14,8 +14,9 @@ from typing import Literal
 
 import numpy as np
 
-from asktell.algorithms.process import Count, Fitted, Positive, ProcessMethod, ProcessOptions
+from asktell.algorithms.process import Fitted, ProcessMethod, ProcessOptions
 from asktell.arrays import Floats, Ints
+from asktell.core.method import Count, Positive
 from asktell.sampling.improvement import log_chance
 from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
 
@@ -24,6 +25,8 @@ _MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask alw
 
 
 class GPSCOptions(ProcessOptions, frozen=True):
+    # A fit describes the typical place, and makes a peak higher than any seen look too unlikely to search for.
+    widen: Positive = 2.0
     batch: Count = 10  # r
     sampler: Literal["auto", "ars", "mccs"] = "auto"
     chain_steps: Count = 100  # T

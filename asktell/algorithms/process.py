@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Literal, TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
-from msgspec import Meta
 from msgspec.structs import replace
 
 from asktell import limits
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, FAILED, PENDING, RETRACTED
-from asktell.core.method import Estimate, Options, Proposal, Record, Results
+from asktell.core.ledger import FAILED, PENDING, RETRACTED
+from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record, Results
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
@@ -27,9 +26,6 @@ from asktell.models.kernels import Family, Kernel, choice_axes
 from asktell.models.noise import local_noise
 from asktell.sampling.deltas import estimate_deltas
 from asktell.space import Space
-
-Count = Annotated[int, Meta(ge=1)]
-Positive = Annotated[float, Meta(gt=0)]
 
 _REFIT_GROWTH = 1.3
 _GRID_POINTS = 10_000
@@ -47,6 +43,7 @@ class ProcessOptions(Options, frozen=True):
     design: Count | None = None  # start-up points; by default 10 a parameter, or 50 under varying noise
     kernel: Family | None = None  # by default the likelier of squared-exponential and matern52
     fit: Literal["repeatedly", "once"] = "repeatedly"  # whenever the results have grown by 30 %, or after the design
+    widen: Positive = 1.0  # multiplies the fitted prior's standard deviation
     prior: KnownPrior | None = None  # needs a known noise
     maximizer: Literal["local", "grid", "sampled"] = "local"  # how x* is found
     noise_radius: Positive | None = None  # h₀ as a share of the ranges; by default the 24 nearest results
@@ -100,6 +97,10 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
     def _first_record(self) -> ProcessRecord:
         return ProcessRecord()
 
+    def _record_fits(self, record: ProcessRecord) -> bool:
+        lengths = [] if record.prior is None else [record.prior.kernel.lengths]
+        return all(len(axes) == self.space.dim for axes in (*lengths, *record.queue))
+
     def _learn(self, record: ProcessRecord) -> ProcessRecord | None:
         count = len(self._results())
         if record.prior is None:
@@ -142,10 +143,6 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
         usual = (50 if self.settings.noise == "varying" else 10) * self.space.dim
         return self.options.design or max(2, min(usual, (self.settings.budget or 10**9) // 3, 500))
 
-    @property
-    def _withdrawn(self) -> int:
-        return self._changes - self._state.ledger.count(COMPLETE) - self._state.ledger.count(FAILED)
-
     def _start_up(self, record: ProcessRecord, n: int) -> Floats:
         """A Latin hypercube, less the trials that exist; after it, even draws until there is a model."""
         rng, ledger = self._rng("design", self._next_id), self._state.ledger
@@ -175,15 +172,13 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
             prior = fit_prior(results.u, results.y, self._known_stderr(results), families, choices, earlier)
         return replace(record, prior=prior, fitted=len(results), withdrawn=self._withdrawn)
 
-    def _known_stderr(self, results: Results) -> Floats:
-        noise = self.settings.noise
-        return results.stderr if isinstance(noise, str) else np.where(np.isnan(results.stderr), noise, results.stderr)
-
     def _fit(self, record: ProcessRecord) -> Fitted:
         results = self._results()
         self._check_size(len(results))
         prior = record.prior or self._refitted(record).prior
         assert prior is not None
+        if self.options.prior is None:
+            prior = replace(prior, kernel=replace(prior.kernel, variance=prior.kernel.variance * self.options.widen**2))
         stderr = self._known_stderr(results)
         process = self._process("pilot", prior, results, prior.noise_of(stderr))
         if self.settings.noise == "varying":
