@@ -34,7 +34,7 @@ def needs_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        raise _MissingExtra(f"{error}. Install the {extra} extra: pip install 'asktell[{extra}]'") from None
+        raise _MissingExtra(f'{error}. In your clone of asktell, run: pip install ".[{extra}]"') from None
 
 
 def brief(value: object) -> str:

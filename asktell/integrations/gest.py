@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from asktell.algorithms.table import create
+from asktell.core.optimizer import Optimizer
 from asktell.core.outcomes import one_outcome
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief, listed, needs_extra
 from asktell.space import Choice, Integer, Parameter, Real, Space
+from asktell.study import Study
 
 with needs_extra("gest"):
     from gest_api import Generator
@@ -23,7 +25,8 @@ with needs_extra("gest"):
 class AskTellGenerator(Generator):  # type: ignore[misc]
     """Search the variables of a VOCS for its one objective. `settings` are keywords of `create`.
 
-    The constraints become `require`. The answer is `generator.optimizer.best()`.
+    The constraints become `require`. The answer is `generator.optimizer.best()`, and a `Study` may take the
+    optimizer's place.
     """
 
     returns_id = True
@@ -37,7 +40,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         # In a relation, a name such as "a-b" would read as a difference.
         names = dict.fromkeys([objective, *vocs.constraints])
         self._outputs = {name: name if name.isidentifier() else f"output.{i}" for i, name in enumerate(names)}
-        self.optimizer = create(
+        self.optimizer: Optimizer[Any, Any] | Study = create(
             algorithm,
             Space({name: _parameter(name, variable) for name, variable in vocs.variables.items()}),
             direction="maximize" if isinstance(goal, gest.MaximizeObjective) else "minimize",
@@ -77,6 +80,8 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
     def _checked(self, results: Iterable[Mapping[str, Any]]) -> Iterator[tuple[Trial | None, Any, dict[str, Any]]]:
         space, trials = self.optimizer.space, self.optimizer.trials
         for result in results:
+            if result.get("xopt_error") is True:  # Xopt reports a crash without any outputs
+                result = {**result, **dict.fromkeys(self._outputs)}
             if missing := [name for name in self._outputs if name not in result]:
                 raise AskTellError(f"A result lacks {listed(missing)}. Give every objective and constraint.")
             outputs = {ours: math.nan if result[name] is None else result[name] for name, ours in self._outputs.items()}

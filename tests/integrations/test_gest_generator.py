@@ -1,3 +1,4 @@
+import copy
 import math
 
 import numpy as np
@@ -53,6 +54,20 @@ def test_one_bad_result_records_none(bad):
     with pytest.raises(at.AskTellError):
         generator.ingest([good | {"f": 1}, bad])
     assert len(generator.optimizer.pending) == 2
+
+
+def test_a_crash_as_xopt_reports_it_is_a_failure():
+    generator = AskTellGenerator(vocs(), "random")
+    generator.ingest([point | {"xopt_error": True} for point in generator.suggest(2)])
+    assert generator.optimizer.status().failed == 2
+
+
+def test_a_copy_of_a_generator_reports_to_its_study(tmp_path):
+    generator = AskTellGenerator(vocs(), "random")
+    generator.optimizer = at.Study.create(tmp_path, generator.optimizer)
+    twin = copy.deepcopy(generator)
+    twin.ingest([point | {"f": 1.5} for point in twin.suggest(2)])
+    assert generator.optimizer.best().mean == 1.5
 
 
 def test_too_many_points_are_refused_and_none_is_lost():

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import optuna
 import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
 import asktell as at
@@ -93,9 +94,12 @@ def test_enqueued_and_added_trials_count_at_their_own_points():
 
 
 def test_a_stored_study_resumes_and_may_move_its_range(tmp_path):
-    stored = {"storage": f"sqlite:///{tmp_path}/optuna.db", "study_name": "stored", "load_if_exists": True}
-    study_with(study=stored).optimize(parabola, n_trials=12)
-    study = study_with(study=stored)
+    def opened():
+        storage = JournalStorage(JournalFileBackend(str(tmp_path / "optuna.log")))
+        return study_with(study={"storage": storage, "study_name": "stored", "load_if_exists": True})
+
+    opened().optimize(parabola, n_trials=12)
+    study = opened()
     study.optimize(parabola, n_trials=3)
     assert [trial.origin for trial in ours(study)] == ["added"] * 12 + ["asked"] * 3
     assert len({trial.params["x"] for trial in study.trials}) == 15
