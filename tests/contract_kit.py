@@ -23,7 +23,7 @@ def each(names=tuple(ALGORITHMS)):
 
 def runs_for(name):
     """A budget that pays for a few iterations."""
-    return 30 if name in EXACT_GP else 80 if name in GRADIENT else 1000 if name in POPULATION else 300
+    return 30 if name in EXACT_GP else 1000 if name in POPULATION else 200 if name == "gps" else 80
 
 
 def axis(name, low=0.0, high=1.0):
