@@ -12,12 +12,13 @@ from typing import Protocol
 
 import numpy as np
 
-from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.arrays import Floats, Ints, Rng
 from asktell.space.counting import Counted, counted
-from asktell.space.polytope import Polytope
+from asktell.space.polytope import OWN_TOLERANCE, Polytope
 from asktell.space.walk import Walk
 
 _JUMPS = 0.2  # the share of a chain's moves on a lattice with equalities
+_ROWS_TRIED = 8
 
 
 class _Source(Protocol):
@@ -64,27 +65,28 @@ class EvenDraws:
 
 @dataclass(frozen=True)
 class _Simplex:
-    """The corner that one row cuts off the box, or its face."""
+    """The corner that one row cuts off the box, or its face. The bounds and other rows may cut it in turn."""
 
-    edges: Floats  # how far it reaches along each axis; past 1, the box cuts it in turn
-    flipped: Bools  # the axes on which the corner lies at 1
-    solid: bool
+    polytope: Polytope
+    row: int
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        g = self.within_box(rng, n)
+        g = self.feasible_of(rng, n)
         while len(g) < n:
-            g = np.vstack([g, self.within_box(rng, n + 16)])
-        return np.where(self.flipped, 1 - g[:n], g[:n])
+            g = np.vstack([g, self.feasible_of(rng, n + 16)])
+        return g[:n]
 
-    def within_box(self, rng: Rng, tries: int) -> Floats:
-        g = self.edges * rng.dirichlet(np.ones(len(self.edges) + self.solid), tries)[:, : len(self.edges)]
-        return g[(g <= 1).all(axis=1)]
+    def feasible_of(self, rng: Rng, tries: int) -> Floats:
+        a, b, solid = self.polytope.a[self.row], self.polytope.b[self.row], not self.polytope.equality[self.row]
+        edges = max(b - a[a < 0].sum(), 0) / np.abs(a)
+        g = edges * rng.dirichlet(np.ones(len(a) + solid), tries)[:, : len(a)]
+        g = np.where(a < 0, 1 - g, g)[(g <= 1).all(axis=1)]
+        return g[self.polytope.contains(g, OWN_TOLERANCE)]
 
 
 def _simplex(polytope: Polytope) -> _Simplex | None:
-    """None unless the polytope is one row over plain reals, and the box cuts little off its simplex."""
-    if len(polytope.rows) != 1 or polytope.integer.any() or polytope.origin.any():
+    """None unless a row spans all columns, those are plain reals, and a tenth of its simplex is feasible."""
+    if polytope.integer.any() or polytope.origin.any():
         return None
-    a, b, solid = polytope.a[0], polytope.b[0], not polytope.equality[0]
-    simplex = _Simplex(max(b - a[a < 0].sum(), 0) / np.abs(a), a < 0, solid)
-    return simplex if len(simplex.within_box(np.random.default_rng(0), 200)) >= 20 else None
+    simplices = (_Simplex(polytope, row) for row in np.flatnonzero(polytope.a.all(axis=1))[:_ROWS_TRIED].tolist())
+    return next((one for one in simplices if len(one.feasible_of(np.random.default_rng(0), 200)) >= 20), None)

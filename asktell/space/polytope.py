@@ -1,7 +1,8 @@
 """The set that linear constraints leave of a box, over the parameters that they name.
 
 Points are in grid coordinates g: 0 to 1 for a continuous parameter, the number of the level for a discrete
-one. Constraints are linear there even for a log parameter.
+one. Constraints are linear there even for a log parameter. The solvers are imported late: recording a
+result needs none.
 """
 
 from __future__ import annotations
@@ -13,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.space import solver
 from asktell.space.nullspace import null_basis
 
 TOLERANCE = 1e-9  # by which a user's point may break a row whose weights sum to 1
@@ -133,4 +133,6 @@ class Polytope:
         return inside
 
     def _minimize(self, cost: Floats) -> Floats | None:
-        return solver.minimize(cost, self.a, self.b, self.equality, self.top, self.integer)
+        from asktell.space.solver import minimize
+
+        return minimize(cost, self.a, self.b, self.equality, self.top, self.integer)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.space import solver
 from asktell.space.polytope import MARGIN, OWN_TOLERANCE, Polytope
 
 
@@ -63,8 +62,10 @@ def _project_one(polytope: Polytope, g: Floats) -> Floats:
 
 def _on_lattice(polytope: Polytope, g: Floats) -> Floats | None:
     """Least total distance, with an extra column t ≥ |point - g| for each axis."""
+    from asktell.space.solver import minimize
+
     identity, none, lengths = np.eye(len(g)), np.zeros(len(g), bool), polytope.axis_lengths(g)
-    found = solver.minimize(
+    found = minimize(
         cost=np.r_[np.zeros(len(g)), lengths.max() / lengths],
         a=np.block([[polytope.a, 0 * polytope.a], [identity, -identity], [-identity, -identity]]),
         b=np.r_[polytope.b, g, -g],

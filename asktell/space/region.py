@@ -6,17 +6,19 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Rng
 from asktell.errors import AskTellError, listed
 from asktell.space.cube import Cube
-from asktell.space.even import EvenDraws
 from asktell.space.linear import Relation, decimal
 from asktell.space.polytope import OWN_TOLERANCE, TOLERANCE, Polytope, Row
-from asktell.space.projection import project
-from asktell.space.walk import Walk
+
+if TYPE_CHECKING:  # loaded on first use, for recording a result needs neither
+    from asktell.space.even import EvenDraws
+    from asktell.space.walk import Walk
 
 _MOST_LISTED = 200_000  # a lattice with more points is never enumerated
 _LEAST_ACCEPTANCE = 0.02  # below this share of the box, rejection is too slow
@@ -115,6 +117,8 @@ class Region:
 
     def project(self, u: Floats) -> Floats:
         """The nearest feasible points."""
+        from asktell.space.projection import project
+
         inside = self._cube.snap(u)
         if self._polytope is not None:
             outside = ~self.feasible(inside)
@@ -152,11 +156,15 @@ class Region:
 
     @cached_property
     def _walk(self) -> Walk:
+        from asktell.space.walk import Walk
+
         assert self._polytope is not None
         return Walk(self._polytope)
 
     @cached_property
     def _even(self) -> EvenDraws:
+        from asktell.space.even import EvenDraws
+
         assert self._polytope is not None
         return EvenDraws(self._polytope)
 

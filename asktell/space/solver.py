@@ -1,4 +1,4 @@
-"""Linear and integer programs. SciPy is imported late: recording a result needs none of this."""
+"""Linear and integer programs, by SciPy's HiGHS."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from asktell.arrays import Bools, Floats
 
@@ -23,8 +24,6 @@ def minimize(
     cost: Floats, a: Floats, b: Floats, equality: Bools, top: Floats, integer: Bools, gap: float = 1e-4
 ) -> Floats | None:
     """The least cost·g with a·g ≤ b or a·g = b, and 0 ≤ g ≤ top, to within a relative `gap`; None if there is no g."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     rows = LinearConstraint(_ROW_SCALE * a, np.where(equality, _ROW_SCALE * b, -np.inf), _ROW_SCALE * b)
     with _without_trace() if integer.any() else contextlib.nullcontext():
         found = milp(cost, constraints=rows, integrality=integer, bounds=Bounds(0, top), options={"mip_rel_gap": gap})

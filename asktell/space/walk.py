@@ -64,7 +64,7 @@ class Walk:
         lattice = (moves[:, integer] != 0).any(axis=1)
         # Beside a whole step, a continuous move slides the point along an inequality that both are in.
         sign = sign * np.where(lattice[second], lattice[first], np.where(lattice[first], rng.random(n) ** 3, 1))
-        direction: Floats = moves[first] + sign[:, None] * moves[second]
+        direction = np.asarray(moves[first] + sign[:, None] * moves[second], float)
         if guides is not None:
             rows = np.flatnonzero(rng.random(n) < _GUIDED)
             one, other = rng.integers(len(guides), size=(2, len(rows)))

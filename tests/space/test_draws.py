@@ -61,6 +61,11 @@ def test_a_solid_simplex_is_even_however_loose_the_bounds(high):
     assert_follows(draws(weights(12, at.Real(0, high)), [f"{total(range(12))} <= 1"]).sum(axis=1), stats.beta(12, 1))
 
 
+def test_a_simplex_that_other_constraints_cut_is_even():
+    x = draws(weights(100), ["w0 <= w1", f"{total(range(100))} == 1"])
+    assert_follows(2 * x[:, 0], stats.beta(1, 99))
+
+
 def test_a_corner_at_the_upper_bounds_is_even():
     x = draws(weights(6), [f"{total(range(5))} - 2*w5 >= 4.5"])
     assert_follows(2 * (5 - x[:, :5].sum(axis=1) + 2 * x[:, 5]), stats.beta(6, 1))
