@@ -13,18 +13,27 @@ from asktell.core.progress import Basis
 
 def best_exact(ids: Ints, y: Floats, margins: Floats) -> Estimate:
     """Without noise: the best result that meets the requirements, or else the nearest to meeting them."""
-    shortfall = (np.maximum(-margins, 0) / np.maximum(np.ptp(margins, axis=0), np.finfo(float).tiny)).sum(axis=1)
-    row = int(np.where(shortfall == shortfall.min(), y, -np.inf).argmax())
+    row = _best_row(y, margins)
     feasibility = float((margins[row] >= 0).all()) if margins.size else None
     return Estimate(int(ids[row]), float(y[row]), 0.0, "observed", feasibility=feasibility)
 
 
-def best_observed(ids: Ints, x: Floats, y: Floats) -> Estimate:
-    """The point with the best mean result. It was picked for its luck, so no interval would be honest."""
+def best_observed(ids: Ints, x: Floats, y: Floats, margins: Floats) -> Estimate:
+    """As `best_exact`, of each point's mean result. It was picked for its luck, so no interval would be honest."""
     _, first, point = np.unique(x, axis=0, return_index=True, return_inverse=True)
     point = point.ravel()
-    means = np.bincount(point, y) / np.bincount(point)
-    return Estimate(int(ids[first[means.argmax()]]), float(means.max()), None, "observed")
+    counts = np.bincount(point)
+    means = np.column_stack([np.bincount(point, column) / counts for column in (y, *margins.T)])
+    row = _best_row(means[:, 0], means[:, 1:])
+    met = (margins[point == row] >= 0).all(axis=1)
+    feasibility = float(met.sum() + 1) / (len(met) + 2) if margins.size else None  # Laplace's rule of succession
+    return Estimate(int(ids[first[row]]), float(means[row, 0]), None, "observed", feasibility=feasibility)
+
+
+def _best_row(y: Floats, margins: Floats) -> int:
+    spread = np.ptp(margins, axis=0)
+    shortfall = (np.maximum(-margins, 0) / np.where(spread > 0, spread, np.inf)).sum(axis=1)
+    return int(np.where(shortfall == shortfall.min(), y, -np.inf).argmax())
 
 
 def sample_mean(point: Floats | int, y: Floats, basis: Basis) -> Estimate:

@@ -179,7 +179,7 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
             margins[:, column] = float(relation.bound)
             for name, weight in relation.weights.items():
                 output = ledger.value if name == self.settings.objective else ledger.output(name)
-                margins[:, column] -= float(weight) * output[ids]
+                margins[:, column] -= float(weight) * output[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
         return margins
 
     def _cached(self, slot: str, key: Hashable, compute: Callable[[], T]) -> T:

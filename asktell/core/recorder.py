@@ -109,15 +109,24 @@ class Recorder:
         search, budget = self._state.search, self.settings.budget
         if search.stop_reason is not None or search.confirming_from is not None:
             return 0
-        return None if budget is None else max(0, budget - self.settings.confirm - self._state.asked)
+        if budget is None:
+            return None
+        left, kept = max(0, budget - self._state.asked), self.settings.confirm
+        if 0 < left <= kept and not self._has_result() and not self._state.ledger.count(PENDING):
+            return left  # with nothing to confirm, the runs that were kept for it go to the search
+        return max(0, left - kept)
 
     def _confirming_room(self) -> int:
         """How many reruns of the answer are still to be asked."""
-        ledger, search, settings = self._state.ledger, self._state.search, self.settings
-        if not settings.confirm or settings.budget is None or not (ledger.inside & (ledger.state == COMPLETE)).any():
+        search, settings = self._state.search, self.settings
+        if not settings.confirm or settings.budget is None or not self._has_result():
             return 0
         left = max(0, settings.budget - self._state.asked)
         return left if search.stop_reason is None else max(0, min(left, settings.confirm - len(self._confirming_ids())))
+
+    def _has_result(self) -> bool:
+        ledger = self._state.ledger
+        return bool((ledger.inside & (ledger.state == COMPLETE)).any())
 
     def _confirming_ids(self) -> Ints:
         ledger, first = self._state.ledger, self._state.search.confirming_from

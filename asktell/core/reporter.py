@@ -143,7 +143,7 @@ class Reporter(Method[OptionsT, RecordT]):
         y = self.settings.sign * ledger.value[ids]
         if self.settings.deterministic:
             return answers.best_exact(ids, y, self._margins(ids))
-        return answers.best_observed(ids, ledger.x[ids], y.clip(-LARGEST_RESULT, LARGEST_RESULT))
+        return answers.best_observed(ids, ledger.x[ids], y.clip(-LARGEST_RESULT, LARGEST_RESULT), self._margins(ids))
 
     def _row_of(self, estimate: Estimate) -> Floats:
         point = estimate.point

@@ -50,6 +50,15 @@ def test_a_constant_objective_is_searched_to_the_end(name):
     assert optimizer.best().mean == pytest.approx(7)
 
 
+@each()
+def test_a_penalty_of_the_largest_double_overflows_nothing(name):
+    def penalized(batch):
+        return np.where(batch.x[:, 0] > 0.55, np.finfo(float).max, exact(batch))
+
+    optimizer = run(create(name, budget=runs_for(name) // 2), penalized)
+    assert np.isfinite(at.from_json(optimizer.to_json()).best().mean)
+
+
 def assert_valid_and_distinct(optimizer, batch, count):
     assert optimizer.space.contains(batch.x).all()
     assert len(np.unique(batch.x, axis=0)) == len(batch) == count

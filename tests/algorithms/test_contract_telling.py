@@ -130,6 +130,25 @@ def test_a_retracted_result_leaves_the_answer(name):
 
 
 @each()
+def test_with_every_result_retracted_the_search_starts_over(name):
+    optimizer = run(create(name, budget=runs_for(name) * 2 // 3), until=runs_for(name) // 3)
+    optimizer.retract(optimizer.trials)
+    assert optimizer.best() is None
+    assert run(optimizer).best() is not None
+
+
+@each()
+def test_eight_workers_that_finish_in_any_order_spend_the_budget(name):
+    optimizer, rng = create(name, budget=min(150, runs_for(name) * 2 // 3), noise=0.01), np.random.default_rng(0)
+    while not optimizer.done:
+        optimizer.ask(8 - len(optimizer.pending))
+        finished = optimizer.pending[rng.integers(len(optimizer.pending), size=1)]
+        optimizer.tell(finished, noisy(finished), stderr=0.01)
+    assert optimizer.status().complete == optimizer.settings.budget
+    assert bowl(point(optimizer.best())) < 0.1
+
+
+@each()
 def test_without_noise_the_last_result_is_the_answer_at_once(name):
     optimizer = run(create(name, noise=0), exact, until=runs_for(name) // 3)
     trial = optimizer.ask(1)[0]

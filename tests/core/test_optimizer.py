@@ -155,6 +155,21 @@ def test_an_early_stop_is_confirmed_too():
     assert (optimizer.status().stop_reason, optimizer.best().mean) == ("patience", 4)
 
 
+@pytest.mark.parametrize(("first_success", "origins"), [(99, "aaaaaa"), (3, "aaaacc")])
+def test_with_nothing_to_confirm_the_search_spends_the_runs_kept_for_it(first_success, origins):
+    optimizer = run(create("random", budget=6, confirm=3), lambda batch: np.where(batch.ids < first_success, np.nan, 1))
+    assert [trial.origin[0] for trial in optimizer.trials] == list(origins)
+
+
+@pytest.mark.parametrize(("noise", "chances"), [(0, (0, 1)), ("constant", (1 / 3, 2 / 3))])
+def test_requirements_count_from_the_first_result(noise, chances):
+    optimizer = create("auto", noise=noise, objective="cost", require=["service >= 90"])
+    optimizer.add({"x": 0, "y": 0}, {"cost": 1, "service": 20})
+    assert (optimizer.best().feasibility, optimizer.best().meets_requirements) == (chances[0], False)
+    optimizer.add({"x": 1, "y": 1}, {"cost": 5, "service": 95})
+    assert (optimizer.best().feasibility, optimizer.best().mean) == (chances[1], 5)
+
+
 def test_a_raised_budget_searches_on_and_confirms_anew():
     optimizer = run(create("random", budget=5, confirm=2), lambda batch: -batch.ids)
     optimizer.update(budget=9)
