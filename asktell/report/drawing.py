@@ -22,6 +22,7 @@ BLUE, GREY, ORANGE, RED, INK = "#1f6fd0", "#8a94a3", "#d97a00", "#cc3333", "#394
 
 _WIDTH = 9.6  # inches
 _MOST_BARS = 20
+_MOST_VECTOR_MARKS = 500  # more are drawn as pixels, which keeps a file small
 _MARKS: dict[MarkKind, dict[str, Any]] = {
     "result": {"marker": "o", "markersize": 3, "color": GREY, "markeredgewidth": 0, "alpha": 0.75},
     "misses limits": {"marker": "o", "markersize": 4, "color": ORANGE, "fillstyle": "none", "markeredgewidth": 0.7},
@@ -100,6 +101,7 @@ def _draw_marks(ax: Axes, plot: Plot, marks: Marks) -> None:
     style: dict[str, Any] = _MARKS[marks.kind] | {"linestyle": "none", "clip_on": False, "in_layout": False}
     if plot.heat is not None and marks.kind == "result":
         style |= {"color": "white", "markeredgecolor": INK, "markeredgewidth": 0.4, "alpha": 1}
+    style["rasterized"] = len(marks.x) > _MOST_VECTOR_MARKS
     beside = (marks.x < plot.x.low) | (marks.x > plot.x.high)
     above, below = marks.y > plot.y.high, marks.y < plot.y.low
     if (inside := ~(beside | above | below)).any():

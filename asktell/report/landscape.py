@@ -86,7 +86,7 @@ class Landscape:
         line = Line(at, mean, "model", low := mean - Z95 * sd, high := mean + Z95 * sd)
         on_slice = results if self._space.dim == 1 else ()
         y = axes.around(np.concatenate([low, high, star.y]), label)
-        return Plot(f"Along {x.label}, through x*", x, y, (line,), (*on_slice, star))
+        return Plot(f"Slice along {x.label}", x, y, (line,), (*on_slice, star))
 
     def map(self, across: str, up: str, layer: Layer) -> Plot:
         """A heat map over two parameters, with the others held at x*, under the points that were sampled."""

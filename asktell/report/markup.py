@@ -45,6 +45,6 @@ def picture(description: str, draw: Callable[[Figure], object]) -> Html:
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         draw(figure := Figure())
-        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        figure.savefig(svg, format="svg", dpi=130, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     data = base64.b64encode(svg.getvalue()).decode()
     return Html(f'<img alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">')

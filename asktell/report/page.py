@@ -119,6 +119,8 @@ def _model(landscape: Landscape) -> Html:
         layers = ["mean", "sd"]
     if any(not relation.equality for relation in optimizer.space.relations):
         lead += " Blank parts break a constraint."
+    if optimizer.settings.require:
+        lead += " They show the objective alone: a point that looks better may miss the limits."
     if len(shown) < len(names):
         lead += f" Shown are {len(shown)} of the {len(names):,} parameters."
     parts = [picture("A slice along each parameter", lambda f: figures.plot_slices(optimizer, shown, figure=f))]

@@ -21,9 +21,10 @@ def standing(path, later=0):
 
 def test_a_study_waits_runs_stalls_and_ends(tmp_path):
     assert standing(tmp_path / "s").detail == "for the study to be created"
-    study = at.Study.create(tmp_path / "s", new_optimizer(budget=3))
+    study = at.Study.create(tmp_path / "s", new_optimizer(budget=4))
     assert standing(study.folder).detail == "for the first ask"
-    first = study.ask(2)
+    first = study.ask(3)
+    study.fail(first[2])
     assert standing(study.folder, later=3600).phase == "running"  # nothing says yet how long a run takes
     study.tell(first[0], 1.0)
     assert standing(study.folder).detail.startswith("1 pending")

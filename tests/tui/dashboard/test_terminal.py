@@ -37,13 +37,13 @@ class Tmux:
     def __call__(self, *arguments):
         return subprocess.run([*self.command, *arguments], check=True, capture_output=True, encoding="utf-8").stdout
 
-    def watch(self, path, *variables):
-        watch = ["env", *variables, sys.executable, "-m", "asktell_tui", "watch", path]
+    def watch(self, path, *launcher):
+        watch = [*launcher, sys.executable, "-m", "asktell_tui", "watch", path]
         self("new-session", "-d", "-x", "80", "-y", "24", *watch, ";", "set-option", "remain-on-exit", "on")
 
-    def sees(self, text, asking=("capture-pane", "-p")):
+    def sees(self, text):
         deadline = time.monotonic() + 60
-        while text not in (screen := self(*asking)):
+        while text not in (screen := self("capture-pane", "-p")):
             assert time.monotonic() < deadline, screen
             time.sleep(0.1)
 
@@ -56,7 +56,7 @@ def tmux():
 
 
 def test_a_run_is_unchanged_by_a_viewer_that_is_opened_resized_and_killed(tmux, tmp_path):
-    tmux.watch(tmp_path / "watched", "COLUMNS=80", "LINES=24")
+    tmux.watch(tmp_path / "watched", "env", "COLUMNS=80", "LINES=24")
     tmux.sees("Waiting for a study")
     with subprocess.Popen([sys.executable, "-c", LOOP, tmp_path / "watched"], stdin=subprocess.PIPE, bufsize=0) as run:
         tmux.sees("20/40 runs")
@@ -88,11 +88,11 @@ def test_a_read_only_folder_is_shown_without_colour_and_left_alone(tmux, tmp_pat
         return {path: path.stat().st_mtime_ns for path in [tmp_path, *tmp_path.iterdir()]}
 
     before = contents()
-    tmux.watch(tmp_path, "NO_COLOR=1")
+    tmux.watch(tmp_path, "sh", "-c", 'NO_COLOR=1 "$@"; echo "exit code $?"; read line', "sh")
     tmux.sees("12.5")
     styles = re.findall(r"\x1b\[([\d;]*)m", tmux("capture-pane", "-p", "-e"))
     assert set(";".join(styles).split(";")) <= {"0", "1", "2", "7", "39", "49"}  # bold, dim, reverse, no colour
     tmux("send-keys", "q")
-    tmux.sees("exit 0", asking=("display-message", "-p", "exit #{pane_dead_status}"))
+    tmux.sees("exit code 0")
     assert contents() == before
     tmp_path.chmod(0o755)

@@ -91,6 +91,8 @@ class Answer(Panel):
             Text.assemble(fitted(printable(name), width // 2).plain.rstrip(), " ", (value, "bold"))
             for name, value in _values(state, best, most=width * room).items()
         ]
+        if 2 * (widest := max(entry.cell_len for entry in entries)) + 2 <= width:
+            entries = [fitted(entry, widest) for entry in entries]
         lines = packed(entries, width)
         if len(lines) > room:
             shown = bisect_left(range(len(entries)), room, key=lambda count: len(packed(entries[:count], width))) - 1

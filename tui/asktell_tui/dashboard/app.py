@@ -66,7 +66,7 @@ class Dashboard(App[None]):
         *(Binding(str(number), f"tab({number})", show=False) for number in range(1, 6)),
         Binding("tab", "turn(1)", show=False, priority=True),
         Binding("shift+tab", "turn(-1)", show=False, priority=True),
-        Binding("n", "next_study", "Next study"),
+        Binding("n", "next_study", "Study"),
         Binding("t", "switch_theme", show=False),
         Binding("question_mark", "help", "Help"),
         Binding("q,ctrl+c", "leave", "Quit"),

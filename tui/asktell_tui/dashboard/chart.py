@@ -121,11 +121,11 @@ def _legend(plot: Plot, palette: Palette) -> list[Text]:
     if plot.heat is not None and np.isnan(plot.heat.values).any():
         keys.append(("╱", palette.muted, "infeasible"))
     entries = [Text.assemble((glyph, style), (f" {label}", palette.muted)) for glyph, style, label in keys]
-    return entries if plot.heat is None else [_ramp(plot.heat, palette), *entries]
+    return entries if plot.heat is None else [*_ramp(plot.heat, palette), *entries]
 
 
-def _ramp(heat: Heat, palette: Palette) -> Text:
-    """From dark to bright, with the value at each end."""
+def _ramp(heat: Heat, palette: Palette) -> list[Text]:
+    """From dark to bright, with the value at each end; in parts, so that long numbers wrap whole."""
     scale = heat.scale
     digits = digits_to_tell_apart(max(abs(scale.low), abs(scale.high)), scale.high - scale.low)
     low = "≤" * bool((heat.values < scale.low).any()) + number(scale.low, digits)
@@ -133,4 +133,4 @@ def _ramp(heat: Heat, palette: Palette) -> Text:
     dark, bright = (high, low) if heat.low_is_bright else (low, high)
     colours = [("█", Style(color=HEAT[level * (HEAT_LEVELS - 1) // 9])) for level in range(10)]
     ramp = [shade * 2 for shade in SHADES] if palette.plain else colours
-    return Text.assemble((f"{dark} ", palette.muted), *ramp, (f" {bright} {scale.label}".rstrip(), palette.muted))
+    return [Text(dark, palette.muted), Text.assemble(*ramp), Text(f"{bright} {scale.label}".rstrip(), palette.muted)]

@@ -28,4 +28,4 @@ class Latest(Panel):
             label = fitted(str(id), id_width, right=True) + "  " + state_label(state, id, self.palette, explain=True)
             value = number(float(ledger.value[id]), digits) if ledger.state[id] == COMPLETE else ""
             lines.append(spread(label, Text(value), width))
-        return lines
+        return lines or [Text("None yet.", self.palette.muted)]

@@ -44,7 +44,7 @@ class Pictures:
     shares: dict[str, float]
     slice: Plot
     map: Plot | None
-    has_model: bool
+    remark: str  # on how to read them
 
 
 def pictures_of(frame: Frame, choices: Choices) -> Pictures | str:
@@ -54,7 +54,10 @@ def pictures_of(frame: Frame, choices: Choices) -> Pictures | str:
     names = landscape.ranked_names()
     across, *up = choices.among(names)
     heat = landscape.map(across, up[0], choices.layer) if up else None
-    return Pictures(names, landscape.importance, landscape.slice(across), heat, frame.optimizer.has_surrogate)
+    remark = "limits aside" if frame.state.settings.require else "through x*"
+    if not frame.optimizer.has_surrogate:
+        remark = "no model"
+    return Pictures(names, landscape.importance, landscape.slice(across), heat, remark)
 
 
 class Model(View):
@@ -122,11 +125,11 @@ class Model(View):
         self._rank(pictures)
         along, over = self.query_one("#slice", Chart), self.query_one("#map", Chart)
         along.show(pictures.slice)
-        along.remark("" if pictures.has_model else "no model")
+        along.remark(pictures.remark)
         over.display = pictures.map is not None
         if pictures.map is not None:
             over.show(pictures.map)
-            over.remark("through x*" if pictures.has_model and len(pictures.names) > 2 else "")
+            over.remark(pictures.remark)
 
     def _choose(self, choices: Choices) -> None:
         self.choices = choices
@@ -156,7 +159,7 @@ class Model(View):
     def _show_note(self, note: str) -> None:
         self._pictures = None
         self.query_one(Ranking).show((), {}, ())
-        for chart, title in zip(self.query(Chart), ("Slice through x*", "Map"), strict=True):
+        for chart, title in zip(self.query(Chart), ("Slice", "Map"), strict=True):
             chart.show_note(note, title)
 
 

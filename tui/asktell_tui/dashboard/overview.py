@@ -30,6 +30,7 @@ class Overview(View):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("b", "best", "Best in full"),
         Binding("z", "zoom", "Zoom"),
+        Binding("t", "app.switch_theme", "Theme"),
     ]
     frame: Frame | None = None
     whole_range = False

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.ledger import PENDING
+from asktell.core.ledger import COMPLETE, PENDING
 from asktell.core.recorder import Recorder
 from asktell.core.state import State
 from asktell.core.stopping import Stop
@@ -77,7 +77,9 @@ def standing_of(contents: Contents, path: Path, pace: Pace | None, now: float) -
         resume = f"asktell run {shlex.quote(str(path))}" if notes.configured else "its script"
         return Standing("stalled", f"its process is gone; resume with {resume}")
     usual = 0.0 if pace is None else _STALL_FACTOR * pace.longest_wait
-    if pace is not None and quiet > max(_LEAST_STALL, usual) and (pending or path.is_file()):
+    # Runs that failed at once say nothing of how long one takes.
+    is_due = (pending > 0 or path.is_file()) and state.ledger.count(COMPLETE) > 0
+    if pace is not None and is_due and quiet > max(_LEAST_STALL, usual):
         return Standing("stalled", f"silent for {duration(quiet)}; the longest wait was {duration(pace.longest_wait)}")
     if attended:
         running = pending > 0 or quiet <= max(_LEAST_STALL, usual)

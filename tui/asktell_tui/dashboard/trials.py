@@ -34,7 +34,7 @@ Sortable = tuple[Column, np.ndarray[Any, Any]]  # with the number that orders ea
 
 class Trials(View, can_focus=False):
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "open", "Details", key_display="enter"),
+        Binding("enter", "open", "Open", key_display="enter"),
         Binding("s", "sort_next", "Sort"),
         Binding("r", "reverse", "Reverse"),
         Binding("f", "filter", "Filter"),
