@@ -62,8 +62,9 @@ class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
         return DiscreteGASSRecord(theta=Categorical.of(np.concatenate(theta), cube.levels))
 
     def _record_fits(self, record: DiscreteGASSRecord) -> bool:
-        same_levels = np.array_equal(record.theta.levels, self.space.cube.levels)
-        return super()._record_fits(record) and same_levels and record.theta.is_sound(self.space.dim)
+        theta, levels = record.theta, self.space.cube.levels
+        same_levels = np.array_equal(theta.levels, levels) and theta.log_p.shape == (levels.sum(),)
+        return super()._record_fits(record) and same_levels and theta.is_sound(self.space.dim)
 
     def _draw(self, record: DiscreteGASSRecord, rng: Rng, n: int) -> Floats:
         """From f(·; θ) within the constraints: by rejection, and by Metropolis chains where that is too slow."""
@@ -97,7 +98,7 @@ class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
 
     def _usual_iterations(self) -> float:
         """Few, since a level that a small elite misses by chance is soon lost."""
-        return 20 + 8 * math.sqrt(self.space.dim)
+        return 25 + 13 * math.sqrt(self.space.dim)
 
     def _usual_step(self, record: DiscreteGASSRecord) -> float:
         return 0.4

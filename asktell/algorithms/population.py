@@ -77,9 +77,9 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
         return ids.ndim == 1 and bool(((ids >= 0) & (ids < self._next_id)).all())
 
     def _learn(self, record: PopulationRecordT) -> PopulationRecordT | None:
-        ledger, own = self._state.ledger, self._own(record)
-        ids = np.concatenate([record.late, np.arange(record.first, self._next_id)])
-        ids = ids[ledger.inside[ids] & (ledger.origin[ids] != CONFIRMING) & ~np.isin(ids, own[: record.centred])]
+        ledger, centre = self._state.ledger, self._own(record)[: record.centred]
+        ids = np.concatenate([record.late, np.delete(np.arange(record.first, self._next_id), centre - record.first)])
+        ids = ids[ledger.inside[ids] & (ledger.origin[ids] != CONFIRMING)]
         pending = ledger.state[ids] == PENDING
         if (~pending).sum() < record.size - record.centred or (pending.any() and not self._overlaps(record)):
             return None
@@ -88,7 +88,7 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
             record = self._watched(self._updated(record, sample), sample)
         if self.settings.deterministic and record.stalled > self._patience(record):
             return self._planned(replace(self._initial(restart=True), first=self._next_id))
-        centres = self._useful_centres(record)
+        centres = () if self.settings.deterministic else self._useful_centres(record)
         return self._planned(replace(record, k=record.k + 1, first=self._next_id, late=ids[pending], centres=centres))
 
     def _propose(self, record: PopulationRecordT, n: int | None, most: int | None) -> Proposal[PopulationRecordT]:
@@ -104,7 +104,7 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
         if not len(usable := np.flatnonzero((ledger.state == COMPLETE) & ledger.inside)):
             return None
         if self.settings.deterministic:  # the best result outranks this estimate, which only carries the measures
-            estimate = sample_mean(int(usable[-1]), self._results(usable[-1:]).y, "observed")
+            estimate = sample_mean(int(usable[-1]), self._values(usable[-1:]), "observed")
         else:
             estimate = self._measured_centre(record) or self._unmeasured_centre(record, usable[-2 * record.size :])
         schedule = {"step": self._step_size(record), "population": self._candidates(record.k)}
@@ -153,7 +153,8 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
 
     def _watched(self, record: PopulationRecordT, sample: Sample) -> PopulationRecordT:
         """The record with a note of whether this population improved on all before it."""
-        median, level = np.quantile(sample.h[np.isfinite(sample.h)], [0.5, 0.75], method="lower").tolist()
+        ranked = np.sort(sample.h[np.isfinite(sample.h)])
+        median, level = (float(ranked[int(share * (len(ranked) - 1))]) for share in (0.5, 0.75))
         if record.level is None or level > record.level:
             return replace(record, level=level, stalled=0)
         blame = self._noise_share(record, spread=(level - median) / _NORMAL_QUARTILE)
@@ -193,7 +194,7 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
         """The centre, with the mean of the results nearest to it. No interval would be honest."""
         sample = self._sample(recent)
         if (sample.u == sample.u[0]).all():
-            return sample_mean(int(recent[0]), self._results(recent).y, "observed")
+            return sample_mean(int(recent[0]), self._values(recent), "observed")
         centre = self._centre(record if record.level is not None else self._updated(record, sample))
         nearest = np.argsort(np.square(sample.u - centre).sum(axis=1), kind="stable")[: math.isqrt(len(recent)) + 1]
         return Estimate(centre, sample_mean(centre, sample.h[nearest], "observed").mean, None, "observed")

@@ -147,6 +147,10 @@ class FullGaussian(Family, frozen=True, tag="full"):
     axes: Floats  # the principal axes, as columns
     sigma: Floats  # along each of them
 
+    def __post_init__(self) -> None:
+        if self.axes.shape != self.mu.shape * 2 or self.sigma.shape != self.mu.shape:
+            raise ValueError("mu, axes and sigma differ in size")
+
     @classmethod
     def from_root(cls, mu: Floats, root: Floats) -> Self:
         """The member with covariance root · rootᵀ. Forming that product would lose the thin directions."""
