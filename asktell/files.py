@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ StrPath = str | os.PathLike[str]
 
 BYTE_ORDER_MARK = "\ufeff"
 _MARKED = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins with UTF-16's
+_ALL_ACCENTS = re.compile(rb"[\x80-\xff]{4,}")  # no Western word; Cyrillic, Chinese or Japanese in its own code page
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
@@ -35,16 +36,34 @@ def read_bytes(path: StrPath, limit: int = limits.FILE_BYTES) -> bytes:
 
 
 def read_text(path: StrPath, limit: int = limits.FILE_BYTES) -> str:
-    return decode(read_bytes(path, limit))
+    return decode_file(read_bytes(path, limit), path)
 
 
-def decode(data: bytes, *, keep_line_ends: bool = False) -> str:
+def decode_file(data: bytes, name: StrPath, *, keep_line_ends: bool = False) -> str:
+    """As `decode`, but text that would be garbled is refused."""
+    encoding, bad = _encoding_of(data), None
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        bad = error.start
+    if bad is None and encoding == "cp1252":
+        bad = next((run.start() for run in _ALL_ACCENTS.finditer(data) if len(set(run[0])) >= 4), None)
+    if bad is not None:
+        line = data[:bad].decode(encoding, errors="replace").count("\n") + 1
+        raise AskTellError(f"{name}: line {line} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+    return text.lstrip(BYTE_ORDER_MARK) if keep_line_ends else _plain(text)
+
+
+def decode(data: bytes) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, without a byte-order mark, and with \\n ending each line."""
-    text = data.decode(encoding_of(data), errors="replace").lstrip(BYTE_ORDER_MARK)
-    return text if keep_line_ends or "\r" not in text else text.replace("\r\n", "\n").replace("\r", "\n")
+    return _plain(data.decode(_encoding_of(data), errors="replace"))
 
 
-def encoding_of(data: bytes) -> str:
+def _plain(text: str) -> str:
+    return text.lstrip(BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding_of(data: bytes) -> str:
     """The codec that the bytes mark or fit. It keeps a byte-order mark as a character."""
     for encoding in _MARKED:
         if data.startswith(BYTE_ORDER_MARK.encode(encoding)):
@@ -53,12 +72,15 @@ def encoding_of(data: bytes) -> str:
     for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:  # mostly ASCII, two bytes a letter
             return encoding
-    try:
-        if not data.isascii():
-            codecs.decode(data, "utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    if data.isascii():
+        return "utf-8"
+    # Windows-1252 hardly ever forms a letter of UTF-8 by chance, so a stray byte does not outvote those.
+    text = data.decode(errors="replace")
+    strays, beyond_ascii = (
+        text.count("\ufffd") - data.count("\ufffd".encode()),
+        len(text) - len(text.encode("ascii", "ignore")),
+    )
+    return "utf-8" if 2 * strays <= beyond_ascii else "cp1252"
 
 
 def parse_json(text: str) -> Any:

@@ -28,6 +28,19 @@ def test_a_snapshot_loads_from_any_encoding(tmp_path, encoding):
     assert at.load(tmp_path / "s.json").to_json() == original.to_json()
 
 
+@pytest.mark.parametrize("second", ["привет".encode("cp1251"), "注文の量".encode("cp932"), "größe".encode() + b"\xe9"])
+def test_text_that_would_be_garbled_is_refused_by_line(second):
+    with pytest.raises(at.AskTellError, match=r"line 2 .* UTF-8"):
+        files.decode_file(b"first\n" + second, "a.toml")
+
+
+def test_a_snapshot_with_sorted_keys_keeps_its_order_of_parameters():
+    original = optimizer(space=at.Space({"y": at.Real(0, 1), "x": at.Real(0, 1)}))
+    original.tell(original.ask(1), [1.0])
+    original.ask(1)
+    assert at.from_json(json.dumps(json.loads(original.to_json()), sort_keys=True)).to_json() == original.to_json()
+
+
 @given(st.binary(max_size=40))
 def test_any_bytes_decode(data):
     assert "\r" not in files.decode(data)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -17,27 +17,33 @@ from asktell.core.settings import Settings
 from asktell.core.state import Search, State
 from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief
-from asktell.files import BYTE_ORDER_MARK, check_nesting, decode
+from asktell.files import BYTE_ORDER_MARK, check_nesting, decode_file
 from asktell.space import Choice, Space
 from asktell.space.space import SpaceSpec
 
 FORMAT = 1
 
+# A JSON Schema cannot be derived from NumPy's types, so these say what the arrays hold.
+_NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
+_Numbers = Annotated[Floats, msgspec.Meta(extra_json_schema=_NUMBERS)]
+_Rows = Annotated[Floats, msgspec.Meta(extra_json_schema={"type": "array", "items": _NUMBERS})]
+_Integers = Annotated[Ints, msgspec.Meta(extra_json_schema={"type": "array", "items": {"type": "integer"}})]
+
 
 class TrialColumns(msgspec.Struct, frozen=True, kw_only=True):
     """Entry i of each column belongs to trial i. Null stands for what was not told."""
 
-    x: Floats
-    seed: Ints
+    x: _Rows
+    seed: _Integers
     state: list[TrialState]
     origin: list[Origin]
-    value: Floats
-    stderr: Floats | None = None
-    gradient: Floats | None = None
-    outputs: dict[str, Floats] = {}
+    value: _Numbers
+    stderr: _Numbers | None = None
+    gradient: _Rows | None = None
+    outputs: dict[str, _Numbers] = {}
     reasons: dict[int, str] = {}  # by id
-    released: Ints  # the ids of trials that were ever released
-    queued: Ints  # and of those that wait to be offered again
+    released: _Integers  # the ids of trials that were ever released
+    queued: _Integers  # and of those that wait to be offered again
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
@@ -59,7 +65,7 @@ def dumps(state: State) -> bytes:
 
 
 def loads(data: bytes | str) -> State:
-    text = decode(data) if isinstance(data, bytes) else data.lstrip(BYTE_ORDER_MARK)
+    text = decode_file(data, "The snapshot") if isinstance(data, bytes) else data.lstrip(BYTE_ORDER_MARK)
     check_nesting(text)
     try:
         check_format(text)
@@ -72,6 +78,8 @@ def check_format(json: bytes | str) -> None:
     """The format is read alone and first, because a later one may differ in everything else."""
     if (found := codec.decode(json, _Header).format) is None:
         raise AskTellError('This is no asktell snapshot: it has no "format". Use a file that save or snapshot wrote.')
+    if not isinstance(found, int | float):
+        raise damaged(f"its format must be a number, not {brief(found)}")
     if found != FORMAT:
         raise AskTellError(f"This has format {brief(found)}, but this asktell reads format {FORMAT}. Upgrade asktell.")
 
@@ -109,13 +117,24 @@ def snapshot_of(state: State) -> Snapshot:
 def state_of(snapshot: Snapshot) -> State:
     state = State(Space.from_spec(snapshot.space), snapshot.settings)
     state.ledger = _ledger_of(snapshot.trials, state.space)
-    state.history, state.record = History(snapshot.history), snapshot.record
+    state.history, state.record = _history_of(snapshot.history, state.space), snapshot.record
     state.search = msgspec.structs.replace(snapshot.search)
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.ledger) - 1, 0):
         raise damaged("search.confirming_from is no trial")
     if not state.ledger.count(PENDING):  # nothing ran while the snapshot lay on disk
         state.search.clock = None
     return state
+
+
+def _history_of(rows: list[Progress], space: Space) -> History:
+    """With the parameters in their declared order again, in case a tool has sorted the keys."""
+
+    def in_order(row: Progress) -> Progress:
+        if row.params.keys() != set(space.names):
+            raise damaged(f"row {row.iteration} of the history has other parameters than the space")
+        return msgspec.structs.replace(row, params={name: row.params[name] for name in space.names})
+
+    return History(row if tuple(row.params) == space.names else in_order(row) for row in rows)
 
 
 def _ledger_of(trials: TrialColumns, space: Space) -> Ledger:

@@ -19,7 +19,6 @@ from asktell.files import parse_json
 from asktell.space import Space
 from asktell.study.numerals import is_failure, printed_number
 
-_KEYWORDS = ("stderr", "gradient")
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00\x1a]")
 
 
@@ -53,7 +52,7 @@ def run_of(result: object, space: Space, settings: Settings) -> Run:
     if isinstance(result, Mapping):
         named = {settings.objective, *(name for relation in settings.requirements for name in relation.weights)}
         outputs = dict(result)
-        stderr, gradient = (None if key in named else outputs.pop(key, None) for key in _KEYWORDS)
+        stderr, gradient = (None if key in named else outputs.pop(key, None) for key in ("stderr", "gradient"))
         result = outputs["value"] if settings.objective is None and "value" in outputs else outputs
     try:
         return Run(one_outcome(space, settings, result, stderr, gradient))
@@ -97,9 +96,11 @@ def _without_pattern(text: str, last: str, settings: Settings) -> object:
     if len(found) > limits.OUTPUTS:
         raise AskTellError(f"The result has {len(found):,} outputs; the limit is {limits.OUTPUTS:,}. Write fewer.")
     # Files also hold names, dates and lists, which are no outputs.
-    wanted = (settings.objective or "value", "gradient")
-    found = {key: np.nan if value is None and key not in _KEYWORDS else value for key, value in found.items()}
-    return {key: value for key, value in found.items() if key in wanted or isinstance(value, float | bool)}
+    objective = settings.objective or "value"
+    outputs = {key: value for key, value in found.items() if key == "gradient" or isinstance(value, float | bool)}
+    if objective in found:
+        outputs[objective] = np.nan if found[objective] is None else found[objective]
+    return outputs
 
 
 def _matched(text: str, last: str, pattern: str) -> object:

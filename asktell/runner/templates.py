@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell.errors import AskTellError, brief
-from asktell.files import decode, read_bytes
+from asktell.files import decode, decode_file, read_bytes
 
 _PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 _XML_ENCODING = re.compile(r"""<\?xml[^>]*\sencoding=["']([\w.-]+)["']""")
@@ -35,11 +35,15 @@ class Template:
     def read(cls, path: Path, encoding: str | None) -> Template:
         """Whatever an editor saved becomes plain UTF-8, unless an encoding is given or the file declares one."""
         data = read_bytes(path)
-        text, mode = decode(data), path.stat().st_mode | 0o200
-        if encoding is None and (declared := _XML_ENCODING.match(text)) and declared[1].lower() != "utf-8":
+        mode = path.stat().st_mode | 0o200
+        if (
+            encoding is None
+            and (declared := _XML_ENCODING.match(decode(data[:400])))
+            and declared[1].lower() != "utf-8"
+        ):
             encoding = declared[1]
         if encoding is None:
-            return cls(text.replace("\n", os.linesep), "utf-8", mode)
+            return cls(decode_file(data, path).replace("\n", os.linesep), "utf-8", mode)
         try:
             return cls(codecs.decode(data, encoding), encoding, mode)
         except (UnicodeError, LookupError) as error:

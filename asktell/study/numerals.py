@@ -13,6 +13,7 @@ _PRINTED = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+))?", re.
 _LETTERLESS = re.compile(r"([+-]?\d?\.\d+)([+-][123]\d\d)")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?:inf|ind|qnan)0*)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f])\d{3}(?:(?P=group)\d{3})*(?P<rest>[.,]\d*)?")
+_LOOKALIKES = str.maketrans("−－＋．，", "--+.,")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each have two readings
 
 
@@ -70,7 +71,7 @@ class Style:
 
 
 def _plain(text: str) -> str:
-    return text.strip().replace("−", "-")
+    return text.strip().translate(_LOOKALIKES)
 
 
 def _grouped(text: str) -> re.Match[str] | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from asktell import limits
 from asktell.core.state import State
 from asktell.errors import AskTellError, brief, listed
-from asktell.files import StrPath, decode, read_bytes
+from asktell.files import StrPath, decode_file, read_bytes
 from asktell.study.columns import OWN, VALUE, Column, folded, from_text, output_names
 
 _SEPARATORS = ",;\t|"
@@ -33,7 +33,7 @@ def read_sheet(path: StrPath, state: State, value_label: str | None = None) -> S
     data = read_bytes(path)
     if data.startswith(_WORKBOOKS):
         raise AskTellError(f"{path} is a workbook, not text. Save its sheet as CSV.")
-    lines = list(io.StringIO(decode(data, keep_line_ends=True), newline=""))
+    lines = list(io.StringIO(decode_file(data, path, keep_line_ends=True), newline=""))
     names = _Names(state, value_label)
     limit = csv.field_size_limit(limits.FILE_BYTES)
     try:

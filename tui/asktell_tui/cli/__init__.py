@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import functools
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -24,6 +26,9 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
 
 
 def main() -> None:
+    # Most of a short command is importing and exiting, and a sixth of that is the search for garbage.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks Δ must still get its message
             stream.reconfigure(errors="backslashreplace")
