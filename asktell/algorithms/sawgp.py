@@ -139,9 +139,8 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
     def _restarted(self, record: SAwGPRecord) -> SAwGPRecord:
         """Steps 2.1 and 2.2."""
         peak, deltas = self._peak_and_deltas(record)
-        # The process sees no gradients, so by default it overrules told ones only when it is sure.
-        is_wary = self.options.gradient == "told" and self.options.period is None
-        if is_wary and not _is_surely_higher(self._surrogate(record), peak, record.point):
+        # Without a period it gives up the iterate only for a clear gain: the steps may know more than the process.
+        if self.options.period is None and not _is_clearly_higher(self._surrogate(record), peak, record.point):
             peak = record.point
         restarts, modelled = record.restarts + 1, len(self._results())
         return replace(record, point=peak, is_restart=True, deltas=deltas, restarts=restarts, modelled=modelled)
@@ -211,8 +210,8 @@ class SAwGPSimple(SAwGP):
     samples_the_ball = False
 
 
-def _is_surely_higher(process: GaussianProcess, one: Floats, other: Floats) -> bool:
-    """By two standard deviations of the difference."""
+def _is_clearly_higher(process: GaussianProcess, one: Floats, other: Floats) -> bool:
+    """By a standard deviation of the difference."""
     both, contrast = np.array([one, other]), np.array([1.0, -1.0])
     variance = max(float(contrast @ process.covariance(both, both) @ contrast), 0)
-    return bool(contrast @ process.mean(both) > 2 * process.prior.scale * math.sqrt(variance))
+    return bool(contrast @ process.mean(both) > process.prior.scale * math.sqrt(variance))
