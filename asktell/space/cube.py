@@ -34,8 +34,8 @@ class Cube:
         top = np.where(self.is_discrete, self.low + (self.levels - 1) * self.step, self.high)
         self._origin = self._stretch(self.low - self.step / 2)
         self._width = self._stretch(top + self.step / 2) - self._origin
-        digits = [max(_decimals(low), _decimals(step)) for low, step in zip(self.low, self.step, strict=True)]
-        self._decimals = [(j, digits[j]) for j in np.flatnonzero(self.is_discrete) if 0 < digits[j] <= 22]
+        digits = self.is_discrete * np.array([max(map(_decimals, pair)) for pair in np.c_[self.low, self.step]], int)
+        self._decimals = {count: np.flatnonzero(digits == count) for count in set(digits.tolist()) if 0 < count <= 22}
 
     def to_unit(self, x: Floats) -> Floats:
         """(..., all parameters) to (..., dim). Rows outside the bounds land outside the cube."""
@@ -56,8 +56,8 @@ class Cube:
             on = self.is_discrete
             level = np.clip(np.rint((values[..., on] - self.low[on]) / self.step[on]), 0, self.levels[on] - 1)
             values[..., on] = self.low[on] + level * self.step[on]
-            for j, digits in self._decimals:  # so that three steps of 0.1 print as 0.3
-                values[..., j] = np.round(values[..., j], digits)
+            for digits, axes in self._decimals.items():  # so that three steps of 0.1 print as 0.3
+                values[..., axes] = np.round(values[..., axes], digits)
         values = np.clip(values, self.low, self.high) + 0.0  # adding zero turns -0.0 into 0.0
         if not len(self.fixed):
             return values

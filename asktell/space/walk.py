@@ -64,7 +64,7 @@ class Walk:
         lattice = (moves[:, integer] != 0).any(axis=1)
         # Beside a whole step, a continuous move slides the point along an inequality that both are in.
         sign = sign * np.where(lattice[second], lattice[first], np.where(lattice[first], rng.random(n) ** 3, 1))
-        direction = np.asarray(moves[first] + sign[:, None] * moves[second], float)
+        direction = moves[first] + sign[:, None] * moves[second]
         if guides is not None:
             rows = np.flatnonzero(rng.random(n) < _GUIDED)
             one, other = rng.integers(len(guides), size=(2, len(rows)))
@@ -78,7 +78,7 @@ class Walk:
 
     @cached_property
     def _into_basis(self) -> Floats:
-        return np.linalg.pinv(self._polytope.moves)
+        return np.linalg.pinv(self._polytope.moves).astype(float)
 
     def _chord(self, g: Floats, direction: Floats) -> tuple[Floats, Floats, Bools]:
         """The lengths between which g + length · direction is feasible, and whether they must be whole."""
