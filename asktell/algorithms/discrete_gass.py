@@ -98,7 +98,7 @@ class DiscreteGASS(PopulationMethod[DiscreteGASSOptions, DiscreteGASSRecord]):
 
     def _usual_iterations(self) -> float:
         """Few, since a level that a small elite misses by chance is soon lost."""
-        return 25 + 13 * math.sqrt(self.space.dim)
+        return 20 + 8 * math.sqrt(self.space.dim)
 
     def _usual_step(self, record: DiscreteGASSRecord) -> float:
         return 0.4
