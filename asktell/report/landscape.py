@@ -176,5 +176,5 @@ class Landscape:
 
 def _spanning(values: Floats) -> Axis:
     known = values[np.isfinite(values)]
-    wide_enough = len(known) and np.ptp(known) > 1e-14 * np.abs(known).max()
+    wide_enough = len(known) and np.ptp(known) > max(1e-14 * np.abs(known).max(), 1 / axes.LARGEST)
     return Axis(float(known.min()), float(known.max())) if wide_enough else axes.around(known)

@@ -36,6 +36,11 @@ def test_importance_matches_the_variances_of_an_additive_function():
     assert landscape(CASES["constant"]()).importance == {}
 
 
+@pytest.mark.parametrize(("offset", "scale"), [(500.0, 0.0), (0.0, 2e-323), (1e18, 1.0)])
+def test_a_map_without_visible_variation_still_has_a_scale(offset, scale):
+    assert landscape(bowl(SQUARE, offset=offset, scale=scale, count=3)).map("a", "b", "mean").heat.scale.ticks(6)
+
+
 def test_the_layers_of_a_map():
     view = landscape(bowl(SQUARE))
     mean, sd, density = (view.map("a", "b", layer).heat for layer in ("mean", "sd", "density"))
