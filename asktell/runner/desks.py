@@ -13,12 +13,14 @@ import numpy as np
 from asktell.core.events import Outcomes
 from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import Recorder
+from asktell.core.trials import Batch
 from asktell.errors import AskTellError, ConflictError, PendingError, listed
 from asktell.runner.logs import append_log
 from asktell.runner.receipts import Receipts
 from asktell.runner.results import Run
 from asktell.study import Study, layout
 from asktell.study.owners import this_process
+from asktell.study.study import Thinking
 
 logger = logging.getLogger("asktell")
 
@@ -30,6 +32,10 @@ class Desk:
 
     def begin(self) -> None:
         self.target.release()
+
+    def ask(self, n: int, thinking: Thinking) -> Batch:
+        with thinking():
+            return self.target.ask(n)
 
     def hold(self, id: int, run: Run) -> None:
         """Called from any thread as soon as a run has ended."""
@@ -60,6 +66,9 @@ class StudyDesk(Desk):
 
     def begin(self) -> None:
         """Nothing to do: a study's own ask offers released trials, and those of dead processes, first."""
+
+    def ask(self, n: int, thinking: Thinking) -> Batch:
+        return self._study._ask(n, this_process(), thinking)
 
     def hold(self, id: int, run: Run) -> None:
         if run.succeeded:

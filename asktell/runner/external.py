@@ -61,7 +61,8 @@ def _advice(program: Program, folder: Path) -> str:
 
 def _keep_best(study: Study) -> None:
     """Delete the folders of successful runs, but for that of the best result that meets the requirements."""
-    folders = {int(path.name): path for path in (study.folder / layout.RUNS).glob("*") if path.name.isdecimal()}
+    logs = (study.folder / layout.RUNS).glob(f"*/{layout.LOG}")
+    folders = {int(log.parent.name): log.parent for log in logs if log.parent.name.isdecimal()}
     with study._reading() as contents:
         ledger = contents.state.ledger
         ids = ledger.ids(COMPLETE)

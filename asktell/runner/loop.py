@@ -20,6 +20,8 @@ from asktell.runner.probation import Probation
 from asktell.runner.results import Lost, Run, RunError, failure
 from asktell.runner.workers import Workers
 
+_Ended = tuple[int, Run | BaseException]  # by trial
+
 _POLL = 0.25  # seconds between looks at what other processes have done
 _MOST_LOSSES = 3  # of one trial, which by then is the likely cause
 
@@ -31,7 +33,7 @@ class Loop:
         self._desk, self._workers, self._probation, self._on_turn = desk, workers, probation, on_turn
         self._slots: dict[int, int] = {}  # of the trials under way, by id
         self._futures: dict[int, Future[Run]] = {}
-        self._finished: queue.SimpleQueue[tuple[int, Run | BaseException]] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
         self._untold: dict[int, Outcomes] = {}
         self._losses: Counter[int] = Counter()
         self._interrupts = Interrupts()
@@ -66,11 +68,12 @@ class Loop:
     def _fill(self) -> None:
         with self._interrupts.allowed():
             free = self._workers.count() - len(self._slots)
-            trials = list(self._desk.target.ask(free)) if free > 0 and self._probation.wants_more else []
+        if free <= 0 or not self._probation.wants_more:
+            return
+        # Someone may have released a trial that is still ours.
+        trials = [trial for trial in self._desk.ask(free, self._interrupts.allowed) if trial.id not in self._slots]
         taken = set(self._slots.values())
         slots = (slot for slot in itertools.count() if slot not in taken)
-        # Someone may have released a trial that is still ours.
-        trials = [trial for trial in trials if trial.id not in self._slots]
         self._slots |= {trial.id: next(slots) for trial in trials}
         for trial in trials:
             self._start(trial)
@@ -95,33 +98,41 @@ class Loop:
         else:
             self._finished.put((id, run))
 
-    def _next(self, timeout: float) -> list[tuple[int, Run | BaseException]]:
+    def _next(self, timeout: float) -> list[_Ended]:
         """All that have ended, after waiting for one. An interrupt waits too, or it might drop that one."""
-        ended: list[tuple[int, Run | BaseException]] = []
+        ended: list[_Ended] = []
         with contextlib.suppress(queue.Empty):
             while True:
                 ended.append(self._finished.get(timeout=0 if ended else timeout))
         return ended
 
-    def _collect(self, ended: list[tuple[int, Run | BaseException]]) -> None:
-        fatal = None
+    def _collect(self, ended: list[_Ended]) -> None:
+        """Take in every result before raising any error. A trial that keeps its slot is released at the end."""
         for id, run in ended:
             if _is_loss(run):
-                self._losses[id] += 1
-                if self._losses[id] >= _MOST_LOSSES:
-                    run = Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True)
+                self._lose(id)
             # A signal to a whole job ends its runs too, and that is no failure of their points.
-            if isinstance(run, Run) and not (run.broke and self._interrupts.arrived):
-                self._untold |= self._probation.admit(id, run, is_rerun=id < self._first_new)
-            elif _is_loss(run):
-                self._desk.target.release(id)
-            else:
-                fatal = fatal or (run if isinstance(run, BaseException) else None)
-                continue
-            del self._slots[id]
-            self._futures.pop(id, None)
-        if fatal is not None:
-            raise _explained(fatal)
+            elif isinstance(run, Run) and not (run.broke and self._interrupts.arrived):
+                self._admit(id, run)
+        for _, error in ended:
+            if isinstance(error, BaseException) and not _is_loss(error):
+                raise _explained(error)
+
+    def _admit(self, id: int, run: Run) -> None:
+        self._untold |= self._probation.admit(id, run, is_rerun=id < self._first_new)
+        self._vacate(id)
+
+    def _lose(self, id: int) -> None:
+        self._losses[id] += 1
+        if self._losses[id] < _MOST_LOSSES:
+            self._desk.target.release(id)
+            self._vacate(id)
+        else:
+            self._admit(id, Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True))
+
+    def _vacate(self, id: int) -> None:
+        del self._slots[id]
+        self._futures.pop(id, None)
 
     def _tell(self) -> None:
         if self._untold:
@@ -154,9 +165,9 @@ def _explained(error: BaseException) -> BaseException:
     """A simulator's own errors are caught where it runs, so this one is the executor's."""
     if isinstance(error, AskTellError) or not isinstance(error, Exception):
         return error
-    fix = (
-        "A pool of processes needs a function defined at the top of a module." if "pickle" in str(error).lower() else ""
-    )
-    explained = RunError(f"The executor could not run a trial: {type(error).__name__}: {error}. {fix}".strip())
+    message = f"The executor could not run a trial: {type(error).__name__}: {str(error).rstrip('.')}."
+    if "pickle" in message.lower():
+        message += " A pool of processes needs a function defined at the top of a module."
+    explained = RunError(message)
     explained.__cause__ = error
     return explained

@@ -111,8 +111,12 @@ class Program:
         earlier = log.read_bytes()[-limits.LOG_BYTES :] if log.is_file() else b""
         if folder.exists():
             end_orphans(folder)
-            shutil.rmtree(folder)
+            if log.is_file():
+                shutil.rmtree(folder)
+            else:  # not known to be a run's, so not ours to delete
+                folder.rename(folder.with_name(f"{folder.name}.{os.urandom(4).hex()}"))
         folder.mkdir(parents=True)
+        log.touch()
         for name, source in self.copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             if source.is_dir():

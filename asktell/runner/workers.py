@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 import os
 import sys
 import threading
@@ -14,7 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 from asktell import limits
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError
-from asktell.runner.results import Run
+from asktell.runner.results import Run, RunError
 from asktell.space.parameters import whole_number
 
 P = ParamSpec("P")
@@ -74,12 +76,18 @@ def counter(workers: int | None, executor: Any = None) -> Callable[[], int]:
 
 
 def _threads_of(client: Any) -> Callable[[], int]:
-    counted, threads = -_RECOUNT, 0
+    counted, threads = -math.inf, -1
 
     def count() -> int:
         nonlocal counted, threads
         if time.monotonic() - counted >= _RECOUNT:
-            counted, threads = time.monotonic(), sum(client.nthreads().values())
+            try:
+                now = sum(client.nthreads().values())
+            except Exception as error:
+                raise RunError(f"The Dask scheduler does not answer: {error}. Start it, and run again.") from error
+            if threads and not now:
+                logging.getLogger("asktell").warning("The Dask cluster has no workers. Waiting for one.")
+            counted, threads = time.monotonic(), now
         return max(1, threads)  # a waiting task is what makes an adaptive cluster start workers
 
     return count

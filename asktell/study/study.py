@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,8 @@ from asktell.study.store import Store
 
 if TYPE_CHECKING:
     from asktell.core.optimizer import Optimizer
+
+Thinking = Callable[[], contextlib.AbstractContextManager[None]]
 
 
 class Study:
@@ -59,7 +61,9 @@ class Study:
             raise AskTellError(f"A study starts from an optimizer, as at.create makes one, not {brief(optimizer)}.")
         study = cls(folder)
         if study._store.create(optimizer._state):
-            return cls.open(folder)
+            study._store.read()
+            study._store.update_index()
+            return study
         if not exist_ok:
             raise AskTellError(f"{folder} holds a study already. Open it, pass exist_ok=True, or use another folder.")
         with study._writing():
@@ -179,20 +183,20 @@ class Study:
         """A study that is sent to a worker process opens its folder there."""
         return Study.open, (self.folder,)
 
-    def _ask(self, n: int | None, owner: Owner | None) -> Batch:
+    def _ask(self, n: int | None, owner: Owner | None, thinking: Thinking = contextlib.nullcontext) -> Batch:
+        """`thinking` surrounds the algorithm's work, which is the part that is safe to interrupt."""
         with self._mutex:
             self._optimizer()  # imported before others have to wait for it
         with self._writing() as contents:
             optimizer, asker = self._optimizer(), contents.notes.asker
-            if n is not None:
-                optimizer._checked_count(n)
             lost = contents.owned(alive=False)
             # A release also stops the clock of the `seconds` rule, which must skip the time that nobody ran.
             if lost or (contents.state.search.clock is not None and asker is not None and not asker.is_alive()):
                 contents.state.commit(Released(np.array(lost, np.int64)))
             self._store.ask_as(owner)
             try:
-                return optimizer.ask(n)
+                with thinking():
+                    return optimizer.ask(n)
             except PendingError as error:  # the iteration that it may have made stands
                 waiting = error
         raise waiting

@@ -66,6 +66,7 @@ def test_a_stale_file_is_never_a_result(here, study):
     shutil.copy(here / "out.txt", study / "runs" / "1")
     cli("run", study, "--config", config)
     assert states(study) == ["complete", "failed", "failed"]
+    assert [path.read_text() for path in study.glob("runs/1.*/out.txt")] == ["-5"]  # a stranger's folder is kept
     assert "wrote no 'out.txt'" in at.Study.open(study).trials[1].reason
 
 

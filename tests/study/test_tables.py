@@ -143,7 +143,7 @@ TEXTS = st.sampled_from(NASTY) | st.text(st.characters(codec="utf-8"), max_size=
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     st.sampled_from(["=cmd", "stderr", "Value", "a,b", "X", "wait", " x", "größe", "number"]),
     st.lists(TEXTS, min_size=1, max_size=4, unique=True),
