@@ -1,0 +1,70 @@
+"""Every example, run as its own text says, in an empty folder."""
+
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import asktell as at
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": PATH}, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def shortened(example, budget, tmp_path):
+    folder = shutil.copytree(EXAMPLES / example, tmp_path / example)
+    text = re.sub(r"budget = \d+", f"budget = {budget}", (folder / "study.toml").read_text())
+    (folder / "study.toml").write_text(text)
+    return folder / "study.toml"
+
+
+def test_ask_tell(run):
+    assert float(re.search(r"mean ([\d.]+)", run("python", EXAMPLES / "ask_tell.py"))[1]) > 750
+
+
+def test_resume_snapshot(run):
+    assert "Saved 20 trials" in run("python", EXAMPLES / "resume_snapshot.py")
+    assert "Best(" in run("python", EXAMPLES / "resume_snapshot.py")
+
+
+def test_watch_loop(run, tmp_path):
+    assert "Best(" in run("python", EXAMPLES / "watch_loop.py", "0")
+    assert at.Study.open(tmp_path / "peaks").status().complete == 80
+
+
+@pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
+def test_shell_loop(run, tmp_path):
+    assert "best value" in run("bash", shortened("shell_loop", 3, tmp_path).with_name("loop.sh"))
+    trials = at.Study.open(tmp_path / "bowl").trials
+    assert len(trials) == 3 and all(abs(trial.value - (trial.params["x"] - 2) ** 2) <= 0.51 for trial in trials)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")
+def test_call_centre(run, tmp_path):
+    assert "confirmed" in run("asktell", "run", "calls", "--config", shortened("call_centre", 20, tmp_path))
+    assert 9 <= at.Study.open(tmp_path / "calls").best().params["agents"] <= 17
+
+
+@pytest.mark.skipif(not shutil.which("sumo", path=PATH), reason="needs SUMO: pip install eclipse-sumo")
+def test_traffic(run, tmp_path):
+    run("asktell", "run", "signals", "--config", shortened("traffic", 6, tmp_path), "--workers", "2")
+    assert at.Study.open(tmp_path / "signals").status().complete == 6
+    delays = re.findall(
+        r"(?:before|after): ([\d.]+)", run("python", EXAMPLES / "traffic" / "compare.py", "signals", "2")
+    )
+    assert len(delays) == 2 and all(10 < float(delay) < 500 for delay in delays)
