@@ -28,7 +28,8 @@ Fate = Literal["stored", "failed", "known", "blank"]
 _Key = tuple[bytes, float | None]  # a point and its result
 
 _ERRORS_SHOWN = 10
-_SAME_POINT = 0.01  # of a continuous range: people and spreadsheets round what they were asked to run
+# How far a row may lie from its trial, as a share of a continuous range.
+_ROUNDED_BY_PEOPLE, _ROUNDED_BY_SPREADSHEETS = 0.01, 1e-6
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,7 @@ def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], bool], path: 
     errors: list[tuple[int, AskTellError]] = []
     for line, cells in sheet.rows:
         try:
-            row = reader.read(cells)
-            if row.outcomes is None:
+            if (row := reader.read(cells)) is None:
                 lines["blank"].append(line)
             elif store(row):
                 lines["failed" if math.isnan(row.outcomes.values[0]) else "stored"].append(line)
@@ -91,12 +91,11 @@ def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], bool], path: 
 
 
 def _tell(state: State, row: Row) -> bool:
-    assert row.outcomes is not None
     if row.id is None:
         raise AskTellError("The id must be a trial's, a whole number from 0 up. For a new point, use asktell import.")
     ledger, recorder, before = state.ledger, Recorder(state), state.revision
     ids = recorder._ids(row.id)
-    if (differing := _difference(state, row.id, row)) is not None:
+    if (differing := _difference(state, row.id, row, _ROUNDED_BY_PEOPLE)) is not None:
         raise AskTellError(
             f"Trial {row.id} has {differing}. Check that the rows are in order and from this study; "
             "if another point was run, use asktell import."
@@ -107,17 +106,18 @@ def _tell(state: State, row: Row) -> bool:
     return state.revision != before
 
 
-def _difference(state: State, id: int, row: Row) -> str | None:
+def _difference(state: State, id: int, row: Row, share: float) -> str | None:
     """What shows that the row is not of this trial."""
     if row.seed not in (None, state.ledger.seed[id]):
         return f"the seed {state.ledger.seed[id]}, not {row.seed}"
     stored = state.space.params(state.ledger.x[id])
     for name, value in row.params.items():
         p = state.space.parameters[name]
-        if value != stored[name] and (
-            isinstance(p, Choice)
-            or not abs(value - stored[name]) <= (1e-6 * (p.step or 0) or _SAME_POINT * (p.high - p.low))
-        ):
+        if isinstance(p, Choice):
+            same = value == stored[name]
+        else:
+            same = abs(value - stored[name]) <= (share * (p.high - p.low) if p.step is None else 1e-6 * p.step)
+        if not same:
             return f"{name} = {brief(stored[name])}, not {brief(value)}"
     return None
 
@@ -141,10 +141,8 @@ class _Adder:
         self._unmatched.update(zip(keys, ledger.seed[ids].tolist(), strict=True))
 
     def add(self, row: Row) -> bool:
-        assert row.outcomes is not None
         state = self._state
-        is_exported = row.id is not None and row.id < self._count and row.seed is not None
-        if is_exported and _difference(state, row.id or 0, row) is None:
+        if self._is_own_trial(row):
             return _tell(state, row)
         x = state.space.row(row.params)
         key = (_key(x, float(row.outcomes.values[0])), row.seed)
@@ -153,6 +151,12 @@ class _Adder:
             return False
         self._append(x, row.seed, row.outcomes, row.retracted)
         return True
+
+    def _is_own_trial(self, row: Row) -> bool:
+        """Whether it was exported from this study. Another study with the same seed has the same ids and seeds."""
+        if row.id is None or row.id >= self._count or row.seed is None:
+            return False
+        return _difference(self._state, row.id, row, _ROUNDED_BY_SPREADSHEETS) is None
 
     def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
         state, id = self._state, len(self._state.ledger)

@@ -39,7 +39,7 @@ class Row:
     id: int | None
     seed: int | None
     params: Params  # those that have a column
-    outcomes: Outcomes | None  # None if the row has no result
+    outcomes: Outcomes
     retracted: bool
 
 
@@ -49,18 +49,22 @@ class RowReader:
         self.ignored = dict(sheet.others)
         if state.settings.objective is not None:
             self._adopt_outputs(sheet)
-        numeric = [at for column, at in self._columns.items() if column not in (STATE, REASON)]
-        self._styles = _styles(sheet, numeric, decimal)
-        self._choices = {name: _spellings(p) for name, p in state.space.parameters.items() if isinstance(p, Choice)}
+        choices = {name: p for name, p in state.space.parameters.items() if isinstance(p, Choice)}
+        self._choices = {name: _spellings(p) for name, p in choices.items()}
+        texts = {STATE, REASON} | {
+            Column("parameter", name) for name, p in choices.items() if str in map(type, p.choices)
+        }
+        self._styles = _styles(sheet, {at for column, at in self._columns.items() if column not in texts}, decimal)
 
-    def read(self, cells: list[str]) -> Row:
+    def read(self, cells: list[str]) -> Row | None:
+        """None for a row without a result."""
         found = folded(self._cell(cells, STATE))
         if found not in _STATES:
             raise AskTellError(f"There is no state {brief(found)}. {suggest(found, list(_STATES)[:4])}")
         state = _STATES[found]
         outcomes = None if state is None else self._outcomes(cells, state)
         if outcomes is None:
-            return Row(None, None, {}, None, False)
+            return None
         params = {name: self._parameter(cells, name) for kind, name in self._columns if kind == "parameter"}
         return Row(
             self._whole(cells, ID, 0, 2**53),
@@ -130,16 +134,16 @@ class RowReader:
                 self._columns[column] = self.ignored.pop(label)
 
 
-def _styles(sheet: Sheet, positions: list[int], decimal: Decimal | None) -> dict[int, Style]:
+def _styles(sheet: Sheet, numeric: set[int], decimal: Decimal | None) -> list[Style]:
     """A column's own numbers say how to read 1,234; failing that the table's do, and then its separator."""
     if decimal is not None:
         mark, other = ".," if decimal == "point" else ",."
-        return dict.fromkeys(positions, Style(frozenset(mark), frozenset(other)))
-    own = {at: Style.of(cells[at] for _, cells in sheet.rows) for at in positions}
-    decimals = frozenset().union(*(style.decimals for style in own.values()))
-    groups = frozenset().union(*(style.groups for style in own.values()))
+        return [Style(frozenset(mark), frozenset(other))] * len(sheet.header)
+    own = [Style.of(cells[at] for _, cells in sheet.rows if at in numeric) for at in range(len(sheet.header))]
+    decimals = frozenset().union(*(style.decimals for style in own))
+    groups = frozenset().union(*(style.groups for style in own))
     usual = decimals or frozenset("," if sheet.separator == ";" else ".") - groups
-    return {at: Style(style.decimals or usual, groups) for at, style in own.items()}
+    return [Style(style.decimals or usual, groups) for style in own]
 
 
 def _spellings(parameter: Choice) -> dict[object, list[Value]]:

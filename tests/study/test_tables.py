@@ -132,6 +132,18 @@ def test_what_optuna_exports_imports(study, metric):
     assert results(study) == [(theirs.trials[id].params, theirs.trials[id].value) for id in (0, 2, 3, 4)]
 
 
+def test_a_choice_that_looks_like_a_number_is_no_sign_of_a_decimal_comma(tmp_path):
+    study = at.Study.create(tmp_path / "study", optimizer(space=at.Space({"gears": at.Choice(["1,2", "1,3"])})))
+    imported(study, 'gears,value\n"1,2",1.234\n')
+    assert results(study) == [({"gears": "1,2"}, 1.234)]
+
+
+def test_a_near_point_of_another_study_with_the_same_seed_is_a_new_result(study):
+    for size in (100, 101):
+        imported(study, f"id,seed,größe,n,rule,value\n0,77,{size},3,fifo,{size}\n")
+    assert [trial.value for trial in study.trials] == [100, 101]
+
+
 def test_other_columns_of_numbers_become_outputs(tmp_path):
     study = at.Study.create(tmp_path / "study", optimizer(objective="cost"))
     assert "Ignored the columns 'who'" in imported(study, "x,y,Cost,wait,who\n0,1,5,2.5,me\n")

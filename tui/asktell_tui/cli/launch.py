@@ -70,11 +70,7 @@ def _program(folder: Path, config: Config | None) -> Program:
             if (stored := contents.notes.configured) is not None:
                 return Program.load(stored.simulator, Path(stored.here), contents.state.space, contents.state.settings)
     elif config is None:
-        example = (
-            typed("run", "STUDY", "--config", folder)
-            if folder.is_file()
-            else typed("run", folder, "--config", "study.toml")
-        )
+        example = typed("run", *(("STUDY", "--config", folder) if folder.is_file() else (folder, "--config", "FILE")))
         raise AskTellError(f"There is no study at {folder}. Check the path, or create one with: {example}")
     raise AskTellError("There is no simulator to run. Give --config a file with a [simulator] table and its command.")
 
