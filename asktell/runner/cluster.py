@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 import os
 import re
 import shutil
@@ -16,6 +17,8 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from asktell import limits
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
@@ -23,7 +26,7 @@ from asktell.files import in_units, read_bytes
 from asktell.runner.processes import Processes
 from asktell.runner.program import Program, studies_among
 from asktell.runner.results import Lost, Run, RunError
-from asktell.runner.workers import Workers, counter
+from asktell.runner.workers import Workers, size_of
 from asktell.study import Reader, layout
 from asktell.study.owners import Owner, this_process
 
@@ -44,8 +47,8 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
         with contextlib.suppress(Exception):  # it is gone already, or the scheduler is
             client.unregister_worker_plugin(name)
 
-    def start(trial: Trial, slot: int) -> Future[Run]:
-        return client.submit(_run_on_worker, name, trial, slot, pure=False)
+    def start(trial: Trial) -> Future[Run]:
+        return client.submit(_run_on_worker, name, trial, pure=False)
 
     with client:
         for runner in _dead_runners(folder):
@@ -57,7 +60,7 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
                 raise RunError(
                     f"The Dask workers cannot take the job: {error}. Install this asktell on each."
                 ) from error
-            yield Workers(counter(workers, client), start, lambda: remove(name))
+            yield Workers(start, size_of(client, workers), workers, lambda: remove(name))
         finally:
             remove(name)
 
@@ -135,10 +138,25 @@ class Outpost(WorkerPlugin):
         self.program = dataclasses.replace(self.program, here=mirrored(here), copies=copies)
 
 
-def _run_on_worker(name: str, trial: Trial, slot: int) -> Run:
+def _run_on_worker(name: str, trial: Trial) -> Run:
     if not isinstance(outpost := get_worker().plugins.get(name), Outpost):
         raise Lost
-    return outpost.run(trial, slot)
+    with _slot(name) as slot:
+        return outpost.run(trial, slot)
+
+
+@contextlib.contextmanager
+def _slot(runner: str) -> Iterator[int]:
+    """The lowest number that is free on this machine. A lock shares it among workers, and outlives none of them."""
+    for slot in itertools.count():
+        lock = FileLock(Path(tempfile.gettempdir(), runner, f"{slot}.lock"))
+        with contextlib.suppress(Timeout):
+            lock.acquire(blocking=False)
+            break
+    try:
+        yield slot
+    finally:
+        lock.release()
 
 
 def _name_of(runner: Owner) -> str:

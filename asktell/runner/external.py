@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,22 +12,29 @@ import numpy as np
 
 from asktell.core import answers
 from asktell.core.ledger import COMPLETE
+from asktell.core.trials import Trial
 from asktell.runner.desks import StudyDesk
 from asktell.runner.loop import Loop
 from asktell.runner.probation import CommandProbation
 from asktell.runner.processes import Processes
 from asktell.runner.program import Program
-from asktell.runner.workers import Threads, Workers, counter
+from asktell.runner.results import Run
+from asktell.runner.workers import Threads, Workers
 from asktell.study import Study, layout
 
 
 def local_workers(program: Program, folder: Path, workers: int | None) -> Workers:
-    processes, threads = Processes(), Threads()
-    return Workers(
-        counter(workers),
-        lambda trial, slot: threads.submit(program.run, trial, slot, layout.run_folder(folder, trial.id), processes),
-        processes.stop,
-    )
+    size = workers or 1
+    processes, threads, slots = Processes(), Threads(size), deque(range(size))
+
+    def run(trial: Trial) -> Run:
+        slot = slots.popleft()  # there is one for each thread that has its turn
+        try:
+            return program.run(trial, slot, layout.run_folder(folder, trial.id), processes)
+        finally:
+            slots.append(slot)
+
+    return Workers(lambda trial: threads.submit(run, trial), lambda: size, stop=processes.stop)
 
 
 def run_program(study: Study, program: Program, workers: Workers, on_turn: Callable[[], None] = lambda: None) -> None:

@@ -25,7 +25,7 @@ from asktell.runner.loop import Loop
 from asktell.runner.printing import copied_to
 from asktell.runner.probation import FunctionProbation
 from asktell.runner.results import Run, failure, run_of, why_no_answer
-from asktell.runner.workers import Inline, Threads, Workers, counter, is_dask_client
+from asktell.runner.workers import Inline, Threads, Workers, checked_count, is_dask_client, size_of
 from asktell.space import Params, Space
 from asktell.study import Study
 
@@ -55,19 +55,20 @@ def optimize(
     """
     target = optimizer_or_study
     _check_arguments(function, target, executor)
-    count = counter(workers, executor)
-    pool: Any = executor or (Inline() if count() == 1 else Threads())
+    count = checked_count(workers)
+    pool: Any = executor or (Inline() if count in (None, 1) else Threads(count or 1))
     unique = {"pure": False} if is_dask_client(pool) else {}
     space, settings, keeps_logs = target.space, target.settings, isinstance(target, Study)
 
-    def start(trial: Trial, slot: int) -> Future[Run]:
+    def start(trial: Trial) -> Future[Run]:
         return pool.submit(_call, function, trial, space, settings, keeps_logs, **unique)
 
     def explain() -> str:
         return why_no_answer(_state_of(target))
 
     probation = FunctionProbation(_state_of(target).ledger.count(COMPLETE) > 0, lambda: target.done, explain)
-    Loop(StudyDesk(target) if isinstance(target, Study) else Desk(target), Workers(count, start), probation).run()
+    desk = StudyDesk(target) if isinstance(target, Study) else Desk(target)
+    Loop(desk, Workers(start, size_of(pool, count), count), probation).run()
     if (best := target.best()) is None:
         warnings.warn(explain(), stacklevel=2)
     return best

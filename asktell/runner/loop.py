@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import itertools
 import queue
 import time
 from collections import Counter
@@ -31,8 +30,8 @@ class Loop:
         self, desk: Desk, workers: Workers, probation: Probation, on_turn: Callable[[], None] = lambda: None
     ) -> None:
         self._desk, self._workers, self._probation, self._on_turn = desk, workers, probation, on_turn
-        self._slots: dict[int, int] = {}  # of the trials under way, by id
-        self._futures: dict[int, Future[Run]] = {}
+        self._under_way: dict[int, Future[Run] | None] = {}  # by id; None until it has been started
+        self._began, self._admitted = time.monotonic(), 0
         self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
         self._untold: dict[int, Outcomes] = {}
         self._losses: Counter[int] = Counter()
@@ -53,7 +52,7 @@ class Loop:
 
     def _turn(self) -> bool:
         self._fill()
-        if self._slots:
+        if self._under_way:
             self._collect(self._next(_POLL))
         elif settled := self._probation.settle():
             self._untold |= settled
@@ -67,14 +66,12 @@ class Loop:
 
     def _fill(self) -> None:
         with self._interrupts.allowed():
-            free = self._workers.count() - len(self._slots)
+            free = self._workers.places(self._admitted / (time.monotonic() - self._began + 1e-3)) - len(self._under_way)
         if free <= 0 or not self._probation.wants_more:
             return
         # Someone may have released a trial that is still ours.
-        trials = [trial for trial in self._desk.ask(free, self._interrupts.allowed) if trial.id not in self._slots]
-        taken = set(self._slots.values())
-        slots = (slot for slot in itertools.count() if slot not in taken)
-        self._slots |= {trial.id: next(slots) for trial in trials}
+        trials = [trial for trial in self._desk.ask(free, self._interrupts.allowed) if trial.id not in self._under_way]
+        self._under_way |= dict.fromkeys(trial.id for trial in trials)
         for trial in trials:
             self._start(trial)
 
@@ -84,7 +81,7 @@ class Loop:
             return
         try:
             with self._interrupts.allowed():
-                future = self._futures[trial.id] = self._workers.start(trial, self._slots[trial.id])
+                future = self._under_way[trial.id] = self._workers.start(trial)
         except Exception as error:
             raise _explained(error) from error
         future.add_done_callback(functools.partial(self._on_done, trial.id))
@@ -107,7 +104,7 @@ class Loop:
         return ended
 
     def _collect(self, ended: list[_Ended]) -> None:
-        """Take in every result before raising any error. A trial that keeps its slot is released at the end."""
+        """Take in every result before raising any error. A trial that is left under way is released at the end."""
         for id, run in ended:
             if _is_loss(run):
                 self._lose(id)
@@ -120,19 +117,16 @@ class Loop:
 
     def _admit(self, id: int, run: Run) -> None:
         self._untold |= self._probation.admit(id, run, is_rerun=id < self._first_new)
-        self._vacate(id)
+        self._admitted += 1
+        del self._under_way[id]
 
     def _lose(self, id: int) -> None:
         self._losses[id] += 1
         if self._losses[id] < _MOST_LOSSES:
             self._desk.target.release(id)
-            self._vacate(id)
+            del self._under_way[id]
         else:
             self._admit(id, Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True))
-
-    def _vacate(self, id: int) -> None:
-        del self._slots[id]
-        self._futures.pop(id, None)
 
     def _tell(self) -> None:
         if self._untold:
@@ -141,16 +135,16 @@ class Loop:
 
     def _wind_down(self) -> None:
         """Tell what has finished, end what has not, tell what finished meanwhile, and release the rest."""
+        for future in self._under_way.values():
+            if future is not None and not future.done():
+                with contextlib.suppress(Exception):
+                    future.cancel()
         try:
             self._tell_successes()
         finally:
             self._workers.stop()
-        for future in self._futures.values():
-            if not future.done():
-                with contextlib.suppress(Exception):
-                    future.cancel()
         self._tell_successes()
-        self._desk.target.release(sorted({*self._slots, *self._probation.held}))
+        self._desk.target.release(sorted({*self._under_way, *self._probation.held}))
 
     def _tell_successes(self) -> None:
         self._collect([(id, run) for id, run in self._next(0) if isinstance(run, Run) and not run.broke])

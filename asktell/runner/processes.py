@@ -52,7 +52,7 @@ class Processes:
         with self._registered() as wake:
             tree = Tree(folder)
             process = _start(command, folder, {**os.environ, **env, "PWD": str(folder), MARKER: tree.marker})
-            tree.root = process.pid
+            tree.adopt(process.pid)
             pumps = [
                 _thread(_pump, process.stdout, stdout, log, wake),
                 _thread(_pump, process.stderr, stderr, log, wake),

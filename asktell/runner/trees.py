@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import ClassVar
 
 import psutil
 
@@ -17,20 +18,27 @@ _PATIENCE = 10.0  # a process that waits for a dead disk outlasts even SIGKILL
 
 
 class Tree:
-    """Make it before the run starts, with `marker` in the run's environment, and then set `root`."""
+    """Make it before the run starts, with `marker` in the run's environment, and then call `adopt`."""
+
+    _sessions: ClassVar[dict[int, Tree]] = {}  # of the runs under way
 
     def __init__(self, folder: Path) -> None:
         self.marker = f"{os.getpid()} {os.urandom(8).hex()} {folder}"
-        self.root: int | None = None  # the pid that leads the run's session
+        self._root = 0
         self._older = set(psutil.pids())
+
+    def adopt(self, root: int) -> None:
+        """`root` is the pid that leads the run's session."""
+        self._root, self._sessions[root] = root, self
 
     def end(self) -> None:
         _end(lambda: _with_descendants(filter(self._has, set(psutil.pids()) - self._older)))
+        self._sessions.pop(self._root, None)
 
     def _has(self, pid: int) -> bool:
         with contextlib.suppress(OSError, AttributeError):  # Windows has no sessions
-            if os.getsid(pid) == self.root:
-                return True
+            if (tree := self._sessions.get(os.getsid(pid))) is not None:  # far quicker than reading the environment
+                return tree is self
         return _marker_of(pid) == self.marker
 
 

@@ -22,18 +22,33 @@ from asktell.space.parameters import whole_number
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_LEAD = 0.5  # seconds that a slow ask and the way to a worker may take
 _RECOUNT = 2.0  # seconds; a cluster grows and shrinks
 
 
 @dataclass(frozen=True)
 class Workers:
-    count: Callable[[], int]
-    start: Callable[[Trial, int], Future[Run]]  # takes the trial and the number of its slot
+    start: Callable[[Trial], Future[Run]]
+    size: Callable[[], int]  # how many runs go at once; any more that are started wait their turn
+    limit: int | None = None  # if fewer are wanted
     stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
+
+    def places(self, rate: float) -> int:
+        """How many trials to have started, when `rate` of them end each second.
+
+        Where runs end quickly, a few trials wait in line, so that no worker idles while the next are chosen and
+        sent. Where they end seldom none does, because a point that is chosen early is chosen on less evidence.
+        """
+        size = self.size()
+        if self.limit is not None and self.limit < size:
+            return self.limit
+        return size + (min(size // 4, int(rate * _LEAD)) if size >= 8 else 0)
 
 
 class Inline(Executor):
     """Runs in the caller's thread, where a debugger and Ctrl-C reach the function."""
+
+    _max_workers = 1
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         future: Future[T] = Future()
@@ -44,16 +59,20 @@ class Inline(Executor):
 class Threads(Executor):
     """A thread for each run. Unlike a pool's, one that hangs does not keep an interrupted process from exiting."""
 
+    def __init__(self, size: int) -> None:
+        self._max_workers, self._turns = size, threading.Semaphore(size)
+
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         future: Future[T] = Future()
 
         def work() -> None:
-            try:
-                future.set_result(fn(*args, **kwargs))
-            except BaseException as error:
-                future.set_exception(error)
+            with self._turns:
+                try:
+                    if future.set_running_or_notify_cancel():
+                        future.set_result(fn(*args, **kwargs))
+                except BaseException as error:
+                    future.set_exception(error)
 
-        future.set_running_or_notify_cancel()
         threading.Thread(target=work, daemon=True).start()
         return future
 
@@ -62,17 +81,19 @@ def is_dask_client(executor: object) -> bool:
     return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
 
 
-def counter(workers: int | None, executor: Any = None) -> Callable[[], int]:
-    """How many runs to keep going: as many as were asked for, or else as the executor can take."""
-    if workers is not None:
-        if (count := whole_number(workers, "workers", least=1)) > limits.WORKERS:
-            raise AskTellError(f"workers is {count:,}; the limit is {limits.WORKERS:,}. Use fewer.")
-        return lambda: count
+def checked_count(workers: int | None) -> int | None:
+    count = None if workers is None else whole_number(workers, "workers", least=1)
+    if count is not None and count > limits.WORKERS:
+        raise AskTellError(f"workers is {count:,}; the limit is {limits.WORKERS:,}. Use fewer.")
+    return count
+
+
+def size_of(executor: Any, workers: int | None) -> Callable[[], int]:
     if is_dask_client(client := getattr(executor, "_client", executor)):
         return _threads_of(client)
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
-    size = 1 if executor is None else getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-    return lambda: size
+    size = getattr(executor, "_max_workers", None)
+    return lambda: size or (limits.WORKERS + 1 if workers else os.cpu_count() or 1)
 
 
 def _threads_of(client: Any) -> Callable[[], int]:

@@ -60,13 +60,14 @@ def test_inputs_travel_and_logs_come_back(client, tmp_path, monkeypatch):
 
 
 def test_an_interrupt_ends_the_runs_on_the_workers(client, tmp_path):
-    model = "open(f'{here}/{os.getpid()}.pid', 'w'); time.sleep(120)"
+    model = "open(f'{here}/{os.getpid()}.{os.getenv(\"ASKTELL_WORKER\")}.pid', 'w'); time.sleep(120)"
     config = write_config(tmp_path, model, top="budget = 9")
     with started(*ASKTELL, "run", tmp_path / "study", "--config", config, "--dask", client.scheduler.address) as runner:
         wait_for(lambda: len(list(tmp_path.glob("*.pid"))) == 4)
         runner.send_signal(signal.SIGINT)
         assert runner.wait(60) == 130
-    assert not any(is_running(path.stem) for path in tmp_path.glob("*.pid"))
+    pids, slots = zip(*(path.stem.split(".") for path in tmp_path.glob("*.pid")), strict=True)
+    assert not any(map(is_running, pids)) and sorted(slots) == ["0", "1", "2", "3"]
     assert states(tmp_path / "study") == ["pending"] * 4
 
 

@@ -8,6 +8,7 @@ import pytest
 from cli_kit import cli, optimizer, states, wait_for
 
 import asktell as at
+from asktell.runner.workers import Workers
 
 
 def bowl(params, seed):
@@ -179,3 +180,25 @@ def test_an_interrupt_during_a_slow_ask_tells_what_finished_meanwhile(target, nu
     assert [trial.state for trial in run.trials] == ["complete", "complete", "pending"]
     assert run.ask(1).ids.tolist() == [2] and "every finished result" in interrupt.value.__notes__[0].lower()
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.parametrize("how", [lambda: {"workers": 8}, lambda: {"workers": 8, "executor": ThreadPoolExecutor(20)}])
+def test_trials_that_wait_in_line_never_add_to_the_runs_at_once(how):
+    run, running, counts = optimizer(budget=150), set(), []
+
+    def function(params, seed):
+        running.add(seed)
+        counts.append(len(running))
+        time.sleep(0.02)
+        running.remove(seed)
+        return 1.0
+
+    at.optimize(function, run, **how())
+    assert max(counts) <= 8 and run.status().complete == 150
+
+
+@pytest.mark.parametrize(
+    ("size", "limit", "rate", "places"), [(16, None, 13, 20), (16, 16, 0.1, 16), (16, 9, 13, 9), (4, 4, 99, 4)]
+)
+def test_trials_wait_in_line_only_where_many_runs_end_quickly(size, limit, rate, places):
+    assert Workers(print, lambda: size, limit).places(rate) == places
