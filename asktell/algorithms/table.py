@@ -32,12 +32,12 @@ ALGORITHMS = {
     "spsa": Entry("spsa", "SPSA", "real", "local refinement of many parameters, at two runs a step"),
     "sawgp": Entry("sawgp", "SAwGP", "real", "sa, sped up by a surrogate of its own results"),
     "sawgp-simple": Entry("sawgp", "SAwGPSimple", "real", "sawgp without its extra sampling step"),
-    "gass": Entry("gass", "GASS", "real, simplex", "up to hundreds of parameters, with very many cheap runs"),
-    "gass-avg": Entry("gass", "GASSAvg", "real, simplex", "gass with averaging, for a steadier path"),
-    "gass-2t": Entry("gass_2t", "GASS2T", "real, simplex", "gass under noise, with small populations"),
+    "gass": Entry("gass", "GASS", "real", "up to hundreds of parameters, with very many cheap runs"),
+    "gass-avg": Entry("gass", "GASSAvg", "real", "gass with averaging, for a steadier path"),
+    "gass-2t": Entry("gass_2t", "GASS2T", "real", "gass under noise, with small populations"),
     "discrete-gass": Entry("discrete_gass", "DiscreteGASS", "discrete", "many integers or choices, with cheap runs"),
     "annealing-gass": Entry("annealing_gass", "AnnealingGASS", "discrete", "annealing that sets its own temperature"),
-    "ce": Entry("cross_entropy", "CrossEntropy", "real, simplex", "the cross-entropy baseline of gass"),
+    "ce": Entry("cross_entropy", "CrossEntropy", "real", "the cross-entropy baseline of gass"),
     "random": Entry("random_search", "RandomSearch", "any", "the baseline, or an even sample of the space"),
 }
 
