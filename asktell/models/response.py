@@ -16,6 +16,8 @@ from asktell.models.sites import Sites
 _LEVEL_VARIANCE = 1.0  # of the constant mean
 _OUTLIER = 3.0  # standard deviations
 _NEIGHBOURS = 16  # whose residuals give a site's noise
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_WEIGHTS /= _WEIGHTS.sum()
 
 
 @dataclass(frozen=True)
@@ -68,11 +70,16 @@ class Response:
         return self._points(self.sites.u, self._features, self._signal)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard deviation in the output's units, by the warp's slope at the mean."""
+        """The mean and standard deviation in the output's units.
+
+        Unwarping z alone would give the median result. The mean of skewed results averages over the noise too.
+        """
         parts = (self.at(u[first : first + 1024]) for first in range(0, len(u), 1024))
         z, variance = np.hstack([(part.mean, part.variance) for part in parts])
-        y = self.prior.warp.inverse(z)
-        return y, np.sqrt(variance) * np.exp(-self.prior.warp.log_slope(y))
+        warp = self.prior.warp
+        y = warp.inverse(z[:, None] + self.prior.variances.noise**0.5 * _NODES)
+        middle = y[:, len(_NODES) // 2]  # taken out first, so that a constant stays exact
+        return middle + (y - middle[:, None]) @ _WEIGHTS, np.sqrt(variance) * (np.exp(-warp.log_slope(y)) @ _WEIGHTS)
 
     def covariance(self, a: Points, b: Points) -> Floats:
         return self.kernel.signal(a, b) + _LEVEL_VARIANCE - a.explained @ b.explained.T

@@ -16,8 +16,8 @@ from asktell.core.method import Results
 class Sites:
     u: Floats
     y: Floats  # the mean result
+    top: Floats  # the best result
     count: Floats
-    tied: Bools  # whether there are several results, all equal
     noise: Floats  # the known standard deviation of one result, or NaN
     trial: Ints  # the first at this point
     inside: Bools
@@ -28,6 +28,11 @@ class Sites:
 
     def __getitem__(self, rows: Ints) -> Sites:
         return Sites(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+
+    @property
+    def tied(self) -> Bools:
+        """Whether there are several results, all equal."""
+        return (self.count > 1) & (self.top == self.y)
 
     @cached_property
     def overlap(self) -> Floats:
@@ -53,11 +58,13 @@ def group(results: Results) -> Sites:
     first, site = site_of_each(results.u)
     count = np.bincount(site).astype(float)
     share, offsets = 1 / count[site], results.y - results.y[first][site]
+    top = results.y[first]
+    np.maximum.at(top, site, results.y)
     return Sites(
         u=results.u[first],
         y=results.y[first] + np.bincount(site, share * offsets),
+        top=top,
         count=count,
-        tied=(count > 1) & (np.bincount(site, offsets != 0) == 0),
         noise=np.bincount(site, share * results.stderr).astype(float),
         trial=results.ids[first],
         inside=results.inside[first],

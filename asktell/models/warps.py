@@ -18,7 +18,7 @@ class OutputWarp(msgspec.Struct, frozen=True):
     scale: float = 1.0
 
     def __call__(self, y: Floats) -> Floats:
-        above = np.clip(y - self.knee, -1e100 * self.softness, 1e100 * self.softness) / self.softness
+        above = np.clip(y - self.knee, -1e50 * self.softness, 1e50 * self.softness) / self.softness
         return (np.maximum(above, 0) - np.log1p(np.maximum(-above, 0)) - self.shift) / self.scale
 
     def inverse(self, z: Floats) -> Floats:

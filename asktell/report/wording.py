@@ -25,6 +25,8 @@ MEASURES = {
     "acceptance": "share of moves that are accepted",
     "perturbation": "width of the finite differences",
     "population": "points in an iteration",
+    "sites": "distinct points with a result",
+    "window": "points in the model around x*",
 }
 
 BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "observed": "observed"}

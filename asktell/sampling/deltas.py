@@ -6,6 +6,8 @@ With p(x) the chance that x beats the level c, and e(x) its expected gain over c
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Rng
@@ -19,9 +21,18 @@ _FACTORS = 2.0 ** -(np.linspace(0.55, 3.2, 16) ** 2)  # 0.8 to 0.0008; many para
 
 
 def estimate_deltas(
-    surrogate: Surrogate, level: float, space: Space, centres: Floats, rng: Rng, points: int = 320
+    surrogate: Surrogate,
+    level: float,
+    space: Space,
+    centres: Floats,
+    rng: Rng,
+    points: int = 320,
+    log_usability: Callable[[Floats], Floats] | None = None,
 ) -> Deltas:
-    """Exact on a small lattice; else by importance sampling around `centres`, feasible points where p is high."""
+    """Exact on a small lattice; else by importance sampling around `centres`, feasible points where p is high.
+
+    `log_usability` discounts p and e where a point might be of no use even if it did beat the level.
+    """
     lattice = space.region.lattice
     if lattice is not None and len(lattice) <= MOST_SUMMED:
         u, weights = lattice, np.ones(len(lattice))
@@ -29,6 +40,9 @@ def estimate_deltas(
         u, weights = _weighted_points(space, centres, rng, points)
     mean, sd = surrogate.predict(u)
     log_p, e = log_chance(mean, sd, level), gain(mean, sd, level)
+    if log_usability is not None:
+        discount = log_usability(u)
+        log_p, e = log_p + discount, e * np.exp(discount)
     p, log_tilt = np.exp(log_p), log_p + np.log(weights)
     even, tilted = weights / weights.sum(), np.exp(log_tilt - log_tilt.max())
     tilted /= tilted.sum()

@@ -4,7 +4,8 @@ optimizer   the schedule: when to refit, which kind of run comes next, and on wh
 evidence    the results as the models see them
 zoom        a wide model of the whole space, and a near one around the answer when that predicts better
 belief      the two as one surrogate, and the answer that the results support
-candidates  points that may beat the answer
+grounds     where to look: around the answer, anywhere else, or on a lesser hill
+candidates  points there that may beat the best so far
 choice      which of them to run: knowledge gradient, expected gain, or exploration
 polling     direct search along the axes, for a simulator without noise
 """

@@ -60,6 +60,10 @@ class Belief:
             total += log_ndtr((at.mean - margin.prior.warp(np.zeros(1))) / (CAUTION * np.sqrt(at.variance)))
         return total
 
+    def log_usability(self, u: Floats) -> Floats:
+        """At most 0: lower where runs fail or the requirements are unlikely to hold."""
+        return self.evidence.failures.log_weight(u) + self.log_feasibility(u)
+
     def shortfall(self, u: Floats) -> Floats:
         """0 where the requirements probably hold; elsewhere about the standard deviations that are lacking."""
         if not self._margins:

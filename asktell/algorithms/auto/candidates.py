@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.algorithms.auto.belief import Belief
+from asktell.algorithms.auto.grounds import Ground
 from asktell.arrays import Floats, Rng
 from asktell.models.response import Points, Response
 from asktell.sampling.improvement import log_unit_gain
@@ -17,11 +18,11 @@ BOLDNESS = 2.0  # exploration takes the model to be this many times less sure th
 
 @dataclass(frozen=True)
 class Candidates:
-    """The answer first, then its rivals, then other points, which may teach much about the rivals."""
+    """The point to beat first, then its rivals, then other points, which may teach much about the rivals."""
 
     model: Response
     points: Points
-    contenders: int  # the answer and its rivals
+    contenders: int  # it and its rivals
     log_weights: Floats  # lower where runs fail or requirements are unlikely to hold
 
 
@@ -31,27 +32,25 @@ def log_gain(lead: Floats, variance: Floats) -> Floats:
     return np.log(sd) + log_unit_gain(np.clip(lead / sd, -1e8, 1e8))
 
 
-def find_candidates(belief: Belief, rng: Rng, exploring: bool) -> Candidates:
-    """In the near model's box; or, when `exploring`, anywhere else under the wide model."""
-    space, model = belief.space, belief.wide if exploring else belief.model
-    low, high = (np.zeros(space.dim), np.ones(space.dim)) if exploring else (belief.low, belief.high)
-    answer, scale = model.at(belief.point[None]), 0.4 * (high - low)
+def find_candidates(belief: Belief, ground: Ground, rng: Rng) -> Candidates:
+    space, model, low, high, exploring = belief.space, ground.model, ground.low, ground.high, ground.exploring
+    answer, scale = model.at(ground.base[None]), 0.4 * (high - low)
     only_feasibility_counts = belief.shortfall(answer.u)[0] > 0
 
     def assess(u: Floats) -> tuple[Points, Floats, Floats]:
         u = np.where(space.region.constrained, u, space.cube.snap(np.clip(u, low, high)))
-        wanted = belief.holds(u) != (exploring and belief.model is not belief.wide)
+        wanted = ~belief.holds(u) if exploring and belief.model is not belief.wide else ground.holds(u)
         points = model.at(u[wanted] if wanted.any() else u)
         variance = BOLDNESS**2 * points.variance if exploring else model.variance_of_change(points, answer)
-        log_weights = belief.evidence.failures.log_weight(points.u) + belief.log_feasibility(points.u)
+        log_weights = belief.log_usability(points.u)
         promise = 0.0 if only_feasibility_counts else log_gain(points.mean - answer.mean, variance)
         return points, log_weights, log_weights + promise
 
-    points, log_weights, promise = assess(_first_round(belief, model, low, high, rng))
+    points, log_weights, promise = assess(_first_round(space, ground, rng))
     first_round = len(points)
     for _ in range(2 + min(space.dim // 5, 3)):
         mother, father = points.u[rng.choice(np.argsort(-promise, kind="stable")[:12], (2, 48))]
-        inherited = (rng.random(father.shape) < 0.5) & (father != belief.point) & ~space.region.constrained
+        inherited = (rng.random(father.shape) < 0.5) & (father != ground.base) & ~space.region.constrained
         more, more_weights, more_promise = assess(_mutated(np.where(inherited, father, mother), scale / 2, space, rng))
         points, log_weights, promise = points + more, np.r_[log_weights, more_weights], np.r_[promise, more_promise]
 
@@ -59,28 +58,26 @@ def find_candidates(belief: Belief, rng: Rng, exploring: bool) -> Candidates:
     drawn = np.argsort(-promise - rng.gumbel(size=len(promise)), kind="stable")[:64]
     rivals = np.union1d(drawn, np.argsort(-promise, kind="stable")[:8])
     rows = np.r_[rivals, np.setdiff1d(rng.permutation(first_round)[:40], rivals)]
-    answer_weight = (
-        -np.inf if exploring else belief.evidence.failures.log_weight(answer.u) + belief.log_feasibility(answer.u)
-    )
+    answer_weight = -np.inf if exploring else belief.log_usability(answer.u)
     return Candidates(model, answer + points[rows], 1 + len(rivals), np.r_[answer_weight, log_weights[rows]])
 
 
-def _first_round(belief: Belief, model: Response, low: Floats, high: Floats, rng: Rng) -> Floats:
-    space, region, scale = belief.space, belief.space.region, 0.4 * (high - low)
-    here = np.tile(belief.point, (96, 1))
-    inside = np.flatnonzero(model.sites.inside)
+def _first_round(space: Space, ground: Ground, rng: Rng) -> Floats:
+    model, base, low, high = ground.model, ground.base, ground.low, ground.high
+    region, scale, here = space.region, 0.4 * (high - low), np.tile(base, (96, 1))
+    inside = np.flatnonzero(model.sites.inside & ground.holds(model.sites.u))
     ranked = np.vstack([here[:1], model.sites.u[inside[np.argsort(-model.at_sites.mean[inside], kind="stable")]]])
     good = ranked[(len(ranked) * rng.random(64) ** 2).astype(int)]
     anywhere = region.draw(rng, 64)
     # All parameters moved toward one level, for a simulator whose parameters are alike.
-    levelled = belief.point + rng.random((16, 1)) ** 2 * (rng.random((16, 1)) - belief.point)
+    levelled = base + rng.random((16, 1)) ** 2 * (rng.random((16, 1)) - base)
     return np.vstack(
         [
             _mutated(here, scale, space, rng),
             region.step(here[:32], rng),
             _mutated(good, scale / 2, space, rng),
             np.where(region.constrained, anywhere, low + anywhere * (high - low)),
-            np.where(region.constrained | space.cube.is_choice, belief.point, levelled),
+            np.where(region.constrained | space.cube.is_choice, base, levelled),
         ]
     )
 

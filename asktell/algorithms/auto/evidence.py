@@ -12,6 +12,9 @@ from asktell.models.failures import FailureMap
 from asktell.models.sites import Sites, group
 from asktell.models.wild import refuted, wildly_bad
 
+CONVINCING_TIES = 4  # reruns with equal results, after which a simulator is taken to have no noise
+_LARGEST = 1e250  # leaves the warp room to scale a penalty without overflow
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -29,6 +32,7 @@ class Evidence:
 
 def gather(results: Results, margins: Floats, failed: Floats, deterministic: bool) -> Evidence:
     """`margins` is (results, requirements); `failed` holds the points of failed trials."""
+    results, margins = replace(results, y=results.y.clip(-_LARGEST, _LARGEST)), margins.clip(-_LARGEST, _LARGEST)
     bad = wildly_bad(results.y)
     kept = ~bad
     kept[kept] = ~refuted(results.u[kept], results.y[kept])
@@ -42,7 +46,6 @@ def gather(results: Results, margins: Floats, failed: Floats, deterministic: boo
 def _shows_no_noise(sites: Sites) -> bool:
     """The best rerun sites gave equal results on other seeds, and not because results take few values."""
     rerun = np.flatnonzero(sites.count > 1)
-    top = rerun[np.argsort(-sites.y[rerun], kind="stable")[:2]]
-    if (sites.count[top] - 1).sum() < 2 or not sites.tied[top].all() or (sites.noise > 0).any():
-        return False
-    return len(np.unique(sites.y)) > 0.7 * len(sites)
+    rerun = rerun[np.argsort(-sites.top[rerun], kind="stable")]  # by the mean, a site that showed noise would sink
+    ties = (sites.count[rerun] - 1)[np.logical_and.accumulate(sites.tied[rerun])].sum()
+    return bool(ties >= CONVINCING_TIES and not (sites.noise > 0).any() and len(np.unique(sites.y)) > 0.7 * len(sites))

@@ -11,7 +11,8 @@ from msgspec.structs import replace
 from asktell.algorithms.auto.belief import Belief
 from asktell.algorithms.auto.candidates import find_candidates
 from asktell.algorithms.auto.choice import Rule, choose
-from asktell.algorithms.auto.evidence import Evidence, gather
+from asktell.algorithms.auto.evidence import CONVINCING_TIES, Evidence, gather
+from asktell.algorithms.auto.grounds import Ground, elsewhere, foothill, home
 from asktell.algorithms.auto.polling import Polling, next_polls, settled
 from asktell.algorithms.auto.zoom import Priors, refit
 from asktell.arrays import Floats, Rng
@@ -26,12 +27,13 @@ from asktell.models.response_fit import Term
 from asktell.models.sites import site_of_each
 from asktell.sampling.deltas import estimate_deltas
 
-Part = Literal[Term, "zoom", "exploration", "knowledge", "gain", "reruns", "polling"]
+Part = Literal[Term, "zoom", "exploration", "foothills", "knowledge", "gain", "reruns", "polling"]
 Point = tuple[float, ...]
 
 _REFIT_GROWTH = 1.25
 _ITERATION_GROWTH = 50  # an iteration is due after one result, or one for every so many that there are
 _MOST_PLANNED, _MOST_PENDING = 48, 96  # points; more are planned in further rounds
+_EXPLORING_SHARE, _CLIMBING_SHARE = 0.2, 0.22  # of the runs
 _GOLDEN = 0.6180339887  # its multiples fill [0, 1) evenly, which interleaves the kinds of run in any proportion
 
 
@@ -84,6 +86,16 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
     def _first_record(self) -> AutoRecord:
         return AutoRecord()
 
+    def _record_fits(self, record: AutoRecord) -> bool:
+        rows = [record.centre, record.answer, record.polling.steps, *record.plan.points]
+        if (fitting := record.fitting) is not None:
+            if len(fitting.priors.margins) != len(self.settings.require):
+                return False
+            for prior in filter(None, (fitting.priors.wide, fitting.priors.near, *fitting.priors.margins)):
+                rows += [prior.low, prior.width, prior.bends, prior.lengths]
+        planned = len(record.plan.points) == len(record.plan.seeds_from)
+        return planned and all(len(row) in (0, self.space.dim) for row in rows)
+
     def _learn(self, record: AutoRecord) -> AutoRecord | None:
         if not self._iteration_is_due(record):
             return None
@@ -125,7 +137,8 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         if (belief := self._surrogate(record)) is None:
             return None
         here, rng = belief.point[None], self._rng("deltas", self._changes)
-        return estimate_deltas(belief, float(belief.predict(here)[0][0]), self.space, here, rng, 256)
+        level = float(belief.predict(here)[0][0])
+        return estimate_deltas(belief, level, self.space, here, rng, 256, belief.log_usability)
 
     @property
     def _without(self) -> frozenset[str]:
@@ -193,29 +206,35 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
             return replace(record, plan=plan, rerun_due=False)
 
         belief, turn = self._belief(record), record.plans * _GOLDEN % 1
-        late = most is not None and most < 0.15 * (self.settings.budget or 0)
-        exploring = turn < 0.2 and not late and "exploration" not in self._without
         if evidence.exact and evidence.leader is not None and "polling" not in self._without:
             record = replace(record, polling=settled(record.polling, self._poll_outcomes(record.polling)))
             if 1 - turn < np.clip(2.0 * record.polling.success, 0.15, 0.6):
-                value, box = float(evidence.sites.y[evidence.leader]), belief.high - belief.low
-                points, polling = next_polls(
-                    record.polling, belief.point, value, self._next_id, trials, self.space, box
-                )
-                return self._with_plan(replace(record, polling=polling), points)
+                return self._polled(record, belief, min(n, most or n))
 
-        candidates = find_candidates(belief, rng, exploring)
+        ground = self._ground(belief, turn, most, rng)
+        candidates, at_home = find_candidates(belief, ground, rng), ground.base is belief.point and not ground.exploring
         # Where the model is already much surer than one run, a point needs several to teach it anything.
-        wanted = 0.15 * belief.model.prior.variances.noise / candidates.points.variance[0]
-        replications = 1 if exploring or evidence.exact else int(max(1, min(wanted, record.changes // 80)))
+        wanted = 0.15 * ground.model.prior.variances.noise / candidates.points.variance[0]
+        replications = 1 if ground.exploring or evidence.exact else int(max(1, min(wanted, record.changes // 80)))
         count = min(max(1, round(trials / replications)), _MOST_PLANNED)
         seeds = trial_seeds(self.settings.seed, self._block_from(record) + np.arange(replications))
         pending = self._points(PENDING)
         pending = pending[site_of_each(pending)[0][-_MOST_PENDING:]]
         horizon = max(1, 0.05 * (most or self._next_id) / replications)
-        rules = ["exploration"] * count if exploring else self._rules(belief, count, rng)
+        away: Rule = "exploration" if ground.exploring else "gain"
+        rules = self._rules(belief, count, rng) if at_home else [away] * count
         points = choose(candidates, rules, pending, seeds, horizon, distinct=evidence.exact)
         return self._with_plan(record, points, replications)
+
+    def _ground(self, belief: Belief, turn: float, most: int | None, rng: Rng) -> Ground:
+        """`turn` runs evenly over [0, 1). The end of a budget is spent on the answer alone."""
+        if most is not None and most < 0.15 * (self.settings.budget or 0):
+            return home(belief)
+        if turn < _EXPLORING_SHARE:
+            return home(belief) if "exploration" in self._without else elsewhere(belief)
+        if turn < _EXPLORING_SHARE + _CLIMBING_SHARE and self._changes > 100 and "foothills" not in self._without:
+            return foothill(belief, rng) or home(belief)
+        return home(belief)
 
     def _rules(self, belief: Belief, count: int, rng: Rng) -> list[Rule]:
         if self.settings.require:
@@ -237,16 +256,24 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         evidence = self._evidence()
         if self.settings.deterministic or "reruns" in self._without or (leader := evidence.leader) is None:
             return None
-        due = record.rerun_due or (evidence.exact and most == 1)
-        return (
-            evidence.sites.u[leader]
-            if due and (evidence.sites.count[leader] == 1 or (not evidence.exact and evidence.sites.tied[leader]))
-            else None
-        )
+        sites = evidence.sites
+        if sites.count[leader] == 1:
+            due = record.rerun_due or (evidence.exact and most == 1)
+        else:
+            due = not evidence.exact and sites.tied[leader] and sites.count[leader] <= CONVINCING_TIES
+        return sites.u[leader] if due and not (self._points(PENDING) == sites.u[leader]).all(axis=1).any() else None
+
+    def _polled(self, record: AutoRecord, belief: Belief, n: int) -> AutoRecord:
+        """Only polls that are asked at once, because each is known by the id that it is about to get."""
+        evidence = belief.evidence
+        value, box = float(evidence.sites.y[evidence.leader]), belief.high - belief.low
+        points, polling = next_polls(record.polling, belief.point, value, self._next_id, n, self.space, box)
+        return self._with_plan(replace(record, polling=polling), points)
 
     def _poll_outcomes(self, polling: Polling) -> dict[int, float]:
         ledger, sign = self._state.ledger, self.settings.sign
-        finished = np.array([poll.trial for poll in polling.awaited if ledger.state[poll.trial] != PENDING], np.int64)
+        asked = np.array([poll.trial for poll in polling.awaited if poll.trial < len(ledger)], np.int64)
+        finished = asked[ledger.state[asked] != PENDING]
         valid = (ledger.state[finished] == COMPLETE) & (self._margins(finished) >= 0).all(axis=1)
         return dict(
             zip(finished.tolist(), np.where(valid, sign * ledger.value[finished], -np.inf).tolist(), strict=True)
