@@ -41,6 +41,16 @@ def test_a_snapshot_with_sorted_keys_keeps_its_order_of_parameters():
     assert at.from_json(json.dumps(json.loads(original.to_json()), sort_keys=True)).to_json() == original.to_json()
 
 
+def test_a_snapshot_whose_history_lacks_a_parameter_is_refused():
+    original = optimizer()
+    original.tell(original.ask(1), [1.0])
+    original.ask(1)
+    document = json.loads(original.to_json())
+    del document["history"][0]["params"]["y"]
+    with pytest.raises(at.AskTellError, match="row 1 of the history has other parameters"):
+        at.from_json(json.dumps(document))
+
+
 @given(st.binary(max_size=40))
 def test_any_bytes_decode(data):
     assert "\r" not in files.decode(data)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, NoReturn, TypeVar, get_args, get_origin
 
 import msgspec
 import numpy as np
 from msgspec.structs import force_setattr
 
 from asktell.core import codec
-from asktell.core.stopping import Stop
+from asktell.core.stopping import Stop, with_rules
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space import Params
 from asktell.space.linear import Relation, parse_relations
@@ -52,6 +52,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         force_setattr(self, "stop", _checked_stop(self.stop))
         force_setattr(self, "confirm", 0 if self.confirm is None else whole_number(self.confirm, "confirm", least=0))
         force_setattr(self, "require", texts(self.require, "require"))
+        force_setattr(self, "start", _read_only(self.start))
+        force_setattr(self, "options", _read_only(self.options))
         if self.confirm and (self.budget is None or self.confirm >= self.budget):
             raise AskTellError(
                 f"confirm={self.confirm} keeps the last trials of the budget. Give a budget above {self.confirm}."
@@ -119,7 +121,23 @@ def _checked_stop(stop: object) -> Stop:
         return stop or Stop()
     if not isinstance(stop, Mapping):
         raise AskTellError(f"stop must be a Stop, such as Stop(delta4=0.01), not {brief(stop)}.")
-    for rule in stop:
-        if rule not in Stop.__struct_fields__:
-            raise AskTellError(f"There is no stop rule {brief(rule)}. {suggest(rule, Stop.__struct_fields__)}")
-    return Stop(**stop)
+    return with_rules(Stop(), stop)
+
+
+class _ReadOnly(dict[str, Any]):
+    """Unlike a MappingProxyType, it can be written as JSON and sent to a worker."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("Settings cannot be changed in place. Use update, or change a copy: dict(...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ReadOnly, (dict(self),)
+
+
+def _read_only(value: Any) -> Any:
+    """Users see the settings, and a change to them would reach a snapshot but not the search or the journal."""
+    if isinstance(value, dict):
+        return _ReadOnly({key: _read_only(item) for key, item in value.items()})
+    return tuple(map(_read_only, value)) if isinstance(value, list) else value

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import msgspec
-from msgspec.structs import force_setattr
+from msgspec.structs import asdict, force_setattr
 
 from asktell.core.progress import Best, Progress, StopReason
-from asktell.errors import AskTellError
-from asktell.space.parameters import finite_number, whole_number
+from asktell.errors import AskTellError, brief, suggest
+from asktell.space.parameters import Written, finite_number, whole_number
 
 DELTA_RULES: tuple[StopReason, ...] = ("delta1", "delta2", "delta3", "delta4")
 
 
-class Stop(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, repr_omit_defaults=True):
+class Stop(Written, frozen=True, kw_only=True):
     """Any one rule stops the search.
 
     delta1 to delta4: that Δ is at or below the threshold. Δ₁ and Δ₃ are chances, Δ₂ and Δ₄ are in the
@@ -44,6 +44,13 @@ class Stop(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     @property
     def thresholds(self) -> tuple[float | None, ...]:
         return self.delta1, self.delta2, self.delta3, self.delta4
+
+
+def with_rules(stop: Stop, rules: Mapping[str, Any]) -> Stop:
+    for rule in rules:
+        if rule not in Stop.__struct_fields__:
+            raise AskTellError(f"There is no stop rule {brief(rule)}. {suggest(rule, Stop.__struct_fields__)}")
+    return Stop(**{**asdict(stop), **rules})
 
 
 def rule_met(stop: Stop, row: Progress, earlier: Sequence[Progress], sign: float) -> StopReason | None:

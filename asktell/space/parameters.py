@@ -14,7 +14,7 @@ import numpy as np
 from msgspec.structs import force_setattr
 
 from asktell import limits
-from asktell.errors import AskTellError, brief, listed
+from asktell.errors import AskTellError, brief, listed, suggest
 
 Value = bool | int | float | str | None
 Params = dict[str, Any]  # the values are `Value`s, but callers know their own types better than a union does
@@ -49,7 +49,21 @@ def storable_text(value: object, what: str) -> str:
     raise AskTellError(f"{what} must be valid Unicode text, not {brief(value)}.")
 
 
-class _Domain(msgspec.Struct, frozen=True, tag_field="type", forbid_unknown_fields=True, repr_omit_defaults=True):
+class _NamesKeywords(msgspec.StructMeta):
+    def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name not in cls.__struct_fields__:
+                raise AskTellError(f"{cls.__name__} has no keyword {name!r}. {suggest(name, cls.__struct_fields__)}")
+        return super().__call__(*arguments, **keywords)
+
+
+class Written(
+    msgspec.Struct, metaclass=_NamesKeywords, frozen=True, forbid_unknown_fields=True, repr_omit_defaults=True
+):
+    """A record that users write by hand. A misspelt keyword is refused with the nearest one."""
+
+
+class _Domain(Written, frozen=True, tag_field="type"):
     pass
 
 

@@ -78,3 +78,17 @@ def test_steps_are_all_reached_and_print_as_written(parameter, printed):
 def test_a_log_range_reaches_its_ends_and_never_passes_them(low, high):
     values = values_of(at.Real(low, high, log=True))
     assert (values[0], values[-1]) == (low, high)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keywords", "meant"),
+    [
+        (at.Real, {"low": 1, "high": 2, "steps": 1}, "step"),
+        (at.Integer, {"low": 1, "hihg": 2}, "high"),
+        (at.Choice, {"choice": [1, 2]}, "choices"),
+        (at.Stop, {"patients": 3}, "patience"),
+    ],
+)
+def test_a_misspelt_keyword_is_refused_with_the_nearest(kind, keywords, meant):
+    with pytest.raises(at.AskTellError, match=f"Did you mean '{meant}'"):
+        kind(**keywords)

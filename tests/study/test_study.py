@@ -1,3 +1,4 @@
+import copy
 import inspect
 import multiprocessing
 import sys
@@ -43,6 +44,16 @@ def test_a_study_reopened_for_every_call_equals_an_optimizer_in_memory(tmp_path,
 def test_a_study_has_every_call_of_an_optimizer():
     calls = inspect.getmembers(at.Optimizer, lambda member: inspect.isfunction(member) or isinstance(member, property))
     assert {name for name, _ in calls if not name.startswith("_")} <= set(dir(at.Study))
+
+
+def test_settings_cannot_be_changed_in_place(tmp_path):
+    made = optimizer("gass", start={"x": 0.5, "y": 0.5})
+    for settings in (made.settings, at.Study.create(tmp_path, made).settings, copy.deepcopy(made.settings)):
+        assert settings.start == {"x": 0.5, "y": 0.5}
+        with pytest.raises(TypeError, match="cannot be changed"):
+            settings.start["x"] = 0.1
+        with pytest.raises(TypeError, match="cannot be changed"):
+            settings.options.clear()
 
 
 def test_bad_input_changes_nothing(tmp_path):

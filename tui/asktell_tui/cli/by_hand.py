@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import asktell as at
-from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.errors import AskTellError, brief, listed
 from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, print_json, say, typed
 from asktell_tui.cli.moving import say_summary
 
@@ -147,10 +147,9 @@ def _slopes(text: str | None) -> Any:
 
 
 def _changed_rules(stop: Stop, changes: list[str]) -> Stop:
-    rules = {rule: getattr(stop, rule) for rule in stop.__struct_fields__}
-    for change in changes:
-        rule, _, value = change.partition("=")
-        if rule not in rules:
-            raise AskTellError(f"There is no stop rule {brief(rule)}. {suggest(rule, rules)}")
-        rules[rule] = _number_or_none(value, f"The value in --stop {rule}=VALUE")
-    return at.Stop(**rules)
+    from asktell.core.stopping import with_rules
+
+    pairs = (change.partition("=") for change in changes)
+    return with_rules(
+        stop, {rule: _number_or_none(text, f"The value in --stop {rule}=VALUE") for rule, _, text in pairs}
+    )
