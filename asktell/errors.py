@@ -7,6 +7,8 @@ import difflib
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 
+_PACKAGE_OF_EXTRA = {"dask": "distributed", "gest": "gest-api", "optuna": "optuna", "plot": "matplotlib"}
+
 
 class AskTellError(ValueError):
     """Bad input. The message names the cause and the fix."""
@@ -34,7 +36,8 @@ def needs_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        raise _MissingExtra(f'{error}. In your clone of asktell, run: pip install ".[{extra}]"') from None
+        fix = f'Run pip install {_PACKAGE_OF_EXTRA[extra]}, or in a clone of asktell pip install ".[{extra}]"'
+        raise _MissingExtra(f"{error}. {fix}") from None
 
 
 def brief(value: object) -> str:

@@ -5,6 +5,7 @@ import os
 # Before NumPy loads, and inherited by the processes that tests start.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 os.environ.pop("ASKTELL_BLAS_THREADS", None)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those would compile the whole package again
 
 from hypothesis import HealthCheck, settings
 
