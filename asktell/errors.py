@@ -57,6 +57,7 @@ def listed(items: Iterable[object], most: int = 12) -> str:
 def suggest(name: object, known: Iterable[str]) -> str:
     """The sentence that follows an unknown name: the nearest known one, or else all of them."""
     known = list(known)
-    if nearest := difflib.get_close_matches(str(name), known, n=1):
-        return f"Did you mean {nearest[0]!r}?"
+    folded = {word.casefold(): word for word in known}
+    if nearest := difflib.get_close_matches(str(name).casefold(), folded, n=1):
+        return f"Did you mean {folded[nearest[0]]!r}?"
     return f"Use one of {listed(known, most=20)}."

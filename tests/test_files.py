@@ -41,6 +41,16 @@ def test_a_snapshot_with_sorted_keys_keeps_its_order_of_parameters():
     assert at.from_json(json.dumps(json.loads(original.to_json()), sort_keys=True)).to_json() == original.to_json()
 
 
+@pytest.mark.parametrize(("name", "kind"), [("gass", at.Real), ("discrete-gass", at.Integer)])
+def test_a_snapshot_survives_a_tool_that_writes_every_number_as_a_double(name, kind):
+    original = optimizer(name, at.Space({"x": kind(0, 9), "y": kind(1, 9)}), budget=500)
+    batch = original.ask()
+    original.tell(batch, batch.x.sum(axis=1))
+    original.ask(2)
+    resumed = at.from_json(json.dumps(json.loads(original.to_json(), parse_int=float)))
+    assert resumed.best() == original.best() and list(resumed.ask(3)) == list(original.ask(3))
+
+
 def test_a_snapshot_whose_history_lacks_a_parameter_is_refused():
     original = optimizer()
     original.tell(original.ask(1), [1.0])

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
+from asktell import limits
 from asktell.arrays import Floats, Ints
 from asktell.core import codec
 from asktell.core.events import StoredRecord
@@ -69,9 +70,22 @@ def loads(data: bytes | str) -> State:
     check_nesting(text)
     try:
         check_format(text)
-        return state_of(codec.decode(text, Snapshot))
+        return state_of(_decoded(text))
     except (msgspec.DecodeError, UnicodeError) as error:
         raise damaged(str(error)) from None
+
+
+def _decoded(text: str) -> Snapshot:
+    """A tool that holds every number as a double may have written a seed as 1.145029806E+9."""
+
+    def exact(numeral: str) -> float:
+        number = float(numeral)
+        return int(number) if number.is_integer() and abs(number) <= limits.EXACT_INTEGER else number
+
+    try:
+        return codec.decode(text, Snapshot)
+    except msgspec.ValidationError:
+        return codec.convert(msgspec.json.Decoder(float_hook=exact).decode(text), Snapshot)
 
 
 def check_format(json: bytes | str) -> None:

@@ -72,6 +72,8 @@ def _parse(text: str) -> dict[str, Any]:
             fix = "Put a pattern or a Windows path in 'single quotes', where a backslash stays as it is."
         elif re.search("[“”‘’]", text):
             fix = "Correct that line, and use straight quotes."
+        elif "\N{NO-BREAK SPACE}" in text:
+            fix = "Correct that line, and replace the no-break spaces that pasting leaves with plain ones."
         raise AskTellError(f"It is not valid TOML: {error}. {fix}") from None
 
 

@@ -132,6 +132,8 @@ class Store:
             raise AskTellError(f"{self._journal.path}: {error}") from None
         except (msgspec.DecodeError, UnicodeError, RecursionError):
             intact = False
+        if not line.strip():
+            raise self._damaged("it is blank, which an editor may have done and deleting it undoes")
         if not intact:
             raise self._damaged("it fails its checksum, so it was changed, or a line before it was lost")
         try:

@@ -63,6 +63,8 @@ def test_a_config_gives_the_keywords_of_create(tmp_path, encoding):
         ("50*servers", "50*server", "Did you mean 'servers'?"),
         ("policy =", "seed = 1\npolicy =", "move it above"),
         ("delta4", "delta5", "no stop rule"),
+        ("delta4", "DELTA4", "Did you mean 'delta4'"),
+        ("delta4 =", "delta4\N{NO-BREAK SPACE}=", "no-break spaces"),
         ("batch", "bacth", "Did you mean 'batch'?"),
         ("batch", "budget", "does not belong under [options]"),
         ("timeout = 600", "timeout = -1", "timeout"),

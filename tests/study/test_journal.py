@@ -79,6 +79,12 @@ def test_a_lost_doubled_or_replaced_line_stops_writers(tmp_path, journal, edit):
     assert stored(tmp_path) == damaged
 
 
+def test_a_blank_line_is_named_as_such(tmp_path, journal):
+    (tmp_path / "journal.jsonl").write_bytes(journal + b"\n")
+    with pytest.raises(at.AskTellError, match=f"line {len(journal.splitlines()) + 1}: it is blank"):
+        at.Study.open(tmp_path)
+
+
 def test_a_line_is_repaired_by_correcting_it_and_dropping_its_check(tmp_path, journal):
     lines = journal.splitlines(keepends=True)
     lines[3] = b'{"event": "told", "ids": [0], "outcomes": {"values": [7]}}\n'
