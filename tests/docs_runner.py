@@ -1,10 +1,11 @@
 """Run the code blocks of one Markdown page in the current folder: `python docs_runner.py PAGE [LANGUAGE ...]`.
 
 Python blocks share one namespace and sh blocks one shell, as if a reader typed them in. A block whose fence
-reads `title="name"` is written to that file instead.
+reads `title="name"` is written to that file instead. An sh block whose compiler is not installed is passed over.
 """
 
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,10 @@ import types
 from pathlib import Path
 
 from markdown_it import MarkdownIt
+
+
+def absent_tools(text):
+    return [tool for tool in re.findall(r"^(cc|gfortran|node) ", text, re.MULTILINE) if not shutil.which(tool)]
 
 
 def blocks(page):
@@ -32,7 +37,7 @@ def run(page, languages):
             Path(title).write_text(text, encoding="utf-8")
         elif language == "python" and language in languages:
             exec(compile("\n" * line + text, page, "exec"), vars(main))
-        elif language == "sh" and language in languages:
+        elif language == "sh" and language in languages and not absent_tools(text):
             with tempfile.NamedTemporaryFile("w", encoding="utf-8") as script:
                 print(text, file=script, flush=True)
                 print(f"source '{script.name}' </dev/null >&2; echo done", file=shell.stdin, flush=True)

@@ -51,6 +51,8 @@ def run_page(page, folder):
 def test_the_code_runs(page, tmp_path):
     code, printed = run_page(page, tmp_path)
     assert code == 0, printed[-5000:]
+    if absent := docs_runner.absent_tools(page.read_text(encoding="utf-8")):
+        pytest.skip(f"the rest ran, but some blocks need {', '.join(absent)}")
 
 
 @pytest.mark.parametrize(("language", "last"), [("python", "assert not x"), ("sh", "false; true")])
