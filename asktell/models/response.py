@@ -70,16 +70,20 @@ class Response:
         return self._points(self.sites.u, self._features, self._signal)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard deviation in the output's units.
-
-        Unwarping z alone would give the median result. The mean of skewed results averages over the noise too.
-        """
+        """The mean and standard deviation in the output's units."""
         parts = (self.at(u[first : first + 1024]) for first in range(0, len(u), 1024))
         z, variance = np.hstack([(part.mean, part.variance) for part in parts])
-        warp = self.prior.warp
-        y = warp.inverse(z[:, None] + self.prior.variances.noise**0.5 * _NODES)
-        middle = y[:, len(_NODES) // 2]  # taken out first, so that a constant stays exact
-        return middle + (y - middle[:, None]) @ _WEIGHTS, np.sqrt(variance) * (np.exp(-warp.log_slope(y)) @ _WEIGHTS)
+        mean, slope = self._unwarped(z)
+        return mean, np.sqrt(variance) * slope
+
+    @cached_property
+    def zero(self) -> float:
+        """The z at which the mean result is 0. Newton's method cannot overshoot, as the mean is concave in z."""
+        z = self.prior.warp(np.zeros(1))
+        for _ in range(8):
+            mean, slope = self._unwarped(z)
+            z = z - mean / slope
+        return float(z[0])
 
     def covariance(self, a: Points, b: Points) -> Floats:
         return self.kernel.signal(a, b) + _LEVEL_VARIANCE - a.explained @ b.explained.T
@@ -111,6 +115,13 @@ class Response:
         """Each site's left-out log density in the output's units, with Student's tails, so that models compare."""
         density = -0.5 * np.log(self._left_out) - 3.5 * np.log1p(self.surprises() ** 2 / 5)
         return density + self.prior.warp.log_slope(self.sites.y)
+
+    def _unwarped(self, z: Floats) -> tuple[Floats, Floats]:
+        """The mean result, and its slope in z. Unwarping z alone, without its noise, would give the median."""
+        warp = self.prior.warp
+        y = warp.inverse(z[:, None] + self.prior.variances.noise**0.5 * _NODES)
+        middle = y[:, len(_NODES) // 2]  # taken out first, so that a constant stays exact
+        return middle + (y - middle[:, None]) @ _WEIGHTS, np.exp(-warp.log_slope(y)) @ _WEIGHTS
 
     def _condition(self, doubt: Floats | float) -> None:
         covariance = self._signal + self._noise * np.outer(self._pattern, self._pattern)

@@ -46,10 +46,12 @@ def log_likelihood(prior: ResponsePrior, sites: Sites, unit: float) -> tuple[flo
 
     s, gradient = fit.sensitivity, np.zeros(2 * dim - POOLED)
     gradient[JOINT], gradient[WHITE] = v.joint * np.vdot(s, joint), s.diagonal() @ white
+    by_pattern = 2 * s.diagonal() * white  # in its log
     radial = v.joint * s * joint_slope  # -2 d/dr², of each pair
     if v.seeded:
         shared = s * overlap
         gradient[OFFSET], gradient[DRIFT] = v.offset * shared.sum(), v.drift * np.vdot(shared, drift)
+        by_pattern += 2 * (shared * (v.offset + v.drift * drift)).sum(axis=1)
         shared *= v.drift * prior.drift_sharpness * drift_slope
         gradient[DRIFT_SHARPNESS] = -0.5 * np.vdot(shared, r2)
         radial += shared
@@ -79,7 +81,7 @@ def log_likelihood(prior: ResponsePrior, sites: Sites, unit: float) -> tuple[flo
     bent_slope[:, prior.choices] = 0
     gradient[:dim], gradient[dim : 2 * dim] = by_length, np.einsum("ij,ij->j", by_bent, bent_slope)
 
-    jacobian, gradient[SOFTNESS] = _warp_terms(prior.warp, sites.y, unit, fit)
+    jacobian, gradient[SOFTNESS] = _warp_terms(prior.warp, sites, unit, fit, by_pattern)
     return fit.value + jacobian, gradient, fit.mean
 
 
@@ -95,9 +97,12 @@ def _additive_and_slopes(kernel: ResponseKernel, f: Floats) -> tuple[Floats, Flo
     return total, slopes
 
 
-def _warp_terms(warp: OutputWarp, y: Floats, unit: float, fit: Likelihood) -> tuple[float, float]:
+def _warp_terms(
+    warp: OutputWarp, sites: Sites, unit: float, fit: Likelihood, by_pattern: Floats
+) -> tuple[float, float]:
     """The log Jacobian, and the derivative in log softness. The warp costs O(n), so a difference serves."""
-    step = 1e-6
+    step, y = 1e-6, sites.y
     softer = OutputWarp(warp.knee, warp.softness * np.exp(step)).standardized(y)
     jacobian, softer_jacobian = (float((each.log_slope(y) + np.log(unit)).sum()) for each in (warp, softer))
-    return jacobian, float(softer_jacobian - jacobian - fit.weights @ (softer(y) - warp(y))) / step
+    through_noise = by_pattern @ np.log(noise_pattern(sites, softer)[0] / noise_pattern(sites, warp)[0])
+    return jacobian, float(softer_jacobian - jacobian - fit.weights @ (softer(y) - warp(y)) + through_noise) / step

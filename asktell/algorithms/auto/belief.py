@@ -57,7 +57,7 @@ class Belief:
         total = np.zeros(len(u))
         for margin in self._margins:
             at = margin.at(u)
-            total += log_ndtr((at.mean - margin.prior.warp(np.zeros(1))) / (CAUTION * np.sqrt(at.variance)))
+            total += log_ndtr((at.mean - margin.zero) / (CAUTION * np.sqrt(at.variance)))
         return total
 
     def log_usability(self, u: Floats) -> Floats:
@@ -106,6 +106,8 @@ class Belief:
         model, space = self.model, self.space
         anchor, variances = self._anchor(model, rng), model.prior.variances
         unit, one_run = np.sqrt(anchor.variance[0]), 0.7 * np.sqrt(variances.white + variances.drift)
+        if self._margins:  # a cost that is known exactly must not outweigh the requirements
+            unit = max(unit, 0.02)
         leaders = np.argsort(-model.at_sites.mean, kind="stable")[: 8 + space.dim]
         corners = np.vstack([model.sites.u[leaders], anchor.u])
         low, high = (self.low, self.high) if self._margins else (corners.min(axis=0), corners.max(axis=0))

@@ -17,8 +17,10 @@ from asktell.arrays import Floats, Ints
 
 Rule = Literal["knowledge", "gain", "exploration", "feasibility"]
 
-_NODES = np.array([0.35, 0.9, 1.5, 2.2, 3.0])  # a quadrature of the normal's upper half
-_WEIGHTS = np.diff(ndtr([0, 0.62, 1.18, 1.82, 2.55, np.inf]))
+# A quadrature of the normal's upper half: each slice's mass, at its mean.
+_EDGES = np.array([0, 0.62, 1.18, 1.82, 2.55, np.inf])
+_WEIGHTS = np.diff(ndtr(_EDGES))
+_NODES = -np.diff(np.exp(-(_EDGES**2) / 2)) / np.sqrt(2 * np.pi) / _WEIGHTS
 
 
 def choose(
@@ -75,4 +77,4 @@ def log_knowledge_gradient(mean: Floats, slopes: Floats) -> Floats:
     if gains.any():
         return np.log(np.maximum(_WEIGHTS @ gains, 1e-300))
     # No rival wins within the quadrature's reach, so the likeliest one, far in the tail, decides.
-    return log_gain(gaps, slopes**2).max(axis=0)
+    return np.delete(log_gain(gaps, slopes**2), top, axis=0).max(axis=0)

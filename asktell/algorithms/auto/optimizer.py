@@ -113,7 +113,8 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         slots = np.arange(asked, min(asked + n, len(plan.points) * plan.replications))
         point, run = np.divmod(slots, plan.replications)
         u = np.array([plan.points[row] for row in point.tolist()])
-        shares = "seeds" not in self._without and not self.settings.deterministic
+        # A limit on a mean needs the level itself, which only many different seeds reveal.
+        shares = not ("seeds" in self._without or self.settings.deterministic or self.settings.require)
         return Proposal(u, record, np.array(plan.seeds_from)[point] + run if shares else None)
 
     def _answer(self, record: AutoRecord) -> Estimate | None:
@@ -151,8 +152,8 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
 
     @property
     def _block_size(self) -> int:
-        """Points to a seed. A limit on a mean needs the level itself, which only many seeds reveal."""
-        return 3 if self.settings.require else min(self.space.dim, 16) + 4
+        """Points to a seed."""
+        return min(self.space.dim, 16) + 4
 
     def _evidence(self) -> Evidence:
         def compute() -> Evidence:

@@ -19,7 +19,7 @@ class Poll(Record, frozen=True):
 
 
 class Polling(Record, frozen=True):
-    """Rosenbrock's rule: an axis's step doubles after a success, and turns round and shrinks after a failure."""
+    """An axis keeps its step after a success, and turns it round and shrinks it after a failure."""
 
     steps: tuple[float, ...] = ()
     turn: int = 0
