@@ -49,6 +49,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def best(self, study: optuna.Study) -> Best | None:
         """The noise-aware answer. `study.best_trial` is only the luckiest draw."""
+        _check_one_objective(study)
         with _lock:
             if (search := self._caught_up(study)) is None or (best := search.optimizer.best()) is None:
                 return None
@@ -79,6 +80,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
+        _check_one_objective(study)  # any earlier, and Optuna 4 would leave the trial running for good
         space = Space({"x": _parameter(param_distribution)})
         u = space.region.draw(stream(self._seed, f"parameter {param_name!r}", trial.number), 1)
         return param_distribution.to_external_repr(space.cube.from_unit(u).item())
@@ -95,10 +97,8 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def _caught_up(self, study: optuna.Study) -> _Search | None:
         """The search with every finished trial recorded; a new one if the problem has changed."""
-        if len(study.directions) > 1:
-            raise AskTellError("asktell optimizes one objective. Return one value, or use another sampler.")
         trials = study.get_trials(deepcopy=False)
-        if (problem := _problem_of(study, trials)) is None:
+        if len(study.directions) > 1 or (problem := _problem_of(study, trials)) is None:
             return None
         finished = [trial for trial in trials if trial.state.is_finished()]
         if self._search is None or self._search.problem != problem:
@@ -162,6 +162,11 @@ class _Search:
             self.optimizer.release(asked)
         with contextlib.suppress(AskTellError):  # it lies outside today's ranges, or ended before it had a point
             self.optimizer.add(params, result)
+
+
+def _check_one_objective(study: optuna.Study) -> None:
+    if len(study.directions) > 1:
+        raise AskTellError("asktell optimizes one objective. Return one value, or use another sampler.")
 
 
 def _problem_of(study: optuna.Study, trials: Sequence[FrozenTrial]) -> _Problem | None:
