@@ -142,6 +142,12 @@ def test_requirements_are_carried_and_shown(tmp_path, limit, met):
         assert fields["meets_requirements"] == (fields["feasibility"] > 0.9) == met
 
 
+def test_a_suggested_command_works_outside_an_active_venv(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [".venv/bin/asktell"])
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "Next: .venv/bin/asktell ask" in cli("init", tmp_path / "new", "--config", write_config(tmp_path)).stderr
+
+
 def test_algorithms_are_listed():
     listed = [line.split()[0] for line in cli("algorithms").stdout.splitlines()[1:]]
     assert listed == list(at.algorithms.ALGORITHMS)

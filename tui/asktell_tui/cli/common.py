@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import enum
 import shlex
+import shutil
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -45,5 +46,6 @@ def print_json(value: object) -> None:
 
 
 def typed(*words: object) -> str:
-    """An asktell command, ready to paste."""
-    return shlex.join(["asktell", *map(str, words)])
+    """An asktell command, ready to paste, also where it was started by its path in a venv that is not active."""
+    needs_path = Path(sys.argv[0]).name == "asktell" and shutil.which("asktell") is None
+    return shlex.join([sys.argv[0] if needs_path else "asktell", *map(str, words)])
