@@ -115,7 +115,7 @@ def release(
     if released:
         say(f"Released {listed(released)}. The next ask, or {typed('run', study)}, takes them first.")
     else:
-        say("No such trial is pending, so none was released.")
+        say(f"No {'such ' if id else ''}trial is pending, so none was released.")
 
 
 def _number(text: str | None, what: str) -> float | None:
