@@ -99,6 +99,8 @@ def _start(command: Sequence[str], folder: Path, env: Mapping[str, str]) -> subp
             bufsize=0,
             start_new_session=True,
         )
+    except UnicodeError as error:
+        raise AskTellError(f"This locale cannot spell the command: {error}. Use one such as LC_ALL=C.UTF-8.") from None
     except (OSError, ValueError) as error:
         raise AskTellError(
             f"Cannot start {brief(command[0])}: {cause_of(error)}. Check that it is installed and can be run; "

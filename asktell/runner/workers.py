@@ -92,6 +92,7 @@ def size_of(executor: Any, workers: int | None) -> Callable[[], int]:
     if is_dask_client(client := getattr(executor, "_client", executor)):
         return _threads_of(client)
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
+    # One of unknown size counts as larger than `workers`, so that no trial is sent to wait in line.
     size = getattr(executor, "_max_workers", None)
     return lambda: size or (limits.WORKERS + 1 if workers else os.cpu_count() or 1)
 

@@ -1,10 +1,11 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import msgspec
 import pytest
-from cli_kit import SQUARE, cli, optimizer, states, stored, strict_json, write_config
+from cli_kit import ASKTELL, SQUARE, cli, optimizer, states, stored, strict_json, write_config
 
 import asktell as at
 
@@ -146,6 +147,16 @@ def test_a_suggested_command_works_outside_an_active_venv(tmp_path, monkeypatch)
     monkeypatch.setattr(sys, "argv", [".venv/bin/asktell"])
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "Next: .venv/bin/asktell ask" in cli("init", tmp_path / "new", "--config", write_config(tmp_path)).stderr
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("command", ["ask", "status"])
+def test_output_to_a_full_disk_gets_one_line_and_loses_no_trial(study, command, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    with Path("/dev/full").open("wb") as full:
+        done = subprocess.run([*ASKTELL, command, study], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1) and "No space left" in done.stderr
+    assert json.loads(cli("ask", study).stdout)["id"] == 0
 
 
 def test_algorithms_are_listed():

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import functools
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -54,6 +56,7 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     def guarded(**arguments: Any) -> None:
         try:
             command(**arguments)
+            _flush()
         except AskTellError as error:
             from asktell.runner.results import RunError
 
@@ -62,8 +65,25 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(codes.get(type(error), Code.BAD_INPUT)) from None
         except KeyboardInterrupt:
             raise typer.Exit(Code.INTERRUPTED) from None
+        except BrokenPipeError:  # as under `head`; Typer ends quietly
+            raise
+        except OSError as error:
+            say(f"Error: The system refused: {error}. If the output goes to a file, check that its disk has room.")
+            with contextlib.suppress(OSError):
+                _flush()
+            raise typer.Exit(Code.RUN_FAILED) from None
 
     return guarded
+
+
+def _flush() -> None:
+    """Output that cannot be written is dropped, or Python would report it once more on exit."""
+    if sys.stdout is not None:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
 
 
 def _build() -> typer.Typer:
