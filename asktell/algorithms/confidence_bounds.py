@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from asktell.algorithms.process import Fitted, ProcessMethod, ProcessOptions, ProcessRecord
 from asktell.arrays import Bools, Floats, Rng
-from asktell.core.ledger import ASKED, FAILED
+from asktell.core.ledger import ASKED
 from asktell.core.method import Count, Estimate, Positive
 from asktell.models.argmax import argmax
 from asktell.models.pending import PendingDeviation
@@ -61,9 +61,8 @@ class Bounds:
         process = self._fitted.process
 
         def upper(u: Floats) -> Floats:
-            return process.prior.standardize(process.mean(u) + width * self.deviation(u)) - 1e3 * _fails(
-                self._fitted, u
-            )
+            bound = process.mean(u) + width * self.deviation(u)
+            return process.prior.standardize(bound) - 1e3 * _fails(self._fitted, u)
 
         return argmax(upper, self.candidates[[self.at_candidates(width).argmax()]], self._space, rng)
 
@@ -81,8 +80,10 @@ class BoundsMethod(ProcessMethod[BoundsOptionsT]):
         if answer is None or optimum is None or (fitted := self._fitted(record)) is None:
             return answer
         # The true f is not known even so. μ stands for it, which is exact without noise.
-        gaps = np.full(self._next_id, np.nan)
-        gaps[self._results().ids] = np.maximum(self.settings.sign * optimum - fitted.process.fitted(), 0)
+        values = np.full(self._next_id, np.nan)
+        values[self._results().ids] = self._results().y
+        values[self._screened().results.ids] = fitted.process.fitted()
+        gaps = np.maximum(self.settings.sign * optimum - values, 0)
         chosen = (self._state.ledger.origin == ASKED) & (np.arange(len(gaps)) >= self._design_size)
         batch, full = cumulative_regrets(gaps[chosen], self._batch)
         return dataclasses.replace(answer, measures={"batch_regret": batch, "full_regret": full})
@@ -95,13 +96,13 @@ class BoundsMethod(ProcessMethod[BoundsOptionsT]):
     def _bounds(self, fitted: Fitted) -> Bounds:
         """A failed run counts as made, or the variance that it leaves would draw the search back for ever."""
         bounds = Bounds(fitted, self.space, self._candidates(fitted))
-        for point in self._points(FAILED):
+        for point in self._screened().failed:
             bounds.deviation.add(point)
         return bounds
 
     def _candidates(self, fitted: Fitted) -> Floats:
         """x*, even draws, and neighbours of x* and of the best results at all scales; none where runs fail."""
-        region, results, count = self.space.region, self._results(), self.options.candidates
+        region, results, count = self.space.region, self._screened().results, self.options.candidates
         if region.lattice is not None and len(region.lattice) <= count:
             u = region.lattice
         else:

@@ -19,10 +19,10 @@ from msgspec.structs import replace
 from scipy.special import stdtrit
 
 from asktell import limits
+from asktell.algorithms.modelling import ModelMethod
 from asktell.arrays import Floats
-from asktell.core.ledger import ASKED, FAILED
+from asktell.core.ledger import ASKED
 from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record
-from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
@@ -90,14 +90,12 @@ class Model:
         return density
 
 
-class GPS(Optimizer[GPSOptions, GPSRecord]):
+class GPS(ModelMethod[GPSOptions, GPSRecord]):
     """Random search of a lattice, which draws each point in proportion to its chance of beating the best so far."""
 
     name = "gps"
     options_type = GPSOptions
     record_type = GPSRecord
-    has_surrogate = True
-    avoids_repeats = True
 
     def _check(self, space: Space, settings: Settings) -> None:
         if (unfit := ~space.cube.is_discrete | space.cube.is_choice).any():
@@ -129,7 +127,7 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
         """
         if (model := self._model()) is None:
             return None
-        visits, results = self._visits(), self._results()
+        visits, results = self._visits(), self._screened().results
         if not len(rows := np.flatnonzero(results.inside[visits.first] & (visits.freedom > 0))):
             return None
         freedoms, kind = np.unique(visits.freedom[rows], return_inverse=True)
@@ -146,8 +144,8 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
     def _deltas(self, record: GPSRecord) -> Deltas | None:
         if (model := self._model()) is None:
             return None
-        rng = self._rng("deltas", self._changes)
-        return estimate_deltas(model, model.level, self.space, model.incumbent[None], rng)
+        rng, usability = self._rng("deltas", self._changes), model.failures.log_weight
+        return estimate_deltas(model, model.level, self.space, model.incumbent[None], rng, log_usability=usability)
 
     def _unasked(self, record: GPSRecord) -> Floats:
         asked = np.count_nonzero(self._state.ledger.origin[record.first :] == ASKED)
@@ -177,14 +175,14 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
 
     def _visits(self) -> Visits:
         def compute() -> Visits:
-            results = self._results()
+            results = self._screened().results
             return summarize(results.u, results.y, self._known_stderr(results), self.settings.noise != "varying")
 
         return self._cached("visits", self._changes, compute)
 
     def _model(self) -> Model | None:
         key = self._changes, self.settings.budget
-        return self._cached("model", key, lambda: self._build() if self._results().inside.any() else None)
+        return self._cached("model", key, lambda: self._build() if self._screened().results.inside.any() else None)
 
     def _sigma(self, visits: Visits) -> float:
         """The spread of the sample means; in the second half of a budget, of ever fewer of the best.
@@ -197,7 +195,7 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
         return max(location_and_scale(best if np.ptp(best) else visits.mean)[1], float(np.median(visits.stderr)))
 
     def _build(self) -> Model:
-        options, visits, results, cube = self.options, self._visits(), self._results(), self.space.cube
+        options, visits, results, cube = self.options, self._visits(), self._screened().results, self.space.cube
         u, sigma = results.u[visits.first], options.sigma or self._sigma(visits)
         stretch = np.ones(self.space.dim) if options.length is None else cube.levels * cube.step
         known = u * stretch, visits.mean, visits.stderr, sigma, Correlation(options.length or _LENGTH, options.exponent)
@@ -212,4 +210,4 @@ class GPS(Optimizer[GPSOptions, GPSRecord]):
                 "Add the results to a new study with the default model, which has no limit."
             )
         best = np.where(results.inside[visits.first], visits.mean, -np.inf).argmax()
-        return Model(process, stretch, sigma, u[best], float(visits.mean[best]), FailureMap(u, self._points(FAILED)))
+        return Model(process, stretch, sigma, u[best], float(visits.mean[best]), FailureMap(u, self._screened().failed))

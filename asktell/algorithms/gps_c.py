@@ -5,6 +5,7 @@ Wang, Hong, Jiang and Shen, Operations Research 73(1), 2025. Each iteration draw
     fₙ(x) ∝ P{Z(x) > c},    Z(x) ~ N(μₙ(x), kₙ(x, x)),    c = μₙ(x*),
 
 runs each once, and updates the process. Steps 0 and 2, the design and the update, are in `process`.
+For these draws alone, μₙ is clipped, and the standard deviation is widened and floored.
 """
 
 from __future__ import annotations
@@ -22,16 +23,17 @@ from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
 
 _PROPOSALS_A_POINT = 60  # below an acceptance rate (2Δ₁) of one in this many, a chain is cheaper
 _MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask always ends
+_NEAREST = 9  # results whose noise stands for that at x*
 
 
 class GPSCOptions(ProcessOptions, frozen=True):
     # A fit describes the typical place, and makes a peak higher than any seen look too unlikely to search for.
-    widen: Positive = 2.0
+    widen: Positive = 1.5
     batch: Count = 10  # r
     sampler: Literal["auto", "ars", "mccs"] = "auto"
     chain_steps: Count = 100  # T
     clip: tuple[float, float] | None = None  # M_lo and M_hi; by default the results' range, widened by itself
-    sd_floor: Positive | None = None  # τ; by default a twentieth of the noise
+    sd_floor: Positive | None = None  # τ; by default the noise at x*
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class SamplingDensity:
     fitted: Fitted
     low: float
     high: float  # at most c, which makes ARS exact even where x* is not the true maximizer
+    widen: float
     sd_floor: float
 
     def __call__(self, u: Floats, needed: Floats) -> Floats:
@@ -48,7 +51,7 @@ class SamplingDensity:
         mean, weight = np.clip(process.mean(u), self.low, self.high), np.log(2) + self.fitted.failures.log_weight(u)
 
         def at(rows: Ints, sd: Floats) -> Floats:
-            return weight[rows] + log_chance(mean[rows], np.maximum(sd, self.sd_floor), self.high)
+            return weight[rows] + log_chance(mean[rows], np.maximum(self.widen * sd, self.sd_floor), self.high)
 
         # The chance grows with the standard deviation, so its ceiling rejects most points without the O(n²) solve.
         density = at(np.arange(len(u)), process.sd_ceiling(u))
@@ -81,6 +84,11 @@ class GPSC(ProcessMethod[GPSCOptions]):
         if options.clip is not None:
             low, top = sorted(self.settings.sign * bound for bound in options.clip)
             high = min(high, top)
-        noise = np.sqrt(np.median(process.noise))
-        floor = options.sd_floor or process.prior.scale * max(0.05 * noise, 1e-6)
-        return SamplingDensity(fitted, min(low, high), high, floor)
+        return SamplingDensity(fitted, min(low, high), high, options.widen, options.sd_floor or _usual_floor(fitted))
+
+
+def _usual_floor(fitted: Fitted) -> float:
+    """Runs that huddle on a peak tell its height. Those about one noise down its sides tell where it is."""
+    process = fitted.process
+    nearest = np.argsort(((process.u - fitted.point) ** 2).sum(axis=1), kind="stable")[:_NEAREST]
+    return process.prior.scale * max(float(np.sqrt(np.median(process.noise[nearest]))), 1e-6)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
 
 from asktell import limits
+from asktell.algorithms.modelling import REFIT_GROWTH, ModelMethod, check_known_noise, safe_height
 from asktell.arrays import Floats
-from asktell.core.ledger import FAILED, PENDING, RETRACTED
+from asktell.core.ledger import PENDING, RETRACTED
 from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record, Results
-from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
@@ -27,7 +28,6 @@ from asktell.models.noise import local_noise
 from asktell.sampling.deltas import estimate_deltas
 from asktell.space import Space
 
-_REFIT_GROWTH = 1.3
 _GRID_POINTS = 10_000
 
 
@@ -43,7 +43,6 @@ class ProcessOptions(Options, frozen=True):
     design: Count | None = None  # start-up points; by default 10 a parameter, or 50 under varying noise
     kernel: Family | None = None  # by default the likelier of squared-exponential and matern52
     fit: Literal["repeatedly", "once"] = "repeatedly"  # whenever the results have grown by 30 %, or after the design
-    widen: Positive = 1.0  # multiplies the fitted prior's standard deviation
     prior: KnownPrior | None = None  # needs a known noise
     maximizer: Literal["local", "grid", "sampled"] = "local"  # how x* is found
     noise_radius: Positive | None = None  # h₀ as a share of the ranges; by default the 24 nearest results
@@ -73,10 +72,8 @@ class Fitted:
 ProcessOptionsT = TypeVar("ProcessOptionsT", bound=ProcessOptions)
 
 
-class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
+class ProcessMethod(ModelMethod[ProcessOptionsT, ProcessRecord]):
     record_type = ProcessRecord
-    has_surrogate = True
-    avoids_repeats = True
 
     @property
     @abstractmethod
@@ -89,8 +86,8 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
 
     def _check(self, space: Space, settings: Settings) -> None:
         self._check_size(settings.budget or 0)
-        if self.options.prior is not None and isinstance(settings.noise, str):
-            raise AskTellError("A known prior leaves nothing to fit, so give the noise's standard deviation too.")
+        if self.options.prior is not None:
+            check_known_noise(settings)
         if self.options.maximizer == "grid" and space.dim > 4:
             raise AskTellError(f"A grid is too coarse for {space.dim} parameters. Use maximizer='local'.")
 
@@ -130,8 +127,10 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
     def _deltas(self, record: ProcessRecord) -> Deltas | None:
         if (fitted := self._fitted(record)) is None:
             return None
-        rng = self._rng("deltas", self._changes)
-        return estimate_deltas(fitted.process, fitted.level, self.space, fitted.point[None], rng)
+        rng, usability = self._rng("deltas", self._changes), fitted.failures.log_weight
+        return estimate_deltas(
+            fitted.process, fitted.level, self.space, fitted.point[None], rng, log_usability=usability
+        )
 
     def _fitted(self, record: ProcessRecord) -> Fitted | None:
         if not len(self._results()):
@@ -157,9 +156,9 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
             )
 
     def _refitted(self, record: ProcessRecord) -> ProcessRecord:
-        results, options = self._results(), self.options
-        self._check_size(len(results))
-        grown = options.fit == "repeatedly" and len(results) >= _REFIT_GROWTH * record.fitted
+        results, count, options = self._screened().results, len(self._results()), self.options
+        self._check_size(count)
+        grown = options.fit == "repeatedly" and count >= REFIT_GROWTH * record.fitted
         if record.prior is not None and not grown and self._withdrawn == record.withdrawn:
             return record
         choices = choice_axes(self.space.cube.is_choice)
@@ -170,22 +169,19 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
             families: tuple[Family, ...] = (options.kernel,) if options.kernel else ("squared-exponential", "matern52")
             earlier = record.prior if self._withdrawn == record.withdrawn else None
             prior = fit_prior(results.u, results.y, self._known_stderr(results), families, choices, earlier)
-        return replace(record, prior=prior, fitted=len(results), withdrawn=self._withdrawn)
+        return replace(record, prior=prior, fitted=count, withdrawn=self._withdrawn)
 
     def _fit(self, record: ProcessRecord) -> Fitted:
-        results = self._results()
+        results, failures = self._screened().results, self._screened().failures
         self._check_size(len(results))
         prior = record.prior or self._refitted(record).prior
         assert prior is not None
-        if self.options.prior is None:
-            prior = replace(prior, kernel=replace(prior.kernel, variance=prior.kernel.variance * self.options.widen**2))
         stderr = self._known_stderr(results)
         process = self._process("pilot", prior, results, prior.noise_of(stderr))
         if self.settings.noise == "varying":
             radius = self.options.noise_radius and self.options.noise_radius * (len(results) + 1) ** -0.009
             noise = np.where(np.isnan(stderr), local_noise(process, radius), process.noise)
             process = self._process("varying", prior, results, noise)
-        failures = FailureMap(results.u, self._points(FAILED))
         point, trial = self._maximizer(process, failures, results)
         (level,), (sd,) = process.predict(point[None])
         return Fitted(process, failures, point, trial, float(level), float(sd))
@@ -203,10 +199,7 @@ class ProcessMethod(Optimizer[ProcessOptionsT, ProcessRecord]):
         leaders = inside[np.argsort(-process.fitted()[inside], kind="stable")[:1]]
         if how == "sampled" and len(leaders):
             return results.u[leaders[0]], int(results.ids[leaders[0]])
-
-        def height(u: Floats) -> Floats:
-            return process.prior.standardize(process.mean(u)) - 1e3 * (failures.chance(u) < 0.5)
-
+        height = partial(safe_height, process, failures)
         spread = _grid(space) if how == "grid" else space.region.draw(rng, 128)
         candidates = np.vstack([results.u[leaders], spread])
         point = candidates[height(candidates).argmax()] if how == "grid" else argmax(height, candidates, space, rng)

@@ -11,21 +11,21 @@ Yan, Shen and Jiang, Winter Simulation Conference 2021.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 from msgspec.structs import replace
 
 from asktell import limits
+from asktell.algorithms.modelling import REFIT_GROWTH, ModelMethod, check_known_noise, safe_height
 from asktell.algorithms.sa import Approximation, SAOptions, SARecord
 from asktell.arrays import Floats
-from asktell.core.ledger import FAILED
 from asktell.core.method import Count, Estimate, Options, Positive, Results
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
 from asktell.models.argmax import argmax
-from asktell.models.failures import FailureMap
 from asktell.models.fitting import fit_prior
 from asktell.models.gp import GaussianProcess, Prior
 from asktell.models.kernels import Kernel
@@ -33,7 +33,6 @@ from asktell.models.noise import local_noise
 from asktell.sampling.deltas import estimate_deltas
 from asktell.space import Space
 
-_REFIT_GROWTH = 1.3
 _RESTART_GROWTH, _RESTART_RUNS = 1.1, 16  # without a period, a restart waits for both
 _RADIUS = 0.1  # of each range
 _FEW = 256  # results; a process over more is too dear to be updated in every iteration
@@ -63,21 +62,19 @@ class SAwGPRecord(SARecord, frozen=True):
     deltas: Deltas | None = None  # at the last restart
 
 
-class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
+class SAwGP(Approximation[SAwGPOptions, SAwGPRecord], ModelMethod[SAwGPOptions, SAwGPRecord]):
     """Stochastic approximation that restarts, now and then, from the peak of a model of all its results."""
 
     name = "sawgp"
     options_type = SAwGPOptions
     record_type = SAwGPRecord
-    has_surrogate = True
     samples_the_ball: ClassVar[bool] = True
 
     def _check(self, space: Space, settings: Settings) -> None:
         super()._check(space, settings)
         if (prior := self.options.prior) is None:
             return
-        if isinstance(settings.noise, str):
-            raise AskTellError("A known prior leaves nothing to fit, so give the noise's standard deviation too.")
+        check_known_noise(settings)
         if isinstance(prior.alpha, tuple) and len(prior.alpha) != space.dim:
             raise AskTellError(f"The prior's alpha needs {space.dim} numbers, one for each free parameter, or one.")
 
@@ -106,7 +103,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
 
     def _answer(self, record: SAwGPRecord) -> Estimate | None:
         """Xₙ, with its mean by a process over the results nearest to it."""
-        results = self._results()
+        results = self._screened().results
         if len(results) < 3 or not self._state.asked:
             return None
         if len(results) <= _FEW:
@@ -119,7 +116,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
 
     def _surrogate(self, record: SAwGPRecord) -> GaussianProcess:
         """Sₘ. The last one lends its factor, which saves time and changes no bit."""
-        prior, results = self._prior(record), self._results()
+        prior, results = self._prior(record), self._screened().results
         latest = self._cached("latest process", None, dict[str, GaussianProcess])
 
         def compute() -> GaussianProcess:
@@ -150,17 +147,15 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
         process, space, rng = self._surrogate(record), self.space, self._rng("maximizer", self._changes)
 
         def compute() -> tuple[Floats, Deltas]:
-            failures = FailureMap(process.u, self._points(FAILED))
-
-            def height(u: Floats) -> Floats:
-                return process.prior.standardize(process.mean(u)) - 1e3 * (failures.chance(u) < 0.5)
-
+            failures = self._screened().failures
+            height = partial(safe_height, process, failures)
             # The mean ripples between noisy results, so its peak may lie beside any of the best few.
             reach, leaders = min(0.1, *process.prior.kernel.lengths), np.argsort(-process.fitted(), kind="stable")[:16]
             centres = space.region.project(process.u[leaders])
             beside = space.region.near(np.repeat(centres, 16, axis=0), reach, rng)
             peak = argmax(height, np.vstack([centres, beside, space.region.draw(rng, 128)]), space, rng, reach)
-            return peak, estimate_deltas(process, float(process.mean(peak[None])[0]), space, peak[None], rng)
+            level = float(process.mean(peak[None])[0])
+            return peak, estimate_deltas(process, level, space, peak[None], rng, log_usability=failures.log_weight)
 
         return self._cached("peak", (process.prior, self._changes), compute)
 
@@ -181,9 +176,9 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPRecord]):
         """With a new prior, if the results have grown by 30 % or one was withdrawn."""
         results, withdrawn = self._results(), self._withdrawn
         earlier = record.prior if withdrawn == record.withdrawn else None
-        if earlier is not None and len(results) < _REFIT_GROWTH * record.fitted:
+        if earlier is not None and len(results) < REFIT_GROWTH * record.fitted:
             return record
-        prior = self._cached("prior", (earlier, self._changes), lambda: self._fit(results, earlier))
+        prior = self._cached("prior", (earlier, self._changes), lambda: self._fit(self._screened().results, earlier))
         deltas = record.deltas if withdrawn == record.withdrawn else None
         return replace(record, prior=prior, fitted=len(results), withdrawn=withdrawn, deltas=deltas)
 

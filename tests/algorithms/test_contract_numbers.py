@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from contract_kit import EXACT_GP, LATTICE, bowl, create, each, exact, noise, point, run, runs_for, square
+from contract_kit import EXACT_GP, LATTICE, bowl, create, each, exact, noise, noisy, point, run, runs_for, square
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
@@ -59,6 +59,29 @@ def test_a_penalty_of_the_largest_double_overflows_nothing(name):
     assert np.isfinite(at.from_json(optimizer.to_json()).best().mean)
 
 
+@each(["gps-c", "gp-ucb-pe", "gp-bucb", "sawgp", "gps"])
+def test_a_penalty_on_a_tenth_of_the_box_does_not_wreck_the_model(name):
+    def penalized(batch):
+        return np.where(batch.x[:, 0] > 0.9, 1e12, noisy(batch))
+
+    optimizer = run(create(name, budget=max(60, runs_for(name)), start={"x": 0.85, "y": 0.2}), penalized)
+    optimizer.add({"x": 1, "y": 0.5}, 1e12)
+    best, values = optimizer.best(), np.array([trial.value for trial in optimizer.trials])
+    assert (values[30:] == 1e12).mean() < 0.1
+    assert max(bowl(point(best)), abs(best.mean)) < 0.01
+    assert np.abs(optimizer.predict([{"x": 0.6, "y": 0.6}])).max() < 0.5
+
+
+@each(["gps-c", "gp-ucb-pe"])
+def test_places_where_runs_fail_promise_no_gain(name):
+    """The objective rises toward them, so the model alone expects much there."""
+    optimizer = create(name, budget=None, direction="maximize")
+    for x, y in np.random.default_rng(0).random((150, 2)):
+        optimizer.add({"x": x, "y": y}, x if x < 0.5 else -1e12)
+    assert optimizer.predict([{"x": 0.8, "y": 0.5}])[0] > optimizer.best().mean + 0.2
+    assert optimizer.status().deltas[1] < 0.005
+
+
 def assert_valid_and_distinct(optimizer, batch, count):
     assert optimizer.space.contains(batch.x).all()
     assert len(np.unique(batch.x, axis=0)) == len(batch) == count
@@ -105,7 +128,7 @@ def test_under_noise_the_answer_is_not_the_luckiest_draw(name):
 def test_the_answer_has_far_less_regret_than_the_luckiest_draw(name):
     """gp-bucb is left out: its draws crowd at the optimum, so even the luckiest is near it."""
     answers, draws = [], []
-    for seed in range(3):
+    for seed in range(8):
         optimizer = noisy_parabola(name, seed)
         answers.append(optimizer.best().params["x"] ** 2)
         draws.append(min(optimizer.trials, key=lambda trial: trial.value).params["x"] ** 2)

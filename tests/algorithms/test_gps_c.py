@@ -12,6 +12,7 @@ import asktell as at
 LINE = at.Space({"x": at.Real(0, 10)})
 GRID = np.linspace(0, 10, 4001)
 PRIOR = {"length": 0.08, "sd": 2.0, "mean": 1.0}
+BARE = {"widen": 1, "sd_floor": 1e-6}
 
 
 def informed(count, **options):
@@ -35,18 +36,31 @@ def assert_drawn_in_proportion(optimizer, density):
 @pytest.mark.parametrize("sampler", ["ars", "mccs", "auto"])
 @pytest.mark.parametrize("count", [14, 150])
 def test_draws_follow_the_chance_of_beating_the_best_mean(sampler, count):
-    optimizer, mean, sd = informed(count, sampler=sampler, chain_steps=60)
+    optimizer, mean, sd = informed(count, sampler=sampler, chain_steps=60, **BARE)
     assert_drawn_in_proportion(optimizer, stats.norm.sf(mean.max(), mean, sd))
 
 
 @pytest.mark.parametrize("sampler", ["ars", "mccs"])
 def test_the_clip_and_the_floor_shape_the_draws(sampler):
-    optimizer, mean, sd = informed(14, sampler=sampler, chain_steps=30, clip=(1.5, 10), sd_floor=0.9)
+    optimizer, mean, sd = informed(14, sampler=sampler, chain_steps=30, clip=(1.5, 10), sd_floor=0.9, widen=1)
     assert_drawn_in_proportion(optimizer, stats.norm.sf(mean.max(), np.maximum(mean, 1.5), np.maximum(sd, 0.9)))
 
 
+@pytest.mark.parametrize("count", [14, 150])
+def test_by_default_the_deviation_is_widened_and_at_least_the_noise(count):
+    optimizer, mean, sd = informed(count)
+    assert_drawn_in_proportion(optimizer, stats.norm.sf(mean.max(), mean, np.maximum(1.5 * sd, 0.5)))
+
+
+def test_loud_noise_elsewhere_does_not_scatter_the_draws():
+    optimizer = create("gps-c", LINE, direction="maximize", budget=None, prior=PRIOR, noise=1)
+    for x in np.linspace(0, 10, 200):
+        optimizer.add({"x": x}, 6 * np.exp(-((x - 2) ** 2)), stderr=0.01 if x < 4 else 1)
+    assert np.abs(optimizer.ask(50).x - 2).max() < 0.15
+
+
 def test_the_revised_algorithm_clips_at_the_best_sampled_point():
-    optimizer, mean, sd = informed(14, sampler="ars", maximizer="sampled")
+    optimizer, mean, sd = informed(14, sampler="ars", maximizer="sampled", **BARE)
     at_samples = np.interp(optimizer.trials.x[:, 0], GRID, mean)
     assert optimizer.best().params == optimizer.trials[at_samples.argmax()].params
     assert_drawn_in_proportion(optimizer, stats.norm.sf(at_samples.max(), np.minimum(mean, at_samples.max()), sd))
