@@ -28,7 +28,7 @@ Term = Literal["seeds", "additive", "trend", "bends", "warp"]
 
 _STEPS, _TRIAL_STEPS = 16, 5  # of L-BFGS-B: for a start that is followed, and for one that is only tried
 _WORTH_FOLLOWING = 4.0  # how far a tried start's log probability may trail the leader's
-_SEEDS_EVIDENCE = 1.5  # the gain in log likelihood below which the simulator is taken to ignore seeds
+_WORTH_A_TERM = 1.5  # the gain in log likelihood below which the additive term, or those of seeds, are dropped
 _KNOWN_NOISE_SD = 0.2  # of the log of a known variance; seeds may share it out, and the fit may correct it
 
 
@@ -62,14 +62,22 @@ def fit_response(
     if rival.value > best.value - _WORTH_FOLLOWING:
         best = max(best, fit.climb(rival, _STEPS), key=lambda guess: guess.value)
 
-    prior = fit.prior(best)
-    value, _, mean = log_likelihood(prior, sites, fit.unit)
-    if (variances := prior.variances).seeded:
-        for white in (variances.noise, variances.white):
-            plain = replace(prior, variances=replace(variances, offset=0.0, drift=0.0, white=white))
-            plain_value, _, plain_mean = log_likelihood(plain, sites, fit.unit)
-            if plain_value > value - _SEEDS_EVIDENCE:
-                return replace(plain, mean=plain_mean)
+    return _pruned(fit.prior(best), sites, fit.unit)
+
+
+def _pruned(prior: ResponsePrior, sites: Sites, unit: float) -> ResponsePrior:
+    """The prior with its best mean, and without the terms that do little but fit the noise."""
+    value, _, mean = log_likelihood(prior, sites, unit)
+    for dropped in (
+        {"additive": 0.0},
+        {"offset": 0.0, "drift": 0.0, "white": prior.variances.noise},
+        {"offset": 0.0, "drift": 0.0},
+    ):
+        if any(getattr(prior.variances, name) for name in dropped.keys() - {"white"}):
+            plain = replace(prior, variances=replace(prior.variances, **dropped))
+            plain_value, _, plain_mean = log_likelihood(plain, sites, unit)
+            if plain_value > value - _WORTH_A_TERM:
+                prior, value, mean = plain, plain_value, plain_mean
     return replace(prior, mean=mean)
 
 

@@ -13,10 +13,11 @@ from asktell.models.response import Points, Response
 from asktell.space import Space
 
 # The posterior takes its fitted prior for the truth, and the answer is picked where its errors flatter it most.
-# Widening it by this factor made 95 % intervals hold on problems other than those that the manual reports.
-CAUTION = 1.35
+# This factor allows for both. `benchmarks/auto.py honesty` measures how often the intervals then hold.
+CAUTION = 1.45
 _WANTED_CHANCE = 0.95  # that the answer meets the requirements
 _FORBIDDEN = 1e3  # in standard deviations of the answer's mean
+_LEAST_UNIT = 0.02  # of z, under requirements, which a cost that is known exactly would otherwise outweigh
 
 
 class Belief:
@@ -54,21 +55,30 @@ class Belief:
 
     def log_feasibility(self, u: Floats) -> Floats:
         """The log chance that every requirement holds, taking their errors as independent."""
-        total = np.zeros(len(u))
-        for margin in self._margins:
-            at = margin.at(u)
-            total += log_ndtr((at.mean - margin.zero) / (CAUTION * np.sqrt(at.variance)))
-        return total
+        return self._chances(u)[0].sum(axis=0)
 
     def log_usability(self, u: Floats) -> Floats:
         """At most 0: lower where runs fail or the requirements are unlikely to hold."""
         return self.evidence.failures.log_weight(u) + self.log_feasibility(u)
 
     def shortfall(self, u: Floats) -> Floats:
-        """0 where the requirements probably hold; elsewhere about the standard deviations that are lacking."""
-        if not self._margins:
-            return np.zeros(len(u))
-        return np.maximum(np.sqrt(-2 * self.log_feasibility(u)) - np.sqrt(-2 * np.log(_WANTED_CHANCE)), 0)
+        """0 where the requirements probably hold; elsewhere about how far the outputs are from them, in z.
+
+        Measured in standard deviations instead, the least known point would seem the nearest.
+        """
+        log_chances, sds = self._chances(u)
+        total = np.minimum(log_chances.sum(axis=0), -1e-300)
+        lacking = np.maximum(np.sqrt(-2 * total) - np.sqrt(-2 * np.log(_WANTED_CHANCE)), 0)
+        return lacking * (log_chances / total * sds).sum(axis=0)
+
+    def _chances(self, u: Floats) -> tuple[Floats, Floats]:
+        """(requirements, points): the log chance that each holds, and its margin's standard deviation."""
+        log_chances, sds = np.empty((2, len(self._margins), len(u)))
+        for row, margin in enumerate(self._margins):
+            at = margin.at(u)
+            sds[row] = CAUTION * np.sqrt(at.variance)
+            log_chances[row] = log_ndtr((at.mean - margin.zero) / sds[row])
+        return log_chances, sds
 
     def _zoom(self, centre: Floats) -> None:
         prior, cube = self._priors.near, self.space.cube
@@ -106,8 +116,8 @@ class Belief:
         model, space = self.model, self.space
         anchor, variances = self._anchor(model, rng), model.prior.variances
         unit, one_run = np.sqrt(anchor.variance[0]), 0.7 * np.sqrt(variances.white + variances.drift)
-        if self._margins:  # a cost that is known exactly must not outweigh the requirements
-            unit = max(unit, 0.02)
+        if self._margins:
+            unit = max(unit, _LEAST_UNIT)
         leaders = np.argsort(-model.at_sites.mean, kind="stable")[: 8 + space.dim]
         corners = np.vstack([model.sites.u[leaders], anchor.u])
         low, high = (self.low, self.high) if self._margins else (corners.min(axis=0), corners.max(axis=0))
@@ -118,7 +128,8 @@ class Belief:
             doubt = np.sqrt(model.variance_of_change(at, anchor)) + 1e-3 * unit
             gain = at.mean - anchor.mean - 0.5 * np.sqrt(at.variance) - 3 * np.maximum(doubt - one_run, 0) ** 2 / doubt
             outside = np.square((np.maximum(low - u, 0) + np.maximum(u - high, 0)) / reach).sum(axis=1)
-            return gain / unit - _FORBIDDEN * (outside + self.shortfall(u) + (self.evidence.failures.chance(u) < 0.5))
+            unusable = self.shortfall(u) / _LEAST_UNIT + (self.evidence.failures.chance(u) < 0.5)
+            return gain / unit - _FORBIDDEN * (outside + unusable)
 
         starts = np.vstack([anchor.u, centre])
         starts = starts[space.region.feasible(starts)]

@@ -233,7 +233,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
             return home(belief)
         if turn < _EXPLORING_SHARE:
             return home(belief) if "exploration" in self._without else elsewhere(belief)
-        if turn < _EXPLORING_SHARE + _CLIMBING_SHARE and self._changes > 100 and "foothills" not in self._without:
+        if turn < _EXPLORING_SHARE + _CLIMBING_SHARE and "foothills" not in self._without:
             return foothill(belief, rng) or home(belief)
         return home(belief)
 

@@ -1,0 +1,57 @@
+"""Limits on the means of other outputs."""
+
+import numpy as np
+import pytest
+from contract_kit import create
+
+import asktell as at
+
+
+def service(params):
+    return 1 - np.exp(-4 * params["x"]) / 2 - np.exp(-4 * params["y"]) / 2  # 0.9 is cheapest at x = y = 0.576
+
+
+def simulate(params, seed):
+    """As so often, the cost is known exactly, and only the service is noisy."""
+    return {"cost": params["x"] + params["y"], "service": service(params) + np.random.default_rng(seed).normal(0, 0.01)}
+
+
+def limited(*require, **settings):
+    return create("auto", objective="cost", require=require, **{"budget": 40} | settings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_answer_is_feasible_and_nearly_the_cheapest(seed):
+    best = at.optimize(simulate, limited("service >= 0.9", seed=seed))
+    assert service(best.params) >= 0.9 and best.mean < 1.25 and 0.9 < best.feasibility < 1 and best.meets_requirements
+
+
+def test_the_deltas_ignore_cheaper_points_that_break_the_limit():
+    optimizer = limited("service >= 0.9")
+    at.optimize(simulate, optimizer)
+    assert optimizer.status().deltas[0] < 0.05  # two thirds of the square are cheaper
+
+
+def test_an_impossible_limit_gives_the_nearest_point_and_says_so():
+    best = at.optimize(simulate, limited("service >= 1.2"))
+    assert service(best.params) > 0.96 and best.feasibility < 0.05 and not best.meets_requirements
+    assert "no point probably meets" in repr(best)
+
+
+def test_two_limits_hold_without_noise():
+    def exact(params, seed):
+        return {"cost": params["x"] + params["y"], "service": service(params), "width": params["x"]}
+
+    best = at.optimize(exact, limited("service >= 0.9", "width <= 0.5", noise=0))
+    assert best.feasibility == 1 and list(best.params.values()) == pytest.approx([0.5, 0.685], abs=0.02)
+
+
+def test_a_limited_search_resumes_exactly_and_shares_no_seed():
+    first = limited("service >= 0.9", budget=16)
+    at.optimize(simulate, first)
+    second = at.from_json(first.to_json())
+    for optimizer in (first, second):
+        optimizer.update(budget=22)
+        at.optimize(simulate, optimizer)
+    assert [trial.params for trial in first.trials] == [trial.params for trial in second.trials]
+    assert len({trial.seed for trial in first.trials}) == 22
