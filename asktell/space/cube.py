@@ -23,7 +23,7 @@ class Cube:
         self.free = np.flatnonzero([p.levels != 1 for p in parameters])  # columns of a row that are coordinates
         self.fixed = np.flatnonzero([p.levels == 1 for p in parameters])
         self.template = bounds[:, 0]  # a row that holds the fixed values
-        free = [parameters[column] for column in self.free]
+        free = [parameters[column] for column in self.free.tolist()]
         self.low, self.high = bounds[self.free].T
         self.levels = np.array([p.levels for p in free], np.int64)  # 0 for a continuum
         self.step = np.array([1 if isinstance(p, Choice) else p.step or 0 for p in free], float)

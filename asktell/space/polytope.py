@@ -56,7 +56,7 @@ class Polytope:
 
     def over(self, columns: Ints) -> Polytope:
         """The polytope of one or more whole blocks."""
-        rows = [self.rows[i] for i in np.flatnonzero(self.a[:, columns].any(axis=1))]
+        rows = [self.rows[i] for i in np.flatnonzero(self.a[:, columns].any(axis=1)).tolist()]
         rows = [([weights[j] for j in columns], bound, equality) for weights, bound, equality in rows]
         return Polytope(rows, self.top[columns], self.integer[columns], self.origin[columns])
 

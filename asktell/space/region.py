@@ -31,7 +31,7 @@ class Region:
         self._cube, self._names, self._relations = cube, names, relations
         self.dim = len(cube.free)
         named = {name for relation in relations for name in relation.weights}
-        self.constrained = np.array([names[column] in named for column in cube.free], bool)
+        self.constrained = np.array([names[column] in named for column in cube.free.tolist()], np.bool_)
         self._unit = np.where(cube.is_discrete, cube.step, cube.high - cube.low)[self.constrained]
         self._low = cube.low[self.constrained]
         self._polytope = self._polytope_of(relations) if self.constrained.any() else None
