@@ -41,10 +41,13 @@ def fit_prior(
         return fit.value + lengths[0] + variances[0], gradient + np.concatenate([lengths[1], variances[1]])
 
     # A smooth reading and a wiggly one explain few results about equally, and lie in different basins.
-    starts = [np.r_[np.full(dim, usual), 0, -2], np.r_[np.full(dim, usual - 1.8), 0, -3]]
+    # So does one that takes an axis's ripples for noise; the earlier fit's shortest length leads out of it.
+    short = min(usual - 1.8, np.inf if earlier is None else np.log(min(earlier.kernel.lengths)))
+    smooth, wiggly = np.r_[np.full(dim, usual), 0, -2], np.r_[np.full(dim, short), 0, -3]
+    starts = [smooth, wiggly]
     if earlier is not None:
         variances = np.log([earlier.kernel.variance, earlier.noise]) + 2 * (np.log(earlier.scale) - np.log(scale))
-        starts = [np.r_[np.log(earlier.kernel.lengths), variances], *(starts if len(y) < MOST_FITTED else [])]
+        starts = [np.r_[np.log(earlier.kernel.lengths), variances], *(starts if len(y) < MOST_FITTED else [wiggly])]
     bounds = np.array([(-6.0, 4.0)] * dim + [(-7.0, 12.0), (-20.0, 2.0)])
     fits = []
     for family in families:

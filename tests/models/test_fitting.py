@@ -58,6 +58,16 @@ def test_a_fit_recovers_the_process_that_made_the_data():
     assert prior.scale * prior.noise**0.5 == pytest.approx(0.2, rel=0.15)
 
 
+def test_a_refit_finds_ripples_that_the_earlier_fit_took_for_noise():
+    rng = np.random.default_rng(0)
+    u = rng.random((300, 2))
+    y = 10 * (np.sin(5 * np.pi * u) ** 6).sum(axis=1) + rng.standard_normal(300)
+    earlier = Prior(Kernel("squared-exponential", (0.9, 0.03)), 1.0, 6.0, 3.5)
+    prior = fit_prior(u, y, unknown(300), earlier=earlier)
+    assert max(prior.kernel.lengths) < 0.1
+    assert prior.scale * prior.noise**0.5 < 1.5
+
+
 @pytest.mark.parametrize(("factor", "offset"), [(1e-200, 0), (1e200, 0), (-1, 1e9)])
 def test_a_fit_does_not_depend_on_the_units(factor, offset):
     u, y = drawn(40)
