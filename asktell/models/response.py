@@ -111,6 +111,14 @@ class Response:
         """Each site's left-out error, in standard deviations."""
         return self.errors / np.sqrt(self._left_out)
 
+    def flukes(self) -> Ints:
+        """The few sites that look most like the tail of the noise, unless their reruns agree with each other."""
+        sites, surprises = self.sites, np.abs(self.surprises())
+        scatter = (self.prior.warp(sites.top) - self.prior.warp(sites.y)) / self._pattern
+        agreed = (sites.count > 1) & (scatter < 2 * self.prior.variances.noise**0.5)
+        suspects = np.flatnonzero(self._mostly_noise & ~agreed & (surprises > _OUTLIER))
+        return suspects[np.argsort(-surprises[suspects], kind="stable")[: 1 + len(sites) // 20]]
+
     def scores(self) -> Floats:
         """Each site's left-out log density in the output's units, with Student's tails, so that models compare."""
         density = -0.5 * np.log(self._left_out) - 3.5 * np.log1p(self.surprises() ** 2 / 5)

@@ -76,6 +76,7 @@ def refit(
     sites, before = evidence.sites, None if earlier is None else earlier.wide
     rows = evenly(surroundings(sites, centre, before).wide_rows(), MOST_FITTED)
     afresh = earlier is None or len(sites) < 60 or turn % 3 == 0
+    rows = _without_flukes(rows, sites, before)
     wide = fit_response(sites[rows], choices, without, before, afresh=afresh)
     starts = [None] * len(evidence.margins) if earlier is None else earlier.margins
     margins = tuple(
@@ -100,7 +101,13 @@ def refit(
     needed += score(wide, around.wide_rows())
     for count in reversed(counts.tolist()):
         rows = around.nearest(count)
-        near = fit_response(sites[evenly(rows, MOST_FITTED)], choices, without, start, zoomed=True, afresh=False)
+        fitted = _without_flukes(evenly(rows, MOST_FITTED), sites, start)
+        near = fit_response(sites[fitted], choices, without, start, zoomed=True, afresh=False)
         if (reached := score(near, rows)) > needed:
             found, needed = Priors(wide, margins, near, float(around.distances[count - 1])), reached + _TO_ZOOM_FURTHER
     return found
+
+
+def _without_flukes(rows: Ints, sites: Sites, prior: ResponsePrior | None) -> Ints:
+    """A normal likelihood would explain a heavy tail's few results as needles, and the answer would sit on one."""
+    return rows if prior is None else np.delete(rows, Response(prior, sites[rows]).flukes())

@@ -1,0 +1,173 @@
+"""What auto adds to the contract: it copes with rough simulators, and its answer can be believed."""
+
+import numpy as np
+import pytest
+from contract_kit import assert_same_state, bowl, create, noise, point, run, strict_json
+from scipy.stats import norm
+
+import asktell as at
+from asktell.algorithms.auto.choice import log_knowledge_gradient
+from asktell.algorithms.auto.polling import Poll, Polling, settled
+
+
+def cube(dim):
+    return at.Space({f"x{i}": at.Real(0, 1) for i in range(dim)})
+
+
+def searched(simulate, space=None, seed=1, **settings):
+    """`simulate` takes a batch's points, and a generator whose noise owes nothing to the trials' seeds."""
+    rng = np.random.default_rng(seed)
+    return run(create("auto", space, seed=seed, **{"budget": 50} | settings), lambda batch: simulate(batch.x, rng))
+
+
+def noisy_bowl(x, rng):
+    return bowl(x) + 0.02 * rng.normal(size=len(x))
+
+
+def regret(simulate, seeds=range(3), **settings):
+    return np.mean([bowl(point(searched(simulate, seed=seed, **settings).best())) for seed in seeds])
+
+
+@pytest.fixture(scope="module")
+def clean_regret():
+    return regret(noisy_bowl)
+
+
+def test_a_cliff_far_from_the_optimum_costs_little(clean_regret):
+    assert regret(lambda x, rng: np.where(x[:, 0] > 0.9, 1e12, noisy_bowl(x, rng))) < 3 * clean_regret < 0.01
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [
+        lambda x, rng: 0.02 * rng.standard_t(2, len(x)),
+        lambda x, rng: (0.005 + 0.2 * bowl(x)) * rng.normal(size=len(x)),
+        lambda x, rng: 0.02 * rng.normal(size=len(x)) + 1e6 * (rng.random(len(x)) < 0.06),
+        lambda x, rng: 0.02 * rng.normal(size=len(x)) - 1e6 * (rng.random(len(x)) < 0.04),
+    ],
+    ids=["heavy tails", "unequal", "bad glitches", "good glitches"],
+)
+def test_odd_noise_does_not_mislead(errors):
+    assert regret(lambda x, rng: bowl(x) + errors(x, rng), seeds=range(2)) < 0.01
+
+
+def test_a_staircase_is_descended():
+    def stairs(x):
+        return np.floor(8 * np.sqrt(bowl(x)))
+
+    assert stairs(point(searched(lambda x, rng: stairs(x) + 0.1 * rng.normal(size=len(x))).best())) == 0
+
+
+def test_a_well_in_a_plain_is_found():
+    best = searched(lambda x, rng: np.minimum(bowl(x), 0.02)).best()
+    assert bowl(point(best)) < 0.001
+
+
+def test_a_start_on_the_wrong_peak_is_left():
+    def wells(x, rng):
+        wrong = ((x - [0.8, 0.2]) ** 2).sum(axis=1)
+        return -np.exp(-bowl(x) / 0.02) - 0.7 * np.exp(-wrong / 0.1) + 0.02 * rng.normal(size=len(x))
+
+    assert regret(wells, seeds=range(2), budget=70, start={"x": 0.8, "y": 0.2}) < 0.002
+
+
+def test_late_trials_keep_out_of_where_the_simulator_crashes():
+    def crashing(x, rng):
+        return np.where(x.sum(axis=1) > 1.2, np.nan, noisy_bowl(x - [0.2, -0.1], rng))
+
+    optimizer = searched(crashing, budget=70)
+    assert np.mean([trial.state == "failed" for trial in optimizer.trials[35:]]) < 0.2  # even draws: 0.32
+    assert point(optimizer.best()) == pytest.approx([0.5, 0.6], abs=0.07)
+
+
+def test_thousands_of_added_results_replace_the_design_and_bound_the_model():
+    rng, space = np.random.default_rng(0), cube(8)
+    optimizer = create("auto", space)
+    for x in rng.random((3000, 8)):
+        optimizer.add(space.params(x), ((x - 0.4) ** 2).sum() + 0.05 * rng.normal())
+    assert len(optimizer.ask()) == 1
+    (row,) = optimizer.history
+    assert row.measures["window"] <= 320 and point(row) == pytest.approx(0.4, abs=0.06)
+
+
+def test_shared_seeds_cancel_the_noise_that_they_drive():
+    def gap(**options):
+        optimizer = create("auto", budget=40, **options)
+        return bowl(point(run(optimizer, lambda batch: bowl(batch.x) + 0.3 * noise(batch.seeds)).best()))
+
+    assert gap() < 1e-4 < 1e-3 < gap(without=["seeds"])
+
+
+def test_undeclared_lack_of_noise_is_noticed_and_used():
+    optimizer = searched(lambda x, rng: np.abs(x - [0.3, 0.7]).sum(axis=1), budget=70)
+    best = optimizer.best()
+    assert (best.basis, best.stderr) == ("observed", 0) and best.mean == min(t.value for t in optimizer.trials) < 0.01
+
+
+def test_polls_survive_many_workers_and_a_reload():
+    def continued(optimizer):
+        while not optimizer.done:
+            optimizer.ask(3 - len(optimizer.pending))
+            optimizer.tell(late := optimizer.pending[-1], float(np.abs(point(late) - 0.3).sum()))
+        return optimizer
+
+    first = run(create("auto", cube(3), noise=0, budget=45), lambda batch: np.abs(batch.x - 0.3).sum(axis=1), until=25)
+    assert_same_state(continued(at.from_json(first.to_json())), continued(first))
+
+
+def test_a_long_search_climbs_other_hills_and_resumes_exactly():
+    def hills(batch):
+        return np.sin(14 * batch.x).sum(axis=1) + batch.x.sum(axis=1) + 0.1 * noise(batch.ids)
+
+    first = run(create("auto", budget=None), hills, n=8, until=112)
+    second = at.from_json(first.to_json())
+    assert_same_state(run(first, hills, until=130), run(second, hills, until=130))
+    assert point(first.best()) == pytest.approx(0.331, abs=0.02)
+
+
+def test_a_mixed_space_is_searched():
+    space = at.Space({"rate": at.Real(1e-4, 1, log=True), "n": at.Integer(1, 20), "rule": at.Choice(["a", "b", "c"])})
+
+    def cost(x, rng):
+        return (
+            np.log10(x[:, 0] / 0.01) ** 2 + 0.3 * (x[:, 1] - 7) ** 2 + (x[:, 2] != 1) + 0.05 * rng.normal(size=len(x))
+        )
+
+    assert searched(cost, space).best().params == {"rate": pytest.approx(0.01, rel=0.5), "n": 7, "rule": "b"}
+
+
+def test_a_hundred_parameters_are_searched():
+    optimizer = create("auto", cube(100), budget=40)
+    run(optimizer, lambda batch: ((batch.x - 0.3) ** 2).mean(axis=1) + 0.002 * noise(batch.ids), n=8)
+    assert ((point(optimizer.best()) - 0.3) ** 2).mean() < 0.06  # a random point has 0.12
+
+
+def test_the_winner_among_pure_noise_is_not_believed():
+    bests = [searched(lambda x, rng: rng.normal(size=len(x)), seed=seed, budget=40).best() for seed in range(5)]
+    assert sum(best.low < 0 < best.high for best in bests) >= 4
+    assert np.mean([best.mean for best in bests]) > -0.7  # the luckiest of 40 draws is near -2.2
+
+
+def test_the_deltas_fall_and_stop_the_search():
+    optimizer = searched(noisy_bowl, budget=200, stop=at.Stop(delta2=1e-4))
+    assert optimizer.status().stop_reason == "delta2" and bowl(point(optimizer.best())) < 0.01
+
+
+def test_a_record_of_another_space_is_refused():
+    snapshot = searched(noisy_bowl, budget=14).to_json()
+    assert '"lengths":[' in snapshot and strict_json(snapshot)
+    with pytest.raises(at.AskTellError, match="does not fit the space"):
+        at.from_json(snapshot.replace('"lengths":[', '"lengths":[1.0,'))
+
+
+@pytest.mark.parametrize(("gap", "spread"), [(0.0, 1.0), (0.5, 1.0), (2.0, 1.5), (10.0, 1.0)])
+def test_the_knowledge_gradient_of_two_rivals_is_the_expected_gain(gap, spread):
+    exact = spread * norm.pdf(gap / spread) - gap * norm.sf(gap / spread)
+    found = log_knowledge_gradient(np.array([0.0, -gap]), np.array([[0.3], [0.3 + spread]]))
+    assert np.exp(found[0]) == pytest.approx(exact, rel=0.1, abs=0)
+
+
+def test_a_poll_that_fails_turns_round_and_one_that_wins_goes_on():
+    polls = tuple(Poll(trial=10 + axis, axis=axis, to_beat=1.0) for axis in range(3))
+    after = settled(Polling(steps=(0.1, 0.1, 0.1), awaited=polls), {10: 2.0, 11: -np.inf})
+    assert after.steps == pytest.approx((0.1, -0.07, 0.1)) and after.awaited == polls[2:]
