@@ -95,7 +95,8 @@ def _keys(rows: Floats) -> list[int]:
 
 def _hashes(rows: Floats) -> np.ndarray:
     """64 well-mixed bits for each row, the same in every process. A collision would only cost one point its turn."""
-    bits = np.ascontiguousarray(rows).view(np.uint64) + np.arange(rows.shape[1], dtype=np.uint64) * _GOLDEN
+    columns = np.arange(rows.shape[1], dtype=np.uint64) * _GOLDEN
+    bits: np.ndarray = np.ascontiguousarray(rows).view(np.uint64) + columns
     for shift in (32, 29, 32):
         bits = (bits ^ (bits >> shift)) * _GOLDEN
     return (bits ^ (bits >> 31)).sum(axis=1)
