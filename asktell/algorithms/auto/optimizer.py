@@ -13,7 +13,7 @@ from asktell.algorithms.auto.candidates import find_candidates
 from asktell.algorithms.auto.choice import Rule, choose
 from asktell.algorithms.auto.evidence import CONVINCING_TIES, Evidence, gather
 from asktell.algorithms.auto.grounds import Ground, elsewhere, foothill, home
-from asktell.algorithms.auto.polling import Polling, next_polls, settled
+from asktell.algorithms.auto.polling import Polling, after_others, next_polls, settled
 from asktell.algorithms.auto.zoom import Priors, refit
 from asktell.arrays import Floats, Rng
 from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
@@ -66,7 +66,7 @@ class AutoRecord(Record, frozen=True):
     centre: Point = ()  # the answer that the last iteration started from
     answer: Point = ()  # and the one that it reached
     plan: Plan = Plan()
-    plans: int = 0
+    plans: int = 0  # that the model has chosen
     block_from: int = 0  # the trial whose seed the current block of points shares
     block_points: int = 0
     rerun_due: bool = False
@@ -206,13 +206,14 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
             plan = Plan(points=(tuple(suspect.tolist()),), first=self._next_id, seeds_from=(self._next_id,))
             return replace(record, plan=plan, rerun_due=False)
 
-        belief, turn = self._belief(record), record.plans * _GOLDEN % 1
+        belief = self._belief(record)
         if evidence.exact and evidence.leader is not None and "polling" not in self._without:
-            record = replace(record, polling=settled(record.polling, self._poll_outcomes(record.polling)))
-            if 1 - turn < np.clip(2.0 * record.polling.success, 0.15, 0.6):
-                return self._polled(record, belief, min(n, most or n))
+            polling = settled(record.polling, self._poll_outcomes(record.polling))
+            if polling.owed >= 1:
+                return self._polled(replace(record, polling=polling), belief, min(n, most or n))
+            record = replace(record, polling=after_others(polling, min(trials, _MOST_PLANNED)))
 
-        ground = self._ground(belief, turn, most, rng)
+        ground = self._ground(belief, record.plans * _GOLDEN % 1, most, rng)
         candidates, at_home = find_candidates(belief, ground, rng), ground.base is belief.point and not ground.exploring
         # Where the model is already much surer than one run, a point needs several to teach it anything.
         wanted = 0.15 * ground.model.prior.variances.noise / candidates.points.variance[0]
@@ -225,7 +226,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         away: Rule = "exploration" if ground.exploring else "gain"
         rules = self._rules(belief, count, rng) if at_home else [away] * count
         points = choose(candidates, rules, pending, seeds, horizon, distinct=evidence.exact)
-        return self._with_plan(record, points, replications)
+        return self._with_plan(replace(record, plans=record.plans + 1), points, replications)
 
     def _ground(self, belief: Belief, turn: float, most: int | None, rng: Rng) -> Ground:
         """`turn` runs evenly over [0, 1). The end of a budget is spent on the answer alone."""
@@ -294,4 +295,4 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
             held = (held + 1) % self._block_size
         rows = tuple(map(tuple, points.tolist()))
         plan = Plan(points=rows, first=self._next_id, replications=replications, seeds_from=tuple(seeds_from))
-        return replace(record, plan=plan, plans=record.plans + 1, block_from=block_from, block_points=held)
+        return replace(record, plan=plan, block_from=block_from, block_points=held)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec.structs import replace
 
 from asktell.arrays import Floats
 from asktell.core.method import Record
@@ -25,6 +26,13 @@ class Polling(Record, frozen=True):
     turn: int = 0
     awaited: tuple[Poll, ...] = ()
     success: float = 0.5  # a running average
+    owed: float = 0.0  # polls that are due before any other run
+
+
+def after_others(polling: Polling, runs: int) -> Polling:
+    """Polls take a larger share of the runs while they succeed."""
+    share = float(np.clip(2 * polling.success, 0.15, 0.6))
+    return replace(polling, owed=polling.owed + runs * share / (1 - share))
 
 
 def settled(polling: Polling, outcomes: dict[int, float]) -> Polling:
@@ -37,7 +45,7 @@ def settled(polling: Polling, outcomes: dict[int, float]) -> Polling:
             steps[poll.axis] = float(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
             success += 0.1 * (won - success)
     awaited = tuple(poll for poll in polling.awaited if poll.trial not in outcomes)
-    return Polling(steps=tuple(steps), turn=polling.turn, awaited=awaited, success=success)
+    return replace(polling, steps=tuple(steps), awaited=awaited, success=success)
 
 
 def next_polls(
@@ -53,4 +61,4 @@ def next_polls(
     points = space.region.project(here + np.eye(space.dim)[axes] * steps)
     polls = (Poll(trial=first_id + row, axis=axis, to_beat=value) for row, axis in enumerate(axes.tolist()))
     turn, awaited = polling.turn + len(axes), (*polling.awaited, *polls)
-    return points, Polling(steps=tuple(steps.tolist()), turn=turn, awaited=awaited, success=polling.success)
+    return points, replace(polling, steps=tuple(steps.tolist()), turn=turn, awaited=awaited, owed=polling.owed - len(axes))
