@@ -112,11 +112,9 @@ class Response:
         return self.errors / np.sqrt(self._left_out)
 
     def flukes(self) -> Ints:
-        """The few sites that look most like the tail of the noise, unless their reruns agree with each other."""
+        """The few single results that look most like the tail of the noise."""
         sites, surprises = self.sites, np.abs(self.surprises())
-        scatter = (self.prior.warp(sites.top) - self.prior.warp(sites.y)) / self._pattern
-        agreed = (sites.count > 1) & (scatter < 2 * self.prior.variances.noise**0.5)
-        suspects = np.flatnonzero(self._mostly_noise & ~agreed & (surprises > _OUTLIER))
+        suspects = np.flatnonzero(self._mostly_noise & (sites.count == 1) & (surprises > _OUTLIER))
         return suspects[np.argsort(-surprises[suspects], kind="stable")[: 1 + len(sites) // 20]]
 
     def scores(self) -> Floats:

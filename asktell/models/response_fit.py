@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from msgspec.structs import astuple, replace
+from scipy.special import expit
 
 from asktell.arrays import Floats
 from asktell.models.kernels import Family
@@ -81,6 +82,22 @@ def _pruned(prior: ResponsePrior, sites: Sites, unit: float) -> ResponsePrior:
     return replace(prior, mean=mean)
 
 
+def _noise_evidence(sites: Sites, variance: float, warp: OutputWarp) -> tuple[float, float]:
+    """What the sites' means do not say about the noise's variance in z: its log density, and slope in the log.
+
+    Unless the noise is known, it is seen in the scatter of reruns. Their tails are Student's, and each site's weight
+    is capped, because the noise is seldom quite normal, or the same everywhere.
+    """
+    if (known := noise_pattern(sites, warp)[1]) is not None:
+        miss = (np.log(variance) - known) / _KNOWN_NOISE_SD
+        return -0.5 * miss**2, -miss / _KNOWN_NOISE_SD
+    rerun = sites.scatter > 0
+    freedom = np.minimum(sites.count[rerun] - 1, 3)
+    excess = np.log(freedom / 4 / variance) + 2 * (np.log(sites.scatter[rerun]) + warp.log_slope(sites.y[rerun]))
+    density = freedom / 2 * excess - (2 + freedom / 2) * np.logaddexp(0, excess)
+    return float(density.sum()), float(np.sum((2 + freedom / 2) * expit(excess) - freedom / 2))
+
+
 class Fit:
     """The posterior density of θ for some sites, and places to start climbing it."""
 
@@ -143,13 +160,14 @@ class Fit:
         )
         value += sum(belief[0] for belief in beliefs)
         gradient += np.concatenate([belief[1] for belief in beliefs])
-        if (known := noise_pattern(self.sites, prior.warp)[1]) is not None:
-            v = prior.variances
-            miss = (np.log(v.noise) - known) / _KNOWN_NOISE_SD
-            value -= 0.5 * miss**2
-            gradient[OFFSET : WHITE + 1] -= miss / _KNOWN_NOISE_SD * np.array([v.offset, v.drift, v.white]) / v.noise
-            softer = OutputWarp(self.knee, prior.warp.softness * np.exp(1e-6)).standardized(self.sites.y)
-            gradient[-1] += miss / _KNOWN_NOISE_SD * ((noise_pattern(self.sites, softer)[1] or 0) - known) / 1e-6
+        v, softer = prior.variances, OutputWarp(self.knee, prior.warp.softness * np.exp(1e-6))
+        if self.sites.scatter.any() or (self.sites.noise > 0).any():
+            support, slope = _noise_evidence(self.sites, v.noise, prior.warp)
+            value += support
+            gradient[OFFSET : WHITE + 1] += slope * np.array([v.offset, v.drift, v.white]) / v.noise
+            gradient[-1] += (
+                _noise_evidence(self.sites, v.noise, softer.standardized(self.sites.y))[0] - support
+            ) / 1e-6
         return value, gradient
 
     def climb(self, start: Guess, steps: int) -> Guess:

@@ -17,6 +17,7 @@ class Sites:
     u: Floats
     y: Floats  # the mean result
     top: Floats  # the best result
+    scatter: Floats  # the results' standard deviation; 0 for a single one
     count: Floats
     noise: Floats  # the known standard deviation of one result, or NaN
     trial: Ints  # the first at this point
@@ -32,7 +33,7 @@ class Sites:
     @property
     def tied(self) -> Bools:
         """Whether there are several results, all equal."""
-        return (self.count > 1) & (self.top == self.y)
+        return (self.count > 1) & (self.scatter == 0)
 
     @cached_property
     def overlap(self) -> Floats:
@@ -58,12 +59,15 @@ def group(results: Results) -> Sites:
     first, site = site_of_each(results.u)
     count = np.bincount(site).astype(float)
     share, offsets = 1 / count[site], results.y - results.y[first][site]
-    top = results.y[first]
+    y, top = results.y[first] + np.bincount(site, share * offsets), results.y[first]
     np.maximum.at(top, site, results.y)
+    size = np.where(top > y, top - y, 1.0)  # squares of huge or tiny values would leave the range of a float
+    squares = np.bincount(site, ((results.y - y[site]) * (top > y)[site] / size[site]) ** 2)
     return Sites(
         u=results.u[first],
-        y=results.y[first] + np.bincount(site, share * offsets),
+        y=y,
         top=top,
+        scatter=size * np.sqrt(squares / np.maximum(count - 1, 1)),
         count=count,
         noise=np.bincount(site, share * results.stderr).astype(float),
         trial=results.ids[first],

@@ -129,6 +129,7 @@ def test_the_additive_term_is_the_same_when_worked_out_in_parts():
 def test_results_at_one_point_become_one_site():
     sites = sites_of([[0.5], [0.1], [0.5], [0.1], [0.9]], [1, 7, 3, 7, 2], [11, 11, 12, 13, 12])
     assert (sites.y.tolist(), sites.top.tolist(), sites.tied.tolist()) == ([2, 7, 2], [3, 7, 2], [False, True, False])
+    assert sites.scatter == pytest.approx([np.std([1, 3], ddof=1), 0, 0])
     assert sites.overlap.tolist() == [[0.5, 0.25, 0.5], [0.25, 0.5, 0], [0.5, 0, 1]]
 
 

@@ -61,4 +61,6 @@ def next_polls(
     points = space.region.project(here + np.eye(space.dim)[axes] * steps)
     polls = (Poll(trial=first_id + row, axis=axis, to_beat=value) for row, axis in enumerate(axes.tolist()))
     turn, awaited = polling.turn + len(axes), (*polling.awaited, *polls)
-    return points, replace(polling, steps=tuple(steps.tolist()), turn=turn, awaited=awaited, owed=polling.owed - len(axes))
+    return points, replace(
+        polling, steps=tuple(steps.tolist()), turn=turn, awaited=awaited, owed=polling.owed - len(axes)
+    )
