@@ -1,7 +1,4 @@
-"""How honest `auto` is, and how it copes with many workers: python benchmarks/auto.py [honesty] [pending] [large]
-
-The arena measures how good its answers are.
-"""
+"""What the arena does not measure of `auto`: python benchmarks/auto.py [honesty] [pending] [traps] [large]"""
 
 import resource
 import sys
@@ -9,7 +6,7 @@ import time
 
 import numpy as np
 from common import print_table
-from simulators import SIMULATORS, reals, valley, with_noise
+from simulators import SIMULATORS, reals, valley, vector, with_noise
 
 import asktell as at
 
@@ -87,6 +84,28 @@ def pending():
     print_table(["Simulator", "Mean gap, one at a time", "8 pending", "Ratio"], rows)
 
 
+def two_wells(params):
+    """The deeper well is narrow, and the search starts in the other."""
+    right, wrong = (((vector(params) - centre) ** 2).sum() for centre in ([0.3, 0.7], [0.8, 0.2]))
+    return -np.exp(-right / 0.02) - 0.7 * np.exp(-wrong / 0.1)
+
+
+def traps():
+    """The parts that guard against rare misfortunes, on problems where those are the rule."""
+    square = at.Space(reals(2, 0, 1))
+    wells = with_noise("", square, two_wells, -1, lambda g, rng: g + 0.02 * rng.normal())
+    glitches = with_noise("", square, two_wells, -1, lambda g, rng: g + 0.02 * rng.normal() - 5 * (rng.random() < 0.03))
+
+    def found(simulator, without):
+        settings = {"start": {"x0": 0.8, "x1": 0.2}, "without": without}
+        answers = [at.optimize(simulator.run, create(simulator, 70, seed, **settings)) for seed in range(20)]
+        return sum(two_wells(answer.params) < -0.9 for answer in answers)
+
+    parts = [], ["exploration"], ["foothills"], ["reruns"]
+    rows = [[", ".join(without) or "nothing", found(wells, without), found(glitches, without)] for without in parts]
+    print_table(["Without", "Deeper well found, of 20", "With glitches"], rows)
+
+
 def large():
     """The ends of the range: a noisy valley, with the gap as a share of an average point's."""
     rows = []
@@ -103,6 +122,6 @@ def large():
 
 
 if __name__ == "__main__":
-    for experiment in (honesty, pending, large):
+    for experiment in (honesty, pending, traps, large):
         if experiment.__name__ in sys.argv or len(sys.argv) == 1:
             experiment()

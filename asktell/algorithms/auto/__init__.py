@@ -1,6 +1,7 @@
 """`auto`, the default: the papers' parts put together to give the best answer for a budget.
 
 optimizer   the schedule: when to refit, which kind of run comes next, and on which seeds
+record      what is stored beside the trials, and the blocks of shared seeds
 evidence    the results as the models see them
 zoom        a wide model of the whole space, and a near one around the answer when that predicts better
 belief      the two as one surrogate, and the answer that the results support

@@ -14,10 +14,11 @@ from asktell.algorithms.auto.choice import Rule, choose
 from asktell.algorithms.auto.evidence import CONVINCING_TIES, Evidence, gather
 from asktell.algorithms.auto.grounds import Ground, elsewhere, foothill, home
 from asktell.algorithms.auto.polling import Polling, after_others, next_polls, settled
-from asktell.algorithms.auto.zoom import Priors, refit
+from asktell.algorithms.auto.record import AutoRecord, Fitting, Plan, Point
+from asktell.algorithms.auto.zoom import refit
 from asktell.arrays import Floats, Rng
 from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
-from asktell.core.method import Estimate, Options, Proposal, Record
+from asktell.core.method import Estimate, Options, Proposal
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
 from asktell.core.streams import trial_seeds
@@ -28,7 +29,6 @@ from asktell.models.sites import site_of_each
 from asktell.sampling.deltas import estimate_deltas
 
 Part = Literal[Term, "zoom", "exploration", "foothills", "knowledge", "gain", "reruns", "polling"]
-Point = tuple[float, ...]
 
 _REFIT_GROWTH = 1.25
 _ITERATION_GROWTH = 50  # an iteration is due after one result, or one for every so many that there are
@@ -39,38 +39,6 @@ _GOLDEN = 0.6180339887  # its multiples fill [0, 1) evenly, which interleaves th
 
 class AutoOptions(Options, frozen=True):
     without: tuple[Part, ...] = ()  # parts to switch off, to measure what they are worth
-
-
-class Plan(Record, frozen=True):
-    """Points to ask, each `replications` times, as the search's next trials from the id `first` on."""
-
-    points: tuple[Point, ...] = ()
-    first: int = 0
-    replications: int = 1
-    seeds_from: tuple[int, ...] = ()  # for each point, the first of the trials whose seeds its runs share
-
-
-class Fitting(Record, frozen=True):
-    """The last fit, and the results as they stood."""
-
-    priors: Priors
-    turn: int
-    changes: int
-    withdrawn: int
-    span: float
-
-
-class AutoRecord(Record, frozen=True):
-    fitting: Fitting | None = None  # None until the first iteration
-    changes: int = 0  # at the last iteration
-    centre: Point = ()  # the answer that the last iteration started from
-    answer: Point = ()  # and the one that it reached
-    plan: Plan = Plan()
-    plans: int = 0  # that the model has chosen
-    block_from: int = 0  # the trial whose seed the current block of points shares
-    block_points: int = 0
-    rerun_due: bool = False
-    polling: Polling = Polling()
 
 
 class Auto(Optimizer[AutoOptions, AutoRecord]):
@@ -87,14 +55,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         return AutoRecord()
 
     def _record_fits(self, record: AutoRecord) -> bool:
-        rows = [record.centre, record.answer, record.polling.steps, *record.plan.points]
-        if (fitting := record.fitting) is not None:
-            if len(fitting.priors.margins) != len(self.settings.require):
-                return False
-            for prior in filter(None, (fitting.priors.wide, fitting.priors.near, *fitting.priors.margins)):
-                rows += [prior.low, prior.width, prior.bends, prior.lengths]
-        planned = len(record.plan.points) == len(record.plan.seeds_from)
-        return planned and all(len(row) in (0, self.space.dim) for row in rows)
+        return record.fits(self.space.dim, len(self.settings.require))
 
     def _learn(self, record: AutoRecord) -> AutoRecord | None:
         if not self._iteration_is_due(record):
@@ -150,11 +111,6 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         dim, budget = self.space.dim, (self.settings.budget or 200) - self.settings.confirm
         return int(min(max(0.15 * budget, dim + 3), 20 + 15 * dim, 200, max(budget // 3, 3)))
 
-    @property
-    def _block_size(self) -> int:
-        """Points to a seed."""
-        return min(self.space.dim, 16) + 4
-
     def _evidence(self) -> Evidence:
         def compute() -> Evidence:
             results = self._results()
@@ -198,9 +154,10 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         return Fitting(priors=priors, turn=turn, changes=self._changes, withdrawn=self._withdrawn, span=span)
 
     def _planned(self, record: AutoRecord, n: int, most: int | None) -> AutoRecord:
+        """The start-up design; or else a rerun or polls, if due; or else the model's choice."""
         rng = self._rng("plan", self._next_id)
         if record.fitting is None or not len(self._results()) or not record.fitting.span:
-            return self._with_plan(record, self._even_points(n, rng))
+            return record.planning(self._even_points(n, rng), self._next_id)
         evidence, trials = self._evidence(), max(n, record.changes // _ITERATION_GROWTH)
         if (suspect := self._worth_rerunning(record, most)) is not None:
             plan = Plan(points=(tuple(suspect.tolist()),), first=self._next_id, seeds_from=(self._next_id,))
@@ -213,20 +170,25 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
                 return self._polled(replace(record, polling=polling), belief, min(n, most or n))
             record = replace(record, polling=after_others(polling, min(trials, _MOST_PLANNED)))
 
+        return self._chosen(record, belief, trials, most, rng)
+
+    def _chosen(self, record: AutoRecord, belief: Belief, trials: int, most: int | None, rng: Rng) -> AutoRecord:
+        """A plan of about so many `trials`, by the model."""
+        exact = belief.evidence.exact
         ground = self._ground(belief, record.plans * _GOLDEN % 1, most, rng)
         candidates, at_home = find_candidates(belief, ground, rng), ground.base is belief.point and not ground.exploring
         # Where the model is already much surer than one run, a point needs several to teach it anything.
         wanted = 0.15 * ground.model.prior.variances.noise / candidates.points.variance[0]
-        replications = 1 if ground.exploring or evidence.exact else int(max(1, min(wanted, record.changes // 80)))
+        replications = 1 if ground.exploring or exact else int(max(1, min(wanted, record.changes // 80)))
         count = min(max(1, round(trials / replications)), _MOST_PLANNED)
-        seeds = trial_seeds(self.settings.seed, self._block_from(record) + np.arange(replications))
+        seeds = trial_seeds(self.settings.seed, record.seeds_from(self._next_id) + np.arange(replications))
         pending = self._points(PENDING)
         pending = pending[site_of_each(pending)[0][-_MOST_PENDING:]]
         horizon = max(1, 0.05 * (most or self._next_id) / replications)
         away: Rule = "exploration" if ground.exploring else "gain"
         rules = self._rules(belief, count, rng) if at_home else [away] * count
-        points = choose(candidates, rules, pending, seeds, horizon, distinct=evidence.exact)
-        return self._with_plan(replace(record, plans=record.plans + 1), points, replications)
+        points = choose(candidates, rules, pending, seeds, horizon, distinct=exact)
+        return replace(record, plans=record.plans + 1).planning(points, self._next_id, replications)
 
     def _ground(self, belief: Belief, turn: float, most: int | None, rng: Rng) -> Ground:
         """`turn` runs evenly over [0, 1). The end of a budget is spent on the answer alone."""
@@ -270,29 +232,12 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         evidence = belief.evidence
         value, box = float(evidence.sites.y[evidence.leader]), belief.high - belief.low
         points, polling = next_polls(record.polling, belief.point, value, self._next_id, n, self.space, box)
-        return self._with_plan(replace(record, polling=polling), points)
+        return replace(record, polling=polling).planning(points, self._next_id)
 
     def _poll_outcomes(self, polling: Polling) -> dict[int, float]:
         ledger, sign = self._state.ledger, self.settings.sign
         asked = np.array([poll.trial for poll in polling.awaited if poll.trial < len(ledger)], np.int64)
         finished = asked[ledger.state[asked] != PENDING]
         valid = (ledger.state[finished] == COMPLETE) & (self._margins(finished) >= 0).all(axis=1)
-        return dict(
-            zip(finished.tolist(), np.where(valid, sign * ledger.value[finished], -np.inf).tolist(), strict=True)
-        )
-
-    def _block_from(self, record: AutoRecord) -> int:
-        """Never a later trial's id, as that of a dropped plan may be: its seed must stay unused."""
-        return min(record.block_from, self._next_id) if record.block_points else self._next_id
-
-    def _with_plan(self, record: AutoRecord, points: Floats, replications: int = 1) -> AutoRecord:
-        """Common random numbers: successive points share their seeds in blocks."""
-        block_from, held, seeds_from = self._block_from(record), record.block_points, []
-        for row in range(len(points)):
-            if not held:
-                block_from = self._next_id + row * replications
-            seeds_from.append(block_from)
-            held = (held + 1) % self._block_size
-        rows = tuple(map(tuple, points.tolist()))
-        plan = Plan(points=rows, first=self._next_id, replications=replications, seeds_from=tuple(seeds_from))
-        return replace(record, plan=plan, block_from=block_from, block_points=held)
+        values = np.where(valid, sign * ledger.value[finished], -np.inf)
+        return dict(zip(finished.tolist(), values.tolist(), strict=True))
