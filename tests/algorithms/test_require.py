@@ -47,7 +47,7 @@ def test_two_limits_hold_without_noise():
 
 
 def test_a_limited_search_resumes_exactly_and_shares_no_seed():
-    first = limited("service >= 0.9", budget=16)
+    first = limited("0.9 <= service <= 0.99", budget=16)
     at.optimize(simulate, first)
     second = at.from_json(first.to_json())
     for optimizer in (first, second):

@@ -55,7 +55,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         return AutoRecord()
 
     def _record_fits(self, record: AutoRecord) -> bool:
-        return record.fits(self.space.dim, len(self.settings.require))
+        return record.fits(self.space.dim, len(self.settings.requirements))
 
     def _learn(self, record: AutoRecord) -> AutoRecord | None:
         if not self._iteration_is_due(record):
