@@ -20,8 +20,9 @@ import asktell as at
 WORKERS, BUDGET = 16, 480
 
 MODEL = """
-import json, random, sys, time
+import time
 start = time.time()
+import json, random, sys
 rng = random.Random(sys.argv[1])
 time.sleep(rng.uniform(0.5, 2))
 cost = sum((float(x) - 0.3) ** 2 for x in sys.argv[2:]) + rng.gauss(0, 0.05)

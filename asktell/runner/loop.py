@@ -6,7 +6,7 @@ import contextlib
 import functools
 import queue
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -22,6 +22,7 @@ from asktell.runner.workers import Workers
 _Ended = tuple[int, Run | BaseException]  # by trial
 
 _POLL = 0.25  # seconds between looks at what other processes have done
+_ASKS_REMEMBERED = 200  # few asks refit a model, and those are the slow ones
 _MOST_LOSSES = 3  # of one trial, which by then is the likely cause
 
 
@@ -32,6 +33,7 @@ class Loop:
         self._desk, self._workers, self._probation, self._on_turn = desk, workers, probation, on_turn
         self._under_way: dict[int, Future[Run] | None] = {}  # by id; None until it has been started
         self._began, self._admitted = time.monotonic(), 0
+        self._ask_seconds = deque([0.0], maxlen=_ASKS_REMEMBERED)
         self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
         self._untold: dict[int, Outcomes] = {}
         self._losses: Counter[int] = Counter()
@@ -65,12 +67,15 @@ class Loop:
         return True
 
     def _fill(self) -> None:
+        now = time.monotonic()
+        rate = self._admitted / (now - self._began + 1e-3)
         with self._interrupts.allowed():
-            free = self._workers.places(self._admitted / (time.monotonic() - self._began + 1e-3)) - len(self._under_way)
+            free = self._workers.places(rate, max(self._ask_seconds)) - len(self._under_way)
         if free <= 0 or not self._probation.wants_more:
             return
         # Someone may have released a trial that is still ours.
         trials = [trial for trial in self._desk.ask(free, self._interrupts.allowed) if trial.id not in self._under_way]
+        self._ask_seconds.append(time.monotonic() - now)
         self._under_way |= dict.fromkeys(trial.id for trial in trials)
         for trial in trials:
             self._start(trial)

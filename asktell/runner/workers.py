@@ -22,7 +22,7 @@ from asktell.space.parameters import whole_number
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_LEAD = 0.5  # seconds that a slow ask and the way to a worker may take
+_DELIVERY = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
 _RECOUNT = 2.0  # seconds; a cluster grows and shrinks
 
 
@@ -33,8 +33,8 @@ class Workers:
     limit: int | None = None  # if fewer are wanted
     stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
 
-    def places(self, rate: float) -> int:
-        """How many trials to have started, when `rate` of them end each second.
+    def places(self, rate: float, ask_seconds: float) -> int:
+        """How many trials to have started, when `rate` of them end each second and an ask may take that long.
 
         Where runs end quickly, a few trials wait in line, so that no worker idles while the next are chosen and
         sent. Where they end seldom none does, because a point that is chosen early is chosen on less evidence.
@@ -42,7 +42,7 @@ class Workers:
         size = self.size()
         if self.limit is not None and self.limit < size:
             return self.limit
-        return size + (min(size // 4, int(rate * _LEAD)) if size >= 8 else 0)
+        return size + (min(size, int(rate * (ask_seconds + _DELIVERY))) if size >= 8 else 0)
 
 
 class Inline(Executor):

@@ -198,7 +198,15 @@ def test_trials_that_wait_in_line_never_add_to_the_runs_at_once(how):
 
 
 @pytest.mark.parametrize(
-    ("size", "limit", "rate", "places"), [(16, None, 13, 20), (16, 16, 0.1, 16), (16, 9, 13, 9), (4, 4, 99, 4)]
+    ("size", "limit", "rate", "ask_seconds", "places"),
+    [
+        (16, None, 13, 0, 22),
+        (16, None, 13, 0.25, 25),
+        (16, None, 13, 9, 32),
+        (16, 16, 0.1, 2, 16),
+        (16, 9, 13, 1, 9),
+        (4, 4, 99, 1, 4),
+    ],
 )
-def test_trials_wait_in_line_only_where_many_runs_end_quickly(size, limit, rate, places):
-    assert Workers(print, lambda: size, limit).places(rate) == places
+def test_trials_wait_in_line_only_where_many_runs_end_quickly(size, limit, rate, ask_seconds, places):
+    assert Workers(print, lambda: size, limit).places(rate, ask_seconds) == places
