@@ -41,6 +41,11 @@ def gaps(optimizer, problem, checkpoints, *, n=None):
     return np.array([problem.gap(drive(optimizer, problem, until=runs, n=n).params) for runs in checkpoints])
 
 
+def with_error(samples):
+    """The mean and its standard error."""
+    return f"{np.mean(samples):.4g} ± {np.std(samples, ddof=1) / np.sqrt(len(samples)):.2g}"
+
+
 def print_table(header, rows):
     """Print a Markdown table, with floats to three significant digits."""
     lines = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in [header, *rows]]

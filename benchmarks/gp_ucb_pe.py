@@ -7,7 +7,7 @@ import itertools
 import sys
 
 import numpy as np
-from common import create, drive, panels, print_table, save_figure
+from common import create, drive, panels, print_table, save_figure, with_error
 
 from asktell import problems
 from asktell.algorithms.confidence_bounds import cumulative_regrets
@@ -31,10 +31,6 @@ def search(name, problem, seed, batch, iterations, **options):
     best = drive(optimizer, problem)
     gaps = optimizer.settings.sign * (problem.optimum - problem.mean(optimizer.trials.x[DESIGN:]))
     return gaps.reshape(iterations, batch), problem.gap(best.params)
-
-
-def with_error(samples):
-    return f"{np.mean(samples):.3g} ± {np.std(samples, ddof=1) / np.sqrt(len(samples)):.2g}"
 
 
 def against_bucb(repetitions, axes):

@@ -6,7 +6,7 @@ Run: python benchmarks/sawgp.py [repetitions [iterations]]
 import sys
 
 import numpy as np
-from common import create, drive, panels, print_table, save_figure
+from common import create, drive, panels, print_table, save_figure, with_error
 from scipy.optimize import minimize
 
 from asktell import problems
@@ -35,10 +35,6 @@ def nearest_peak(problem, x):
     bounds = list(zip(problem.space.cube.low, problem.space.cube.high, strict=True))
     simplex = {"initial_simplex": np.vstack([x, x - 1e-3 * np.diag(np.sign(x))]), "xatol": 1e-6, "maxfev": 5000}
     return minimize(lambda x: -problem.mean(x[None])[0], x, method="Nelder-Mead", bounds=bounds, options=simplex).x
-
-
-def with_error(samples):
-    return f"{np.mean(samples):.4g} ± {np.std(samples, ddof=1) / np.sqrt(len(samples)):.2g}"
 
 
 def against_sa(repetitions, iterations):

@@ -33,13 +33,12 @@ from asktell.models.likelihood import location_and_scale
 from asktell.models.visits import Correlation, Visits, summarize
 from asktell.sampling.deltas import estimate_deltas
 from asktell.sampling.improvement import log_chance
-from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
+from asktell.sampling.schemes import Sampler, draw
 from asktell.space import Space
 
 _LENGTH = 0.01  # of each range, as in the paper's example
 _FEWEST = 5  # points that show a spread; until then draws are even
 _LAST_SHARE = 0.05  # of the sample means, whose spread is σ at the end of a budget
-_MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask always ends
 
 
 class GPSOptions(Options, frozen=True):
@@ -53,7 +52,7 @@ class GPSOptions(Options, frozen=True):
     length: Positive | None = None  # of the correlation; if given, distances are in the parameters' own units
     exponent: Annotated[float, Meta(gt=0, le=2)] = 0.5  # of the correlation
     prior_mean: float | None = None  # for kriging; by default the mean of the sample means
-    sampler: Literal["auto", "ars", "mccs"] = "auto"
+    sampler: Sampler = "auto"
     chain_steps: Count = 100  # T
 
 
@@ -168,10 +167,8 @@ class GPS(ModelMethod[GPSOptions, GPSRecord]):
     def _sample(self, model: Model) -> Floats:
         """ARS, while it takes fewer proposals than a chain takes steps; then MCCS from the incumbent."""
         options, region, rng = self.options, self.space.region, self._rng("sampling", self._next_id)
-        allowance = {"auto": options.chain_steps, "ars": _MOST_PROPOSALS_A_POINT, "mccs": 0}[options.sampler]
-        exact = acceptance_rejection(model.log_density, region, rng, options.batch, options.batch * allowance)
-        starts = np.tile(model.incumbent, (options.batch - len(exact), 1))
-        return np.vstack([exact, coordinate_chains(model.log_density, region, rng, starts, options.chain_steps)])
+        n, density, steps = options.batch, model.log_density, options.chain_steps
+        return draw(density, region, rng, n, options.sampler, patience=steps, start=model.incumbent, steps=steps)
 
     def _visits(self) -> Visits:
         def compute() -> Visits:

@@ -11,7 +11,6 @@ For these draws alone, μₙ is clipped, and the standard deviation is widened a
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -19,10 +18,9 @@ from asktell.algorithms.process import Fitted, ProcessMethod, ProcessOptions
 from asktell.arrays import Floats, Ints
 from asktell.core.method import Count, Positive
 from asktell.sampling.improvement import log_chance
-from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
+from asktell.sampling.schemes import Sampler, draw
 
-_PROPOSALS_A_POINT = 60  # below an acceptance rate (2Δ₁) of one in this many, a chain is cheaper
-_MOST_PROPOSALS_A_POINT = 100_000  # even with sampler="ars", so that an ask always ends
+_PATIENCE = 60  # below an acceptance rate (2Δ₁) of one in this many, a chain is cheaper
 _NEAREST = 9  # results whose noise stands for that at x*
 
 
@@ -30,7 +28,7 @@ class GPSCOptions(ProcessOptions, frozen=True):
     # A fit describes the typical place, and makes a peak higher than any seen look too unlikely to search for.
     widen: Positive = 1.5
     batch: Count = 10  # r
-    sampler: Literal["auto", "ars", "mccs"] = "auto"
+    sampler: Sampler = "auto"
     chain_steps: Count = 100  # T
     clip: tuple[float, float] | None = None  # M_lo and M_hi; by default the results' range, widened by itself
     sd_floor: Positive | None = None  # τ; by default the noise at x*
@@ -72,11 +70,8 @@ class GPSC(ProcessMethod[GPSCOptions]):
 
     def _choose(self, fitted: Fitted, n: int) -> Floats:
         options, region, rng = self.options, self.space.region, self._rng("sampling", self._next_id)
-        n, density = max(n, options.batch), self._density(fitted)
-        allowance = {"auto": _PROPOSALS_A_POINT, "ars": _MOST_PROPOSALS_A_POINT, "mccs": 0}[options.sampler]
-        exact = acceptance_rejection(density, region, rng, n, n * allowance)
-        starts = np.tile(fitted.point, (n - len(exact), 1))
-        return np.vstack([exact, coordinate_chains(density, region, rng, starts, options.chain_steps)])
+        n, density, steps = max(n, options.batch), self._density(fitted), options.chain_steps
+        return draw(density, region, rng, n, options.sampler, patience=_PATIENCE, start=fitted.point, steps=steps)
 
     def _density(self, fitted: Fitted) -> SamplingDensity:
         process, options = fitted.process, self.options

@@ -6,20 +6,32 @@ then be rejected, exactly, from a cheap upper bound.
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from asktell.arrays import Floats, Rng
 from asktell.space.region import Region
 
+Sampler = Literal["auto", "ars", "mccs"]
+
 _LOOK_AHEAD = 20  # steps of a chain that are tried at once
+_MOST_PROPOSALS_A_POINT = 100_000  # even with "ars", so that an ask always ends
 
 
 class LogDensity(Protocol):
     def __call__(self, u: Floats, needed: Floats) -> Floats:
         """The log density, at most 0. Where it is below `needed`, any value below `needed` will do."""
         ...
+
+
+def draw(
+    density: LogDensity, region: Region, rng: Rng, n: int, sampler: Sampler, *, patience: int, start: Floats, steps: int
+) -> Floats:
+    """`n` draws: by ARS, for up to `patience` proposals a point under "auto", and the rest by chains from `start`."""
+    allowance = {"auto": patience, "ars": _MOST_PROPOSALS_A_POINT, "mccs": 0}[sampler]
+    exact = acceptance_rejection(density, region, rng, n, n * allowance)
+    return np.vstack([exact, coordinate_chains(density, region, rng, np.tile(start, (n - len(exact), 1)), steps)])
 
 
 def acceptance_rejection(density: LogDensity, region: Region, rng: Rng, n: int, most_proposals: int) -> Floats:
