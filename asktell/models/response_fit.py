@@ -110,8 +110,8 @@ class Fit:
         self.low, self.width = low, np.maximum(high - low, max(0.02 * (high - low).max(), 1e-12))
 
         self.knee = float(np.quantile(sites.y, 0.7))
-        span = float(np.ptp(sites.y)) or float(np.nan_to_num(sites.noise).max()) or abs(self.knee) * 1e-6 or 1.0
-        self.unit = max(float(sites.y.max() - self.knee) or 0.1 * span, 1e-30 * span)
+        span = float(np.ptp(sites.brackets) or np.nan_to_num(sites.noise).max()) or abs(self.knee) * 1e-6 or 1.0
+        self.unit = max(float(sites.brackets.max() - self.knee) or 0.1 * span, 1e-30 * span)
         self.usual_length = np.log(0.3 * np.sqrt(dim))
 
         trend, additive = "trend" not in without, "additive" not in without and dim > 1
@@ -145,7 +145,7 @@ class Fit:
             variances=Variances(*(scales[:ADDITIVE_SHARPNESS] * self.shares).tolist()),
             additive_sharpness=additive_sharpness,
             drift_sharpness=drift_sharpness,
-            warp=OutputWarp(self.knee, softness * self.unit).standardized(self.sites.y),
+            warp=OutputWarp(self.knee, softness * self.unit).standardized(self.sites.brackets),
         )
 
     def log_posterior(self, guess: Guess) -> tuple[float, Floats]:
@@ -166,7 +166,7 @@ class Fit:
             value += support
             gradient[OFFSET : WHITE + 1] += slope * np.array([v.offset, v.drift, v.white]) / v.noise
             gradient[-1] += (
-                _noise_evidence(self.sites, v.noise, softer.standardized(self.sites.y))[0] - support
+                _noise_evidence(self.sites, v.noise, softer.standardized(self.sites.brackets))[0] - support
             ) / 1e-6
         return value, gradient
 
@@ -185,7 +185,7 @@ class Fit:
         """The earlier prior, in this fit's box and units."""
         shrink = np.array(earlier.width) / self.width
         warp, top = (
-            OutputWarp(self.knee, earlier.warp.softness).standardized(self.sites.y),
+            OutputWarp(self.knee, earlier.warp.softness).standardized(self.sites.brackets),
             self.sites.y.max(keepdims=True),
         )
         totals = np.array(astuple(earlier.variances)) / np.where(self.shares > 0, self.shares, 1)

@@ -102,7 +102,7 @@ def _warp_terms(
 ) -> tuple[float, float]:
     """The log Jacobian, and the derivative in log softness. The warp costs O(n), so a difference serves."""
     step, y = 1e-6, sites.y
-    softer = OutputWarp(warp.knee, warp.softness * np.exp(step)).standardized(y)
+    softer = OutputWarp(warp.knee, warp.softness * np.exp(step)).standardized(sites.brackets)
     jacobian, softer_jacobian = (float((each.log_slope(y) + np.log(unit)).sum()) for each in (warp, softer))
     through_noise = by_pattern @ np.log(noise_pattern(sites, softer)[0] / noise_pattern(sites, warp)[0])
     return jacobian, float(softer_jacobian - jacobian - fit.weights @ (softer(y) - warp(y)) + through_noise) / step

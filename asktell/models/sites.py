@@ -36,6 +36,12 @@ class Sites:
         return (self.count > 1) & (self.scatter == 0)
 
     @cached_property
+    def brackets(self) -> Floats:
+        """Each mean, a standard error up and down. They give a scale even where the means happen to agree."""
+        error = self.scatter / np.sqrt(self.count)
+        return np.r_[self.y - error, self.y + error]
+
+    @cached_property
     def overlap(self) -> Floats:
         """(sites, sites): the chance that a result of one and a result of the other share their seed."""
         shares = csr_array((self.seeds.data, np.unique(self.seeds.indices, return_inverse=True)[1], self.seeds.indptr))

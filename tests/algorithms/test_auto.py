@@ -148,6 +148,17 @@ def test_the_winner_among_pure_noise_is_not_believed():
     assert np.mean([best.mean for best in bests]) > -0.7  # the luckiest of 40 draws is near -2.2
 
 
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+@pytest.mark.parametrize("elsewhere", [(2.1,), (1, 2, 3.01)])
+def test_reruns_give_the_scale_where_the_means_happen_to_agree(direction, elsewhere):
+    optimizer = create("auto", cube(1), direction=direction)
+    for x, values in ((0.5, (1, 2, 3)), (0.7, elsewhere)):
+        for value in values:
+            optimizer.add({"x0": x}, value)
+    best = optimizer.best()
+    assert best.mean == pytest.approx(2, abs=0.1) and 0.2 < best.stderr < 0.8  # √(1/6) for six results
+
+
 def test_the_deltas_fall_and_stop_the_search():
     optimizer = searched(noisy_bowl, budget=200, stop=at.Stop(delta2=1e-4))
     assert optimizer.status().stop_reason == "delta2" and bowl(point(optimizer.best())) < 0.01
