@@ -1,4 +1,4 @@
-"""What the arena does not measure of `auto`: python benchmarks/auto.py [honesty] [pending] [traps] [large]"""
+"""What the arena does not measure of `auto`: python benchmarks/auto.py [honesty] [pending] [traps] [hills] [large]"""
 
 import resource
 import sys
@@ -106,6 +106,34 @@ def traps():
     print_table(["Without", "Deeper well found, of 20", "With glitches"], rows)
 
 
+def five_hills(dim, seed):
+    """Hills of random places and shapes, whose highest is the narrowest. Its gap to the second is 0.1."""
+    rng = np.random.default_rng([seed, dim])
+    centres, heights = rng.uniform(0.12, 0.88, (5, dim)), np.array([1, 0.9, 0.75, 0.6, 0.5])
+    widths = np.exp(rng.normal(0, 0.35, (5, dim))) * 0.085 * dim**0.5 * np.array([0.85, 1.15, 1, 1, 1])[:, None]
+    turns = np.linalg.qr(rng.normal(size=(5, dim, dim)))[0]
+
+    def depth(params):
+        z = np.einsum("hij,hj->hi", turns, vector(params) - centres) / widths
+        return -np.max(heights * np.exp(-0.5 * (z**2).sum(axis=1)))
+
+    return with_noise("", at.Space(reals(dim, 0, 1)), depth, -1, lambda g, rng: g + 0.05 * rng.normal())
+
+
+def hills():
+    """The parts that only a longer search has use for."""
+
+    def found(dim, seed, without):
+        simulator = five_hills(dim, seed)
+        return simulator.truth(at.optimize(simulator.run, create(simulator, 500, seed, without=without)).params) < -0.95
+
+    rows = [
+        [", ".join(without) or "nothing", sum(found(dim, seed, without) for dim in (3, 5) for seed in range(8))]
+        for without in ([], ["foothills"], ["scouting"])
+    ]
+    print_table(["Without", "Highest hill found, of 16"], rows)
+
+
 def large():
     """The ends of the range: a noisy valley, with the gap as a share of an average point's."""
     rows = []
@@ -122,6 +150,6 @@ def large():
 
 
 if __name__ == "__main__":
-    for experiment in (honesty, pending, traps, large):
+    for experiment in (honesty, pending, traps, hills, large):
         if experiment.__name__ in sys.argv or len(sys.argv) == 1:
             experiment()

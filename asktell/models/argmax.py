@@ -48,10 +48,9 @@ def _random_search(
     function: Function, best: Floats, value: float, space: Space, rng: Rng, reach: float
 ) -> tuple[Floats, float]:
     """For steps, choices, constraints and kinks, which a gradient cannot follow."""
-    least = np.where(space.cube.is_choice, 0.5, space.cube.is_discrete * 0.7 / np.maximum(space.cube.levels, 1))
     for _ in range(8 + min(space.dim, 12)):
         moves = rng.random((48, space.dim)) < rng.uniform(1 / space.dim, 1, (48, 1))
-        spread = np.maximum(reach * 3 ** rng.uniform(-2, 1, (48, 1)), least) * moves
+        spread = np.maximum(reach * 3 ** rng.uniform(-2, 1, (48, 1)), space.cube.least_spread) * moves
         points = space.region.near(np.tile(best, (48, 1)), spread, rng)
         values = function(points)
         if values.max() > value:

@@ -30,6 +30,8 @@ class Cube:
         self.is_choice = np.array([isinstance(p, Choice) for p in free], bool)
         self.is_log = np.array([not isinstance(p, Choice) and p.log for p in free], bool)
         self.is_discrete = self.levels > 0
+        # A random step must be about this wide to change a discrete value at all often.
+        self.least_spread = np.where(self.is_choice, 0.4, self.is_discrete * 0.7 / np.maximum(self.levels, 1))
 
         top = np.where(self.is_discrete, self.low + (self.levels - 1) * self.step, self.high)
         self._origin = self._stretch(self.low - self.step / 2)

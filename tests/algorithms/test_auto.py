@@ -8,6 +8,7 @@ from scipy.stats import norm
 import asktell as at
 from asktell.algorithms.auto.choice import log_knowledge_gradient
 from asktell.algorithms.auto.polling import Poll, Polling, settled
+from asktell.algorithms.auto.scouting import gaps, leaps
 
 
 def cube(dim):
@@ -123,6 +124,34 @@ def test_a_long_search_climbs_other_hills_and_resumes_exactly():
     second = at.from_json(first.to_json())
     assert_same_state(run(first, hills, until=130), run(second, hills, until=130))
     assert point(first.best()) == pytest.approx(0.331, abs=0.02)
+
+
+def belief_after(points, space, **settings):
+    optimizer = create("auto", space, **settings)
+    for x in points:
+        optimizer.add(space.params(x), ((x - 0.2) ** 2).sum())
+    return optimizer._belief(optimizer._provisional_record())
+
+
+def test_scouts_go_to_the_holes_among_tried_and_pending_points():
+    holes, rng = np.array([[0.3, 0.7], [0.7, 0.3]]), np.random.default_rng(0)
+    grid = (np.indices((12, 12)).reshape(2, -1).T + 0.5) / 12
+    belief = belief_after(grid[np.linalg.norm(grid[:, None] - holes, axis=2).min(axis=1) > 0.2], cube(2))
+    assert np.array(sorted(gaps(belief, holes[:0], 2, rng).tolist())) == pytest.approx(holes, abs=0.08)
+    assert gaps(belief, holes[:1], 1, rng) == pytest.approx(holes[1:], abs=0.08)
+
+
+def test_a_leap_moves_two_parameters_by_little_or_much():
+    rng = np.random.default_rng(0)
+    belief = belief_after(rng.uniform(0.1, 0.9, (20, 6)), cube(6), noise=0)
+    moves = np.abs(leaps(belief, 200, rng) - belief.point)
+    assert ((moves > 0).sum(axis=1) == 2).all() and moves[moves > 0].min() < 0.001 and moves.max() > 0.2
+
+
+def test_a_large_batch_is_not_spent_on_one_point():
+    optimizer = create("auto", cube(1), budget=100)
+    run(optimizer, lambda batch: (batch.x[:, 0] - 0.5) ** 2 + 0.025 * noise(batch.ids), n=20, until=20)
+    assert np.unique(optimizer.ask(20).x, return_counts=True)[1].max() <= 10
 
 
 def test_a_mixed_space_is_searched():

@@ -8,6 +8,7 @@ belief      the two as one surrogate, and the answer that the results support
 grounds     where to look: around the answer, anywhere else, or on a lesser hill
 candidates  points there that may beat the best so far
 choice      which of them to run: knowledge gradient, expected gain, or exploration
+scouting    runs that do not trust the model: in the widest gaps, or a leap away
 polling     direct search along the axes, for a simulator without noise
 """
 

@@ -84,8 +84,8 @@ def _first_round(space: Space, ground: Ground, rng: Rng) -> Floats:
 
 def _mutated(u: Floats, scale: Floats, space: Space, rng: Rng) -> Floats:
     """Each point moved along a few axes or all of them, by a thirtieth of `scale` up to all of it."""
-    (n, dim), cube = u.shape, space.cube
+    n, dim = u.shape
     moves = rng.random((n, dim)) < np.maximum(rng.random((n, 1)) ** 2, 1 / dim)
     moves[np.arange(n), rng.integers(dim, size=n)] = True
-    least = np.where(cube.is_choice, 0.4, cube.is_discrete * 0.7 / np.maximum(cube.levels, 1))
-    return space.region.near(u, np.maximum(scale * 10 ** rng.uniform(-1.5, 0, (n, 1)), least) * moves, rng)
+    spread = np.maximum(scale * 10 ** rng.uniform(-1.5, 0, (n, 1)), space.cube.least_spread)
+    return space.region.near(u, spread * moves, rng)

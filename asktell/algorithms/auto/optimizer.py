@@ -15,6 +15,7 @@ from asktell.algorithms.auto.evidence import CONVINCING_TIES, Evidence, gather
 from asktell.algorithms.auto.grounds import Ground, elsewhere, foothill, home
 from asktell.algorithms.auto.polling import Polling, after_others, next_polls, settled
 from asktell.algorithms.auto.record import AutoRecord, Fitting, Plan, Point
+from asktell.algorithms.auto.scouting import leisure, scout
 from asktell.algorithms.auto.zoom import refit
 from asktell.arrays import Floats, Rng
 from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
@@ -28,12 +29,13 @@ from asktell.models.response_fit import Term
 from asktell.models.sites import site_of_each
 from asktell.sampling.deltas import estimate_deltas
 
-Part = Literal[Term, "zoom", "exploration", "foothills", "knowledge", "gain", "reruns", "polling"]
+Part = Literal[Term, "zoom", "exploration", "foothills", "scouting", "knowledge", "gain", "reruns", "polling"]
 
 _REFIT_GROWTH = 1.25
 _ITERATION_GROWTH = 50  # an iteration is due after one result, or one for every so many that there are
 _MOST_PLANNED, _MOST_PENDING = 48, 96  # points; more are planned in further rounds
 _EXPLORING_SHARE, _CLIMBING_SHARE = 0.2, 0.22  # of the runs
+_SCOUTING_SHARE = 0.5  # at most, of those of them that find no hill to climb
 _GOLDEN = 0.6180339887  # its multiples fill [0, 1) evenly, which interleaves the kinds of run in any proportion
 
 
@@ -158,7 +160,8 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         rng = self._rng("plan", self._next_id)
         if record.fitting is None or not len(self._results()) or not record.fitting.span:
             return record.planning(self._even_points(n, rng), self._next_id)
-        evidence, trials = self._evidence(), max(n, record.changes // _ITERATION_GROWTH)
+        # A large batch is planned in parts, so that it holds every kind of run.
+        evidence, trials = self._evidence(), max(min(n, 2 + self._next_id // 20), record.changes // _ITERATION_GROWTH)
         if (suspect := self._worth_rerunning(record, most)) is not None:
             plan = Plan(points=(tuple(suspect.tolist()),), first=self._next_id, seeds_from=(self._next_id,))
             return replace(record, plan=plan, rerun_due=False)
@@ -174,35 +177,40 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
 
     def _chosen(self, record: AutoRecord, belief: Belief, trials: int, most: int | None, rng: Rng) -> AutoRecord:
         """A plan of about so many `trials`, by the model."""
-        exact = belief.evidence.exact
+        exact, pending = belief.evidence.exact, self._points(PENDING)
+        pending = pending[site_of_each(pending)[0][-_MOST_PENDING:]]
         ground = self._ground(belief, record.plans * _GOLDEN % 1, most, rng)
+        record = replace(record, plans=record.plans + 1)
+        if ground is None:
+            return record.planning(scout(belief, pending, min(trials, _MOST_PLANNED), rng), self._next_id)
         candidates, at_home = find_candidates(belief, ground, rng), ground.base is belief.point and not ground.exploring
         # Where the model is already much surer than one run, a point needs several to teach it anything.
         wanted = 0.15 * ground.model.prior.variances.noise / candidates.points.variance[0]
-        replications = 1 if ground.exploring or exact else int(max(1, min(wanted, record.changes // 80)))
+        replications = int(max(1, min(wanted, record.changes // 80))) if at_home and not exact else 1
         count = min(max(1, round(trials / replications)), _MOST_PLANNED)
         seeds = trial_seeds(self.settings.seed, record.seeds_from(self._next_id) + np.arange(replications))
-        pending = self._points(PENDING)
-        pending = pending[site_of_each(pending)[0][-_MOST_PENDING:]]
         horizon = max(1, 0.05 * (most or self._next_id) / replications)
-        away: Rule = "exploration" if ground.exploring else "gain"
-        rules = self._rules(belief, count, rng) if at_home else [away] * count
-        points = choose(candidates, rules, pending, seeds, horizon, distinct=exact)
-        return replace(record, plans=record.plans + 1).planning(points, self._next_id, replications)
+        points = choose(candidates, self._rules(belief, ground, count, rng), pending, seeds, horizon, distinct=exact)
+        return record.planning(points, self._next_id, replications)
 
-    def _ground(self, belief: Belief, turn: float, most: int | None, rng: Rng) -> Ground:
-        """`turn` runs evenly over [0, 1). The end of a budget is spent on the answer alone."""
-        if most is not None and most < 0.15 * (self.settings.budget or 0):
+    def _ground(self, belief: Belief, turn: float, most: int | None, rng: Rng) -> Ground | None:
+        """None to scout. `turn` runs evenly over [0, 1). The end of a budget is spent on the answer alone."""
+        if turn >= _EXPLORING_SHARE + _CLIMBING_SHARE or (
+            most is not None and most < 0.15 * (self.settings.budget or 0)
+        ):
             return home(belief)
-        if turn < _EXPLORING_SHARE:
-            return home(belief) if "exploration" in self._without else elsewhere(belief)
-        if turn < _EXPLORING_SHARE + _CLIMBING_SHARE and "foothills" not in self._without:
-            return foothill(belief, rng) or home(belief)
-        return home(belief)
+        exploring = turn < _EXPLORING_SHARE
+        if not exploring and "foothills" not in self._without and (hill := foothill(belief, rng)):
+            return hill
+        if "scouting" not in self._without and rng.random() < _SCOUTING_SHARE * leisure(belief):
+            return None
+        return elsewhere(belief) if exploring and "exploration" not in self._without else home(belief)
 
-    def _rules(self, belief: Belief, count: int, rng: Rng) -> list[Rule]:
+    def _rules(self, belief: Belief, ground: Ground, count: int, rng: Rng) -> list[Rule]:
+        if ground.exploring:
+            return ["exploration"] * count
         if self.settings.require:
-            return ["feasibility" if belief.shortfall(belief.point[None])[0] > 0 else "gain"] * count
+            return ["feasibility" if belief.shortfall(ground.base[None])[0] > 0 else "gain"] * count
         share = 0 if "gain" in self._without else 1 if "knowledge" in self._without else 0.4
         return ["gain" if draw < share else "knowledge" for draw in rng.random(count)]
 

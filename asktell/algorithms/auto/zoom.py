@@ -52,7 +52,9 @@ class Surroundings:
         return int(np.clip(np.searchsorted(self.distances, radius, "right"), self.fewest, MOST_MODELLED))
 
     def wide_rows(self, most: int = MOST_MODELLED) -> Ints:
-        return spread_out(self.sites, most, self.order[: most // 2])
+        """The nearest sites, the latest, among which is the top of any hill being climbed, and a spread of the rest."""
+        latest = np.arange(len(self.sites))[-most // 6 :]
+        return spread_out(self.sites, most, np.union1d(self.order[: most // 2], latest))
 
 
 def surroundings(sites: Sites, centre: Floats, wide: ResponsePrior | None) -> Surroundings:
