@@ -15,7 +15,7 @@ from asktell.space import Space
 # The posterior takes its fitted prior for the truth, and the answer is picked where its errors flatter it most.
 # This factor allows for both. `benchmarks/auto.py honesty` measures how often the intervals then hold.
 CAUTION = 1.45
-_WANTED_CHANCE = 0.95  # that the answer meets the requirements
+_WANTED_CHANCE = 0.975  # that the answer meets the requirements; it is picked where errors flatter this too
 _FORBIDDEN = 1e3  # in standard deviations of the answer's mean
 _LEAST_UNIT = 0.02  # of z, under requirements, which a cost that is known exactly would otherwise outweigh
 

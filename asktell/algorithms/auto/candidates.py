@@ -24,6 +24,7 @@ class Candidates:
     points: Points
     contenders: int  # it and its rivals
     log_weights: Floats  # lower where runs fail or requirements are unlikely to hold
+    limited: bool  # whether there are requirements
 
 
 def log_gain(lead: Floats, variance: Floats) -> Floats:
@@ -59,7 +60,8 @@ def find_candidates(belief: Belief, ground: Ground, rng: Rng) -> Candidates:
     rivals = np.union1d(drawn, np.argsort(-promise, kind="stable")[:8])
     rows = np.r_[rivals, np.setdiff1d(rng.permutation(first_round)[:40], rivals)]
     answer_weight = -np.inf if exploring else belief.log_usability(answer.u)
-    return Candidates(model, answer + points[rows], 1 + len(rivals), np.r_[answer_weight, log_weights[rows]])
+    log_weights = np.r_[answer_weight, log_weights[rows]]
+    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, bool(belief.evidence.margins))
 
 
 def _first_round(space: Space, ground: Ground, rng: Rng) -> Floats:

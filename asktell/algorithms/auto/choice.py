@@ -1,7 +1,8 @@
 """Which candidates to run.
 
 The knowledge gradient asks which run would most improve the answer, and so often samples on the slopes. It
-trusts the model, so some runs go by expected gain instead, which tests the places that the model likes best.
+trusts the model, so some runs go by expected gain instead, which tests the places that the model likes best,
+until those are well known.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from asktell.algorithms.auto.candidates import BOLDNESS, Candidates, log_gain
 from asktell.arrays import Floats, Ints
 
 Rule = Literal["knowledge", "gain", "exploration", "feasibility"]
+
+_TESTED = 0.1  # of a run's variance: a place that is known this well needs no further test
 
 # A quadrature of the normal's upper half: each slice's mass, at its mean.
 _EDGES = np.array([0, 0.62, 1.18, 1.82, 2.55, np.inf])
@@ -62,7 +65,11 @@ def choose(
         condition_on(row)
     chosen = []
     for rule in rules:
-        chosen.append(row := int((worth(rule) + log_weights).argmax()))
+        row = int((worth(rule) + log_weights).argmax())
+        # The knowledge gradient sees the objective alone, while a requirement may still be in doubt.
+        if not candidates.limited and variance[row] < _TESTED * white and rule != "knowledge":
+            row = int((worth("knowledge") + log_weights).argmax())
+        chosen.append(row)
         condition_on(row)
         if distinct:
             log_weights[(candidates.points.u == points.u[row]).all(axis=1)] = -np.inf
