@@ -1,6 +1,6 @@
 """The experiments on Zhou's slides about GASS. Every optimum is shifted at random, so that none lies at the centre.
 
-Run: python benchmarks/gass.py [continuous | large | discrete | discrete-long | noisy | sum-rate] [--repetitions N]
+Run: python benchmarks/gass.py [continuous | large | discrete | noisy | sum-rate] [--repetitions N]
 """
 
 import argparse
@@ -145,7 +145,6 @@ EXPERIMENTS = {
         compare, "gass-200", [(name, 200) for name in ("griewank", "trigonometric", "powell")], CONTINUOUS, 300_000
     ),
     "discrete": partial(compare, "gass-discrete", ON_LATTICES, DISCRETE, 60_000, discrete=True),
-    "discrete-long": partial(compare, "gass-discrete-long", ON_LATTICES, DISCRETE, 300_000, discrete=True),
     "noisy": noisy,
     "sum-rate": sum_rate,
 }

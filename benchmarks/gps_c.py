@@ -45,6 +45,9 @@ def plot_errors(errors, title, name):
     axes.loglog(runs, gap, label="g* − g(x*)")
     axes.loglog(runs, error[late][0] * (runs / runs[late][0]) ** -0.25, "k:", label="slope −1/4")
     axes.set(title=title, xlabel="runs", ylabel=f"mean of {len(errors)} searches")
+    ticks = [tick for tick in (25, 50, 100, 200, 400, 800) if tick >= runs[0]]
+    axes.set_xticks(ticks, ticks)
+    axes.set_xticks([], minor=True)
     axes.legend()
     save_figure(figure, name)
 

@@ -77,10 +77,10 @@ if __name__ == "__main__":
     parser.add_argument("solvers", nargs="+")
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000])
     parser.add_argument("--steps", type=int, default=20)
-    parser.add_argument("--gp-steps", type=int, default=20, help="for optuna-gp, which refits at every step")
+    parser.add_argument("--optuna-steps", type=int, default=20, help="fewer will do, for it refits at every step")
     args = parser.parse_args()
     for size in args.sizes:
         for solver in args.solvers:
-            steps = args.gp_steps if solver == "optuna-gp" else args.steps
+            steps = args.steps if solver.startswith("asktell") else args.optuna_steps
             cost, peak = milliseconds_per_step(solver, size, steps), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             print(f"{solver:16} n={size:<7} {cost:10.1f} ms   process peak so far {peak // 1024} MB", flush=True)

@@ -1,4 +1,7 @@
-"""Further problems: not separable, with the optimum off the diagonal, and seven more SimOpt models."""
+"""Further problems: not separable, with the optimum off the diagonal, and six more SimOpt models.
+
+A SimOpt model's optimum is the best that one local search found on its scoring stream.
+"""
 
 from __future__ import annotations
 
@@ -36,11 +39,10 @@ PROBLEMS = [
     formula("ackley-4", ackley, 0.5, [-15] * 4, [15] * 4, [10] * 4, 0),
     formula("steps-5", steps, 0.3, [-5] * 5, [5] * 5, [4] * 5, 0),
     formula("cone-6", cone, 2, [-40] * 6, [40] * 6, [30] * 6, 0, integer=True),
-    from_simopt("queue-1", "MM1-1", [1], [10], [5], 0, 300),
-    from_simopt("newsboy-1", "CNTNEWS-1", [0], [1], [0], 0, 4000),
-    from_simopt("gamma-2", "PARAMESTI-1", [0.1] * 2, [10] * 2, [1, 1], 0, 4000),
-    from_simopt("ore-3", "IRONORECONT-1", [0] * 3, [200] * 3, [80, 40, 100], 0, 100),
-    from_simopt("ambulance-4", "AMBULANCE-1", [0] * 4, [20] * 4, [6] * 4, 0, 60),
-    from_simopt("activities-13", "FIXEDSAN-1", [0.01] * 13, [10] * 13, [10] * 13, 0, 1000),
-    from_simopt("hotel-56", "HOTEL-1", [0] * 56, [100] * 56, [0] * 56, 0, 30, integer=True),
+    from_simopt("queue-1", "MM1-1", [1], [10], [5], -1.5519, 300),
+    from_simopt("newsboy-1", "CNTNEWS-1", [0], [1], [0], 0.4672, 4000),
+    from_simopt("gamma-2", "PARAMESTI-1", [0.1] * 2, [10] * 2, [1, 1], -4.6318, 4000),
+    from_simopt("ore-3", "IRONORECONT-1", [0] * 3, [200] * 3, [80, 40, 100], 247777.1, 100),
+    from_simopt("ambulance-4", "AMBULANCE-1", [0] * 4, [20] * 4, [6] * 4, -7.9455, 60),
+    from_simopt("activities-13", "FIXEDSAN-1", [0.01] * 13, [10] * 13, [10] * 13, -18.0429, 1000),
 ]
