@@ -154,6 +154,13 @@ def test_a_large_batch_is_not_spent_on_one_point():
     assert np.unique(optimizer.ask(20).x, return_counts=True)[1].max() <= 10
 
 
+def test_no_promised_gain_draws_the_answer_far_from_the_results():
+    optimizer = create("auto", cube(2), noise=1e-6)
+    for x in np.random.default_rng(0).uniform(0.45, 0.55, (30, 2)):
+        optimizer.add(optimizer.space.params(x), x.sum())  # a plane, which the model is sure of everywhere
+    assert 0.3 < point(optimizer.best()).min() <= point(optimizer.best()).max() < 0.5
+
+
 def test_a_mixed_space_is_searched():
     space = at.Space({"rate": at.Real(1e-4, 1, log=True), "n": at.Integer(1, 20), "rule": at.Choice(["a", "b", "c"])})
 

@@ -128,6 +128,8 @@ class Belief:
             doubt = np.sqrt(model.variance_of_change(at, anchor)) + 1e-3 * unit
             gain = at.mean - anchor.mean - 0.5 * np.sqrt(at.variance) - 3 * np.maximum(doubt - one_run, 0) ** 2 / doubt
             outside = np.square((np.maximum(low - u, 0) + np.maximum(u - high, 0)) / reach).sum(axis=1)
+            # Far from its sites a model may promise any gain, which no penalty would outweigh.
+            gain = np.where(outside > 1, np.minimum(gain, 0), gain)
             unusable = self.shortfall(u) / _LEAST_UNIT + (self.evidence.failures.chance(u) < 0.5)
             return gain / unit - _FORBIDDEN * (outside + unusable)
 
