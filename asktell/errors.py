@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import difflib
 import reprlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 _PACKAGE_OF_EXTRA = {"dask": "distributed", "gest": "gest-api", "optuna": "optuna", "plot": "matplotlib"}
 
@@ -52,6 +52,11 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     words = [brief(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def named_trials(ids: Collection[int]) -> str:
+    """As in "trial 3", or "trials 3, 4"."""
+    return f"{'trial' if len(ids) == 1 else 'trials'} {listed(ids)}"
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -14,7 +14,7 @@ from asktell.core.events import Outcomes
 from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import Recorder
 from asktell.core.trials import Batch
-from asktell.errors import AskTellError, ConflictError, PendingError, listed
+from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
 from asktell.runner.logs import append_log
 from asktell.runner.receipts import Receipts
 from asktell.runner.results import Run
@@ -95,11 +95,11 @@ class StudyDesk(Desk):
         elif new := set(owners.values()) - self._announced:
             self._announced |= new
             processes = ", ".join(f"process {owner.pid} on {owner.host}" for owner in new)
-            logger.warning("Waiting for trials %s of %s. Release them if they are lost.", listed(owners), processes)
+            logger.warning("Waiting for %s of %s. Release any that is lost.", named_trials(owners), processes)
         elif ownerless and not owners:
             raise PendingError(
-                f"Trials {listed(ownerless)} were asked for elsewhere and have no results yet, so they were not run. "
-                "Tell their results, or release them and run again.",
+                f"What was asked for elsewhere has no result yet, and was not run: {named_trials(ownerless)}. "
+                "Tell each result, or release them and run again.",
                 ownerless,
             )
         return True

@@ -55,7 +55,7 @@ class Probation(ABC):
 
 
 class CommandProbation(Probation):
-    """Every failure is held back, in each session anew, so that a typo or a lapsed licence costs no budget."""
+    """Every failure is held back, anew at each resume, so that a typo or a lapsed licence costs no budget."""
 
     def __init__(self, has_worked: Callable[[], bool], advice: Callable[[int], str]) -> None:
         super().__init__(passed=False)

@@ -166,7 +166,7 @@ def test_if_every_trial_fails_the_message_says_why(here, study):
 def test_ownerless_trials_are_named_and_run_once_released(here, study):
     cli("init", study, "--config", write_config(here, "print(1)"))
     cli("ask", study)
-    assert "Trials 0 were asked for elsewhere" in cli("run", study, code=1).stderr
+    assert "asked for elsewhere has no result yet, and was not run: trial 0." in cli("run", study, code=1).stderr
     cli("release", study)
     cli("run", study)
     assert states(study) == ["complete"] * 4

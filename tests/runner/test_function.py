@@ -140,7 +140,7 @@ def test_the_callers_own_pending_trials_are_run(target):
 def test_ownerless_trials_are_named_and_not_run(tmp_path):
     study = at.Study.create(tmp_path, optimizer(budget=4))
     cli("ask", tmp_path)
-    with pytest.raises(at.PendingError, match="Trials 0 "):
+    with pytest.raises(at.PendingError, match="not run: trial 0\\. "):
         at.optimize(bowl, study)
     assert states(tmp_path) == ["pending", "complete", "complete", "complete"]
 
@@ -148,7 +148,7 @@ def test_ownerless_trials_are_named_and_not_run(tmp_path):
 def test_a_live_owner_is_waited_for(tmp_path, caplog):
     study = at.Study.create(tmp_path, optimizer(budget=3))
     study.ask(1)
-    owner = threading.Thread(target=lambda: (wait_for(lambda: "Waiting for trials 0" in caplog.text), study.tell(0, 7)))
+    owner = threading.Thread(target=lambda: (wait_for(lambda: "Waiting for trial 0" in caplog.text), study.tell(0, 7)))
     owner.start()
     at.optimize(bowl, study)
     owner.join()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import asktell as at
-from asktell.errors import AskTellError, brief, listed
+from asktell.errors import AskTellError, brief, listed, named_trials
 from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, print_json, say, typed
 from asktell_tui.cli.moving import say_summary
 
@@ -27,7 +27,7 @@ def ask(study: StudyPath, n: Annotated[int, typer.Option("-n", min=1, help="At m
         if opened.done:
             say("The study is done.")
             raise typer.Exit(Code.DONE)
-        say(f"Waiting for the results of trials {listed(opened.pending.ids.tolist())}. Tell them, or release them.")
+        say(f"Waiting for {named_trials(opened.pending.ids.tolist())}. Tell or release each.")
         raise typer.Exit(Code.WAIT)
     try:
         for trial in trials:

@@ -10,7 +10,7 @@ import msgspec
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
 from asktell.core.state import State
-from asktell.errors import listed
+from asktell.errors import named_trials
 from asktell.report import wording
 from asktell.report.text import answer_numbers, number, printable
 from asktell.study import Reader
@@ -83,7 +83,7 @@ def _standing(reader: Reader, stopped: str | None) -> str:
         return f"done: {stopped}"
     parts = ["running"] if contents.owned(alive=True) else []
     if lost := contents.owned(alive=False):
-        parts.append(f"the process that ran trials {listed(lost)} has died; a resume runs them again")
+        parts.append(f"the process that ran {named_trials(lost)} has died; a resume takes over")
     if ownerless := contents.ownerless():
-        parts.append(f"waiting for the results of trials {listed(ownerless)}")
+        parts.append(f"waiting for {named_trials(ownerless)}")
     return "; ".join(parts) or "not finished, and no trial is being run"
