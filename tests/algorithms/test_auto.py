@@ -161,6 +161,21 @@ def test_no_promised_gain_draws_the_answer_far_from_the_results():
     assert 0.3 < point(optimizer.best()).min() <= point(optimizer.best()).max() < 0.5
 
 
+@pytest.mark.parametrize("stop", [at.Stop(target=0.9), at.Stop(delta4=0.01)])
+def test_a_slope_is_not_believed_beyond_the_best_result(stop):
+    """The design sees only the cost of stock. That of running out begins where it has no point."""
+
+    def cost(x):
+        return x.sum(axis=-1) + 10 * np.maximum(1 - x.sum(axis=-1), 0)
+
+    optimizer = create("auto", cube(6), budget=100, stop=stop)
+    run(optimizer, lambda batch: cost(batch.x) + 0.001 * noise(batch.ids), n=1, until=16)
+    first = optimizer.history[0]
+    assert first.mean < 0.7 < 1 < cost(point(first))
+    assert first.high == pytest.approx(min(trial.value for trial in optimizer.trials[: first.runs]))
+    assert len(optimizer.trials) == 16 and not optimizer.done
+
+
 def test_a_mixed_space_is_searched():
     space = at.Space({"rate": at.Real(1e-4, 1, log=True), "n": at.Integer(1, 20), "rule": at.Choice(["a", "b", "c"])})
 

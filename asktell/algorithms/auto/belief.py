@@ -8,6 +8,7 @@ from scipy.special import log_ndtr
 from asktell.algorithms.auto.evidence import Evidence
 from asktell.algorithms.auto.zoom import Priors, surroundings
 from asktell.arrays import Bools, Floats, Rng
+from asktell.core.method import Z95
 from asktell.models.argmax import argmax
 from asktell.models.response import Points, Response
 from asktell.space import Space
@@ -47,11 +48,14 @@ class Belief:
         return np.asarray(((u >= self.low) & (u <= self.high)).all(axis=1))
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        """The mean, and a standard deviation whose 95 % interval never lies wholly above the best site."""
         mean, sd, near = np.empty(len(u)), np.empty(len(u)), self.holds(u)
         for model, rows in ((self.model, near), (self.wide, ~near)):
             if rows.any():
                 mean[rows], sd[rows] = model.predict(u[rows])
-        return mean, CAUTION * sd
+        # Results that lie on a plane make the model sure of it far beyond them, where a kink may end it.
+        unseen_gain = mean - self.evidence.sites.y.max()
+        return mean, np.maximum(CAUTION * sd, unseen_gain / Z95)
 
     def log_feasibility(self, u: Floats) -> Floats:
         """The log chance that every requirement holds, taking their errors as independent."""
