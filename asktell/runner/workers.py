@@ -23,6 +23,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _DELIVERY = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
+_GROWTH = 2.0  # the next refit has a quarter more results than the last, and its cost grows with their cube
 _RECOUNT = 2.0  # seconds; a cluster grows and shrinks
 
 
@@ -34,15 +35,15 @@ class Workers:
     stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
 
     def places(self, rate: float, ask_seconds: float) -> int:
-        """How many trials to have started, when `rate` of them end each second and an ask may take that long.
+        """How many trials to have started, when `rate` of them end each second and an ask has taken that long.
 
-        Where runs end quickly, a few trials wait in line, so that no worker idles while the next are chosen and
+        Where runs end quickly, some trials wait in line, so that no worker idles while the next are chosen and
         sent. Where they end seldom none does, because a point that is chosen early is chosen on less evidence.
         """
         size = self.size()
         if self.limit is not None and self.limit < size:
             return self.limit
-        return size + (min(size, int(rate * (ask_seconds + _DELIVERY))) if size >= 8 else 0)
+        return size + (min(2 * size, int(rate * (_GROWTH * ask_seconds + _DELIVERY))) if size >= 8 else 0)
 
 
 class Inline(Executor):

@@ -201,8 +201,8 @@ def test_trials_that_wait_in_line_never_add_to_the_runs_at_once(how):
     ("size", "limit", "rate", "ask_seconds", "places"),
     [
         (16, None, 13, 0, 22),
-        (16, None, 13, 0.25, 25),
-        (16, None, 13, 9, 32),
+        (16, None, 13, 0.25, 29),
+        (16, None, 13, 9, 48),
         (16, 16, 0.1, 2, 16),
         (16, 9, 13, 1, 9),
         (4, 4, 99, 1, 4),
