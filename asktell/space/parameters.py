@@ -20,6 +20,15 @@ Value = bool | int | float | str | None
 Params = dict[str, Any]  # the values are `Value`s, but callers know their own types better than a union does
 
 _STEP_TOLERANCE = 1e-6  # in steps
+# How far rounding can carry a value past a bound, as a share of the bound: spreadsheets keep 15 digits, and many
+# simulators compute in single precision.
+_DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-14, 2**-23
+# And as a share of the range: 0.3 - 3 * 0.1 lies below a bound of 0, but a narrow range must not grow noticeably.
+_LEAST_SLACK, _MOST_SLACK = 1e-12, 1e-6
+
+
+class OutsideError(AskTellError):
+    """A valid number that is past a bound, between two steps, or against a constraint."""
 
 
 def finite_number(value: object, what: str) -> float:
@@ -114,10 +123,14 @@ class Integer(_Domain, frozen=True, tag="integer"):
         return (self.high - self.low) // self.step + 1
 
     def encode(self, value: object, what: str) -> float:
-        return _checked_in_range(self, float(whole_number(value, what)), what)
+        number = finite_number(value, what)
+        if abs(number - round(number)) > _STEP_TOLERANCE:
+            raise OutsideError(f"{what} must be a whole number, not {brief(value)}.")
+        return _checked_in_range(self, float(whole_number(round(number), what)), what)
 
     def decode(self, number: float) -> Value:
-        return int(number)
+        """A result that was kept between two steps shows its fraction."""
+        return int(number) if number == int(number) else number
 
 
 class Choice(_Domain, frozen=True, tag="choice"):
@@ -172,14 +185,23 @@ def _check_range(domain: Real | Integer, stepped: bool) -> None:
 
 def _checked_in_range(domain: Real | Integer, number: float, what: str) -> float:
     slack = _STEP_TOLERANCE * (domain.step or 0)  # 0.1 * 3 is a hair above 0.3
-    if not domain.low - slack <= number <= domain.high + slack:
-        raise AskTellError(
+    below, above = (max(slack, _rounding_error(domain, bound)) for bound in (domain.low, domain.high))
+    if not domain.low - below <= number <= domain.high + above:
+        raise OutsideError(
             f"{what} is {domain.decode(number)}, outside its bounds {domain.low} to {domain.high}. "
             "Correct the value, or widen the bounds."
         )
     if domain.step is not None and abs(math.remainder(number - domain.low, domain.step)) > slack:
-        raise AskTellError(f"{what} is {number}, but must be {domain.low} plus a multiple of {domain.step}.")
+        raise OutsideError(f"{what} is {number}, but must be {domain.low} plus a multiple of {domain.step}.")
     return number
+
+
+def _rounding_error(domain: Real | Integer, bound: float) -> float:
+    if isinstance(domain, Integer):
+        return 0.0
+    width = domain.high - domain.low
+    single = min(_SINGLE_ROUNDING * abs(bound), _MOST_SLACK * width)
+    return max(_DOUBLE_ROUNDING * abs(bound), single, 0.0 if domain.log else _LEAST_SLACK * width)
 
 
 def _plain_choice(choice: object) -> Value:

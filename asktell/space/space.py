@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Set
 from types import MappingProxyType
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -13,10 +14,12 @@ from asktell.arrays import Bools, Floats
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space.cube import Cube
 from asktell.space.linear import parse_relations
-from asktell.space.parameters import Choice, Parameter, Params, storable_text
+from asktell.space.parameters import Choice, OutsideError, Parameter, Params, finite_number, storable_text
 from asktell.space.region import Region
 
 RESERVED = ("id", "seed", "here", "value", "state")  # placeholders of commands, and columns of exported tables
+
+Outside = Literal["refuse", "keep"]
 
 
 class NamedParameter(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -84,8 +87,14 @@ class Space:
         """The plain values of one row."""
         return {name: p.decode(number) for (name, p), number in zip(self._parameters.items(), x.tolist(), strict=True)}
 
-    def row(self, params: Mapping[str, object], *, constrained: bool = True) -> Floats:
-        """The row of `params`, checked against the bounds and the constraints. Fixed parameters may be left out."""
+    def row(self, params: Mapping[str, object], *, constrained: bool = True, outside: Outside | None = None) -> Floats:
+        """The row of `params`, checked against the bounds and the constraints. Fixed parameters may be left out.
+
+        With `outside="keep"`, a number past a bound or between two steps stays as it is, and constraints may be
+        broken. "refuse" is as the default, but its message offers "keep".
+        """
+        if outside not in (None, "refuse", "keep"):
+            raise AskTellError(f'outside must be "refuse" or "keep", not {brief(outside)}.')
         if not isinstance(params, Mapping):
             raise AskTellError(f"A point is a dict with the keys {listed(self.names)}, not {brief(params)}.")
         for name in params:
@@ -93,13 +102,31 @@ class Space:
                 raise AskTellError(f"There is no parameter {brief(name)}. {suggest(name, self.names)}")
         if missing := [name for name, p in self._parameters.items() if name not in params and p.levels != 1]:
             raise AskTellError(f"The point lacks {listed(missing)}. Give a value for every parameter.")
-        x = self.cube.template.copy()
+        try:
+            return self._row(params, constrained, keep=outside == "keep")
+        except OutsideError as error:
+            offer = ' To keep the result as it is, use outside="keep" or --outside keep.' if outside else ""
+            raise AskTellError(f"{error}{offer}") from None
+
+    def _row(self, params: Mapping[str, object], constrained: bool, keep: bool) -> Floats:
+        given, kept = self.cube.template.copy(), []
         for column, (name, parameter) in enumerate(self._parameters.items()):
             if name in params:
-                x[column] = parameter.encode(params[name], f"The parameter {name!r}")
-        x = self.cube.rows(x[self.cube.free])
-        if constrained and (broken := self.region.broken(x[None])[0]).any():
-            raise AskTellError(
+                try:
+                    given[column] = parameter.encode(params[name], f"The parameter {name!r}")
+                except OutsideError:
+                    if not keep:
+                        raise
+                    given[column] = finite_number(params[name], name) + 0.0
+                    kept.append(column)
+        x = self.cube.rows(given[self.cube.free])
+        if kept:
+            unsnapped = x.copy()
+            unsnapped[kept] = given[kept]
+            # What is so near a step that it would count as inside may become the answer, so it goes on the step.
+            return x if self.cube.contains(unsnapped[None])[0] else unsnapped
+        if constrained and not keep and (broken := self.region.broken(x[None])[0]).any():
+            raise OutsideError(
                 f"The point breaks the constraint {self.relations[int(broken.argmax())].text!r}. "
                 "Correct the point, or loosen the constraint."
             )

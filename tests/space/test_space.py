@@ -77,6 +77,49 @@ def test_a_point_outside_the_space_is_refused_with_its_cause(change, message):
         SPACE.row(POINT | change)
 
 
+@pytest.mark.parametrize("change", [{"reorder": 1000.01}, {"rate": 0.21}, {"price": 0.15}, {"servers": 2.5}])
+def test_a_point_outside_the_space_can_be_kept_as_it_is(change):
+    with pytest.raises(at.AskTellError, match='outside="keep" or --outside keep'):
+        SPACE.row(POINT | change, outside="refuse")
+    x = SPACE.row(POINT | change, outside="keep")
+    assert repr(SPACE.params(x)) == repr(POINT | change)
+    assert not SPACE.contains(x[None])[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "outside", "message"),
+    [({"policy": "lilo"}, "keep", "one of 'fifo'"), ({"rate": np.inf}, "keep", "finite"), ({}, "clip", "not 'clip'")],
+)
+def test_only_numbers_can_be_kept(change, outside, message):
+    with pytest.raises(at.AskTellError, match=message):
+        SPACE.row(POINT | change, outside=outside)
+
+
+def test_a_kept_point_that_counts_as_inside_is_on_its_step():
+    assert SPACE.params(SPACE.row(POINT | {"servers": 9.000005}, outside="keep"))["servers"] == 9
+
+
+@pytest.mark.parametrize("outside", ["refuse", "keep"])
+@pytest.mark.parametrize(
+    ("parameter", "rounded", "bound", "beyond"),
+    [
+        (at.Real(0, 0.3), 0.1 * 3, 0.3, 0.300001),
+        (at.Real(0, 0.3), 0.3 - 0.1 * 3, 0.0, -1e-9),
+        (at.Real(0, 0.1), np.float32(0.1), 0.1, 0.1000001),
+        (at.Real(0, 2 / 3), 0.666666666666667, 2 / 3, 0.667),
+        (at.Real(1e-9, 1e9, log=True), 0.99999999999999e-9, 1e-9, 0.99e-9),
+        (at.Real(1e9, 1e9 + 1), np.nextafter(1e9, 0), 1e9, 1e9 - 0.001),
+        (at.Real(0.3, 0.3), 0.1 * 3, 0.3, 0.31),
+        (at.Integer(1, 3), 0.1 * 3 * 10, 3, 3.01),
+    ],
+)
+def test_a_value_one_rounding_error_past_a_bound_is_on_it(parameter, rounded, bound, beyond, outside):
+    space = at.Space({"p": parameter, "q": at.Real(0, 1)})
+    assert space.params(space.row({"p": rounded, "q": 0}, outside=outside))["p"] == bound
+    with pytest.raises(at.AskTellError):
+        space.row({"p": beyond, "q": 0})
+
+
 def test_rows_go_to_the_cube_and_back():
     x = SPACE.cube.from_unit(SPACE.region.draw(np.random.default_rng(0), 200))
     assert SPACE.dim == 5
