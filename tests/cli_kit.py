@@ -1,6 +1,7 @@
 """What the tests of studies, the runner and the command line share."""
 
 import json
+import multiprocessing
 import subprocess
 import sys
 import textwrap
@@ -9,14 +10,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
+import pytest
 from typer.testing import CliRunner
 
 import asktell as at
 from asktell_tui.cli import app
 
+WINDOWS = sys.platform == "win32"
 ASKTELL = [sys.executable, "-m", "asktell_tui"]
-PYTHON = [sys.executable, "-I", "-S"]  # starts in a few milliseconds
+# It starts in a few milliseconds, as one process: a Windows virtual environment's python.exe only starts another.
+PYTHON = [sys._base_executable if WINDOWS else sys.executable, "-I", "-S"]
+PROCESSES = multiprocessing.get_context("spawn" if WINDOWS else "fork")
 SQUARE = "x = { low = 0, high = 1 }\ny = { low = 0, high = 1 }"
+
+
+def not_on_windows(reason):
+    return pytest.mark.skipif(WINDOWS, reason=reason)
 
 
 def cli(*arguments, code=0):
@@ -46,7 +55,7 @@ def write_config(folder, model=None, *, top="budget = 4", parameters=SQUARE, sim
         text = 'algorithm = "random"\n' + text
     if model is not None:
         prelude = "import os, sys, time\nargs, here = sys.argv[1:], os.path.dirname(sys.argv[0])\n"
-        (folder / "model.py").write_text(prelude + textwrap.dedent(model))
+        (folder / "model.py").write_text(prelude + textwrap.dedent(model), encoding="utf-8")
         text += f"[simulator]\ncommand = {json.dumps([*PYTHON, '{here}/model.py', *arguments.split()])}\n{simulator}\n"
     (folder / "study.toml").write_text(text, encoding="utf-8")
     return folder / "study.toml"

@@ -1,6 +1,8 @@
 """Settings of the whole suite: one BLAS thread, and property tests that draw the same examples every time."""
 
 import os
+import sys
+from pathlib import Path
 
 # Before NumPy loads, and inherited by the processes that tests start.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -11,3 +13,6 @@ from hypothesis import HealthCheck, settings
 
 settings.register_profile("asktell", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("asktell")
+
+if sys.platform == "win32":  # a spawned process imports its test's module; last, so that an installed wheel comes first
+    sys.path.append(str(Path(__file__).parents[1]))

@@ -1,9 +1,13 @@
+import json
+import sys
+
 import pytest
 from cli_kit import cli
 
 import asktell as at
 from asktell.study.config import read_config
 
+PROGRAM = json.dumps(sys.executable, ensure_ascii=False)  # on Windows, echo is no program
 CONFIG = """\
 algorithm = "gps-c"
 direction = "minimize"
@@ -24,10 +28,10 @@ delta4 = 0.01
 batch = 4
 
 [simulator]
-command = ["echo", "{reorder}", "{servers}", "{policy}"]
+command = [PROGRAM, "{reorder}", "{servers}", "{policy}"]
 result = { pattern = '^(\\S+)' }
 timeout = 600
-"""
+""".replace("PROGRAM", PROGRAM)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -77,12 +81,12 @@ def test_a_config_gives_the_keywords_of_create(tmp_path, encoding):
         ("'^(\\S+)'", "'(a'", "no regular expression"),
         ("'^(\\S+)'", "'(a)(b)'", "several groups"),
         ("'^(\\S+)'", '"(\\S+)"', "single quotes"),
-        ('["echo", "{reorder}", "{servers}", "{policy}"]', '"echo 1"', "as a list"),
-        ('"echo"', '"ecko"', "no program 'ecko'"),
-        ('"echo"', '"echo 1"', "item of its own"),
-        ('"echo"', '"./study.toml"', "executable"),
+        (f'[{PROGRAM}, "{{reorder}}", "{{servers}}", "{{policy}}"]', '"echo 1"', "as a list"),
+        (PROGRAM, '"ecko"', "no program 'ecko'"),
+        (PROGRAM, '"echo 1"', "item of its own"),
+        (PROGRAM, '"./study.toml"', "executable"),
     ],
-    ids=lambda text: text[:30],
+    ids=lambda text: text.replace(PROGRAM, "python")[:30],
 )
 def test_a_wrong_config_gets_one_message_and_stores_nothing(tmp_path, old, new, message):
     (tmp_path / "study.toml").write_text(CONFIG.replace(old, new), encoding="utf-8")

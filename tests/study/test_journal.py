@@ -1,22 +1,18 @@
+import contextlib
 import itertools
-import multiprocessing
-import os
 import random
-import resource
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_kit import optimizer, stored, strict_json
+from cli_kit import PROCESSES, not_on_windows, optimizer, stored, strict_json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell as at
 from asktell.study import Reader, store
-
-FORK = multiprocessing.get_context("fork")
 
 
 def filled(folder, count=6):
@@ -110,29 +106,32 @@ def write_forever(folder, acknowledge):
     while True:
         (trial,) = study.ask(1)
         study.tell(trial, trial.id)
-        os.write(acknowledge, b"%d\n" % trial.id)
+        acknowledge.send(trial.id)
 
 
 def test_a_writer_killed_at_thirty_random_moments_loses_no_acknowledged_result(tmp_path):
     at.Study.create(tmp_path, optimizer()).ask(0)
     rng, acknowledged = random.Random(1), []
     for _ in range(30):
-        source, sink = os.pipe()
-        writer = FORK.Process(target=write_forever, args=[tmp_path, sink])
+        source, sink = PROCESSES.Pipe(duplex=False)
+        writer = PROCESSES.Process(target=write_forever, args=[tmp_path, sink])
         writer.start()
-        os.close(sink)
-        with os.fdopen(source) as ids:
-            acknowledged.append(int(ids.readline()))
-            time.sleep(rng.uniform(0, 0.02))
-            writer.kill()
-            writer.join()
-            acknowledged += map(int, ids)
+        sink.close()
+        acknowledged.append(source.recv())
+        time.sleep(rng.uniform(0, 0.02))
+        writer.kill()
+        writer.join()
+        with source, contextlib.suppress(EOFError):
+            while True:
+                acknowledged.append(source.recv())
     told = values(tmp_path)
     assert len(set(acknowledged)) == len(acknowledged) and set(acknowledged) <= set(told)
     assert told == list(range(len(told))) and at.Study.open(tmp_path).status().pending <= 1
 
 
 def fill_the_disk(folder):
+    import resource
+
     study, (_, hard) = at.Study.open(folder), resource.getrlimit(resource.RLIMIT_FSIZE)
     batch = study.ask(20)
     resource.setrlimit(resource.RLIMIT_FSIZE, (len(stored(folder)) + 500, hard))
@@ -145,9 +144,10 @@ def fill_the_disk(folder):
     return count
 
 
+@not_on_windows("a process cannot limit the size of its files there")
 def test_a_full_disk_refuses_a_tell_and_later_takes_it(tmp_path):
     at.Study.create(tmp_path, optimizer())
-    with FORK.Pool(1) as pool:
+    with PROCESSES.Pool(1) as pool:
         acknowledged = pool.apply(fill_the_disk, [tmp_path])
     assert acknowledged > 0 and values(tmp_path) == [1.0] * acknowledged + [2.0]
 

@@ -31,12 +31,14 @@ def generated():
 
 def test_the_published_schema_is_current():
     jsonschema.Draft202012Validator.check_schema(json.loads(generated()))
-    assert PUBLISHED.read_text() == generated(), "run PYTHONPATH=tests python tests/study/test_schema.py"
+    assert PUBLISHED.read_text(encoding="utf-8") == generated(), (
+        "run PYTHONPATH=tests python tests/study/test_schema.py"
+    )
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_real_snapshots_validate(name):
-    validator = jsonschema.Draft202012Validator(json.loads(PUBLISHED.read_text()))
+    validator = jsonschema.Draft202012Validator(json.loads(PUBLISHED.read_text(encoding="utf-8")))
     discrete = "real" not in ALGORITHMS[name].spaces
     space = at.Space({"x": at.Integer(0, 50) if discrete else at.Real(0, 50), "y": at.Integer(3, 3)})
     run = optimizer(name, space, objective="cost", stop=at.Stop(seconds=1e6))
@@ -53,4 +55,4 @@ def test_real_snapshots_validate(name):
 
 
 if __name__ == "__main__":
-    PUBLISHED.write_text(generated())
+    PUBLISHED.write_text(generated(), encoding="utf-8", newline="\n")

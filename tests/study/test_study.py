@@ -1,17 +1,14 @@
 import copy
 import inspect
-import multiprocessing
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from cli_kit import optimizer, started, stored
+from cli_kit import PROCESSES, optimizer, started, stored
 
 import asktell as at
 from asktell.study import Reader
-
-FORK = multiprocessing.get_context("fork")
 
 
 def exercise(get):
@@ -139,7 +136,7 @@ def create_and_work(folder):
 
 
 def test_eight_processes_share_one_study(tmp_path):
-    with FORK.Pool(8) as pool:
+    with PROCESSES.Pool(8) as pool:
         ids = [id for ids in pool.map(create_and_work, [tmp_path] * 8, 1) for id in ids]
         assert pool.apply(ask_and_tell, [at.Study.open(tmp_path), 1]) == [200]
     assert sorted(ids) == list(range(200))
@@ -152,10 +149,16 @@ def test_threads_share_one_study_object(tmp_path):
         assert sorted(id for ids in pool.map(ask_and_tell, [study] * 4) for id in ids) == list(range(100))
 
 
+def ask_and_linger(study, asked):
+    study.ask(2)
+    asked.set()
+    time.sleep(60)
+
+
 def test_only_a_dead_process_loses_its_trials(tmp_path):
     study = at.Study.create(tmp_path, optimizer())
-    asked = FORK.Event()
-    child = FORK.Process(target=lambda: (study.ask(2), asked.set(), time.sleep(60)))
+    asked = PROCESSES.Event()
+    child = PROCESSES.Process(target=ask_and_linger, args=[study, asked])
     child.start()
     assert asked.wait(60)
     assert study.ask(1).ids.tolist() == [2]
@@ -166,7 +169,7 @@ def test_only_a_dead_process_loses_its_trials(tmp_path):
 
 def test_the_seconds_rule_skips_the_time_after_a_process_has_gone(tmp_path, monkeypatch):
     study = at.Study.create(tmp_path, optimizer(stop=at.Stop(seconds=1000)))
-    child = FORK.Process(target=ask_and_tell, args=[study, 2])
+    child = PROCESSES.Process(target=ask_and_tell, args=[study, 2])
     child.start()
     child.join()
     monkeypatch.setattr(time, "time", lambda now=time.time: now() + 5000)
