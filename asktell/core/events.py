@@ -34,6 +34,14 @@ class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
     reason: str | None = None  # of the failures
 
 
+class Timing(msgspec.Struct, frozen=True):
+    """Of one run of the simulator."""
+
+    started: float  # seconds since 1970, by the clock of its host
+    seconds: float
+    host: str
+
+
 class Timed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="event"):
     time: float = msgspec.field(default_factory=time.time)
 
@@ -56,12 +64,14 @@ class Reoffered(Timed, frozen=True, tag="reoffered"):
 class Told(Timed, frozen=True, tag="told"):
     ids: Ints
     outcomes: Outcomes
+    timing: Timing | None = None  # a reader may ignore it, so it needs no new format
 
 
 class Added(Timed, frozen=True, tag="added"):
     x: Floats
     seeds: Ints
     outcomes: Outcomes
+    outside: bool = False  # some of the points are not in the space
 
 
 class Released(Timed, frozen=True, tag="released"):
@@ -72,10 +82,14 @@ class Retracted(Timed, frozen=True, tag="retracted"):
     ids: Ints
 
 
+class Retried(Timed, frozen=True, tag="retried"):
+    ids: Ints
+
+
 class Updated(Timed, frozen=True, tag="updated"):
     budget: int | None
     stop: Stop
     space: SpaceSpec | None = None  # None if unchanged
 
 
-Event = Asked | Reoffered | Told | Added | Released | Retracted | Updated
+Event = Asked | Reoffered | Told | Added | Released | Retracted | Retried | Updated

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.core.events import Outcomes
+from asktell.core.events import Outcomes, Timing
 
 TrialState = Literal["pending", "complete", "failed", "retracted"]
 Origin = Literal["asked", "added", "confirming"]
@@ -46,11 +46,16 @@ class Ledger:
     released = _Column[Bools](np.bool_, False)  # ever, so that two copies may report
     queued = _Column[Bools](np.bool_, False)  # released, and not yet offered again
     inside = _Column[Bools](np.bool_, True)  # of today's space; derived, and never stored
+    # Of the run that gave the result. Snapshots leave them out, so that equal searches give equal snapshots.
+    started = _Column[Floats](np.float64, np.nan)
+    seconds = _Column[Floats](np.float64, np.nan)
+    host = _Column[Ints](np.int64, -1)  # an index into `hosts`
 
     def __init__(self, width: int) -> None:
         self.width = width
         self.output_names: list[str] = []
         self.reasons: dict[int, str] = {}
+        self.hosts: list[str] = []
         self._size = 0
         self._buffers: dict[str, tuple[np.ndarray, int]] = {}  # each with the number of rows that it has filled
 
@@ -60,6 +65,10 @@ class Ledger:
     @property
     def has_gradients(self) -> bool:
         return "gradient" in self._buffers
+
+    @property
+    def has_timings(self) -> bool:
+        return bool(self.hosts)
 
     def output(self, name: str) -> Floats:
         """The column of an output other than the objective; NaN where it was not told."""
@@ -71,6 +80,11 @@ class Ledger:
     def count(self, state: int) -> int:
         return int(np.count_nonzero(self.state == state))
 
+    def cancelled(self) -> list[int]:
+        """The trials that were retracted before they had a result, which cost no budget."""
+        ids = self.ids(RETRACTED)
+        return [id for id in ids[np.isnan(self.value[ids])].tolist() if id not in self.reasons]
+
     def append(self, x: Floats, seeds: Ints, origin: int | Codes) -> Ints:
         """New pending trials; returns their ids."""
         first = self._size
@@ -78,7 +92,7 @@ class Ledger:
         self.x[first:], self.seed[first:], self.origin[first:] = x, seeds, origin
         return np.arange(first, self._size)
 
-    def record(self, ids: Ints, outcomes: Outcomes) -> None:
+    def record(self, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
         """Store results, in place of all that these trials held."""
         failed = np.isnan(outcomes.values)
         self.state[ids] = np.where(failed, FAILED, COMPLETE)
@@ -94,22 +108,36 @@ class Ledger:
             for id in ids.tolist():
                 self.reasons.pop(id, None)
         self.reasons.update(dict.fromkeys(ids[failed].tolist(), outcomes.reason or "no reason was given"))
+        if timing is not None:
+            if timing.host not in self.hosts:
+                self.hosts.append(timing.host)
+            self.started[ids], self.seconds[ids] = timing.started, timing.seconds
+            self.host[ids] = self.hosts.index(timing.host)
+        elif self.has_timings:
+            self.started[ids], self.seconds[ids], self.host[ids] = np.nan, np.nan, -1
+
+    def requeue(self, ids: Ints) -> None:
+        """Forget all that these trials held, and put them in line to be offered again."""
+        self.record(ids, Outcomes(np.full(len(ids), np.nan)))
+        self.state[ids], self.queued[ids] = PENDING, True
+        for id in ids.tolist():
+            self.reasons.pop(id, None)
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every column in use, as `restore` takes them."""
         views = {name: getattr(self, name) for name in list(self._buffers) if name in vars(Ledger)}
         return views | {f"output {name}": self.output(name) for name in self.output_names}
 
-    def restore(self, columns: Mapping[str, np.ndarray], reasons: Mapping[int, str]) -> None:
+    def restore(self, columns: Mapping[str, np.ndarray], reasons: Mapping[int, str], hosts: Sequence[str]) -> None:
         """Fill an empty ledger with the columns of another. It takes the arrays over."""
         self._size = len(columns.get("seed", ()))
         self._buffers = {key: (column, self._size) for key, column in columns.items()}
         self.output_names = [key.removeprefix("output ") for key in columns if key.startswith("output ")]
-        self.reasons = dict(reasons)
+        self.reasons, self.hosts = dict(reasons), list(hosts)
 
     def copy(self) -> Ledger:
         twin = Ledger(self.width)
-        twin.restore({key: column.copy() for key, column in self.columns().items()}, self.reasons)
+        twin.restore({key: column.copy() for key, column in self.columns().items()}, self.reasons, self.hosts)
         return twin
 
     def _view(self, key: str, column: _Column[Any]) -> np.ndarray:

@@ -15,15 +15,14 @@ from asktell import limits
 from asktell.arrays import Floats, Ints
 from asktell.core import codec, repeats, snapshot
 from asktell.core.blas import limited_threads
-from asktell.core.events import Asked, Reoffered, StoredRecord, Updated
-from asktell.core.ledger import PENDING
+from asktell.core.events import Asked, Reoffered, Retracted, StoredRecord, Updated
+from asktell.core.ledger import ADDED, FAILED, PENDING
 from asktell.core.method import OptionsT, RecordT
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.reporter import Reporter
 from asktell.core.settings import Direction, Noise, Settings, parse_options
 from asktell.core.state import State
 from asktell.core.stopping import Stop, reaches_target, rule_met
-from asktell.core.streams import trial_seeds
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, PendingError, brief, listed
 from asktell.files import StrPath, write_atomically
@@ -43,6 +42,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
     confirm: keep this many trials of the budget to rerun the answer on unused seeds.
     objective: the output to optimize, when results are dicts.
     require: limits on the means of other outputs, such as ["service >= 0.9"].
+    max_seed: the largest seed that the simulator takes, such as 32767; by default 2³¹ - 1.
     options: the algorithm's own.
     """
 
@@ -59,10 +59,17 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         confirm: int | None = 0,
         objective: str | None = None,
         require: Iterable[str] | None = (),
+        max_seed: int | None = None,
         **options: Any,
     ) -> None:
         _check_is_space(space)
-        given: dict[str, Any] = {"direction": direction, "stop": stop, "confirm": confirm, "require": require}
+        given: dict[str, Any] = {
+            "direction": direction,
+            "stop": stop,
+            "confirm": confirm,
+            "require": require,
+            "max_seed": max_seed,
+        }
         settings = Settings(
             algorithm=self.name,
             budget=budget,
@@ -98,6 +105,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         """
         state, first = self._state, self._next_id
         wanted = None if n is None else self._checked_count(n)
+        self._cancel_unwanted()
         again = np.flatnonzero(state.ledger.queued)[:wanted]
         try:
             with limited_threads():
@@ -151,6 +159,18 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         budget = "" if self.settings.budget is None else f" of {self.settings.budget}"
         return f"<{self.name} to {self.settings.direction}: {self._state.asked}{budget} trials asked>"
 
+    def _cancel_unwanted(self) -> None:
+        """Retract the released trials that today's bounds or budget would not have asked."""
+        state, budget, kept = self._state, self.settings.budget, self.settings.confirm
+        ledger = state.ledger
+        if len(outside := np.flatnonzero(ledger.queued & ~ledger.inside)):
+            state.commit(Retracted(outside))
+        released = np.flatnonzero(ledger.queued & ledger.released & (ledger.origin != ADDED))
+        if budget is not None and len(released):
+            is_kept = state.search.confirming_from is None and ledger.count(FAILED) < budget - kept
+            if (excess := state.asked - budget + (kept if is_kept else 0)) > 0:
+                state.commit(Retracted(released[-excess:]))
+
     def _step(self, n: int | None) -> int:
         """Commit at most one event, and return the number of new trials in it."""
         before, room = self._next_id, self._search_room()
@@ -192,7 +212,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, tried, x)
         seeds = self._own_seeds(len(x))
         if seed_from is not None and len(x):
-            shared = trial_seeds(self.settings.seed, seed_from[: len(x)])
+            shared = self._seeds(seed_from[: len(x)])
             seeds = repeats.unused_seeds(x, shared, seeds, ledger)
         return (x if len(x) else None), (seeds if len(x) else None), ("exhausted" if exhausted else None)
 
@@ -234,7 +254,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         return None if self.settings.deterministic and (self._state.ledger.x == x).all(axis=1).any() else x
 
     def _own_seeds(self, count: int) -> Ints:
-        return trial_seeds(self.settings.seed, self._next_id + np.arange(count))
+        return self._seeds(self._next_id + np.arange(count))
 
     def _checked_count(self, n: int) -> int:
         count = whole_number(n, "The number of trials to ask", least=0)

@@ -50,6 +50,11 @@ def many_outcomes(
     )
 
 
+def failures(count: int, reason: object) -> Outcomes:
+    text = str(reason).encode(errors="backslashreplace").decode()  # JSON cannot hold a lone surrogate
+    return Outcomes(np.full(count, np.nan), reason=text)
+
+
 def is_several(given: object) -> TypeGuard[Iterable[Any]]:
     """A list or the like, as against text, a dict, or an array that holds one number."""
     iterable = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Bools, Ints
-from asktell.core.events import Added, Outcomes, Released, Retracted, Told
-from asktell.core.ledger import COMPLETE, CONFIRMING, FAILED, PENDING, RETRACTED
-from asktell.core.outcomes import is_several, many_outcomes, one_outcome, select
+from asktell.core.events import Added, Outcomes, Released, Retracted, Retried, Timing, Told
+from asktell.core.ledger import COMPLETE, CONFIRMING, FAILED, PENDING, RETRACTED, STATES
+from asktell.core.outcomes import failures, is_several, many_outcomes, one_outcome, select
 from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
 from asktell.core.state import State
 from asktell.core.streams import LARGEST_SEED, trial_seeds
 from asktell.core.trials import Batch, Trial, trial_of
 from asktell.errors import AskTellError, ConflictError, brief
-from asktell.space import Space
+from asktell.space import Outside, Space
 from asktell.space.parameters import whole_number
 
 Trials = Trial | int | Iterable[Trial | int]  # one trial or its id, or several: a Batch, a list, an array of ids
@@ -67,8 +67,7 @@ class Recorder:
     def fail(self, trial: Trials, reason: str = "") -> None:
         """The point could not be simulated. No value is invented, and the search avoids such places."""
         ids = self._ids(trial)
-        text = str(reason).encode(errors="backslashreplace").decode()  # JSON cannot hold a lone surrogate
-        self._record(ids, Outcomes(np.full(len(ids), np.nan), reason=text))
+        self._record(ids, failures(len(ids), reason))
 
     def release(self, trial: Trials | None = None) -> None:
         """The worker was lost: offer this trial again, or every pending one. A finished trial is left alone."""
@@ -86,6 +85,21 @@ class Recorder:
         if len(ids := ids[states != RETRACTED]):
             self._state.commit(Retracted(ids))
 
+    def retry(self, trial: Trials | None = None) -> None:
+        """Offer a failed trial again, or every one in the space, with its id, seed and params. It costs no budget."""
+        ledger = self._state.ledger
+        ids = np.flatnonzero((ledger.state == FAILED) & ledger.inside) if trial is None else self._ids(trial)
+        ids = ids[ledger.state[ids] != PENDING]
+        if len(wrong := ids[ledger.state[ids] != FAILED]):
+            raise AskTellError(
+                f"Trial {wrong[0]} is {STATES[ledger.state[wrong[0]]]}, and only a failed trial can be retried. "
+                "To replace a wrong result, retract it and tell the right one."
+            )
+        if len(wrong := ids[~ledger.inside[ids]]):
+            raise AskTellError(f"Trial {wrong[0]} lies outside today's space. Widen the bounds before you retry it.")
+        if len(ids):
+            self._state.commit(Retried(ids))
+
     def add(
         self,
         params: Mapping[str, Any],
@@ -94,15 +108,23 @@ class Recorder:
         stderr: Any = None,
         gradient: Any = None,
         seed: int | None = None,
+        outside: Outside = "refuse",
     ) -> Trial:
-        """Record a result that was never asked for. It costs no budget. `seed` is the one it ran on, if known."""
+        """Record a result that was never asked for. It costs no budget. `seed` is the one it ran on, if known.
+
+        With `outside="keep"`, a point that is not in the space informs the model, but is never the answer.
+        """
         id = len(self._state.ledger)
-        x, outcomes = self.space.row(params), one_outcome(self.space, self.settings, value, stderr, gradient)
+        x = self.space.row(params, outside=outside)[None]
+        outcomes = one_outcome(self.space, self.settings, value, stderr, gradient)
         if seed is not None and whole_number(seed, "seed", least=1) > LARGEST_SEED:
             raise AskTellError(f"A trial's seed lies from 1 to {LARGEST_SEED}, unlike {seed}. Leave it out.")
-        seeds = trial_seeds(self.settings.seed, np.array([id])) if seed is None else np.array([int(seed)])
-        self._state.commit(Added(x[None], seeds, outcomes))
+        seeds = self._seeds(np.array([id])) if seed is None else np.array([int(seed)])
+        self._state.commit(Added(x, seeds, outcomes, outside == "keep" and not self.space.contains(x)[0]))
         return trial_of(self._state, id)
+
+    def _seeds(self, ids: Ints) -> Ints:
+        return trial_seeds(self.settings.seed, ids, self.settings.max_seed)
 
     def _search_room(self) -> int | None:
         """How many more trials the search may ask; None for no limit."""
@@ -157,7 +179,7 @@ class Recorder:
             raise AskTellError(f"Trial {np.sort(ids)[1:][repeats][0]} is listed twice. List each once.")
         return ids
 
-    def _record(self, ids: Ints, outcomes: Outcomes) -> None:
+    def _record(self, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
         ledger = self._state.ledger
         states = ledger.state[ids]
         settled = states == COMPLETE
@@ -170,7 +192,7 @@ class Recorder:
             )
         new = ~settled & ~((states == FAILED) & np.isnan(outcomes.values))
         if new.any():
-            self._state.commit(Told(ids, outcomes) if new.all() else Told(ids[new], select(outcomes, new)))
+            self._state.commit(Told(ids, outcomes, timing) if new.all() else Told(ids[new], select(outcomes, new)))
 
     def _differ(self, ids: Ints, outcomes: Outcomes) -> Bools:
         """Where anything told now contradicts what is stored."""

@@ -7,10 +7,12 @@ from typing import Any, Literal, NoReturn, TypeVar, get_args, get_origin
 
 import msgspec
 import numpy as np
+from msgspec import UNSET, UnsetType
 from msgspec.structs import force_setattr
 
 from asktell.core import codec
 from asktell.core.stopping import Stop, with_rules
+from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space import Params
 from asktell.space.linear import Relation, parse_relations
@@ -19,7 +21,7 @@ from asktell.space.space import texts
 
 Direction = Literal["minimize", "maximize"]
 Noise = Literal["constant", "varying"] | float
-KEYWORDS = ("direction", "budget", "seed", "start", "noise", "stop", "confirm", "objective", "require")
+KEYWORDS = ("direction", "budget", "seed", "start", "noise", "stop", "confirm", "objective", "require", "max_seed")
 _MISPLACED = {
     "constraints": "Limits on parameters belong to the Space; limits on outputs go in require.",
     "options": "Give each option as a keyword of its own.",
@@ -39,6 +41,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     confirm: int = 0
     objective: str | None = None
     require: tuple[str, ...] = ()
+    max_seed: int | UnsetType = UNSET  # unset, it is not stored, which keeps a snapshot in format 1
     options: dict[str, Any] = {}  # the algorithm's own, defaults included, so that a new default spares old studies
 
     def __post_init__(self) -> None:
@@ -52,6 +55,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         force_setattr(self, "stop", _checked_stop(self.stop))
         force_setattr(self, "confirm", 0 if self.confirm is None else whole_number(self.confirm, "confirm", least=0))
         force_setattr(self, "require", texts(self.require, "require"))
+        force_setattr(self, "max_seed", _checked_max_seed(self.max_seed))
         force_setattr(self, "start", _read_only(self.start))
         force_setattr(self, "options", _read_only(self.options))
         if self.confirm and (self.budget is None or self.confirm >= self.budget):
@@ -114,6 +118,13 @@ def _checked_noise(noise: Any) -> Noise:
     elif (deviation := finite_number(noise, "noise, unless it is 'constant' or 'varying',")) >= 0:
         return deviation
     raise AskTellError(f"noise must be 'constant', 'varying' or a standard deviation from 0 up, not {brief(noise)}.")
+
+
+def _checked_max_seed(given: object) -> int | UnsetType:
+    if given is None or given is UNSET or (isinstance(given, int) and given >= LARGEST_SEED):
+        return UNSET
+    largest = whole_number(given, "max_seed", least=1)
+    return largest if largest < LARGEST_SEED else UNSET
 
 
 def _checked_stop(stop: object) -> Stop:

@@ -22,7 +22,7 @@ from asktell.files import BYTE_ORDER_MARK, check_nesting, decode_file
 from asktell.space import Choice, Space
 from asktell.space.space import SpaceSpec
 
-FORMAT = 1
+FORMAT = 2  # the newest; a file says the oldest that holds it, so that an earlier release opens what it can
 
 # A JSON Schema cannot be derived from NumPy's types, so these say what the arrays hold.
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
@@ -48,7 +48,7 @@ class TrialColumns(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
-    format: Literal[1]
+    format: Literal[1, 2]
     settings: Settings
     space: SpaceSpec
     search: Search
@@ -94,8 +94,8 @@ def check_format(json: bytes | str) -> None:
         raise AskTellError('This is no asktell snapshot: it has no "format". Use a file that save or snapshot wrote.')
     if not isinstance(found, int | float):
         raise damaged(f"its format must be a number, not {brief(found)}")
-    if found != FORMAT:
-        raise AskTellError(f"This has format {brief(found)}, but this asktell reads format {FORMAT}. Upgrade asktell.")
+    if found not in range(1, FORMAT + 1):
+        raise AskTellError(f"This has format {brief(found)}, but this asktell reads up to {FORMAT}. Upgrade asktell.")
 
 
 def damaged(cause: str) -> AskTellError:
@@ -118,7 +118,7 @@ def snapshot_of(state: State) -> Snapshot:
         queued=np.flatnonzero(ledger.queued),
     )
     return Snapshot(
-        format=1,
+        format=state.format,
         settings=state.settings,
         space=state.space.spec,
         search=state.search,
@@ -132,7 +132,7 @@ def state_of(snapshot: Snapshot) -> State:
     state = State(Space.from_spec(snapshot.space), snapshot.settings)
     state.ledger = _ledger_of(snapshot.trials, state.space)
     state.history, state.record = _history_of(snapshot.history, state.space), snapshot.record
-    state.search = msgspec.structs.replace(snapshot.search)
+    state.search, state.format = msgspec.structs.replace(snapshot.search), max(state.format, snapshot.format)
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.ledger) - 1, 0):
         raise damaged("search.confirming_from is no trial")
     if not state.ledger.count(PENDING):  # nothing ran while the snapshot lay on disk

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
 
 from asktell import limits
-from asktell.core.events import Added, Asked, Event, Released, Reoffered, Retracted, StoredRecord, Told, Updated
+from asktell.core.events import (
+    Added,
+    Asked,
+    Event,
+    Released,
+    Reoffered,
+    Retracted,
+    Retried,
+    StoredRecord,
+    Told,
+    Updated,
+)
 from asktell.core.history import History
 from asktell.core.ledger import ADDED, ASKED, CONFIRMING, RETRACTED, Ledger
 from asktell.core.progress import StopReason
@@ -22,7 +33,7 @@ Count = Annotated[int, msgspec.Meta(ge=0, le=limits.EXACT_INTEGER)]
 class Search(msgspec.Struct, forbid_unknown_fields=True):
     """Where the search stands."""
 
-    changes: Count = 0  # results told, added or retracted so far; a new space counts as one more
+    changes: Count = 0  # results told, added, retracted or retried so far; a new space counts as one more
     changes_at_last_row: Count = 0
     rules_from: Count = 0  # the first row of the history under today's stop rules
     stop_reason: StopReason | None = None  # never "budget", which the ledger shows
@@ -39,19 +50,20 @@ class State:
         self.history = History()
         self.record: StoredRecord | None = None
         self.search = Search()
+        self.format: Literal[1, 2] = 2 if settings.max_seed else 1  # the oldest that holds this state
         self.revision = 0  # rises with every event; the key of caches
         self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
 
     @property
     def asked(self) -> int:
         """Trials that count against the budget."""
-        return int(np.count_nonzero(self.ledger.origin != ADDED))
+        return int(np.count_nonzero(self.ledger.origin != ADDED)) - len(self.ledger.cancelled())
 
     def copy(self) -> State:
         """A state that later events leave alone."""
         twin = State(self.space, self.settings)
         twin.ledger, twin.history, twin.record = self.ledger.copy(), self.history.copy(), self.record
-        twin.search, twin.revision = msgspec.structs.replace(self.search), self.revision
+        twin.search, twin.format, twin.revision = msgspec.structs.replace(self.search), self.format, self.revision
         return twin
 
     def seconds_at(self, now: float) -> float:
@@ -71,22 +83,32 @@ class State:
             case Reoffered():
                 ledger.queued[event.ids] = False
             case Told():
-                ledger.record(event.ids, event.outcomes)
+                ledger.record(event.ids, event.outcomes, event.timing)
                 search.changes += len(event.ids)
             case Added():
-                ledger.record(ledger.append(event.x, event.seeds, ADDED), event.outcomes)
+                ids = ledger.append(event.x, event.seeds, ADDED)
+                ledger.record(ids, event.outcomes)
+                if event.outside:
+                    ledger.inside[ids], self.format = self.space.contains(event.x), 2
                 search.changes += len(event.x)
             case Released():
                 ledger.released[event.ids] = ledger.queued[event.ids] = True
             case Retracted():
                 ledger.state[event.ids] = RETRACTED
-                ledger.released[event.ids] = False
-                search.changes += len(event.ids)
-                if search.confirming_from is None:  # the wrong result may be what stopped the search
-                    search.stop_reason = None
+                ledger.released[event.ids] = ledger.queued[event.ids] = False
+                self._withdraw(len(event.ids))
+            case Retried():
+                ledger.requeue(event.ids)
+                self._withdraw(len(event.ids))
+                self.format = 2
             case Updated():
                 self._apply_update(event)
         self.revision += 1
+
+    def _withdraw(self, count: int) -> None:
+        self.search.changes += count
+        if self.search.confirming_from is None:  # the wrong result may be what stopped the search
+            self.search.stop_reason = None
 
     def _apply_ask(self, event: Asked) -> None:
         if event.confirming and self.search.confirming_from is None:
@@ -115,7 +137,7 @@ class State:
 
     def _tick(self, event: Event) -> None:
         """A release marks an interruption, so the clock skips the time before and after one."""
-        if self.settings.stop.seconds is None or isinstance(event, Released | Updated):
+        if self.settings.stop.seconds is None or isinstance(event, Released | Retried | Updated):
             self.search.clock = None
         elif self.search.clock is not None or isinstance(event, Asked | Reoffered):
             self.search.seconds, self.search.clock = self.seconds_at(event.time), event.time

@@ -6,6 +6,7 @@ import functools
 import zlib
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from asktell.arrays import Ints, Rng
 
@@ -16,20 +17,31 @@ def stream(seed: int, purpose: str, *counters: int) -> Rng:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *counters)))
 
 
-def trial_seeds(seed: int, ids: Ints) -> Ints:
-    """The simulator seed of each trial id: from 1 to 2³¹ - 1, and never the same for two ids.
+def trial_seeds(seed: int, ids: Ints, max_seed: int | UnsetType = UNSET) -> Ints:
+    """The simulator seed of each trial id: from 1 to `max_seed` or 2³¹ - 1, and none twice before all are used.
 
     Evenly spaced seeds would correlate the runs of a linear congruential generator, so this is a keyed
     permutation. The one id that it sends to 0 takes the image of 0, which no id has.
     """
+    if max_seed:
+        return 1 + _permute_below(max_seed, seed, np.asarray(ids, np.int64) % max_seed)
     seeds = _permute(seed, np.asarray(ids, np.int64) + 1)
     return seeds if seeds.all() else np.where(seeds, seeds, _permute(seed, seeds))
 
 
-def _permute(seed: int, numbers: Ints) -> Ints:
+def _permute_below(limit: int, seed: int, numbers: Ints) -> Ints:
+    """Cycle walking: permute all numbers of as many bits, and go on until the image is below the limit."""
+    bits = max(2, (limit - 1).bit_length())
+    numbers = _permute(seed, numbers, bits)
+    while (beyond := numbers >= limit).any():
+        numbers[beyond] = _permute(seed, numbers[beyond], bits)
+    return numbers
+
+
+def _permute(seed: int, numbers: Ints, bits: int = 31) -> Ints:
     for key in _keys(seed):
-        numbers = ((numbers ^ key) * 0x2C1B3C6D) & LARGEST_SEED
-        numbers = numbers ^ (numbers >> 15)
+        numbers = ((numbers ^ key) * 0x2C1B3C6D) & (2**bits - 1)
+        numbers = numbers ^ (numbers >> bits // 2)
     return numbers
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NoReturn, overload
 
 import msgspec
+from msgspec.structs import astuple
 
 from asktell.arrays import Bools, Floats, Ints
 from asktell.core.ledger import ORIGINS, STATES, Origin, TrialState
@@ -28,6 +29,16 @@ class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     outputs: dict[str, float] = {}  # by name, the objective included if it has one
     reason: str | None = None  # why it failed
     origin: Origin = "asked"
+    # Of the run that gave the result, if asktell made it. They differ between equal searches, so == ignores them.
+    started: float | None = None  # seconds since 1970
+    seconds: float | None = None
+    host: str | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trial) and astuple(self)[:-3] == astuple(other)[:-3]
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     def __hash__(self) -> int:
         return hash((self.id, self.seed))
@@ -88,6 +99,7 @@ def trial_of(state: State, id: int) -> Trial:
     gradient = None
     if ledger.has_gradients and not math.isnan(ledger.gradient[id, 0]):
         gradient = dict(zip(state.space.names, ledger.gradient[id].tolist(), strict=True))
+    timed = ledger.has_timings and ledger.host[id] >= 0
     return Trial(
         id=id,
         params=state.space.params(ledger.x[id]),
@@ -99,6 +111,9 @@ def trial_of(state: State, id: int) -> Trial:
         outputs={name: number for name, number in outputs.items() if number is not None},
         reason=ledger.reasons.get(id),
         origin=ORIGINS[ledger.origin[id]],
+        started=float(ledger.started[id]) if timed else None,
+        seconds=float(ledger.seconds[id]) if timed else None,
+        host=ledger.hosts[ledger.host[id]] if timed else None,
     )
 
 

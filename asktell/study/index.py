@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import zlib
 from pathlib import Path
+from typing import Literal
 
 import msgspec
 import numpy as np
@@ -25,7 +26,7 @@ from asktell.space.space import SpaceSpec
 from asktell.study.contents import Contents, Notes
 from asktell.study.journal import Position
 
-_SALT = zlib.crc32(f"index 1 of asktell {asktell.__version__}".encode())
+_SALT = zlib.crc32(f"index 2 of asktell {asktell.__version__}".encode())
 
 
 class _Array(msgspec.Struct, frozen=True):
@@ -49,6 +50,8 @@ class _Head(msgspec.Struct, frozen=True):
     search: Search
     record: StoredRecord | None
     notes: Notes
+    format: Literal[1, 2]
+    hosts: list[str]
 
 
 class _Index(msgspec.Struct, frozen=True):
@@ -62,9 +65,12 @@ class _Index(msgspec.Struct, frozen=True):
 
 def save(path: Path, contents: Contents, position: Position) -> None:
     state = contents.state
-    head = codec.encode(_Head(state.settings, state.space.spec, state.search, state.record, contents.notes))
+    head = _Head(
+        state.settings, state.space.spec, state.search, state.record, contents.notes, state.format, state.ledger.hosts
+    )
     columns = {key: _Array.of(column) for key, column in state.ledger.columns().items()}
-    index = _Index(position, head, columns, state.ledger.reasons, _Array.of(contents.times), state.history.encoded())
+    times = _Array.of(contents.times)
+    index = _Index(position, codec.encode(head), columns, state.ledger.reasons, times, state.history.encoded())
     data = msgspec.msgpack.encode(index)
     with contextlib.suppress(AskTellError):
         write_atomically(path, [zlib.crc32(data, _SALT).to_bytes(4), data])
@@ -81,5 +87,6 @@ def load(path: Path) -> tuple[Contents, Position] | None:
         return None
     state = State(Space.from_spec(head.space), head.settings)
     state.search, state.record, state.history = head.search, head.record, History(encoded=index.history)
-    state.ledger.restore({key: column.array() for key, column in index.columns.items()}, index.reasons)
+    state.ledger.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
+    state.format = head.format
     return Contents(state, head.notes, index.times.array()), index.position

@@ -46,7 +46,7 @@ class Store:
         with self._locked():
             if self.exists():
                 return False
-            self._journal.create(codec.encode(Created(snapshot.FORMAT, snapshot.snapshot_of(state))))
+            self._journal.create(codec.encode(Created(state.format, snapshot.snapshot_of(state))))
         return True
 
     @property

@@ -21,7 +21,7 @@ from asktell.core.stopping import Stop
 from asktell.core.trials import Batch, Trial
 from asktell.errors import AskTellError, PendingError, brief
 from asktell.files import StrPath, write_atomically
-from asktell.space import Space
+from asktell.space import Outside, Space
 from asktell.study.contents import Contents
 from asktell.study.continuing import check_same_study
 from asktell.study.layout import check_spares
@@ -103,6 +103,10 @@ class Study:
         with self._writing() as contents:
             Recorder(contents.state).retract(trial)
 
+    def retry(self, trial: Trials | None = None) -> None:
+        with self._writing() as contents:
+            Recorder(contents.state).retry(trial)
+
     def add(
         self,
         params: Mapping[str, Any],
@@ -111,9 +115,11 @@ class Study:
         stderr: Any = None,
         gradient: Any = None,
         seed: int | None = None,
+        outside: Outside = "refuse",
     ) -> Trial:
         with self._writing() as contents:
-            return Recorder(contents.state).add(params, value, stderr=stderr, gradient=gradient, seed=seed)
+            recorder = Recorder(contents.state)
+            return recorder.add(params, value, stderr=stderr, gradient=gradient, seed=seed, outside=outside)
 
     def update(
         self,

@@ -22,7 +22,6 @@ from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
 from asktell.core.method import Estimate, Options, Proposal
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
-from asktell.core.streams import trial_seeds
 from asktell.models.failures import FailureMap
 from asktell.models.kernels import choice_axes
 from asktell.models.response_fit import Term
@@ -188,7 +187,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         wanted = 0.15 * ground.model.prior.variances.noise / candidates.points.variance[0]
         replications = int(max(1, min(wanted, record.changes // 80))) if at_home and not exact else 1
         count = min(max(1, round(trials / replications)), _MOST_PLANNED)
-        seeds = trial_seeds(self.settings.seed, record.seeds_from(self._next_id) + np.arange(replications))
+        seeds = self._seeds(record.seeds_from(self._next_id) + np.arange(replications))
         horizon = max(1, 0.05 * (most or self._next_id) / replications)
         points = choose(candidates, self._rules(belief, ground, count, rng), pending, seeds, horizon, distinct=exact)
         return record.planning(points, self._next_id, replications)
