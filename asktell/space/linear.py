@@ -16,10 +16,12 @@ from fractions import Fraction
 
 from asktell import limits
 from asktell.errors import AskTellError, brief, suggest
+from asktell.space.mistakes import LINEAR_FORM, known_mistake
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WORD = r"[^\W\d][\w.]*"
 _SPELLINGS = {"≤": "<=", "≥": ">=", "\N{MINUS SIGN}": "-"}
+_MOST_BITS = 20_000  # of an exact number; arithmetic on longer ones grows slow, and a float needs about 1,100
 _CONSTANT = ""  # the key of a sum's constant term; no name is empty
 
 _Sum = dict[str, Fraction]
@@ -48,25 +50,40 @@ class _Parser:
         # Names with spaces or signs in them are matched whole, the longest first.
         odd = [name for name in names or () if name in text and not re.fullmatch(f"{_WORD}|{_NUMBER}", name)]
         patterns = [re.escape(name) + r"(?!\w)" for name in sorted(odd, key=len, reverse=True)]
-        found = re.findall("|".join([*patterns, _NUMBER, _WORD, r"[<>=!]=|\*\*|\S"]), text)
+        found = re.findall("|".join([*patterns, _NUMBER, _WORD, r"[<>=!]=|=[<>]|<>|\*\*|\S"]), text)
         self.tokens = [_SPELLINGS.get(token, token) for token in reversed(found)]
 
     def error(self, cause: str) -> AskTellError:
         return AskTellError(f"Cannot read the constraint {brief(self.text)}: {cause}")
 
+    def leftover(self) -> AskTellError:
+        """Why the next token cannot follow a whole term."""
+        token = self.tokens[-1]
+        if token == ")":
+            return self.error("a '(' is missing.")
+        cause = f"{brief(token)} is out of place. {LINEAR_FORM}"
+        if token == "(" or re.fullmatch(f"{_WORD}|{_NUMBER}", token):
+            cause = f"no sign stands before {brief(token)}. Leave out units, and spaces within numbers. {LINEAR_FORM}"
+            if self.names is None:
+                cause += " An output can be named only if its name is one word."
+        return self.error(known_mistake(token) or cause)
+
     def take(self, *wanted: str) -> str | None:
         return self.tokens.pop() if self.tokens and self.tokens[-1] in wanted else None
 
     def relations(self) -> list[Relation]:
+        if not self.tokens:
+            raise self.error("it is empty. Remove it.")
         found, left = [], self.sum(0)
         while sign := self.take("<=", ">=", "=="):
             right = self.sum(0)
-            found.append(self.relation(_add(right, left, -1) if sign == ">=" else _add(left, right, -1), sign == "=="))
+            smaller, larger = (right, left) if sign == ">=" else (left, right)
+            found.append(self.relation(self.add(smaller, larger, -1), sign == "=="))
             left = right
-        if self.take("<", ">", "=", "!=") or not (found or self.tokens):
-            raise self.error("compare two sides with <=, >= or ==.")
         if self.tokens:
-            raise self.error(f"{self.tokens[-1]!r} is out of place. Write a linear form, such as 'x + 2*y <= 10'.")
+            raise self.leftover()
+        if not found:
+            raise self.error("compare two sides with <=, >= or ==.")
         return found
 
     def relation(self, difference: _Sum, equality: bool) -> Relation:
@@ -81,7 +98,7 @@ class _Parser:
     def sum(self, depth: int) -> _Sum:
         total = self.product(depth)
         while sign := self.take("+", "-"):
-            total = _add(total, self.product(depth), -1 if sign == "-" else 1)
+            total = self.add(total, self.product(depth), -1 if sign == "-" else 1)
         return total
 
     def product(self, depth: int) -> _Sum:
@@ -94,7 +111,7 @@ class _Parser:
                 raise self.error("it is not linear. Multiply and divide by numbers only.")
             if sign == "/" and not right[_CONSTANT]:
                 raise self.error("it divides by zero.")
-            left = _add({}, left, right[_CONSTANT] if sign == "*" else 1 / right[_CONSTANT])
+            left = self.add({}, left, right[_CONSTANT] if sign == "*" else 1 / right[_CONSTANT])
         return left
 
     def factor(self, depth: int) -> _Sum:
@@ -106,8 +123,8 @@ class _Parser:
                 raise self.error(f"parentheses nest more than {limits.CONSTRAINT_NESTING} deep. Multiply them out.")
             inner = self.sum(depth + 1)
             if not self.take(")"):
-                raise self.error("a ')' is missing.")
-            return _add({}, inner, sign)
+                raise self.leftover() if ")" in self.tokens else self.error("a ')' is missing.")
+            return self.add({}, inner, sign)
         if not self.tokens:
             raise self.error("it ends where a name or number should follow.")
         token = self.tokens.pop()
@@ -115,18 +132,28 @@ class _Parser:
             if math.isinf(float(token)):
                 raise self.error(f"{brief(token)} is too large. Rescale it.")
             return {_CONSTANT: sign * decimal(float(token))}
-        is_word = re.fullmatch(_WORD, token)
-        if is_word if self.names is None else token in self.names:
-            return {token: Fraction(sign)}
-        if is_word and self.names:
-            raise self.error(f"there is no parameter {token!r}. {suggest(token, self.names)}")
-        raise self.error(f"{token!r} stands where a name or number should.")
+        self.check_name(token)
+        return {token: Fraction(sign)}
+
+    def check_name(self, token: str) -> None:
+        if token in (self.names or ()):
+            return
+        if not re.fullmatch(_WORD, token):
+            raise self.error(known_mistake(token) or f"{brief(token)} stands where a name or number should.")
+        if self.take("("):
+            raise self.error(f"it calls {brief(token)}, and functions are not supported. {LINEAR_FORM}")
+        if self.names is not None:
+            ending = token[-1] if token[:-1] in self.names else token  # x² is one word to `re`
+            unknown = f"there is no parameter {brief(token)}. {suggest(token, self.names)}"
+            raise self.error(known_mistake(ending) or unknown)
+
+    def add(self, left: _Sum, right: _Sum, factor: Fraction | int) -> _Sum:
+        changed = {name: left.get(name, 0) + factor * weight for name, weight in right.items()}
+        if any(max(abs(new.numerator), new.denominator).bit_length() > _MOST_BITS for new in changed.values()):
+            raise self.error("its numbers multiply out to thousands of digits. Rescale or round them.")
+        return left | changed
 
 
 def decimal(number: float) -> Fraction:
     """The decimal that the user wrote: 1/10 for 0.1, not the nearest binary fraction."""
     return Fraction(repr(float(number)))
-
-
-def _add(left: _Sum, right: _Sum, factor: Fraction | int) -> _Sum:
-    return left | {name: left.get(name, 0) + factor * weight for name, weight in right.items()}

@@ -44,6 +44,26 @@ def test_any_text_is_read_or_refused_in_words(text):
         assert str(error).startswith("Cannot read the constraint")
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("mean(wait) <= 5", "it calls 'mean'"),
+        ("wait time <= 5", "its name is one word"),
+        ("service > 0.9", "strict inequality"),
+        ("service >= 90%", "as 0.95"),
+        (0.9, "is text"),
+    ],
+)
+def test_a_wrong_requirement_is_refused_with_its_cause(text, message):
+    with pytest.raises(at.AskTellError, match=message):
+        at.create("auto", at.Space({"x": at.Real(0, 1)}), direction="minimize", objective="cost", require=[text])
+
+
+def test_a_name_that_looks_like_a_mistake_is_still_a_name():
+    for names in (None, ["inf", "and", "m²"]):
+        assert parse_relations("inf + and <= m²", names)[0].weights == {"inf": 1, "and": 1, "m²": -1}
+
+
 def test_a_chain_gives_a_relation_for_each_comparison():
     low, high = parse_relations("0.1 + 0.2 <= x - y <= 4", ["x", "y"])
     assert (low.weights, low.bound) == ({"x": -1, "y": 1}, Fraction(-3, 10))
@@ -71,7 +91,26 @@ def test_names_may_hold_spaces_and_signs():
         ("x - x <= 1", "no name"),
         ("x <= 1e999", "too large"),
         ("serverz <= 1", "Did you mean 'servers'"),
-        ("print('x') <= 1", "no parameter 'print'"),
+        ("print('x') <= 1", "it calls 'print'"),
+        ("x² <= 1", "a power"),
+        ("(x + y)^2 <= 1", "a power"),
+        ("x =< 1", "Write '<=' in its place"),
+        ("2 × x <= 1", r"Write '\*' in its place"),
+        ("x != y", "not equal"),
+        ("x <= 1 AND y <= 1", "Make each an entry"),
+        ("x <= 1 or y <= 1", "alternatives"),
+        ("|x - y| <= 1", "as -1 <= x <= 1"),
+        ("x <= 1,5", "as 1500.5"),
+        ("x <= 1 500", "no sign stands before '500'"),
+        ("x <= 5 kg", "Leave out units"),
+        ("x >= 95%", "as 0.95"),
+        ("x <= inf", "must be finite"),
+        ("{x} <= 1", "braces"),
+        ("x\N{ZERO WIDTH SPACE} <= 1", "invisible character"),
+        ("x + y) <= 1", r"'\(' is missing"),
+        ("(x <= 1)", "'<=' is out of place"),
+        (" ", "it is empty"),
+        ("x" + "/1e300" * 100 + " <= 1", "thousands of digits"),
         ("(" * 1000 + "x" + ")" * 1000 + " <= 1", "nest"),
         (len, "A constraint is text"),
     ],
