@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import os
 import secrets
 import threading
 from collections.abc import Mapping, Sequence
@@ -39,6 +40,8 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     is suggested only at times, is drawn evenly.
     """
 
+    _drawn_in: int | None = None  # for a sampler that an earlier release saved
+
     def __init__(self, algorithm: str = "auto", seed: int | None = None, **settings: Any) -> None:
         algorithm_class(algorithm)
         if taken := sorted({"direction", "start", "objective", "require"} & set(settings)):
@@ -46,6 +49,20 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         self._algorithm, self._settings = algorithm, settings
         self._seed = secrets.randbits(31) if seed is None else whole_number(seed, "seed", least=0)
         self._search: _Search | None = None
+        self._drawn_in = os.getpid() if seed is None else None  # the process in which no other sampler has this seed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_drawn_in": None}  # a copy shares the seed
+
+    def reseed_rng(self) -> None:
+        """Part from the samplers that have the same seed, copies included.
+
+        With n_jobs, Optuna calls this before every trial, on the one sampler that its threads share. So a seed
+        that is already this sampler's alone is kept, and with it the search and its pending trials.
+        """
+        with _lock:
+            if self._drawn_in != os.getpid():
+                self._seed, self._drawn_in, self._search = secrets.randbits(31), os.getpid(), None
 
     def best(self, study: optuna.Study) -> Best | None:
         """The noise-aware answer. `study.best_trial` is only the luckiest draw."""

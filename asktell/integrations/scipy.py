@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import difflib
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
+import scipy.optimize
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning
 from scipy.sparse import csr_array
 
-from asktell.algorithms.table import create
+from asktell.algorithms.table import ALGORITHMS, algorithm_class, create
 from asktell.arrays import Floats
 from asktell.core.optimizer import Optimizer
+from asktell.core.settings import KEYWORDS
 from asktell.core.stopping import Stop
-from asktell.errors import AskTellError, brief
+from asktell.errors import AskTellError, brief, listed
 from asktell.space import Integer, Parameter, Real, Space
+from asktell.space.parameters import finite_number
 
 _USUAL_BUDGET = 100
+_OWN_OPTIONS = ("algorithm", "disp", "integrality", "maxfev", "maxiter")
+_SLIP = 0.75  # the likeness of "sede" to "seed"; "maxfun", an option of other methods, is less like "maxfev"
 
 
 def asktell_method(
@@ -33,9 +40,9 @@ def asktell_method(
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
     tol: float | None = None,
-    disp: bool = False,
-    maxfev: int = _USUAL_BUDGET,
-    maxiter: float = math.inf,
+    disp: bool | None = False,
+    maxfev: float | None = _USUAL_BUDGET,
+    maxiter: float | None = None,
     integrality: Any = False,
     algorithm: str = "auto",
     **settings: Any,
@@ -45,9 +52,13 @@ def asktell_method(
     `maxfev` is another name for `budget`, `maxiter` limits the batches, and `tol` stops on Δ₄. The result's `x`
     and `fun` are the noise-aware answer, and its `optimizer` has the rest. Hessians are not used.
     """
+    settings = _for_create(settings, algorithm)
+    maxiter = math.inf if maxiter in (None, math.inf) else finite_number(maxiter, "maxiter")
+    if maxfev is None and maxiter == math.inf and tol is None and "stop" not in settings:  # it would never end
+        maxfev = _USUAL_BUDGET
     x0 = np.atleast_1d(x0).astype(float)
     space = Space(dict(_parameters(bounds, integrality, len(x0))), _relations(constraints, len(x0)))
-    usual = {"budget": maxfev, "stop": Stop(delta4=tol)}
+    usual = {"budget": None if maxfev == math.inf else maxfev, "stop": Stop(delta4=tol)}
     start = space.params(x0) if space.contains(x0[None])[0] else None
     optimizer = create(algorithm, space, **(usual | settings | {"direction": "minimize", "start": start}))
 
@@ -71,6 +82,27 @@ def asktell_method(
     if disp:
         print(result.message, optimizer.best())
     return result
+
+
+def _for_create(given: dict[str, Any], algorithm: str) -> dict[str, Any]:
+    """SciPy passes its own keywords mixed with the user's options, and a method must accept any that it adds."""
+    known = {*KEYWORDS, *_options_of(algorithm)}
+    from_scipy = inspect.signature(scipy.optimize.minimize).parameters
+    # None asks for the default. A budget of None is no limit, as it is for `create`.
+    given = {name: value for name, value in given.items() if value is not None or name == "budget"}
+    unknown = [name for name in given if name not in known and name not in from_scipy]
+    for name in unknown:
+        if owners := [other for other in ALGORITHMS if name in _options_of(other)]:
+            raise AskTellError(f"{algorithm} has no option {name!r}. It belongs to {listed(owners)}.")
+        if meant := difflib.get_close_matches(name.lower(), [*known, *_OWN_OPTIONS], n=1, cutoff=_SLIP):
+            raise AskTellError(f"{algorithm} has no option {name!r}. Did you mean {meant[0]!r}?")
+    if unknown:  # in the words of SciPy's own methods, and at the caller of `minimize`
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4)
+    return {name: value for name, value in given.items() if name in known}
+
+
+def _options_of(algorithm: str) -> tuple[str, ...]:
+    return algorithm_class(algorithm).options_type.__struct_fields__
 
 
 def _result(optimizer: Optimizer[Any, Any], x0: Floats, batches: int) -> OptimizeResult:

@@ -117,6 +117,27 @@ def test_a_seed_repeats_the_study_and_so_does_a_copy():
     assert [trial.params for trial in one.trials] == [trial.params for trial in other.trials]
 
 
+@pytest.mark.parametrize(("seed", "earlier"), [(1, 0), (1, 3), (None, 3)])
+def test_copies_that_were_reseeded_ask_different_points(seed, earlier):
+    original = optuna.create_study(sampler=AskTellSampler("random", seed=seed))
+    original.optimize(parabola, n_trials=earlier)
+    points = set()
+    for study in (original, copy.deepcopy(original), copy.deepcopy(original)):
+        study.sampler.reseed_rng()
+        study.optimize(parabola, n_trials=4)
+        points |= {trial.params["x"] for trial in study.trials[earlier:]}
+    assert len(points) == 12
+
+
+def test_reseeding_before_every_trial_keeps_the_search_and_the_budget():
+    study = study_with(budget=12, confirm=3)
+    for _ in range(12):  # as n_jobs does
+        study.sampler.reseed_rng()
+        study.optimize(parabola, n_trials=1)
+    assert [trial.origin for trial in ours(study)][:9] == ["added"] + ["asked"] * 8
+    assert study.sampler.best(study).basis == "confirmed"
+
+
 def test_a_sampler_forgets_one_study_for_the_next():
     sampler = AskTellSampler("random", noise=0)
     for offset, name in ((0, "first"), (10, "second"), (20, "second")):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, minimize
+import scipy.optimize
+from scipy.optimize import Bounds, LinearConstraint, OptimizeWarning, minimize
 
 import asktell as at
 from asktell.integrations.scipy import asktell_method
@@ -70,6 +71,33 @@ def test_tol_stops_early():
     assert (result.message, result.nfev < 200) == ("Stopped: delta4.", True)
 
 
+@pytest.mark.filterwarnings("error")
+def test_none_leaves_an_option_at_its_default():
+    result = solve(options=dict.fromkeys(["maxiter", "disp", "noise", "batch", "workers"]))
+    assert result.optimizer.to_json() == solve().optimizer.to_json()
+
+
+@pytest.mark.parametrize(("maxiter", "budget", "reason"), [(None, 100, "budget"), (3, None, "maxiter")])
+def test_without_maxfev_the_search_still_ends(maxiter, budget, reason):
+    result = solve(options={"algorithm": "random", "maxfev": None, "maxiter": maxiter})
+    assert (result.optimizer.settings.budget, result.message) == (budget, f"Stopped: {reason}.")
+
+
+def test_an_option_of_other_methods_is_ignored_with_scipys_warning():
+    with pytest.warns(OptimizeWarning, match="Unknown solver options: ftol, maxfun") as caught:
+        result = solve(options={"ftol": 1e-12, "maxfun": 5})
+    assert (result.nfev, caught[0].filename) == (30, __file__)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_keyword_that_minimize_gains_is_ignored(monkeypatch):
+    def later_minimize(fun, x0, method, bounds, options, workers=1):
+        return method(fun, x0, bounds=bounds, workers=workers, **options)
+
+    monkeypatch.setattr(scipy.optimize, "minimize", later_minimize)
+    assert later_minimize(bowl, [0, 0], asktell_method, Bounds(0, 1), {"algorithm": "random", "maxfev": 5}).nfev == 5
+
+
 def test_a_function_without_any_value_is_no_success():
     result = solve(lambda x: np.nan)
     assert (result.success, result.x.tolist()) == (False, [0.9, 0.9])
@@ -83,6 +111,8 @@ def test_a_function_without_any_value_is_no_success():
         ({"bounds": [(0, 1)] * 3}, "2 entries"),
         ({"constraints": {"type": "ineq", "fun": sum}}, "LinearConstraint"),
         ({"options": {"bugdet": 5}}, "Did you mean 'budget'"),
+        ({"options": {"gradient": "told"}}, "belongs to 'sa'"),
+        ({"options": {"maxiter": "3"}}, "maxiter must be"),
     ],
 )
 def test_what_cannot_be_searched_is_refused(keywords, message):
