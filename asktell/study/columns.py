@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from asktell.core.state import State
 from asktell.space import Choice, Value
 
-Kind = Literal["id", "seed", "state", "parameter", "value", "stderr", "output", "gradient", "reason"]
+Kind = Literal["id", "seed", "state", "parameter", "value", "stderr", "output", "gradient", "reason", "timing"]
 
 # A spreadsheet may compute a cell that starts so. An apostrophe makes it text, and so needs one itself.
 _NEEDS_APOSTROPHE = re.compile(r"[\s=+\-@＝＋－＠']|.*\s\Z", re.DOTALL)
@@ -21,12 +21,12 @@ _INNER_APOSTROPHE = re.compile(r"""(?<=[;\t\r\n])'(?=['" ]*[=+\-@])""")
 
 class Column(NamedTuple):
     kind: Kind
-    name: str = ""  # of the parameter or the output
+    name: str = ""  # of the parameter, the output or the timing
 
     @property
     def long_label(self) -> str:
         """For when a parameter has taken the short one."""
-        return f"{self.kind} {self.name}" if self.name else f"trial {self.kind}"
+        return f"{self.kind} {self.name}" if self.name and self.kind != "timing" else f"trial {self.label}"
 
     @property
     def label(self) -> str:
@@ -36,19 +36,27 @@ class Column(NamedTuple):
 ID, SEED, STATE = Column("id"), Column("seed"), Column("state")
 VALUE, STDERR, REASON = Column("value"), Column("stderr"), Column("reason")
 OWN = (ID, SEED, STATE, VALUE, STDERR, REASON)
+TIMINGS = tuple(Column("timing", name) for name in ("started", "seconds", "host"))
+
+
+def required_outputs(state: State) -> list[str]:
+    return [name for relation in state.settings.requirements for name in relation.weights]
 
 
 def output_names(state: State) -> list[str]:
     """The outputs that were told or are required, other than the objective."""
-    required = [name for relation in state.settings.requirements for name in relation.weights]
-    return [name for name in dict.fromkeys([*required, *state.ledger.output_names]) if name != state.settings.objective]
+    names = dict.fromkeys([*required_outputs(state), *state.ledger.output_names])
+    return [name for name in names if name != state.settings.objective]
 
 
 def labels(columns: Sequence[Column]) -> list[str]:
     parameters = {column.name for column in columns if column.kind == "parameter"}
     own = {column.label for column in OWN}
+    named = {folded(column.name) for column in columns if column.kind in ("parameter", "output")}
 
     def label(column: Column) -> str:
+        if column.kind == "timing":
+            return column.long_label if column.name in named else column.label
         taken = column.label in parameters or (column.kind == "output" and folded(column.name) in own)
         return column.long_label if taken and column.kind != "parameter" else column.label
 

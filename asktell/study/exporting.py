@@ -1,23 +1,30 @@
-"""Trials as CSV, in the user's units and at full precision."""
+"""Trials as CSV or as a workbook, in the user's units and at full precision."""
 
 from __future__ import annotations
 
+import contextlib
+import io
+import math
 import re
+import tempfile
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 import numpy as np
 
-from asktell.arrays import Ints
+from asktell.arrays import Floats, Ints
 from asktell.core.ledger import PENDING, STATES
 from asktell.core.state import State
-from asktell.files import BYTE_ORDER_MARK
-from asktell.space import Choice, Integer
+from asktell.errors import AskTellError, brief
+from asktell.files import BYTE_ORDER_MARK, writing
+from asktell.space import Choice, Value
 from asktell.study.columns import (
     ID,
     REASON,
     SEED,
     STATE,
     STDERR,
+    TIMINGS,
     VALUE,
     Column,
     as_text,
@@ -28,10 +35,67 @@ from asktell.study.columns import (
 
 _ROWS_AT_ONCE = 2_000
 _NEEDS_QUOTES = re.compile('[",;\t\r\n]')
+_SHEET_ROWS, _SHEET_COLUMNS = 2**20, 2**14  # what an .xlsx sheet has
+_COLUMN_WIDTH = 12  # in characters; a narrower column shows a seed of ten digits as 1.2E+09
 
 
 def export_csv(state: State, *, pending: bool = False) -> Iterator[bytes]:
     """The file in parts. With `pending`, only the trials that await a result, as a form to fill in."""
+    ids, columns = _table(state, pending)
+    header = ",".join(_quoted(as_text(label)) for label in labels(columns))
+    choices = [cell for p in state.space.parameters.values() if isinstance(p, Choice) for cell in choice_cells(p)]
+    # Excel needs the mark to read UTF-8, and some scripts trip over it, so plain ASCII goes without.
+    is_ascii = all(text.isascii() for text in (header, *choices, *state.ledger.reasons.values(), *state.ledger.hosts))
+    yield f"{'' if is_ascii else BYTE_ORDER_MARK}{header}\n".encode()
+    for part in _parts(ids):
+        cells = [_csv_cells(state, column, part) for column in columns]
+        yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True)).encode()
+
+
+def export_xlsx(state: State, *, pending: bool = False, sheet: str = "trials") -> bytes:
+    """The same table as a workbook with one sheet. Text is stored as text, so nothing in it is computed."""
+    import xlsxwriter
+
+    ids, columns = _table(state, pending)
+    _check_fits(sheet, len(ids) + 1, len(columns))
+    file = io.BytesIO()
+    with writing(tempfile.gettempdir()), tempfile.TemporaryDirectory() as scratch:
+        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": scratch})
+        page = book.add_worksheet(sheet)
+        page.freeze_panes(1, 0)
+        for at, label in enumerate(labels(columns)):
+            page.set_column(at, at, max(_COLUMN_WIDTH, len(label) + 1))
+            page.write_string(0, at, label)
+        rows = (
+            row for part in _parts(ids) for row in zip(*(_xlsx_cells(state, c, part) for c in columns), strict=True)
+        )
+        for number, row in enumerate(rows, 1):
+            for at, cell in enumerate(row):
+                if isinstance(cell, str):
+                    page.write_string(number, at, cell)
+                elif cell is not None:
+                    page.write(number, at, _AllDigits(cell) if isinstance(cell, float) else cell)
+        book.close()
+    return file.getvalue()
+
+
+class _AllDigits(float):
+    """XlsxWriter formats a number with 16 digits, and a float needs up to 17."""
+
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
+
+def _check_fits(sheet: str, rows: int, columns: int) -> None:
+    if not re.fullmatch(r"(?!')[^\[\]:*?/\\]{1,31}(?<!')", sheet) or not sheet.isprintable():
+        raise AskTellError(
+            f"A sheet cannot be named {brief(sheet)}. Use 1 to 31 characters, without [ ] : * ? / \\ or ' at an end."
+        )
+    if rows > _SHEET_ROWS or columns > _SHEET_COLUMNS:
+        raise AskTellError(f"A sheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns. Export to CSV.")
+
+
+def _table(state: State, pending: bool) -> tuple[Ints, list[Column]]:
     ledger = state.ledger
     ids = ledger.ids(PENDING) if pending else np.arange(len(ledger))
     columns = [ID, SEED, STATE, *(Column("parameter", name) for name in state.space.names), VALUE]
@@ -42,42 +106,78 @@ def export_csv(state: State, *, pending: bool = False) -> Iterator[bytes]:
         columns += [Column("gradient", name) for name in state.space.names]
     if ledger.reasons and not pending:
         columns.append(REASON)
-
-    header = ",".join(_quoted(as_text(label)) for label in labels(columns))
-    choices = [cell for p in state.space.parameters.values() if isinstance(p, Choice) for cell in choice_cells(p)]
-    # Excel needs the mark to read UTF-8, and some scripts trip over it, so plain ASCII goes without.
-    is_ascii = all(text.isascii() for text in (header, *choices, *ledger.reasons.values()))
-    yield f"{'' if is_ascii else BYTE_ORDER_MARK}{header}\n".encode()
-    for start in range(0, len(ids), _ROWS_AT_ONCE):
-        cells = [_cells(state, column, ids[start : start + _ROWS_AT_ONCE]) for column in columns]
-        yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True)).encode()
+    if ledger.has_timings and (ledger.host[ids] >= 0).any():
+        columns += TIMINGS
+    return ids, columns
 
 
-def _cells(state: State, column: Column, ids: Ints) -> list[str]:
+def _parts(ids: Ints) -> Iterator[Ints]:
+    return (ids[start : start + _ROWS_AT_ONCE] for start in range(0, len(ids), _ROWS_AT_ONCE))
+
+
+def _csv_cells(state: State, column: Column, ids: Ints) -> list[str]:
+    if (parameter := _choice_of(state, column)) is not None:
+        cells = [_quoted(cell) for cell in choice_cells(parameter)]
+        return [cells[index] for index in _x(state, column, ids).astype(int).tolist()]
+    return [
+        _quoted(as_text(value)) if isinstance(value, str) else "" if value is None else repr(value)
+        for value in _values(state, column, ids)
+    ]
+
+
+def _xlsx_cells(state: State, column: Column, ids: Ints) -> list[Value]:
+    values = _values(state, column, ids)
+    if (parameter := _choice_of(state, column)) is None:
+        return values
+    none = next((word for word in ("null", "none") if word not in parameter.choices), None)
+    return [none if value is None else value for value in values]
+
+
+def _values(state: State, column: Column, ids: Ints) -> list[Value]:
+    """None for an empty cell."""
     ledger = state.ledger
-    match column.kind:
-        case "id":
-            return _numbers(ids)
-        case "state":
+    match column.kind, column.name:
+        case "id", _:
+            return ids.tolist()
+        case "state", _:
             return [STATES[code] for code in ledger.state[ids].tolist()]
-        case "reason":
-            return [_quoted(as_text(ledger.reasons.get(id, ""))) for id in ids.tolist()]
-        case "output":
-            return _numbers(ledger.output(column.name)[ids])
-        case "gradient":
-            return _numbers(ledger.gradient[ids, state.space.names.index(column.name)])
-        case "parameter":
-            parameter, x = state.space.parameters[column.name], ledger.x[ids, state.space.names.index(column.name)]
-            if isinstance(parameter, Choice):
-                cells = [_quoted(cell) for cell in choice_cells(parameter)]
-                return [cells[index] for index in x.astype(int).tolist()]
-            return _numbers(x.astype(np.int64) if isinstance(parameter, Integer) else x)
+        case "reason", _:
+            return [ledger.reasons.get(id) for id in ids.tolist()]
+        case "output", name:
+            return _numbers(ledger.output(name)[ids])
+        case "gradient", name:
+            return _numbers(ledger.gradient[ids, state.space.names.index(name)])
+        case "parameter", name:
+            return list(map(state.space.parameters[name].decode, _x(state, column, ids).tolist()))
+        case "timing", "started":
+            return list(map(_moment, ledger.started[ids].tolist()))
+        case "timing", "host":
+            return [ledger.hosts[index] if index >= 0 else None for index in ledger.host[ids].tolist()]
         case _:
-            return _numbers(getattr(ledger, column.kind)[ids])
+            return _numbers(getattr(ledger, column.label)[ids])
 
 
-def _numbers(column: np.ndarray) -> list[str]:
-    return ["" if text == "nan" else text for text in map(repr, column.tolist())]
+def _choice_of(state: State, column: Column) -> Choice | None:
+    parameter = state.space.parameters[column.name] if column.kind == "parameter" else None
+    return parameter if isinstance(parameter, Choice) else None
+
+
+def _x(state: State, column: Column, ids: Ints) -> Floats:
+    return state.ledger.x[ids, state.space.names.index(column.name)]
+
+
+def _numbers(column: np.ndarray) -> list[Value]:
+    return [None if math.isnan(number) else number for number in column.tolist()]
+
+
+def _moment(seconds: float) -> str | None:
+    """In local time, or in UTC where Windows has none, which is before 2 January 1970."""
+    if math.isnan(seconds):
+        return None
+    moment = datetime.fromtimestamp(seconds, UTC)
+    with contextlib.suppress(OSError):
+        moment = moment.astimezone()
+    return moment.isoformat(timespec="milliseconds")
 
 
 def _quoted(cell: str) -> str:

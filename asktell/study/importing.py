@@ -1,12 +1,12 @@
-"""Store the results in a CSV file: all of them, or none if any row is bad."""
+"""Store the results in a text table or a workbook: all of them, or none if any row is bad."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -18,13 +18,15 @@ from asktell.core.state import State
 from asktell.core.streams import trial_seeds
 from asktell.errors import AskTellError, ConflictError, brief, listed
 from asktell.files import StrPath
-from asktell.space import Choice
+from asktell.space import Choice, Outside
 from asktell.study.columns import ID, VALUE, Column
-from asktell.study.rows import Decimal, Row, RowReader
+from asktell.study.conventions import Decimal
+from asktell.study.header import Names
+from asktell.study.rows import Row, RowReader
 from asktell.study.sheet import Sheet, read_sheet
 from asktell.study.study import Study
 
-Fate = Literal["stored", "failed", "known", "blank"]
+Fate = Literal["stored", "failed", "known", "blank", "incomplete"]
 _Key = tuple[bytes, float | None]  # a point and its result
 
 _ERRORS_SHOWN = 10
@@ -36,27 +38,52 @@ _ROUNDED_BY_PEOPLE, _ROUNDED_BY_SPREADSHEETS = 0.01, 1e-6
 class Summary:
     lines: dict[Fate, list[int]]
     ignored: list[str]  # labels of columns
+    missing: dict[str, dict[int, str]] = field(default_factory=dict)  # cells taken as empty, by label and line
 
 
-def import_csv(study: Study, path: StrPath, *, column: str | None = None, decimal: Decimal | None = None) -> Summary:
-    """Add results that were never asked for. Rows that the study has already are passed over."""
+def import_table(
+    study: Study,
+    path: StrPath,
+    *,
+    column: str | None = None,
+    decimal: Decimal | None = None,
+    sheet: str | int | None = None,
+    outside: Outside = "refuse",
+) -> Summary:
+    """Add results that were never asked for. Rows that the study has already are passed over.
+
+    `column` names the column of results, `decimal` the decimal mark, and `sheet` a workbook's sheet, by name or by
+    number from 1. With `outside="keep"`, a point that is not in the space informs the model, and is never the answer.
+    """
+    if outside not in get_args(Outside):
+        raise AskTellError(f'outside must be "refuse" or "keep", not {brief(outside)}.')
+    with study._writing() as contents:
+        state, adder = contents.state, _Adder(contents.state, outside)
+        free = [Column("parameter", name) for name in adder.free]
+        table = _read(path, Names(state, column), [*free, VALUE], sheet)
+        return _store(table, RowReader(table, state, decimal), adder.add)
+
+
+def tell_table(
+    study: Study,
+    path: StrPath,
+    *,
+    column: str | None = None,
+    decimal: Decimal | None = None,
+    sheet: str | int | None = None,
+) -> Summary:
+    """Tell the results of asked trials, by their ids. The keywords are those of `import_table`."""
     with study._writing() as contents:
         state = contents.state
-        sheet = read_sheet(path, state, column)
-        free = [Column("parameter", name) for name, p in state.space.parameters.items() if p.levels != 1]
-        _require(sheet, [*free, VALUE], path)
-        return _store(sheet, RowReader(sheet, state, decimal), _Adder(state).add, path)
+        table = _read(path, Names(state, column), [ID, VALUE], sheet)
+        return _store(table, RowReader(table, state, decimal), lambda row: _tell(state, row))
 
 
-def tell_csv(study: Study, path: StrPath, *, column: str | None = None, decimal: Decimal | None = None) -> Summary:
-    """Tell the results of asked trials, by their ids."""
-    with study._writing() as contents:
-        sheet = read_sheet(path, contents.state, column)
-        _require(sheet, [ID, VALUE], path)
-        return _store(sheet, RowReader(sheet, contents.state, decimal), lambda row: _tell(contents.state, row), path)
+import_csv, tell_csv = import_table, tell_table  # their first names, which scripts may use
 
 
-def _require(sheet: Sheet, columns: list[Column], path: StrPath) -> None:
+def _read(path: StrPath, names: Names, columns: list[Column], name: str | int | None) -> Sheet:
+    sheet = read_sheet(path, names, columns, None if name is None else str(name))
     if missing := [column for column in columns if column not in sheet.columns]:
         fix = "Rename or add the columns."
         if missing == [VALUE]:
@@ -64,33 +91,35 @@ def _require(sheet: Sheet, columns: list[Column], path: StrPath) -> None:
         elif ID in missing:
             fix = "Start from asktell export --pending, or use asktell import for results that were never asked for."
         raise AskTellError(
-            f"{path}: line {sheet.header_line}: the header lacks {listed(column.label for column in missing)}; "
-            f"it has {listed(sheet.header)}. {fix}"
+            f"{sheet.source}: line {sheet.header_line}: the header lacks "
+            f"{listed(column.label for column in missing)}; it has {listed(sheet.header)}. {fix}"
         )
+    return sheet
 
 
-def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], bool], path: StrPath) -> Summary:
-    lines: dict[Fate, list[int]] = {"stored": [], "failed": [], "known": [], "blank": []}
+def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], Fate]) -> Summary:
+    lines: dict[Fate, list[int]] = {fate: [] for fate in get_args(Fate)}
     errors: list[tuple[int, AskTellError]] = []
     for line, cells in sheet.rows:
         try:
-            if (row := reader.read(cells)) is None:
-                lines["blank"].append(line)
-            elif store(row):
-                lines["failed" if math.isnan(row.outcomes.values[0]) else "stored"].append(line)
-            else:
-                lines["known"].append(line)
+            row = reader.read(line, cells)
+            lines["blank" if row is None else store(row)].append(line)
         except AskTellError as error:
             errors.append((line, error))
             if len(errors) == _ERRORS_SHOWN:
                 break
     if errors:
         kind = ConflictError if all(isinstance(error, ConflictError) for _, error in errors) else AskTellError
-        raise kind("\n".join([*(f"{path}: line {line}: {error}" for line, error in errors), "Nothing was stored."]))
-    return Summary(lines, list(reader.ignored))
+        messages = [f"{sheet.source}: line {line}: {error}" for line, error in errors]
+        raise kind("\n".join([*messages, "Nothing was stored."]))
+    return Summary(lines, list(reader.ignored), {column.label: cells for column, cells in reader.missing.items()})
 
 
-def _tell(state: State, row: Row) -> bool:
+def _stored(row: Row) -> Fate:
+    return "failed" if math.isnan(row.outcomes.values[0]) else "stored"
+
+
+def _tell(state: State, row: Row) -> Fate:
     if row.id is None:
         raise AskTellError("The id must be a trial's, a whole number from 0 up. For a new point, use asktell import.")
     ledger, recorder, before = state.ledger, Recorder(state), state.revision
@@ -103,7 +132,7 @@ def _tell(state: State, row: Row) -> bool:
     # A row that was exported with its result changes nothing, even if the trial has been retracted since.
     if ledger.state[row.id] == PENDING or not _is_rounding_of(row.outcomes.values[0], ledger.value[row.id]):
         recorder._record(ids, row.outcomes)
-    return state.revision != before
+    return "known" if state.revision == before else _stored(row)
 
 
 def _difference(state: State, id: int, row: Row, share: float) -> str | None:
@@ -132,25 +161,28 @@ def _is_rounding_of(read: float, stored: float) -> bool:
 class _Adder:
     """Counts the results that the study has, so that two equal rows are two results, but a second import is none."""
 
-    def __init__(self, state: State) -> None:
-        self._state, self._count = state, len(state.ledger)
+    def __init__(self, state: State, outside: Outside) -> None:
+        self._state, self._outside, self._count = state, outside, len(state.ledger)
+        self.free = [name for name, p in state.space.parameters.items() if p.levels != 1]
         ledger = state.ledger
         ids = np.flatnonzero(ledger.state != PENDING)
         keys = list(map(_key, ledger.x[ids], ledger.value[ids].tolist()))
         self._unmatched: Counter[tuple[_Key, int | None]] = Counter((key, None) for key in keys)
         self._unmatched.update(zip(keys, ledger.seed[ids].tolist(), strict=True))
 
-    def add(self, row: Row) -> bool:
+    def add(self, row: Row) -> Fate:
         state = self._state
         if self._is_own_trial(row):
             return _tell(state, row)
-        x = state.space.row(row.params)
+        if any(name not in row.params for name in self.free):
+            return "incomplete"
+        x = state.space.row(row.params, outside=self._outside)
         key = (_key(x, float(row.outcomes.values[0])), row.seed)
         if self._unmatched[key] > 0:
             self._unmatched[key] -= 1
-            return False
+            return "known"
         self._append(x, row.seed, row.outcomes, row.retracted)
-        return True
+        return _stored(row)
 
     def _is_own_trial(self, row: Row) -> bool:
         """Whether it was exported from this study. Another study with the same seed has the same ids and seeds."""
@@ -160,8 +192,10 @@ class _Adder:
 
     def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
         state, id = self._state, len(self._state.ledger)
-        seeds = trial_seeds(state.settings.seed, np.array([id])) if seed is None else np.array([seed])
-        state.commit(Added(x[None], seeds, outcomes))
+        settings = state.settings
+        seeds = trial_seeds(settings.seed, np.array([id]), settings.max_seed) if seed is None else np.array([seed])
+        is_outside = self._outside == "keep" and not state.space.contains(x[None])[0]
+        state.commit(Added(x[None], seeds, outcomes, outside=is_outside))
         if retracted:
             Recorder(state).retract(id)
 

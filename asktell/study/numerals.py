@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 
 from asktell.errors import AskTellError, brief
 
@@ -13,8 +14,17 @@ _PRINTED = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+))?", re.
 _LETTERLESS = re.compile(r"([+-]?\d?\.\d+)([+-][123]\d\d)")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?:inf|ind|qnan)0*)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f])\d{3}(?:(?P=group)\d{3})*(?P<rest>[.,]\d*)?")
-_LOOKALIKES = str.maketrans("−－＋．，", "--+.,")
+_LOOKALIKES = str.maketrans("−－＋．，％", "--+.,%")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each have two readings
+# As #DIV/0!, #NAME? and #N/A in any language, and LibreOffice's Err:502. Hashes alone fill a cell that is too narrow.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#N/?[ADVB]|#{3,}|Err:\d{3}", re.IGNORECASE)
+_BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none"}
+
+
+class Typed(str):
+    """A workbook's number or boolean, spelt as in JSON. Unlike text, it has only one reading."""
+
+    __slots__ = ()
 
 
 def printed_number(text: str) -> float | None:
@@ -30,6 +40,24 @@ def is_failure(text: str) -> bool:
     return re.match(r"fail(?:ed|ure)?(?:$|[\s:])", text.strip(), re.IGNORECASE) is not None
 
 
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _BLANKS
+
+
+def is_error(cell: str) -> bool:
+    """Whether it is what a spreadsheet shows for a formula that it cannot compute."""
+    return _ERROR.fullmatch(cell.strip()) is not None
+
+
+def is_percentage(cell: str) -> bool:
+    return cell.rstrip().endswith(("%", "％"))
+
+
+def is_number(cell: str) -> bool:
+    """In any convention."""
+    return _LENIENT.read(cell) is not None
+
+
 @dataclass(frozen=True)
 class Style:
     """What the numbers of a table reveal of its conventions."""
@@ -41,7 +69,7 @@ class Style:
     def of(cls, cells: Iterable[str]) -> Style:
         decimals: set[str] = set()
         groups: set[str] = set()
-        for text in map(_plain, cells):
+        for text in (_without_percent(cell) for cell in cells if not isinstance(cell, Typed)):
             if _EITHER.fullmatch(text):
                 continue
             if grouped := _grouped(text):
@@ -55,7 +83,14 @@ class Style:
 
     def read(self, cell: str) -> float | None:
         """The number in a cell, or None. One with two readings is refused, unless the style leaves only one."""
-        text = _plain(cell)
+        if isinstance(cell, Typed):
+            return None if cell in ("true", "false") else float(cell)
+        number = self._read(_without_percent(cell), cell)
+        if number is None or not is_percentage(cell):
+            return number
+        return float(Decimal(repr(number)).scaleb(-2))  # 1.1 / 100 is not 0.011
+
+    def _read(self, text: str, cell: str) -> float | None:
         if either := _EITHER.fullmatch(text):
             mark = either[1]
             if mark in self.groups and mark not in self.decimals:
@@ -68,6 +103,13 @@ class Style:
         elif grouped := _grouped(text):
             text = text.replace(grouped["group"], "")
         return _ungrouped(text)
+
+
+_LENIENT = Style(frozenset("."), frozenset(","))
+
+
+def _without_percent(cell: str) -> str:
+    return _plain(cell).removesuffix("%").rstrip()
 
 
 def _plain(text: str) -> str:

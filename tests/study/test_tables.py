@@ -2,16 +2,22 @@ import csv
 import io
 import math
 import random
+import sys
 import tempfile
+from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from cli_kit import cli, optimizer, states, stored
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell as at
+from asktell.core.events import Outcomes, Timing, Told
 from asktell.study.importing import import_csv
+from asktell_tui.cli import moving
 
 SPACE = at.Space({"größe": at.Real(0, 5000), "n": at.Integer(1, 9), "rule": at.Choice(["fifo", "café"])})
 PLAIN = "größe,n,rule,value\n0.25,3,fifo,-1.5\n1234.5,9,café,2e-3\n"
@@ -44,6 +50,13 @@ def results(study):
         *(PLAIN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", ",\n", "\n\n,,,\n")),
         *(PLAIN.replace(",", separator) for separator in ("\t", ";", ", ", " , ", "|")),
+        *(mark + PLAIN.replace(",", "   ") for mark in ("", "%", "# ", "  ")),
+        "# " + PLAIN,
+        "Each value by größe and n and rule\n#" + PLAIN.replace(",", " \t").replace("\n", " \r\n# a remark\r\n"),
+        'Run  obj.function  größe  n  rule\n0  -1.5E+00  0.25  3  fifo\n1  2.0E-03  1234.5  9  "café"\n',
+        "%eval_id interface größe n rule obj_fn\n1 NO_ID 0.25 3 fifo -1.5\n"
+        "%eval_id interface größe n rule obj_fn\n2 NO_ID 1234.5 9 café 0.002\n",
+        "#,größe,n,rule,value\n1,0.25,3,fifo,-150%\n2,1234.5,9,café,0.2 %\n",
         GERMAN,
         GERMAN.replace("1234,5", "1.234,5"),
         "sep=;\n" + GERMAN,
@@ -73,6 +86,10 @@ def test_a_table_reads_the_same_however_it_was_saved(study, data):
         (PLAIN.replace("value", "N"), "line 1: the columns 'n' and 'N'"),
         (PLAIN.replace("value", "cost"), "--column"),
         (PLAIN.replace("rule", "policy"), "line 1: the header lacks 'rule'"),
+        (PLAIN.replace(",", " ") + "1 fifo 2\n", "line 4: it has 3 cells"),
+        (PLAIN + "#REF!,3,fifo,1\n", "line 4: '#REF!' under 'größe'"),
+        (PLAIN + "50%,3,fifo,1\n", "line 4: '50%' under 'größe' may be 0.5 or 50"),
+        (PLAIN + "1,3,fifo,94%\n", "line 2: '-1.5' under 'value' stands among percentages"),
         ("1,2,3\n", "is a header"),
         ("", "is a header"),
         (b"PK\x03\x04", "Save its sheet as CSV"),
@@ -148,6 +165,117 @@ def test_other_columns_of_numbers_become_outputs(tmp_path):
     study = at.Study.create(tmp_path / "study", optimizer(objective="cost"))
     assert "Ignored the columns 'who'" in imported(study, "x,y,Cost,wait,who\n0,1,5,2.5,me\n")
     assert study.trials[0].outputs == {"cost": 5, "wait": 2.5}
+
+
+def test_a_label_that_starts_like_a_comment_is_a_row(tmp_path):
+    study = at.Study.create(tmp_path / "study", optimizer(space=at.Space({"colour": at.Choice(["#f00", "#0f0"])})))
+    imported(study, "# colour value\n#f00 1\n# a remark\n#0f0 2\n")
+    assert results(study) == [({"colour": "#f00"}, 1), ({"colour": "#0f0"}, 2)]
+
+
+@pytest.fixture
+def costs(tmp_path):
+    return at.Study.create(tmp_path / "study", optimizer(space=at.Space({"x": at.Real(0, 9)}), objective="cost"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,cost,note\n1,10.5,\n2,12,5\n",
+        "x,cost,note\n1,10,slow\n2,12,5\n3,13,5\n",
+        "x,cost,note\n1,10\n2,12,5\n3,13,5\n",
+        "x,cost,wait,note\n1,10.5,0.5,\n2,12,5,0.25\n",
+        "x,cost,who,note\n1,10.5,me,\n2,12,5,me\n",
+        "x,cost,note\n1,10.5,\n2,5,12.5\n",
+        "x,cost,note\n1,10.5,\n2.5,1,234.5\n",
+    ],
+)
+def test_a_comma_inside_a_number_is_not_taken_for_a_separator(costs, text):
+    assert "line 3: The row is ambiguous" in imported(costs, text, code=2)
+    assert not costs.trials
+    imported(costs, text, "--decimal", "point")
+    assert costs.trials[1].value == float(text.splitlines()[2].split(",")[1])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,cost,wait\n1,10,4\n2,12,5\n3,13,\n",
+        "x,cost,wait\n1,10,#DIV/0!\n2,12,5\n",
+        "x,cost,wait\n1,,\n2,12,5\n3,failed,\n",
+        "x;cost;wait\n1;10;\n2;12;5\n",
+    ],
+)
+def test_whole_numbers_in_a_column_of_numbers_are_not_ambiguous(costs, text):
+    imported(costs, text)
+    assert {"cost": 12, "wait": 5} in [trial.outputs for trial in costs.trials]
+
+
+def test_an_output_keeps_its_percentages_and_loses_only_its_bad_cells(costs):
+    text = "x;cost;service\n1;5;94%\n2;6;#DIV/0!\n3;7;1,1 %\n4;8;see log\n"
+    assert "Took '#DIV/0!', 'see log' under 'service' as missing: line 3, 5." in imported(costs, text)
+    assert [trial.outputs.get("service") for trial in costs.trials] == [0.94, None, 0.011, None]
+    assert "Imported 0 results" in imported(costs, text)
+
+
+def test_a_row_with_an_error_in_a_required_output_has_no_result(tmp_path):
+    study = at.Study.create(tmp_path / "study", optimizer("auto", objective="cost", require=["service >= 0.9"]))
+    assert "without a result: line 3" in imported(study, "x,y,cost,service\n0,0,5,94%\n1,1,6,#WERT!\n")
+    assert [trial.outputs for trial in study.trials] == [{"cost": 5, "service": 0.94}]
+
+
+def test_a_failed_row_that_lacks_a_parameter_is_passed_over(study):
+    text = "number,value,params_größe,params_n,params_rule,state\n0,1.5,2.5,3.0,fifo,COMPLETE\n1,,2.5,,,FAIL\n"
+    assert "1 failure with a blank parameter: line 3" in imported(study, text)
+    assert states(study.folder) == ["complete"]
+
+
+def test_points_outside_the_space_are_kept_on_request_and_exported_as_they_are(study, tmp_path):
+    text = "größe,n,rule,value\n5000.000000000001,3,fifo,5\n6000,3,fifo,1\n10,2.5,fifo,2\n"
+    refusal = imported(study, text, code=2)
+    assert "line 2" not in refusal and refusal.count("--outside keep") == 2
+    imported(study, text, "--outside", "keep")
+    reopened = at.Study.open(study.folder)
+    assert [(t.params["größe"], t.params["n"]) for t in reopened.trials] == [(5000, 3), (6000, 3), (10, 2.5)]
+    assert reopened.best().params == {"größe": 5000, "n": 3, "rule": "fifo"}
+    assert "Imported 0 results" in imported(study, text, "--outside", "keep")
+    other = at.Study.create(tmp_path / "other", optimizer(space=SPACE))
+    imported(other, exported(study), "--outside", "keep")
+    assert results(other) == results(study)
+
+
+@pytest.mark.parametrize(("output", "label"), [("wait", "seconds"), ("seconds", "trial seconds")])
+def test_timings_are_exported_and_never_become_outputs(costs, tmp_path, output, label):
+    costs.tell(costs.ask(2)[0], {"cost": 1, output: 7})
+    assert b"started" not in exported(costs)
+    with costs._writing() as contents:
+        outcomes = Outcomes(np.array([2.0]), outputs={output: np.array([8.0])})
+        contents.state.commit(Told(np.array([1]), outcomes, Timing(1_700_000_000.5, 12.25, "17")))
+    by_hand, timed = csv.DictReader(exported(costs).decode().splitlines())
+    assert [by_hand["started"], by_hand[label], by_hand["host"]] == ["", "", ""]
+    assert datetime.fromisoformat(timed["started"]) == datetime.fromtimestamp(1_700_000_000.5, UTC)
+    assert [timed[label], timed["host"]] == ["12.25", "17"]
+    other = at.Study.create(tmp_path / "other", optimizer(space=costs.space, objective="cost"))
+    assert "Ignored" not in imported(other, exported(costs))
+    assert [trial.outputs for trial in other.trials] == [{"cost": 1, output: 7}, {"cost": 2, output: 8}]
+
+
+def test_a_column_of_seconds_alone_is_an_output(costs):
+    imported(costs, "x,value,seconds\n1,2,3.5\n")
+    assert costs.trials[0].outputs == {"cost": 2, "seconds": 3.5}
+
+
+@pytest.mark.parametrize("command", [moving.export, moving.snapshot])
+def test_a_terminal_gets_no_escape_sequence_but_a_pipe_gets_the_exact_label(tmp_path, monkeypatch, command):
+    label = "\x1b]0;title\x07\x9b2J"
+    study = at.Study.create(tmp_path / "study", optimizer(space=at.Space({"rule": at.Choice([label, "b"])})))
+    study.add({"rule": label}, 1.0)
+    assert label.encode() in exported(study)
+    terminal = SimpleNamespace(isatty=lambda: True, buffer=io.BytesIO())
+    monkeypatch.setattr(sys, "stdout", terminal)
+    command(study.folder, Path("-"))
+    shown = terminal.buffer.getvalue().decode()
+    assert "]0;title" in shown and shown.replace("\n", "").isprintable()
 
 
 NASTY = ["=1+1", "+A1", "-x", "@SUM(1)", "\t=1", " =1", "a;=1", "'", "'=1", "1", "true", "", "a\r\nb", 'a"b', "NA"]

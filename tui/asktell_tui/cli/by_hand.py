@@ -11,7 +11,7 @@ import typer
 import asktell as at
 from asktell.errors import AskTellError, brief, listed, named_trials
 from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, print_json, say, typed
-from asktell_tui.cli.moving import say_summary
+from asktell_tui.cli.moving import SheetOption, say_summary
 
 if TYPE_CHECKING:
     from asktell.core.stopping import Stop
@@ -46,9 +46,12 @@ def tell(
     failed: Annotated[str | None, typer.Option(metavar="REASON", help="It could not be simulated.")] = None,
     stderr: Annotated[str | None, typer.Option(metavar="NUMBER", help="The result's standard error.")] = None,
     gradient: Annotated[str | None, typer.Option(metavar="JSON", help="Its slopes, as a list or by name.")] = None,
-    file: Annotated[Path | None, typer.Option(metavar="CSV", help="Many results, with columns id and value.")] = None,
+    file: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="CSV or workbook with columns id and value.")
+    ] = None,
     column: ColumnOption = None,
     decimal: DecimalOption = None,
+    sheet: SheetOption = None,
 ) -> None:
     """Record the result of a trial, or a table of them."""
     from asktell.study.numerals import is_failure
@@ -59,12 +62,14 @@ def tell(
         raise AskTellError("Name the trial with --id." if id is None else "The file has the ids. Leave out --id.")
     if (stderr, gradient) != (None, None) and (value, outputs) == (None, None):
         raise AskTellError("--stderr and --gradient go with --value or --outputs. Leave them out.")
+    if sheet is not None and file is None:
+        raise AskTellError("--sheet goes with --file. Leave it out.")
     opened = at.Study.open(study)
     if id is None:
-        from asktell.study.importing import tell_csv
+        from asktell.study.importing import tell_table
 
         assert file is not None
-        say_summary(tell_csv(opened, file, column=column, decimal=decimal), "Told")
+        say_summary(tell_table(opened, file, column=column, decimal=decimal, sheet=sheet), "Told")
     elif failed is not None or is_failure(value or ""):
         opened.fail(id, failed or value or "")
     else:

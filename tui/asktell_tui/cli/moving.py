@@ -5,42 +5,62 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 import asktell as at
-from asktell.errors import listed
+from asktell.errors import AskTellError, brief, listed
 from asktell_tui.cli.common import ColumnOption, DecimalOption, SourcePath, StudyPath, say
 
 if TYPE_CHECKING:
     from asktell.study.importing import Summary
 
 Target = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write, or - for the standard output.")]
+SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet, by name or number.")]
 
 
 def import_(
     study: StudyPath,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV with a column for each parameter, and 'value'.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV or workbook with a column for each parameter, and 'value'.")
+    ],
     column: ColumnOption = None,
     decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    outside: Annotated[
+        Literal["refuse", "keep"], typer.Option(help="What to do with a point past a bound or between two steps.")
+    ] = "refuse",
 ) -> None:
-    """Add old results from a CSV file. They cost no budget."""
-    from asktell.study.importing import import_csv
+    """Add old results from a CSV file or a workbook. They cost no budget."""
+    from asktell.study.importing import import_table
 
-    say_summary(import_csv(at.Study.open(study), file, column=column, decimal=decimal), "Imported")
+    summary = import_table(at.Study.open(study), file, column=column, decimal=decimal, sheet=sheet, outside=outside)
+    say_summary(summary, "Imported")
 
 
 def export(
     study: SourcePath,
     file: Target,
     pending: Annotated[bool, typer.Option("--pending", help="Only pending trials, to fill in and tell.")] = False,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="What to name the workbook's sheet.")] = None,
 ) -> None:
-    """Write the trials as CSV."""
+    """Write the trials as CSV, or as a workbook if FILE ends in .xlsx."""
     from asktell.study import Reader
-    from asktell.study.exporting import export_csv
+    from asktell.study.exporting import export_csv, export_xlsx
 
-    _write(export_csv(Reader.open(study).require_state(), pending=pending), file, study)
+    state, suffix = Reader.open(study).require_state(), file.suffix.lower()
+    if suffix in (".xls", ".xlsb", ".xlsm", ".ods"):
+        raise AskTellError(f"asktell reads {suffix} files, but does not write them. End the name in .xlsx or .csv.")
+    if suffix != ".xlsx":
+        if sheet is not None:
+            raise AskTellError("CSV has no sheets. End the name in .xlsx, or leave out --sheet.")
+        _write(export_csv(state, pending=pending), file, study)
+    elif sheet is None:
+        _write([export_xlsx(state, pending=pending)], file, study)
+    else:
+        _check_no_other_sheets(file, sheet)
+        _write([export_xlsx(state, pending=pending, sheet=sheet)], file, study)
 
 
 def snapshot(study: SourcePath, file: Target) -> None:
@@ -59,6 +79,10 @@ def say_summary(summary: Summary, verb: str) -> None:
         say(f"Passed over {_counted(lines['known'], 'row')} that the study has already.")
     if blank := lines["blank"]:
         say(f"Passed over {_counted(blank, 'row')} without a result: line {listed(blank)}.")
+    if incomplete := lines["incomplete"]:
+        say(f"Passed over {_counted(incomplete, 'failure')} with a blank parameter: line {listed(incomplete)}.")
+    for label, cells in summary.missing.items():
+        say(f"Took {listed(dict.fromkeys(cells.values()), 3)} under {brief(label)} as missing: line {listed(cells)}.")
     if summary.ignored:
         say(f"Ignored the columns {listed(summary.ignored)}.")
 
@@ -69,12 +93,35 @@ def _counted(lines: list[int], noun: str) -> str:
     return counted(len(lines), noun)
 
 
+def _check_no_other_sheets(file: Path, sheet: str) -> None:
+    """Whoever names a sheet of an existing workbook may expect the others to stay."""
+    from asktell.files import read_bytes
+    from asktell.study.sheet import is_workbook
+    from asktell.study.workbook import sheet_names
+
+    if not file.is_file() or not is_workbook(data := read_bytes(file)):
+        return
+    try:
+        others = [name for name in sheet_names(data) if name != sheet]
+    except AskTellError as error:
+        raise AskTellError(f"{file} would be replaced: {error} Or name another file.") from None
+    if others:
+        raise AskTellError(f"{file} would be replaced, and its sheets {listed(others)} lost. Name another file.")
+
+
 def _write(parts: Iterable[bytes], file: Path, source: Path) -> None:
     from asktell.files import write_atomically
     from asktell.study.layout import check_spares
 
-    if str(file) in ("-", "/dev/stdout"):
-        sys.stdout.buffer.writelines(parts)
+    if file.as_posix() in ("-", "/dev/stdout"):
+        sys.stdout.buffer.writelines(map(_harmless, parts) if sys.stdout.isatty() else parts)
     else:
         check_spares(source, file)
-        write_atomically(file, parts)
+        write_atomically(file, map(_harmless, parts) if file.is_char_device() else parts)
+
+
+def _harmless(part: bytes) -> bytes:
+    """For a terminal, which would obey an escape sequence in a label. A file or a pipe gets the exact text."""
+    from asktell.report.text import printable_lines
+
+    return printable_lines(part.decode("utf-8-sig", errors="replace")).encode()
