@@ -42,7 +42,7 @@ def asktell_method(
     tol: float | None = None,
     disp: bool | None = False,
     maxfev: float | None = _USUAL_BUDGET,
-    maxiter: float | None = None,
+    maxiter: float | None = math.inf,
     integrality: Any = False,
     algorithm: str = "auto",
     **settings: Any,
