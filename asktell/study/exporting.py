@@ -17,7 +17,7 @@ from asktell.core.ledger import PENDING, STATES
 from asktell.core.state import State
 from asktell.errors import AskTellError, brief
 from asktell.files import BYTE_ORDER_MARK, writing
-from asktell.space import Choice, Value
+from asktell.space import Choice, Real, Value
 from asktell.study.columns import (
     ID,
     REASON,
@@ -148,7 +148,8 @@ def _values(state: State, column: Column, ids: Ints) -> list[Value]:
         case "gradient", name:
             return _numbers(ledger.gradient[ids, state.space.names.index(name)])
         case "parameter", name:
-            return list(map(state.space.parameters[name].decode, _x(state, column, ids).tolist()))
+            parameter, x = state.space.parameters[name], _x(state, column, ids).tolist()
+            return x if isinstance(parameter, Real) else list(map(parameter.decode, x))
         case "timing", "started":
             return list(map(_moment, ledger.started[ids].tolist()))
         case "timing", "host":

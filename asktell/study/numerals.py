@@ -16,6 +16,7 @@ _NOT_FINITE = re.compile(r"[+-]?(?:nan[qs]?(?:\(\w*\))?|inf(?:inity)?|∞|1\.#(?
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f])\d{3}(?:(?P=group)\d{3})*(?P<rest>[.,]\d*)?")
 _LOOKALIKES = str.maketrans("−－＋．，％", "--+.,%")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each have two readings
+_USUAL = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(?:\.\d+)?(?:e[+-]?\d+)?")  # has one, and is quick to read
 # As #DIV/0!, #NAME? and #N/A in any language, and LibreOffice's Err:502. Hashes alone fill a cell that is too narrow.
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#N/?[ADVB]|#{3,}|Err:\d{3}", re.IGNORECASE)
 _BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none"}
@@ -85,6 +86,8 @@ class Style:
         """The number in a cell, or None. One with two readings is refused, unless the style leaves only one."""
         if isinstance(cell, Typed):
             return None if cell in ("true", "false") else float(cell)
+        if _USUAL.fullmatch(cell):
+            return float(cell)
         number = self._read(_without_percent(cell), cell)
         if number is None or not is_percentage(cell):
             return number

@@ -12,7 +12,7 @@ import tempfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -22,15 +22,13 @@ from asktell.files import in_units, writing
 from asktell.study.columns import spelt
 from asktell.study.numerals import Typed
 
-_Cell = str | float | bool
-
 _POLL_SECONDS = 0.05  # in which a process fills about 100 MB
 _SHRINK = "Delete what lies far from the table, name the sheet with --sheet, or save the table as CSV."
 
 
 class _Reply(NamedTuple):
     names: list[str]  # of all sheets
-    sheets: dict[str, list[tuple[int, list[_Cell]]]]  # the rows that are not empty, each with its number
+    sheets: dict[str, list[tuple[int, list[Any]]]]  # the rows that are not empty, each with its number
 
 
 def read_workbook(data: bytes, sheet: str | None) -> dict[str, list[tuple[int, list[str]]]]:
@@ -39,14 +37,17 @@ def read_workbook(data: bytes, sheet: str | None) -> dict[str, list[tuple[int, l
     if not reply.sheets:
         cause = "It has no visible sheet." if sheet is None else f"It has no sheet {brief(sheet)}."
         raise AskTellError(f"{cause} {suggest(sheet, reply.names)}")
-    return {name: [(line, list(map(_text, cells))) for line, cells in rows] for name, rows in reply.sheets.items()}
+    for rows in reply.sheets.values():
+        for _, cells in rows:
+            cells[:] = map(_text, cells)  # in place, so that a large sheet is not held twice
+    return reply.sheets
 
 
 def sheet_names(data: bytes) -> list[str]:
     return _read(data, sheet="").names
 
 
-def _text(cell: _Cell) -> str:
+def _text(cell: str | float | bool) -> str:
     return cell if isinstance(cell, str) else Typed(spelt(cell).removesuffix(".0"))
 
 
