@@ -44,7 +44,10 @@ def brief(value: object) -> str:
     """A repr short enough for a message, whatever the user passed."""
     short = reprlib.Repr()
     short.maxstring = short.maxother = 100
-    return short.repr(value)
+    try:
+        return short.repr(value)
+    except ValueError:  # Python refuses to write an integer of thousands of digits
+        return "a number of thousands of digits"
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

@@ -6,9 +6,12 @@ import contextlib
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,16 +19,18 @@ from asktell import limits
 from asktell.errors import AskTellError, brief
 
 StrPath = str | os.PathLike[str]
+T = TypeVar("T")
 
 BYTE_ORDER_MARK = "\ufeff"
 _MARKED = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins with UTF-16's
 _ALL_ACCENTS = re.compile(rb"[\x80-\xff]{4,}")  # no Western word; Cyrillic, Chinese or Japanese in its own code page
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_SHARING_SECONDS = 5.0  # a reader holds a file for milliseconds, and a virus scanner for a second or two
 
 
 def read_bytes(path: StrPath, limit: int = limits.FILE_BYTES) -> bytes:
     try:
-        with Path(path).open("rb") as file:
+        with patiently(lambda: Path(path).open("rb")) as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             data = b"" if size > limit else file.read(-1 if size else limit + 1)
     except (OSError, ValueError) as error:
@@ -117,14 +122,46 @@ def write_atomically(path: StrPath, data: bytes | Iterable[bytes]) -> None:
             with scratch.open("wb") as file:
                 file.writelines(parts)
                 file.flush()
-                os.fsync(file.fileno())
+                sync(file.fileno())
             with contextlib.suppress(OSError):
                 scratch.chmod(target.stat().st_mode)
-            scratch.replace(target)
+            patiently(lambda: scratch.replace(target))
         finally:
             with contextlib.suppress(OSError):
                 scratch.unlink()
         _sync_folder(target.parent)
+
+
+def sync(descriptor: int) -> None:
+    """On macOS fsync leaves the data in the drive's cache, and not every file system can do better."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def patiently(attempt: Callable[[], T]) -> T:
+    """Windows refuses to replace a file while a viewer or a virus scanner reads it, and to open it meanwhile."""
+    deadline = time.monotonic() + _SHARING_SECONDS
+    while sys.platform == "win32" and time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            return attempt()
+        time.sleep(0.002)
+    return attempt()
+
+
+def remove_folder(folder: Path) -> None:
+    """With the read-only files and folders in it, but not what its links point to."""
+    shutil.rmtree(folder, ignore_errors=True)
+    for parent, folders, files in os.walk(folder):
+        for path in (Path(parent, name) for name in (folders + files if sys.platform == "win32" else folders)):
+            if not path.is_symlink():
+                path.chmod(0o700)
+    if folder.exists():
+        patiently(lambda: shutil.rmtree(folder))
 
 
 @contextlib.contextmanager
@@ -151,6 +188,6 @@ def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync(descriptor)
         finally:
             os.close(descriptor)

@@ -96,7 +96,7 @@ def parse_options(given: Mapping[str, Any], kind: type[S], algorithm: str) -> S:
             finite_number(value, f"The option {name}")
     try:
         return codec.convert(given, kind)
-    except (msgspec.ValidationError, TypeError, UnicodeError) as error:
+    except (msgspec.ValidationError, TypeError, ValueError) as error:
         cause = str(error).replace("$.", "") + _allowed_words(kind, str(error))
         raise AskTellError(f"An option of {algorithm} is wrong: {cause}. Correct it, or leave it out.") from None
 

@@ -6,68 +6,129 @@ The inputs go to each worker once, also to those that join later. Results and lo
 from __future__ import annotations
 
 import contextlib
-import dataclasses
-import itertools
-import os
-import re
-import shutil
-import tempfile
-from collections.abc import Iterator
-from concurrent.futures import Future
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, InvalidStateError
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from asktell import limits
+from asktell.core import codec
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
-from asktell.files import in_units, read_bytes
-from asktell.runner.processes import Processes
-from asktell.runner.program import Program, studies_among
+from asktell.runner.parcel import packed
+from asktell.runner.program import Program
 from asktell.runner.results import Lost, Run, RunError
-from asktell.runner.workers import Workers, size_of
-from asktell.study import Reader, layout
+from asktell.runner.workers import Workers, workers_of
+from asktell.study import Reader
 from asktell.study.owners import Owner, this_process
 
 with needs_extra("dask"):
-    from distributed import Client, WorkerPlugin, get_worker
+    import distributed
 
 _CONNECT_SECONDS = 10
-_HERE_PATH = re.compile(r"\{here\}[/\\]([^\n\"'<>{}]+)")
+_MOST_UNFIT = 8  # workers in a row; an adaptive cluster would replace each with its like for ever
 
 
 @contextlib.contextmanager
 def cluster_workers(address: str, program: Program, folder: Path, workers: int | None) -> Iterator[Workers]:
     """Set the program up on every worker, after ending what a killed runner of the same study left there."""
-    outpost, name = Outpost(program), _name_of(this_process())
+    name = _name_of(this_process())
+    plugin, run_trial = _for_workers(name, packed(program))
     client = _connect(address)
 
     def remove(name: str) -> None:
         with contextlib.suppress(Exception):  # it is gone already, or the scheduler is
             client.unregister_worker_plugin(name)
 
-    def start(trial: Trial) -> Future[Run]:
-        return client.submit(_run_on_worker, name, trial, pure=False)
-
     with client:
         for runner in _dead_runners(folder):
             remove(_name_of(runner))
         try:
             try:
-                client.register_plugin(outpost, name=name)
+                client.register_plugin(plugin, name=name)
+                problems = client.run(lambda dask_worker: getattr(dask_worker.plugins.get(name), "problem", None))
             except Exception as error:
                 raise RunError(
-                    f"The Dask workers cannot take the job: {error}. Install this asktell on each."
+                    f"The Dask workers cannot take the job: {error}. Give each this Python and Dask."
                 ) from error
-            yield Workers(start, size_of(client, workers), workers, lambda: remove(name))
+            if problems and all(problems.values()):
+                raise RunError(next(iter(problems.values())))
+            yield workers_of(client, _Tasks(client, run_trial).start, workers, lambda: remove(name))
         finally:
             remove(name)
 
 
+def _for_workers(name: str, parcel: bytes) -> tuple[Any, Callable[[bytes], Any]]:
+    """A plugin and a task. Dask sends what is defined in a function whole, so a worker without asktell can say so."""
+
+    class Plugin(distributed.WorkerPlugin):
+        outpost = problem = None
+
+        def __init__(self, parcel: bytes) -> None:
+            self.parcel = parcel
+
+        def setup(self, worker: Any) -> None:
+            parcel, self.parcel = self.parcel, b""
+            try:
+                from asktell.runner.outpost import Outpost
+
+                self.outpost = Outpost(name, parcel, worker.local_directory)
+            except Exception as error:
+                fix = ". Install this asktell there." if isinstance(error, ImportError) else ""
+                self.problem = f"The Dask worker {worker.address} cannot take the job: {error}{fix}"
+
+        def teardown(self, worker: Any) -> None:
+            if self.outpost is not None:
+                self.outpost.close()
+
+    def asktell_trial(trial: bytes) -> Any:
+        worker = distributed.get_worker()
+        if (plugin := worker.plugins.get(name)) is None:
+            return None
+        return (worker.address, plugin.problem) if plugin.outpost is None else plugin.outpost.run(trial)  # type: ignore[attr-defined]
+
+    return Plugin(parcel), asktell_trial
+
+
+class _Tasks:
+    def __init__(self, client: Any, run_trial: Callable[[bytes], Any]) -> None:
+        self._client, self._run_trial = client, run_trial
+        self._unfit: set[str] = set()  # since a run last ended
+
+    def start(self, trial: Trial) -> Future[Run]:
+        future: Future[Run] = Future()
+        task = self._client.submit(self._run_trial, codec.encode(trial), pure=False)
+
+        def relay(task: Any) -> None:
+            with contextlib.suppress(InvalidStateError):  # it was cancelled
+                try:
+                    future.set_result(self._run_of(task.result()))
+                except BaseException as error:
+                    future.set_exception(error)
+
+        future.add_done_callback(lambda future: future.cancelled() and task.cancel())
+        task.add_done_callback(relay)
+        return future
+
+    def _run_of(self, answer: Run | tuple[str, str] | None) -> Run:
+        if isinstance(answer, Run):
+            self._unfit.clear()
+            return answer
+        if answer is None:
+            raise Lost
+        address, problem = answer
+        if address not in self._unfit:
+            self._unfit.add(address)
+            if len(self._unfit) >= _MOST_UNFIT:
+                raise RunError(problem)
+            logging.getLogger("asktell").warning("%s It is retired, and the run goes on.", problem)
+            self._client.retire_workers([address], close_workers=True)
+        raise Lost(had_started=False)
+
+
 def _connect(address: str) -> Any:
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, RuntimeError) as error:
         raise AskTellError(
             f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler`, "
@@ -82,101 +143,5 @@ def _dead_runners(folder: Path) -> list[Owner]:
     return [owner for owner in owners if not owner.is_alive()]
 
 
-class Outpost(WorkerPlugin):
-    """A program with its input files, and on a worker the runs of it."""
-
-    def __init__(self, program: Program) -> None:
-        paths = sorted({file for path in (*program.copies.values(), *_named_paths(program)) for file in _files(path)})
-        if (size := sum(path.stat().st_size for path in paths)) > limits.TRAVELLING_BYTES:
-            raise AskTellError(
-                f"The inputs take {in_units(size)}; the limit for Dask is {in_units(limits.TRAVELLING_BYTES)}. "
-                "Put the large files on each worker, and give their paths without {here}."
-            )
-        self.program = program
-        self.files = {path: (read_bytes(path), path.stat().st_mode) for path in paths}
-
-    def setup(self, worker: Any) -> None:
-        self.processes = Processes()
-        self.folder = Path(tempfile.mkdtemp(prefix="asktell-", dir=worker.local_directory))
-        if not self._shares_here():
-            self._unpack()
-        self.files = {}
-
-    def teardown(self, worker: Any) -> None:
-        self.processes.stop()
-        shutil.rmtree(self.folder, ignore_errors=True)
-
-    def run(self, trial: Trial, slot: int) -> Run:
-        folder = Path(tempfile.mkdtemp(dir=self.folder), str(trial.id))
-        try:
-            run = self.program.run(trial, slot, folder, self.processes)
-            return dataclasses.replace(run, log=(folder / layout.LOG).read_bytes())
-        finally:
-            shutil.rmtree(folder.parent, ignore_errors=True)
-
-    def _shares_here(self) -> bool:
-        """Whether the worker sees the same files, and so also those beside them that the program may import."""
-        try:
-            return self.program.here.is_dir() and all(
-                path.read_bytes() == data for path, (data, _) in self.files.items()
-            )
-        except OSError:
-            return False
-
-    def _unpack(self) -> None:
-        def mirrored(path: Path) -> Path:
-            return self.folder / "inputs" / path.relative_to(path.anchor)
-
-        here, copies = self.program.here, self.program.copies
-        for folder in (here, *(path.parent if path in self.files else path for path in copies.values())):
-            mirrored(folder).mkdir(parents=True, exist_ok=True)
-        for path, (data, mode) in self.files.items():
-            mirrored(path).parent.mkdir(parents=True, exist_ok=True)
-            mirrored(path).write_bytes(data)
-            mirrored(path).chmod(mode)
-        copies = {name: mirrored(path) for name, path in copies.items()}
-        self.program = dataclasses.replace(self.program, here=mirrored(here), copies=copies)
-
-
-def _run_on_worker(name: str, trial: Trial) -> Run:
-    if not isinstance(outpost := get_worker().plugins.get(name), Outpost):
-        raise Lost
-    with _slot(name) as slot:
-        return outpost.run(trial, slot)
-
-
-@contextlib.contextmanager
-def _slot(runner: str) -> Iterator[int]:
-    """The lowest number that is free on this machine. A lock shares it among workers, and outlives none of them."""
-    for slot in itertools.count():
-        lock = FileLock(Path(tempfile.gettempdir(), runner, f"{slot}.lock"))
-        with contextlib.suppress(Timeout):
-            lock.acquire(blocking=False)
-            break
-    try:
-        yield slot
-    finally:
-        lock.release()
-
-
 def _name_of(runner: Owner) -> str:
     return f"asktell-{runner.host}-{runner.pid}"
-
-
-def _named_paths(program: Program) -> Iterator[Path]:
-    """What the command and the templates name as {here}/PATH. A path may hold spaces, so the longest that exists."""
-    first = program.simulator.command[0]
-    relative = [first] if Path(first).name != first and not Path(first).is_absolute() else []
-    for text in relative + _HERE_PATH.findall("\n".join(program.texts())):
-        ends = [match.start() for match in re.finditer(r"[\s,;:)]|$", text[:1000])]
-        paths = (os.path.normpath(program.here / text[:end]) for end in reversed(ends) if end)
-        if found := next(filter(os.path.exists, paths), None):
-            yield Path(found)
-
-
-def _files(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
-        yield path
-    for folder, folders, names in os.walk(path, followlinks=True):
-        folders[:] = set(folders) - set(studies_among(folder, folders))
-        yield from filter(Path.is_file, (Path(folder, name) for name in names))

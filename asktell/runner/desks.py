@@ -5,17 +5,16 @@ from __future__ import annotations
 import contextlib
 import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from asktell.core.events import Outcomes
+from asktell.core.ledger import FAILED
 from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import Recorder
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
-from asktell.runner.logs import append_log
 from asktell.runner.receipts import Receipts
 from asktell.runner.results import Run
 from asktell.study import Study, layout
@@ -44,8 +43,12 @@ class Desk:
         """A result that an earlier runner had no time to tell."""
         return None
 
-    def tell(self, results: Mapping[int, Outcomes]) -> None:
-        _record(self._recorder, results)
+    def discard(self, ids: Iterable[int]) -> None:
+        """Forget what is held."""
+
+    def tell(self, results: Mapping[int, Run], again: Sequence[int]) -> None:
+        """The trials `again` failed through no fault of their own, and go back in line."""
+        _record(self._recorder, results, again)
 
     def can_wait(self) -> bool:
         """Whether the search may yet go on, when it offers nothing and none of our runs is under way."""
@@ -72,19 +75,22 @@ class StudyDesk(Desk):
 
     def hold(self, id: int, run: Run) -> None:
         if run.succeeded:
-            self._receipts.write(id, run.outcomes)
+            self._receipts.write(id, run)
         if run.log:
             with contextlib.suppress(AskTellError):  # the result matters more
-                append_log(layout.run_folder(self._study.folder, id), run.log)
+                layout.append_log(layout.run_folder(self._study.folder, id), run.log)
 
     def held(self, id: int) -> Run | None:
-        return None if (outcomes := self._receipts.read(id)) is None else Run(outcomes)
+        return self._receipts.read(id)
 
-    def tell(self, results: Mapping[int, Outcomes]) -> None:
-        with self._study._writing() as contents:
-            _record(Recorder(contents.state), results)
-        for id in results:
+    def discard(self, ids: Iterable[int]) -> None:
+        for id in ids:
             self._receipts.discard(id)
+
+    def tell(self, results: Mapping[int, Run], again: Sequence[int]) -> None:
+        with self._study._writing() as contents:
+            _record(Recorder(contents.state), results, again)
+        self.discard(results)
 
     def can_wait(self) -> bool:
         with self._study._reading() as contents:
@@ -108,9 +114,13 @@ class StudyDesk(Desk):
         return f"Every finished result is saved in {self._study.folder}. Run the same code again to resume."
 
 
-def _record(recorder: Recorder, results: Mapping[int, Outcomes]) -> None:
-    for id, outcomes in results.items():
+def _record(recorder: Recorder, results: Mapping[int, Run], again: Sequence[int]) -> None:
+    if again:
+        ledger = recorder._state.ledger
+        recorder.release(again)
+        recorder.retry([id for id in again if ledger.state[id] == FAILED and ledger.inside[id]])
+    for id, run in results.items():
         try:
-            recorder._record(np.array([id]), outcomes)
+            recorder._record(np.array([id]), run.outcomes, run.timing)
         except ConflictError:
             logger.warning("Trial %d was told another result while it ran, and keeps that one.", id)

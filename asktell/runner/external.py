@@ -2,35 +2,53 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import shutil
+import zlib
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from asktell.core import answers
+from asktell.core import answers, codec
 from asktell.core.ledger import COMPLETE
 from asktell.core.trials import Trial
+from asktell.files import remove_folder
+from asktell.runner import orphans
 from asktell.runner.desks import StudyDesk
 from asktell.runner.loop import Loop
+from asktell.runner.outages import Outages, is_probe
 from asktell.runner.probation import CommandProbation
 from asktell.runner.processes import Processes
-from asktell.runner.program import Program
+from asktell.runner.program import Place, Program
 from asktell.runner.results import Run
 from asktell.runner.workers import Threads, Workers
 from asktell.study import Study, layout
 
 
-def local_workers(program: Program, folder: Path, workers: int | None) -> Workers:
+def local_workers(program: Program, study: Study, workers: int | None) -> Workers:
     size = workers or 1
     processes, threads, slots = Processes(), Threads(size), deque(range(size))
+    with study._reading() as contents:
+        created, seconds = contents.notes.created, contents.state.ledger.seconds
+        # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
+        patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
+
+    def run_in(slot: int, trial: Trial) -> Run:
+        if is_probe(trial):
+            return _probe(program, trial, Place(layout.probe_folder(study.folder), slot, processes.run))
+        folder = layout.run_folder(study.folder, trial.id)
+        key = f"{created} {trial.id} {zlib.crc32(codec.encode(program.simulator))}"
+        orphan = orphans.collect(folder, key, patience, lambda: processes.is_stopped)
+        if orphan is not None and (collected := program.result(orphan, folder)).succeeded:
+            return collected
+        return program.run(trial, Place(folder, slot, processes.run, key))
 
     def run(trial: Trial) -> Run:
         slot = slots.popleft()  # there is one for each thread that has its turn
         try:
-            return program.run(trial, slot, layout.run_folder(folder, trial.id), processes)
+            return run_in(slot, trial)
         finally:
             slots.append(slot)
 
@@ -40,10 +58,6 @@ def local_workers(program: Program, folder: Path, workers: int | None) -> Worker
 def run_program(study: Study, program: Program, workers: Workers, on_turn: Callable[[], None] = lambda: None) -> None:
     """Run trials until the study is done. `on_turn` is called after results have come, and a few times a second."""
 
-    def has_worked() -> bool:
-        with study._reading() as contents:
-            return contents.notes.has_worked
-
     def tidy() -> None:
         if program.simulator.keep == "best":
             _keep_best(study)
@@ -52,9 +66,22 @@ def run_program(study: Study, program: Program, workers: Workers, on_turn: Calla
         tidy()
         on_turn()
 
-    probation = CommandProbation(has_worked, lambda id: _advice(program, layout.run_folder(study.folder, id)))
-    Loop(StudyDesk(study), workers, probation, after_turn).run()
+    def advice(id: int) -> str:
+        return _advice(program, layout.run_folder(study.folder, id))
+
+    with study._reading() as contents:
+        has_worked = contents.notes.has_worked
+        outages = Outages(contents.state, program.simulator.wait or 0.0, "wait under [simulator]", has_worked)
+    Loop(StudyDesk(study), workers, CommandProbation(outages.can_probe, advice), outages, after_turn).run()
     tidy()
+
+
+def _probe(program: Program, trial: Trial, place: Place) -> Run:
+    try:
+        return program.run(trial, place)
+    finally:
+        with contextlib.suppress(OSError):
+            remove_folder(place.folder)
 
 
 def _advice(program: Program, folder: Path) -> str:
@@ -79,4 +106,5 @@ def _keep_best(study: Study) -> None:
         y = contents.state.settings.sign * ledger.value[ids]
         best = answers.best_exact(ids, y, study._optimizer()._margins(ids)).point
     for id in ids[ids != best].tolist():
-        shutil.rmtree(folders[id], ignore_errors=True)
+        with contextlib.suppress(OSError):
+            remove_folder(folders[id])

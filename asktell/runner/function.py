@@ -6,13 +6,16 @@ import contextlib
 import dataclasses
 import inspect
 import io
+import math
+import platform
+import time
 import traceback
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import TYPE_CHECKING, Any
 
-from asktell.core.ledger import COMPLETE
+from asktell.core.events import Timing
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
 from asktell.core.settings import Settings
@@ -20,14 +23,17 @@ from asktell.core.state import State
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief
 from asktell.runner.desks import Desk, StudyDesk
-from asktell.runner.logs import Log
 from asktell.runner.loop import Loop
+from asktell.runner.outages import Outages
 from asktell.runner.printing import copied_to
 from asktell.runner.probation import FunctionProbation
 from asktell.runner.results import Run, failure, run_of, why_no_answer
-from asktell.runner.workers import Inline, Threads, Workers, checked_count, is_dask_client, size_of
+from asktell.runner.workers import Inline, Threads, checked_count, is_dask_client, workers_of
 from asktell.space import Params, Space
+from asktell.space.parameters import finite_number
 from asktell.study import Study
+from asktell.supervisor.output import Log
+from asktell.supervisor.signals import Delays, children_used
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,12 +42,16 @@ Function = Callable[[Params, int], Any]
 
 _TRACEBACK_LETTERS = 4_000
 
+_delays = Delays()
+
 
 def optimize(
     function: Function,
     optimizer_or_study: Optimizer[Any, Any] | Study,
     workers: int | None = None,
     executor: Executor | Client | None = None,
+    *,
+    wait: float = 0,
 ) -> Best | None:
     """Run `function(params, seed)` until the search is done, and return `best()`.
 
@@ -52,9 +62,13 @@ def optimize(
     workers: how many runs at once; by default one, or as many as the executor takes. Without an executor
         they are threads.
     executor: any `concurrent.futures` executor, or a Dask client. It is left open.
+    wait: for how many seconds an outage is waited out. In one the function fails even where it worked before; its
+        failures cost no budget, and once the time is up AskTellError is raised.
     """
     target = optimizer_or_study
     _check_arguments(function, target, executor)
+    if wait != math.inf and finite_number(wait, "wait") < 0:
+        raise AskTellError(f"wait is a number of seconds from 0 up, not {wait}.")
     count = checked_count(workers)
     pool: Any = executor or (Inline() if count in (None, 1) else Threads(count or 1))
     unique = {"pure": False} if is_dask_client(pool) else {}
@@ -66,9 +80,10 @@ def optimize(
     def explain() -> str:
         return why_no_answer(_state_of(target))
 
-    probation = FunctionProbation(_state_of(target).ledger.count(COMPLETE) > 0, lambda: target.done, explain)
+    outages = Outages(_state_of(target), wait, "optimize(..., wait=)")
+    probation = FunctionProbation(outages.can_probe, lambda: target.done, explain)
     desk = StudyDesk(target) if isinstance(target, Study) else Desk(target)
-    Loop(desk, Workers(start, size_of(pool, count), count), probation).run()
+    Loop(desk, workers_of(pool, start, count), probation, outages).run()
     if (best := target.best()) is None:
         warnings.warn(explain(), stacklevel=2)
     return best
@@ -101,7 +116,7 @@ def _state_of(target: Optimizer[Any, Any] | Study) -> State:
 def _call(function: Function, trial: Trial, space: Space, settings: Settings, keeps_log: bool) -> Run:
     """One run, wherever the executor puts it."""
     printed = io.BytesIO()
-    log = Log(printed)
+    log, started, began, used = Log(printed), time.time(), time.monotonic(), children_used()
     try:
         with copied_to(log) if keeps_log else contextlib.nullcontext():
             result = function(trial.params, trial.seed)
@@ -114,4 +129,7 @@ def _call(function: Function, trial: Trial, space: Space, settings: Settings, ke
     else:
         run = run_of(result, space, settings)
     log.close()
-    return dataclasses.replace(run, log=printed.getvalue()) if keeps_log else run
+    timing = Timing(started, time.monotonic() - began, platform.node())
+    if delay := _delays.after(timing.seconds, is_suspect=children_used() != used):  # it ran a program
+        time.sleep(delay)
+    return dataclasses.replace(run, log=printed.getvalue() if keeps_log else b"", timing=timing)

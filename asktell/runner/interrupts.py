@@ -1,4 +1,4 @@
-"""Let Ctrl-C, SIGTERM and a closed terminal interrupt the loop only where nothing can be lost."""
+"""Let Ctrl-C, Ctrl-Break, SIGTERM and a closed terminal interrupt the loop only where nothing can be lost."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def _ours() -> list[signal.Signals]:
     """The signals that the application has not claimed. A SIGHUP that nohup ignores stays ignored."""
     if threading.current_thread() is not threading.main_thread():
         return []
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     unclaimed = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
     if signal.getsignal(signal.SIGINT) in (signal.default_int_handler, signal.SIG_IGN, signal.SIG_DFL):
         unclaimed.append(signal.SIGINT)

@@ -10,17 +10,20 @@ from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from asktell.core.events import Outcomes
+from msgspec.structs import replace
+
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError
 from asktell.runner.desks import Desk
 from asktell.runner.interrupts import Interrupts
+from asktell.runner.outages import Outages
 from asktell.runner.probation import Probation
 from asktell.runner.results import Lost, Run, RunError, failure
 from asktell.runner.workers import Workers
 
 _Ended = tuple[int, Run | BaseException]  # by trial
 
+_PROBE = -1  # stands for a trial's id
 _POLL = 0.25  # seconds between looks at what other processes have done
 _ASKS_REMEMBERED = 200  # few asks refit a model, and those are the slow ones
 _MOST_LOSSES = 3  # of one trial, which by then is the likely cause
@@ -28,14 +31,21 @@ _MOST_LOSSES = 3  # of one trial, which by then is the likely cause
 
 class Loop:
     def __init__(
-        self, desk: Desk, workers: Workers, probation: Probation, on_turn: Callable[[], None] = lambda: None
+        self,
+        desk: Desk,
+        workers: Workers,
+        probation: Probation,
+        outages: Outages,
+        on_turn: Callable[[], None] = lambda: None,
     ) -> None:
-        self._desk, self._workers, self._probation, self._on_turn = desk, workers, probation, on_turn
-        self._under_way: dict[int, Future[Run] | None] = {}  # by id; None until it has been started
+        self._desk, self._workers, self._on_turn = desk, workers, on_turn
+        self._probation, self._outages = probation, outages
+        self._under_way: dict[int, Trial] = {}  # by id
+        self._futures: dict[int, Future[Run]] = {}  # of those that have been started
         self._began, self._admitted = time.monotonic(), 0
         self._ask_seconds = deque([0.0], maxlen=_ASKS_REMEMBERED)
         self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
-        self._untold: dict[int, Outcomes] = {}
+        self._untold: dict[int, Run] = {}
         self._losses: Counter[int] = Counter()
         self._interrupts = Interrupts()
         self._first_new = len(desk.target.trials)
@@ -51,50 +61,69 @@ class Loop:
                 if isinstance(error, KeyboardInterrupt):
                     error.add_note(self._desk.how_to_resume())
                 raise
+            self._workers.stop()
 
     def _turn(self) -> bool:
+        self._probe(is_end=False)
         self._fill()
         if self._under_way:
-            self._collect(self._next(_POLL))
+            self._collect(self._next(0) or self._wait())
+        elif self._outages.is_down:
+            self._outages.check_patience(self._desk.target.pending.ids.tolist())
+            self._sleep()
         elif settled := self._probation.settle():
             self._untold |= settled
-        elif self._desk.target.done or not self._desk.can_wait():
-            return False
-        else:
-            with self._interrupts.allowed():
-                time.sleep(_POLL)
+        elif not self._probe(is_end=True):
+            if self._desk.target.done or not self._desk.can_wait():
+                return False
+            self._sleep()
         self._tell()
         return True
+
+    def _sleep(self) -> None:
+        with self._interrupts.allowed():
+            time.sleep(_POLL)
+
+    def _probe(self, is_end: bool) -> bool:
+        if (trial := self._outages.probe_due(is_end)) is not None:
+            self._under_way[_PROBE] = trial
+            self._start(_PROBE, replace(trial, state="complete"))
+        return trial is not None
 
     def _fill(self) -> None:
         now = time.monotonic()
         rate = self._admitted / (now - self._began + 1e-3)
         with self._interrupts.allowed():
             free = self._workers.places(rate, max(self._ask_seconds)) - len(self._under_way)
-        if free <= 0 or not self._probation.wants_more:
+        if free <= 0 or not self._probation.wants_more or not self._outages.wants_more:
             return
         # Someone may have released a trial that is still ours.
         trials = [trial for trial in self._desk.ask(free, self._interrupts.allowed) if trial.id not in self._under_way]
         self._ask_seconds.append(time.monotonic() - now)
-        self._under_way |= dict.fromkeys(trial.id for trial in trials)
+        self._under_way |= {trial.id: trial for trial in trials}
         for trial in trials:
-            self._start(trial)
+            if (run := self._desk.held(trial.id)) is not None:
+                self._finished.put((trial.id, run))
+            else:
+                self._outages.started(trial.id)
+                self._start(trial.id, trial)
 
-    def _start(self, trial: Trial) -> None:
-        if (run := self._desk.held(trial.id)) is not None:
-            self._finished.put((trial.id, run))
-            return
+    def _start(self, id: int, trial: Trial) -> None:
         try:
             with self._interrupts.allowed():
-                future = self._under_way[trial.id] = self._workers.start(trial)
+                future = self._futures[id] = self._workers.start(trial)
         except Exception as error:
             raise _explained(error) from error
-        future.add_done_callback(functools.partial(self._on_done, trial.id))
+        future.add_done_callback(functools.partial(self._on_done, id))
 
     def _on_done(self, id: int, future: Future[Run]) -> None:
+        """A signal to a whole job ends its runs too, and neither their numbers nor their failures are their points'."""
         try:
             run = future.result()
-            self._desk.hold(id, run)
+            if self._interrupts.arrived:
+                return
+            if id != _PROBE:
+                self._desk.hold(id, run)
         except BaseException as error:
             self._finished.put((id, error))
         else:
@@ -108,40 +137,55 @@ class Loop:
                 ended.append(self._finished.get(timeout=0 if ended else timeout))
         return ended
 
+    def _wait(self) -> list[_Ended]:
+        """On Windows a signal is heard only after the wait, so it may have come before what ended meanwhile."""
+        ended = self._next(_POLL)
+        if not self._interrupts.arrived:
+            return ended
+        self._desk.discard(id for id, _ in ended)
+        return []
+
     def _collect(self, ended: list[_Ended]) -> None:
         """Take in every result before raising any error. A trial that is left under way is released at the end."""
         for id, run in ended:
-            if _is_loss(run):
-                self._lose(id)
-            # A signal to a whole job ends its runs too, and that is no failure of their points.
+            if id == _PROBE and (isinstance(run, Run) or _is_loss(run)):
+                self._leave(id)
+                self._outages.probed(run if isinstance(run, Run) else None)
+            elif _is_loss(run):
+                self._lose(id, run)
             elif isinstance(run, Run) and not (run.broke and self._interrupts.arrived):
                 self._admit(id, run)
         for _, error in ended:
             if isinstance(error, BaseException) and not _is_loss(error):
                 raise _explained(error)
 
+    def _leave(self, id: int) -> Trial:
+        self._futures.pop(id, None)
+        return self._under_way.pop(id)
+
     def _admit(self, id: int, run: Run) -> None:
+        self._outages.ended(self._leave(id), run)
         self._untold |= self._probation.admit(id, run, is_rerun=id < self._first_new)
         self._admitted += 1
-        del self._under_way[id]
 
-    def _lose(self, id: int) -> None:
-        self._losses[id] += 1
+    def _lose(self, id: int, loss: object) -> None:
+        self._losses[id] += getattr(loss, "had_started", True)
         if self._losses[id] < _MOST_LOSSES:
             self._desk.target.release(id)
-            del self._under_way[id]
+            self._outages.lost(self._leave(id).id)
         else:
             self._admit(id, Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True))
 
-    def _tell(self) -> None:
-        if self._untold:
-            self._desk.tell(self._untold)
+    def _tell(self, is_end: bool = False) -> None:
+        blameless = self._outages.take_blameless(is_end)
+        if self._untold or blameless:
+            self._desk.tell({id: run for id, run in self._untold.items() if id not in blameless}, again=blameless)
             self._untold = {}
 
     def _wind_down(self) -> None:
         """Tell what has finished, end what has not, tell what finished meanwhile, and release the rest."""
-        for future in self._under_way.values():
-            if future is not None and not future.done():
+        for future in self._futures.values():
+            if not future.done():
                 with contextlib.suppress(Exception):
                     future.cancel()
         try:
@@ -149,11 +193,11 @@ class Loop:
         finally:
             self._workers.stop()
         self._tell_successes()
-        self._desk.target.release(sorted({*self._under_way, *self._probation.held}))
+        self._desk.target.release(sorted({*self._under_way, *self._probation.held} - {_PROBE}))
 
     def _tell_successes(self) -> None:
         self._collect([(id, run) for id, run in self._next(0) if isinstance(run, Run) and not run.broke])
-        self._tell()
+        self._tell(is_end=True)
 
 
 def _is_loss(run: object) -> bool:

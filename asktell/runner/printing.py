@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from asktell.runner.logs import Log
+from asktell.supervisor.output import Log
 
 _logs: dict[int, Log] = {}  # by thread
 _lock = threading.Lock()

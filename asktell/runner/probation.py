@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from asktell.core.events import Outcomes
 from asktell.runner.results import Run, RunError
 
 _COMMAND_FAILURES = 8
@@ -16,31 +15,31 @@ class Probation(ABC):
     """It lasts until one run works. Whatever it still holds when the loop ends is released, not failed."""
 
     def __init__(self, passed: bool) -> None:
-        self.held: dict[int, Outcomes] = {}
+        self.held: dict[int, Run] = {}
         self._passed, self._strikes = passed, 0
 
     @property
     def wants_more(self) -> bool:
         return self._passed or not self._has_seen_enough()
 
-    def admit(self, id: int, run: Run, is_rerun: bool) -> dict[int, Outcomes]:
+    def admit(self, id: int, run: Run, is_rerun: bool) -> dict[int, Run]:
         """The results to tell, now that this run has ended."""
         self._passed |= not run.broke
         self._strikes += not is_rerun  # so each resume tries new points, and gets out of a corner in the end
         if self._passed:
-            return {**self._take(), id: run.outcomes}
+            return {**self._take(), id: run}
         if self._holds(run):
-            self.held[id] = run.outcomes
+            self.held[id] = run
             return {}
-        return {id: run.outcomes}
+        return {id: run}
 
-    def settle(self) -> dict[int, Outcomes]:
+    def settle(self) -> dict[int, Run]:
         """The results to tell when nothing is running and nothing more can start. It may end the search instead."""
         if not self._passed and (verdict := self._verdict()) is not None:
             raise RunError(verdict)
         return self._take()
 
-    def _take(self) -> dict[int, Outcomes]:
+    def _take(self) -> dict[int, Run]:
         taken, self.held = self.held, {}
         return taken
 
@@ -55,11 +54,11 @@ class Probation(ABC):
 
 
 class CommandProbation(Probation):
-    """Every failure is held back, anew at each resume, so that a typo or a lapsed licence costs no budget."""
+    """Every failure is held back, so that a typo or a lapsed licence costs no budget."""
 
-    def __init__(self, has_worked: Callable[[], bool], advice: Callable[[int], str]) -> None:
-        super().__init__(passed=False)
-        self._has_worked, self._advice = has_worked, advice
+    def __init__(self, passed: bool, advice: Callable[[int], str]) -> None:
+        super().__init__(passed)
+        self._advice = advice
 
     def _holds(self, run: Run) -> bool:
         return True
@@ -68,10 +67,10 @@ class CommandProbation(Probation):
         return self._strikes >= _COMMAND_FAILURES
 
     def _verdict(self) -> str | None:
-        if not self.held or (len(self.held) < _COMMAND_FAILURES and self._has_worked()):
+        if not self.held:
             return None
         id, runs = min(self.held), "its only run" if len(self.held) == 1 else f"all {len(self.held)} runs"
-        return f"The simulator failed in {runs}. Trial {id}: {self.held[id].reason}\n{self._advice(id)}"
+        return f"The simulator failed in {runs}. Trial {id}: {self.held[id].outcomes.reason}\n{self._advice(id)}"
 
 
 class FunctionProbation(Probation):
@@ -89,7 +88,7 @@ class FunctionProbation(Probation):
 
     def _verdict(self) -> str | None:
         if self.held:
-            return f"The result of trial {min(self.held)} was refused. {self.held[min(self.held)].reason}"
+            return f"The result of trial {min(self.held)} was refused. {self.held[min(self.held)].outcomes.reason}"
         if self._has_seen_enough() and not self._is_done():
             return f"{self._explain()}\nFix the function, or give a start at which it works."
         return None

@@ -1,134 +1,108 @@
-"""Run one program to its end, without a shell, and leave nothing of it behind."""
+"""The runner's side of its supervisor, which starts the programs."""
 
 from __future__ import annotations
 
 import contextlib
 import os
-import signal
 import subprocess
+import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from concurrent.futures import Future
 from pathlib import Path
-from typing import IO
 
-from asktell import limits
-from asktell.errors import AskTellError, brief
-from asktell.files import cause_of, in_units
-from asktell.runner.logs import Log, Tail
-from asktell.runner.results import Lost
-from asktell.runner.trees import MARKER, Tree
+from asktell.errors import AskTellError
+from asktell.files import decode
+from asktell.runner.results import Lost, RunError
+from asktell.supervisor.messages import Ended, Job, Reply, decoded, encoded
+from asktell.supervisor.trees import end_marked
 
-_STDERR_BYTES = 2_000
-
-
-@dataclass(frozen=True)
-class Ended:
-    problem: str | None  # None if it exited with 0
-    stdout: bytes  # the end of each
-    stderr: bytes
+_SUPERVISOR = "import sys; sys.path[:] = sys.argv[1:]; from asktell.supervisor.server import main; main()"
 
 
 class Processes:
     """The programs that are running, so that another thread can stop them all."""
 
     def __init__(self) -> None:
-        self._stopped = False
-        self._wakers: set[threading.Event] = set()
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+        self._connection: _Connection | None = None
+        self.is_stopped = False
+
+    def run(self, job: Job) -> Ended:
+        with self._lock:
+            if self.is_stopped:
+                raise Lost
+            if self._connection is None or (future := self._connection.submit(job)) is None:
+                self._connection = _Connection()
+                future = self._connection.submit(job)
+        reply = Reply(job.marker) if future is None else future.result()
+        if reply.error is not None:
+            raise AskTellError(reply.error)
+        if reply.ended is None:
+            raise Lost
+        return reply.ended
 
     def stop(self) -> None:
         """Returns once every process is gone. Their runs, and any later ones, raise Lost."""
-        with self._changed:
-            self._stopped = True
-            for wake in self._wakers:
-                wake.set()
-            self._changed.wait_for(lambda: not self._wakers)
-
-    def run(
-        self, command: Sequence[str], folder: Path, env: Mapping[str, str], timeout: float | None, log: Log
-    ) -> Ended:
-        stdout, stderr = Tail(limits.RESULT_BYTES), Tail(_STDERR_BYTES)
-        with self._registered() as wake:
-            tree = Tree(folder)
-            process = _start(command, folder, {**os.environ, **env, "PWD": str(folder), MARKER: tree.marker})
-            tree.adopt(process.pid)
-            pumps = [
-                _thread(_pump, process.stdout, stdout, log, wake),
-                _thread(_pump, process.stderr, stderr, log, wake),
-            ]
-            _thread(_await_exit, process, wake)
-            in_time = wake.wait(timeout)
-            code = process.returncode
-            tree.end()
-        for pump in pumps:
-            pump.join(5)  # a process that escaped may hold the pipe open
-        if self._stopped and code != 0:
-            raise Lost
-        if max(stdout.total, stderr.total) > limits.PRINTED_BYTES:
-            problem: str | None = f"it printed more than the limit of {in_units(limits.PRINTED_BYTES)}"
-        else:
-            problem = _problem_of(code) if in_time else f"it timed out after {timeout:g} s"
-        return Ended(problem, bytes(stdout), bytes(stderr))
-
-    @contextlib.contextmanager
-    def _registered(self) -> Iterator[threading.Event]:
-        wake = threading.Event()
-        with self._changed:
-            if self._stopped:
-                raise Lost
-            self._wakers.add(wake)
-        try:
-            yield wake
-        finally:
-            with self._changed:
-                self._wakers.remove(wake)
-                self._changed.notify_all()
+        with self._lock:
+            self.is_stopped = True
+            if self._connection is not None:
+                self._connection.close()
 
 
-def _start(command: Sequence[str], folder: Path, env: Mapping[str, str]) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that Ctrl-C reaches only the runner, which then ends runs in good order."""
-    try:
-        return subprocess.Popen(
-            command,
-            cwd=folder,
-            env=env,
-            stdin=subprocess.DEVNULL,
+class _Connection:
+    def __init__(self) -> None:
+        # Away from the terminal or console, so that Ctrl-C reaches only the runner, which ends runs in good order.
+        flags = 0
+        if sys.platform == "win32":
+            flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _SUPERVISOR, *map(os.path.abspath, sys.path)],
+            cwd=Path(sys.executable).anchor,
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            bufsize=0,
             start_new_session=True,
+            creationflags=flags,
         )
-    except UnicodeError as error:
-        raise AskTellError(f"This locale cannot spell the command: {error}. Use one such as LC_ALL=C.UTF-8.") from None
-    except (OSError, ValueError) as error:
-        raise AskTellError(
-            f"Cannot start {brief(command[0])}: {cause_of(error)}. Check that it is installed and can be run; "
-            "a script needs a #! line and Unix line ends."
-        ) from None
+        self._awaited: dict[str, Future[Reply]] = {}
+        self._is_open, self._lock = True, threading.Lock()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
 
+    def submit(self, job: Job) -> Future[Reply] | None:
+        """None if the supervisor is gone."""
+        with self._lock:
+            if not self._is_open:
+                return None
+            future = self._awaited[job.marker] = Future()
+        self._send(encoded(job))
+        return future
 
-def _thread(function: Callable[..., None], *arguments: object) -> threading.Thread:
-    thread = threading.Thread(target=function, args=arguments, daemon=True)
-    thread.start()
-    return thread
+    def close(self) -> None:
+        self._send(b"\n")
+        self._listener.join()
 
+    def _send(self, line: bytes) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):  # the listener finds that it is gone
+            self._process.stdin.write(line)
+            self._process.stdin.flush()
 
-def _pump(pipe: IO[bytes], tail: Tail, log: Log, wake: threading.Event) -> None:
-    with pipe:
-        while data := pipe.read(2**16):
-            tail.write(data)
-            log.write(data)
-            if tail.total > limits.PRINTED_BYTES:
-                wake.set()
-
-
-def _await_exit(process: subprocess.Popen[bytes], wake: threading.Event) -> None:
-    process.wait()
-    wake.set()
-
-
-def _problem_of(code: int) -> str | None:
-    if code < 0:
-        return f"it was killed by signal {-code} ({signal.strsignal(-code)})"
-    return f"it exited with code {code}" if code else None
+    def _listen(self) -> None:
+        assert self._process.stdout is not None and self._process.stderr is not None
+        with contextlib.suppress(OSError), self._process:
+            for line in self._process.stdout:
+                # A line that was cut short, or that a site hook printed, is no reply.
+                with contextlib.suppress(ValueError):
+                    reply = decoded(line, Reply)
+                    self._awaited.pop(reply.marker).set_result(reply)
+            with self._lock:
+                self._is_open = False
+            said = decode(self._process.stderr.read()).strip().rpartition("\n")[2]
+        if self._awaited:  # it was killed
+            end_marked(self._awaited.keys())
+        for marker, future in self._awaited.items():
+            if self._process.returncode == 1 and said:
+                future.set_exception(RunError(f"The process that starts the runs failed: {said}. Reinstall asktell."))
+            else:
+                future.set_result(Reply(marker))

@@ -2,144 +2,150 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import shlex
-import shutil
-from collections.abc import Mapping
+import platform
+import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 
+import numpy as np
+
 from asktell import limits
-from asktell.core import codec
+from asktell.core.events import Timing
 from asktell.core.settings import Settings
+from asktell.core.streams import LARGEST_SEED
 from asktell.core.trials import Trial
-from asktell.errors import AskTellError, brief
+from asktell.errors import brief
 from asktell.files import cause_of, decode, writing
-from asktell.runner.logs import Log, append_log
-from asktell.runner.processes import Ended, Processes
+from asktell.quoting import joined
+from asktell.runner import commands
+from asktell.runner.inputs import Inputs
 from asktell.runner.results import Run, failure, read_run
-from asktell.runner.templates import Template, fill, placeholders
-from asktell.runner.trees import end_orphans
-from asktell.space import Space
+from asktell.runner.templates import fill, placeholders, written
+from asktell.space import Choice, Space, Value
 from asktell.study import layout
-from asktell.study.columns import spelt
 from asktell.study.simulator import Simulator
+from asktell.supervisor.messages import Ended, Job
+from asktell.supervisor.output import LineSearch
+from asktell.supervisor.trees import new_marker
 
 _LINES_IN_REASON = 8
+_TRIED_VALUES = np.array([0.0, 1.0, 0.000123457, 0.0123457, 0.456789])  # of each axis: its ends, and long fractions
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a trial runs."""
+
+    folder: Path
+    slot: int
+    start: Callable[[Job], Ended]
+    key: str | None = None  # see `Job`
 
 
 @dataclass(frozen=True)
 class Program:
     simulator: Simulator
     here: Path
-    templates: dict[str, Template]
-    copies: dict[str, Path]  # by their names in a run's folder
+    inputs: Inputs
     space: Space
     settings: Settings
 
     @classmethod
     def load(cls, simulator: Simulator, here: Path, space: Space, settings: Settings) -> Program:
-        """Read the templates once, so that editing one cannot change a search under way."""
-
-        def source(name: str) -> Path:
-            return here / fill(name, {"here": str(here)})
-
-        templates = {
-            name: Template.read(source(path), simulator.encoding) for name, path in simulator.templates.items()
-        }
-        copies = {}
-        for name in simulator.copy:
-            if not (path := Path(os.path.normpath(source(name)))).exists():
-                raise AskTellError(f"There is no {path} to copy. Correct copy under [simulator].")
-            copies[str(path.relative_to(here)) if path.is_relative_to(here) else path.name] = path
-        return cls(simulator, here, templates, copies, space, settings)
+        program = cls(simulator, here, Inputs.load(simulator, here), space, settings)
+        program._check_formats()
+        return program
 
     def texts(self) -> list[str]:
         """Everything that is filled in."""
-        return [*self.simulator.command, *(template.text for template in self.templates.values())]
+        return [*self.simulator.command, *(template.text for template in self.inputs.templates.values())]
 
     def unused_parameters(self) -> list[str]:
         if any(layout.PARAMS in text for text in self.texts()):
             return []
-        used = set().union(*map(placeholders, self.texts()))
+        used = {name for name, _ in self._placeholders(self.texts())}
         return [name for name in self.space.names if name not in used]
 
     def check_installed(self) -> None:
         """Refuse a program that this machine lacks, before anything is stored."""
-        first = self.simulator.command[0]
-        made = [PurePath(name) for name in (*self.templates, *self.copies)]
-        if placeholders(first) - {"here"} or any(PurePath(first).is_relative_to(name) for name in made):
-            return
-        if shutil.which(program := self._located(fill(first, {"here": str(self.here)}), None)) is None:
-            fix = "Install it, or correct command under [simulator]; a file beside the config is {here}/NAME."
-            if Path(self.here, program).is_file():
-                fix = "Make it executable and give it as {here}/NAME, or put its interpreter before it."
-            elif " " in first:
-                fix = "Give each argument as an item of its own in command."
-            raise AskTellError(f"There is no program {program!r} to run. {fix}")
+        first, inputs = self.simulator.command[0], self.inputs
+        is_made = any(
+            PurePath(first).is_relative_to(name) for name in (*inputs.templates, *inputs.copies, *inputs.links)
+        )
+        if not is_made and not self._placeholders([first]):
+            commands.check_installed(fill(first, {"here": str(self.here)}), self.here)
 
-    def run(self, trial: Trial, slot: int, folder: Path, processes: Processes) -> Run:
+    def run(self, trial: Trial, place: Place) -> Run:
         for _ in range(self.simulator.retries + 1):
-            if not (run := self._attempt(trial, slot, folder, processes)).broke:
+            if not (run := self._attempt(trial, place)).broke:
                 break
         return run
 
-    def _attempt(self, trial: Trial, slot: int, folder: Path, processes: Processes) -> Run:
-        values = {name: spelt(value) for name, value in trial.params.items()}
-        values |= {"id": str(trial.id), "seed": str(trial.seed), "here": str(self.here)}
-        env = {"ASKTELL_ID": values["id"], "ASKTELL_SEED": values["seed"], "ASKTELL_WORKER": str(slot)}
+    def result(self, ended: Ended, folder: Path) -> Run:
+        return replace(self._read(ended, folder), timing=Timing(ended.started, ended.seconds, platform.node()))
+
+    def _placeholders(self, texts: list[str]) -> set[tuple[str, str]]:
+        return {found for text in texts for found in placeholders(text, {*self.space.names, "id", "seed"})}
+
+    def _check_formats(self) -> None:
+        """A value that will not fit its columns should not wait for the hundredth run to say so."""
+        rows = self.space.cube.from_unit(np.tile(_TRIED_VALUES[:, None], self.space.dim))
+        points = [self.space.params(row) for row in rows]
+        tried: dict[str, list[Value]] = {
+            name: list(parameter.choices) if isinstance(parameter, Choice) else [point[name] for point in points]
+            for name, parameter in self.space.parameters.items()
+        }
+        tried |= {"id": [(self.settings.budget or 1) - 1], "seed": [self.settings.max_seed or LARGEST_SEED]}
+        for name, spec in sorted(self._placeholders(self.texts())):
+            for value in tried[name]:
+                written(name, value, spec)
+
+    def _attempt(self, trial: Trial, place: Place) -> Run:
+        folder = place.folder
+        values: dict[str, Value] = {**trial.params, "id": trial.id, "seed": trial.seed}
         with writing(folder):
-            self._prepare(folder, trial, values)
-            first, *arguments = (fill(argument, values) for argument in self.simulator.command)
-            command = [self._located(first, folder), *arguments]
-            with (folder / layout.LOG).open("ab", buffering=0) as file:
-                log = Log(file)
-                log.write(f"[asktell] {shlex.join(command)}\n".encode(errors="backslashreplace"))
-                try:
-                    ended = processes.run(command, folder, env, self.simulator.timeout, log)
-                finally:
-                    log.close()
-        run = self._result(ended, folder)
+            # Windows takes / in a path, whereas JSON, YAML and most other inputs take \ for an escape.
+            self.inputs.prepare(folder, trial.params, values | {"here": self.here.as_posix()})
+            for name in self.simulator.outputs:
+                if name != layout.LOG and (folder / name).exists():
+                    os.utime(folder / name, (0, 0))  # an input: it is an output only once the run has written to it
+        first, *arguments = (fill(text, values | {"here": str(self.here)}) for text in self.simulator.command)
+        command = [commands.located(first, self.here, folder), *arguments]
+        run = self.result(place.start(self._job(trial, command, place)), folder)
+        if self.simulator.outputs or not run.succeeded:
+            _check_room(folder)
         if run.broke:
-            append_log(folder, f"\n[asktell] Failed: {run.outcomes.reason}\n".encode())
-            return _with_last_words(run, ended)
+            layout.append_log(folder, f"\n[asktell] Failed: {str(run.outcomes.reason).splitlines()[0]}\n".encode())
         return run
 
-    def _prepare(self, folder: Path, trial: Trial, values: Mapping[str, str]) -> None:
-        """Of an earlier attempt only the log stays, so that nothing stale can pass for a result."""
-        log = folder / layout.LOG
-        earlier = log.read_bytes()[-limits.LOG_BYTES :] if log.is_file() else b""
-        if folder.exists():
-            end_orphans(folder)
-            if log.is_file():
-                shutil.rmtree(folder)
-            else:  # not known to be a run's, so not ours to delete
-                folder.rename(folder.with_name(f"{folder.name}.{os.urandom(4).hex()}"))
-        folder.mkdir(parents=True)
-        log.touch()
-        for name, source in self.copies.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            if source.is_dir():
-                shutil.copytree(source, folder / name, ignore=studies_among, dirs_exist_ok=True)
-            else:
-                shutil.copy2(source, folder / name)
-        log.write_bytes(earlier)
-        (folder / layout.PARAMS).write_bytes(codec.encode(trial.params) + b"\n")
-        for name, template in self.templates.items():
-            template.write(folder / name, values)
-        if (result := self.simulator.result.file) and result != layout.LOG and (folder / result).exists():
-            os.utime(folder / result, (0, 0))  # an input: it is a result only once the run has written to it
+    def _job(self, trial: Trial, command: list[str], place: Place) -> Job:
+        rule = self.simulator.failure_rule
+        return Job(
+            marker=new_marker(place.folder),
+            command=commands.for_system(command),
+            folder=str(place.folder),
+            log=str(place.folder / layout.LOG),
+            heading=f"[asktell] {joined(command)}\n".encode(errors="backslashreplace"),
+            env={"ASKTELL_ID": str(trial.id), "ASKTELL_SEED": str(trial.seed), "ASKTELL_WORKER": str(place.slot)},
+            slot=place.slot,
+            timeout=self.simulator.timeout,
+            exit_codes=self.simulator.exit_codes or (0,),
+            fail_if=rule.pattern if rule is not None and rule.file is None else None,
+            most_printed=limits.PRINTED_BYTES,
+            key=place.key,
+        )
 
-    def _located(self, program: str, folder: Path | None) -> str:
-        """A relative path is in the run's folder, or else beside the config."""
-        if PurePath(program).name == program:
-            return program
-        return str(folder / program if folder is not None and (folder / program).exists() else self.here / program)
+    def _read(self, ended: Ended, folder: Path) -> Run:
+        if (line := ended.matched or self._failure_in_file(folder)) is not None:
+            return Run(failure(line), broke=True)
+        run = self._read_result(ended, folder) if ended.problem is None else Run(failure(ended.problem), broke=True)
+        return _with_last_words(run, ended) if run.broke else run
 
-    def _result(self, ended: Ended, folder: Path) -> Run:
+    def _read_result(self, ended: Ended, folder: Path) -> Run:
         source, data = self.simulator.result, ended.stdout
-        if ended.problem is not None:
-            return Run(failure(ended.problem), broke=True)
         if source.file is not None:
             try:
                 data = _end_of(folder / source.file)
@@ -150,10 +156,21 @@ class Program:
                 return Run(failure(f"it wrote no {brief(source.file)} ({cause_of(error)})"), broke=True)
         return read_run(decode(data), source.pattern, self.space, self.settings)
 
+    def _failure_in_file(self, folder: Path) -> str | None:
+        """A run that did not write the file has nothing to confess."""
+        if (rule := self.simulator.failure_rule) is None or rule.file is None:
+            return None
+        search = LineSearch(rule.pattern)
+        with contextlib.suppress(OSError), (folder / rule.file).open("rb") as file:
+            while os.fstat(file.fileno()).st_mtime and (data := file.read(2**20)):
+                search.write(data)
+        return search.found()
 
-def studies_among(folder: str, names: list[str]) -> list[str]:
-    """A folder of inputs may hold the study itself, which must not be copied into its own runs."""
-    return [name for name in names if Path(folder, name, layout.JOURNAL).exists()]
+
+def _check_room(folder: Path) -> None:
+    """On a full disk a failure is not the point's, and a number in a file may have been cut short."""
+    with writing(folder), tempfile.TemporaryFile(dir=folder.parent, buffering=0) as file:
+        file.write(b"\0" * 4096)
 
 
 def _end_of(path: Path) -> bytes:

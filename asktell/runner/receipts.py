@@ -12,30 +12,32 @@ from pathlib import Path
 import msgspec
 
 from asktell.core import codec
-from asktell.core.events import Outcomes
+from asktell.core.events import Outcomes, Timing
+from asktell.runner.results import Run
 from asktell.study import layout
 
 
 class _Receipt(msgspec.Struct, frozen=True):
     study: float  # when it was created, since a new study may come to use the folder
     outcomes: Outcomes
+    timing: Timing | None = None
 
 
 class Receipts:
     def __init__(self, folder: Path, created: float) -> None:
         self._runs, self._created = folder / layout.RUNS, created
 
-    def write(self, id: int, outcomes: Outcomes) -> None:
+    def write(self, id: int, run: Run) -> None:
         with contextlib.suppress(OSError):
             self._runs.mkdir(exist_ok=True)
-            self._path(id).write_bytes(codec.encode(_Receipt(self._created, outcomes)))
+            self._path(id).write_bytes(codec.encode(_Receipt(self._created, run.outcomes, run.timing)))
 
-    def read(self, id: int) -> Outcomes | None:
+    def read(self, id: int) -> Run | None:
         try:
             receipt = codec.decode(self._path(id).read_bytes(), _Receipt)
         except (OSError, msgspec.DecodeError):
             return None
-        return receipt.outcomes if receipt.study == self._created else None
+        return Run(receipt.outcomes, timing=receipt.timing) if receipt.study == self._created else None
 
     def discard(self, id: int) -> None:
         with contextlib.suppress(OSError):

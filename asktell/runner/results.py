@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import numbers
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
 from asktell import limits
-from asktell.core.events import Outcomes
+from asktell.core.events import Outcomes, Timing
 from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.outcomes import one_outcome
 from asktell.core.settings import Settings
@@ -29,6 +32,10 @@ class RunError(AskTellError):
 class Lost(Exception):
     """A run was ended from outside, which says nothing about its point."""
 
+    def __init__(self, had_started: bool = True) -> None:
+        super().__init__(had_started)
+        self.had_started = had_started
+
 
 @dataclass(frozen=True)
 class Run:
@@ -36,6 +43,7 @@ class Run:
     broke: bool = False  # it crashed or wrote no result, as against saying that the point has none
     refused: bool = False  # its result is not of the form that the study takes
     log: bytes = b""  # from a worker that cannot write to the study's folder
+    timing: Timing | None = None
 
     @property
     def succeeded(self) -> bool:
@@ -47,12 +55,19 @@ def failure(reason: str) -> Outcomes:
 
 
 def run_of(result: object, space: Space, settings: Settings) -> Run:
-    """From a number or a dict of outputs, in which "stderr" and "gradient" stand for those keywords of `tell`."""
+    """From a number or a dict of outputs, in which "stderr" and "gradient" stand for those keywords of `tell`.
+
+    Names, dates and lists in the dict are no outputs, and are left out.
+    """
     stderr = gradient = None
     if isinstance(result, Mapping):
-        named = {settings.objective, *(name for relation in settings.requirements for name in relation.weights)}
+        named = {
+            settings.objective or "value",
+            *(name for relation in settings.requirements for name in relation.weights),
+        }
         outputs = dict(result)
         stderr, gradient = (None if key in named else outputs.pop(key, None) for key in ("stderr", "gradient"))
+        outputs = {key: value for key, value in outputs.items() if key in named or _is_output(key, value)}
         result = outputs["value"] if settings.objective is None and "value" in outputs else outputs
     try:
         return Run(one_outcome(space, settings, result, stderr, gradient))
@@ -83,6 +98,11 @@ def why_no_answer(state: State) -> str:
         return "There is no answer yet: no trial has a result."
     which = "its only finished trial" if len(failed) == 1 else f"all {len(failed):,} finished trials"
     return f"There is no answer: {which} failed. Trial {failed[-1]}: {ledger.reasons.get(failed[-1])}"
+
+
+def _is_output(key: object, value: Any) -> bool:
+    number = value.item() if getattr(value, "ndim", None) == 0 else value
+    return isinstance(key, str) and isinstance(number, numbers.Real | Decimal)
 
 
 def _without_pattern(text: str, last: str, settings: Settings) -> object:

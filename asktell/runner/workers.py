@@ -25,6 +25,8 @@ T = TypeVar("T")
 _DELIVERY = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
 _GROWTH = 2.0  # the next refit has a quarter more results than the last, and its cost grows with their cube
 _RECOUNT = 2.0  # seconds; a cluster grows and shrinks
+_SETTLING = 30.0  # seconds; until then, or until a run has ended, a cluster has no durations to adapt by
+_REMINDER = 600.0  # seconds between notices that a cluster has no workers
 
 
 @dataclass(frozen=True)
@@ -89,28 +91,52 @@ def checked_count(workers: int | None) -> int | None:
     return count
 
 
-def size_of(executor: Any, workers: int | None) -> Callable[[], int]:
+def workers_of(
+    executor: Any, start: Callable[[Trial], Future[Run]], limit: int | None, stop: Callable[[], None] = lambda: None
+) -> Workers:
     if is_dask_client(client := getattr(executor, "_client", executor)):
-        return _threads_of(client)
+        size_of_cluster = _DaskSize(client, limit)
+        return Workers(lambda trial: size_of_cluster.watching(start(trial)), size_of_cluster, limit, stop)
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
-    # One of unknown size counts as larger than `workers`, so that no trial is sent to wait in line.
+    # One of unknown size counts as larger than `limit`, so that no trial is sent to wait in line.
     size = getattr(executor, "_max_workers", None)
-    return lambda: size or (limits.WORKERS + 1 if workers else os.cpu_count() or 1)
+    return Workers(start, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit, stop)
 
 
-def _threads_of(client: Any) -> Callable[[], int]:
-    counted, threads = -math.inf, -1
+class _DaskSize:
+    """How many tasks to keep on a Dask cluster. An adaptive one starts workers only for tasks that wait."""
 
-    def count() -> int:
-        nonlocal counted, threads
-        if time.monotonic() - counted >= _RECOUNT:
-            try:
-                now = sum(client.nthreads().values())
-            except Exception as error:
-                raise RunError(f"The Dask scheduler does not answer: {error}. Start it, and run again.") from error
-            if threads and not now:
-                logging.getLogger("asktell").warning("The Dask cluster has no workers. Waiting for one.")
-            counted, threads = time.monotonic(), now
-        return max(1, threads)  # a waiting task is what makes an adaptive cluster start workers
+    def __init__(self, client: Any, limit: int | None) -> None:
+        self._client, self._limit = client, limit
+        self._grows_from, self._counted, self._next_notice = time.monotonic() + _SETTLING, -math.inf, 0.0
+        self._threads = 0
+        self._may_adapt = False
 
-    return count
+    def __call__(self) -> int:
+        now = time.monotonic()
+        if now - self._counted >= _RECOUNT:
+            self._count(now)
+        if self._may_adapt and self._limit is not None:
+            return max(self._threads, self._limit)
+        return max(1, self._threads + (self._may_adapt and now >= self._grows_from))
+
+    def watching(self, future: Future[Run]) -> Future[Run]:
+        future.add_done_callback(lambda _: setattr(self, "_grows_from", 0.0))
+        return future
+
+    def _count(self, now: float) -> None:
+        try:
+            self._threads, self._counted = sum(self._client.nthreads().values()), now
+            # The scheduler does not know whether a cluster adapts, only whether a manager such as SLURMCluster runs it.
+            self._may_adapt = self._may_adapt or bool(self._client.get_metadata("cluster-manager-info", None))
+        except Exception as error:
+            raise RunError(f"The Dask scheduler does not answer: {error}. Start it, and run again.") from error
+        if self._threads:
+            self._next_notice = 0.0
+        elif now >= self._next_notice:
+            self._next_notice = now + _REMINDER
+            logging.getLogger("asktell").warning(
+                "The Dask cluster at %s has no workers. Waiting for one: start it, or look at the batch queue. "
+                "Jobs that reach their wall time are replaced only under cluster.adapt().",
+                self._client.scheduler.address,
+            )

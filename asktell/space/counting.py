@@ -65,7 +65,7 @@ def counted(polytope: Polytope) -> Counted | None:
 
 
 def _graph(polytope: Polytope) -> list[_Edges] | None:
-    if (whole := _whole_rows(polytope)) is None:
+    if (whole := _whole_rows(polytope)) is None or not len(whole[1]):
         return None
     (a, b), top = whole, polytope.top.astype(np.int64)
     least, most = np.minimum(a * top, 0).sum(axis=1), np.maximum(a * top, 0).sum(axis=1)  # of the unset columns

@@ -21,18 +21,40 @@ from asktell.errors import AskTellError, brief, suggest
 from asktell.files import StrPath, read_text
 from asktell.space import Choice, Integer, Parameter, Real, Space
 from asktell.study.continuing import check_same_study
-from asktell.study.simulator import ResultSource, Simulator
+from asktell.study.relocation import configured
+from asktell.study.simulator import FailIf, ResultSource, Simulator
 from asktell.study.study import Study
 
 _KEYS = ("algorithm", *KEYWORDS, "constraints", "parameters", "options", "simulator")
 _TYPES: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice}
+_FORMS = {
+    "command": 'a list of texts, such as ["model", "--steps", "100"]',
+    "templates": 'a table of paths, such as { "model.in" = "model.in.template" }',
+    "encoding": "a name, such as 'cp1252'",
+    "copy": 'a list of paths, such as ["data"]',
+    "link": 'a list of paths, such as ["mesh.cgns"]',
+    "result": "a table of texts, such as { file = 'out.txt', pattern = 'cost = (.*)' }",
+    "timeout": "a number of seconds above 0 and up to 1e9",
+    "retries": "a whole number from 0 to 100",
+    "keep": '"all" or "best"',
+    "exit_codes": "a list of whole numbers from 0 up, such as [0, 4]",
+    "fail_if": "a pattern, such as 'diverged', or { file = 'solver.log', pattern = 'diverged' }",
+    "wait": "a number of seconds from 0 up",
+}
+_SINGLE_QUOTES = "Put a pattern or a Windows path in 'single quotes', where a backslash stays as it is."
+# In double quotes, C:\temp\new holds a tab and a line break, and the pattern \bNaN a backspace.
+_ESCAPED = re.compile(r"(?:^|=)(?:[A-Za-z]:|\{here\}|\.\.?)[\t\n\r]|[\b\f]")
 
 
 @dataclass(frozen=True)
 class Config:
     optimizer: Optimizer[Any, Any]
     simulator: Simulator | None
-    here: Path  # the folder of the file
+    path: Path
+
+    @property
+    def here(self) -> Path:
+        return self.path.parent.resolve()
 
     def create(self, folder: StrPath, *, exist_ok: bool) -> Study:
         study = Study.create(folder, self.optimizer, exist_ok)
@@ -50,7 +72,7 @@ class Config:
     def _configure(self, study: Study) -> None:
         if self.simulator is not None:
             with study._writing():
-                study._store.configure(self.simulator, self.here)
+                study._store.configure(configured(self.simulator, self.path, study.folder))
 
 
 def read_config(path: StrPath) -> Config:
@@ -58,7 +80,7 @@ def read_config(path: StrPath) -> Config:
     with _within(str(path)):
         document = _parse(text)
         simulator = _simulator(_table(document, "simulator")) if "simulator" in document else None
-        return Config(_optimizer(document), simulator, Path(path).absolute().parent.resolve())
+        return Config(_optimizer(document), simulator, Path(path).absolute())
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -69,7 +91,7 @@ def _parse(text: str) -> dict[str, Any]:
     except ValueError as error:
         fix = "Correct that line."
         if "\\" in str(error) or "hex value" in str(error):
-            fix = "Put a pattern or a Windows path in 'single quotes', where a backslash stays as it is."
+            fix = _SINGLE_QUOTES
         elif re.search("[“”‘’]", text):
             fix = "Correct that line, and use straight quotes."
         elif "\N{NO-BREAK SPACE}" in text:
@@ -115,6 +137,10 @@ def _simulator(table: dict[str, Any]) -> Simulator:
     with _within("[simulator]"):
         _check_keys(table, Simulator.__struct_fields__)
         _check_keys(_table(table, "result"), ResultSource.__struct_fields__)
+        if isinstance(table.get("fail_if"), dict):
+            _check_keys(table["fail_if"], FailIf.__struct_fields__)
+        for text in filter(_ESCAPED.search, _texts_in(table)):
+            raise AskTellError(f"A backslash has turned into a control character in {brief(text)}. {_SINGLE_QUOTES}")
         if not isinstance(table.get("command"), list):
             raise AskTellError('Give command as a list, such as ["python", "{here}/model.py"]: no shell splits it.')
         try:
@@ -122,7 +148,16 @@ def _simulator(table: dict[str, Any]) -> Simulator:
         except msgspec.ValidationError as error:
             if isinstance(error.__cause__, AskTellError):
                 raise error.__cause__ from None
-            raise AskTellError(f"{str(error).replace('$.', '')}. Correct that value.") from None
+            key = next(key for key in _FORMS if re.search(rf"`\$\.{key}\b", str(error)))
+            raise AskTellError(f"{key} must be {_FORMS[key]}, not {brief(table[key])}.") from None
+
+
+def _texts_in(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts_in(item)
 
 
 def _table(parent: dict[str, Any], key: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.core.events import Asked, Event, Released, Reoffered, Timed, Told
+from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Timed, Told
 from asktell.core.ledger import PENDING
 from asktell.core.snapshot import Snapshot
 from asktell.core.state import State
@@ -30,6 +30,7 @@ class Asking(Timed, frozen=True, tag="asking"):
 class Configured(Timed, frozen=True, tag="configured"):
     simulator: Simulator
     here: str
+    config: str | None = None  # the way to the file from the study's folder
 
 
 Entry = Event | Asking | Configured
@@ -40,6 +41,7 @@ class Notes(msgspec.Struct):
 
     created: float
     changed: float
+    format: int = 1  # that the first line says
     asker: Owner | None = None
     owners: dict[int, Owner] = {}  # of pending trials
     configured: Configured | None = None
@@ -56,6 +58,12 @@ class Contents:
         """(trials, 2): when each was last offered, and when its result came. NaN where that is not known."""
         return self._times_of(len(self.state.ledger))
 
+    @property
+    def format(self) -> int:
+        """The oldest that holds all this."""
+        configured = self.notes.configured
+        return max(self.state.format, 1 if configured is None else configured.simulator.format(self.state.space.names))
+
     def apply(self, entry: Entry) -> None:
         self.note(entry)
         if not isinstance(entry, Asking | Configured):
@@ -69,7 +77,8 @@ class Contents:
             case Asking():
                 notes.asker = entry.owner
             case Configured():
-                notes.configured, notes.has_worked = entry, False
+                is_same = notes.configured is not None and notes.configured.simulator == entry.simulator
+                notes.configured, notes.has_worked = entry, notes.has_worked and is_same
             case Asked() if entry.x is not None:
                 self._times_of(count + len(entry.x))[count:, 0] = entry.time
                 self._hand_over(np.arange(count, count + len(entry.x)), notes.asker)
@@ -80,7 +89,7 @@ class Contents:
                 self.times[entry.ids, 1] = entry.time
                 self._hand_over(entry.ids, None)
                 notes.has_worked = notes.has_worked or not np.isnan(entry.outcomes.values).all()
-            case Released():
+            case Released() | Retracted():
                 self._hand_over(entry.ids, None)
 
     def owned(self, *, alive: bool) -> list[int]:

@@ -36,7 +36,8 @@ def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Ite
 def _in_fields(stored: msgspec.Struct, given: msgspec.Struct) -> Iterator[_Difference]:
     for name in stored.__struct_fields__:
         if (old := getattr(stored, name)) != (new := getattr(given, name)):
-            yield name, brief(old), brief(new)
+            old, new = ("not given" if value is msgspec.UNSET else brief(value) for value in (old, new))
+            yield name, old, new
 
 
 def _in_space(stored: Space, given: Space) -> Iterator[_Difference]:

@@ -6,16 +6,17 @@ The checksum also covers the line's number, so a line that was lost or doubled s
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
 
 from asktell.errors import AskTellError
-from asktell.files import BYTE_ORDER_MARK, cause_of, write_atomically, writing
+from asktell.files import BYTE_ORDER_MARK, cause_of, patiently, sync, write_atomically, writing
 
 _CHECK = b',"check":"%08x"}'
 _CHECK_LENGTH, _CHECK_START = len(_CHECK % 0), _CHECK.partition(b"%")[0]
@@ -96,13 +97,22 @@ class Journal:
                 unwritten = memoryview(b"".join(lines))
                 while unwritten:
                     unwritten = unwritten[file.write(unwritten) :]
-                os.fsync(file.fileno())
+                sync(file.fileno())
             except OSError:
                 with contextlib.suppress(OSError):
                     file.truncate(self.position.offset)
                 raise
         for line in lines:
             self.position = self.position.after(line)
+
+    def change_first(self, change: Callable[[bytes], bytes]) -> None:
+        """Replace the file, with its first entry changed. It needs the lock, and every line to have been read."""
+        with self._reading() as file:
+            first, *rest = file.readlines()
+        entry = _bare(first)[:-_CHECK_LENGTH] + b"}" if _has_check(_bare(first)) else _bare(first)
+        lines = [_sealed(change(entry), 1), *rest]
+        write_atomically(self.path, lines)
+        self.position = functools.reduce(Position.after, lines, Position())
 
     def _line_at(self, offset: int) -> bytes:
         with self._reading() as file:
@@ -113,7 +123,7 @@ class Journal:
     def _reading(self) -> Iterator[BinaryIO]:
         """The file is opened anew each time, which is when a network file system shows others' writes."""
         try:
-            with self.path.open("rb") as file:
+            with patiently(lambda: self.path.open("rb")) as file:
                 yield file
         except OSError as error:
             raise AskTellError(f"Cannot read {self.path}: {cause_of(error)}. Check the study's folder.") from None

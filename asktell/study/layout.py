@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from asktell.errors import AskTellError
-from asktell.files import StrPath
+from asktell.files import StrPath, writing
 
 JOURNAL = "journal.jsonl"
 LOCK = "journal.lock"
@@ -19,6 +20,18 @@ PARAMS = "params.json"
 
 def run_folder(study: Path, id: int) -> Path:
     return study / RUNS / str(id)
+
+
+def probe_folder(study: Path) -> Path:
+    """Each runner's own, and there only while a trial is run again to check for an outage."""
+    return study / RUNS / f"probe-{os.getpid()}"
+
+
+def append_log(folder: Path, data: bytes) -> None:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / LOG).open("ab") as file:
+            file.write(data)
 
 
 def check_spares(source: StrPath, target: StrPath) -> None:

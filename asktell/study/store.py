@@ -6,6 +6,7 @@ Reading takes no lock. A writer locks, reads what others appended, cuts off a to
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,7 +21,6 @@ from asktell.study import index, layout
 from asktell.study.contents import Asking, Configured, Contents, Created, Entry, Notes
 from asktell.study.journal import Journal, Position
 from asktell.study.owners import Owner
-from asktell.study.simulator import Simulator
 
 _DECODER = msgspec.json.Decoder(Entry, dec_hook=codec.to_array)
 _LINES_BEFORE_INDEX = 500
@@ -58,12 +58,13 @@ class Store:
         if self._unwritten is not None and self._contents is not None:
             return self._contents
         contents, self._contents = self._contents, None
+        lines = self.position.lines
         if contents is None or self._journal.was_rewritten():
-            contents = self._from_index()
-        for line, intact in self._journal.new_lines():
-            contents = self._apply(contents, line, intact)
-        if contents is None:
-            raise AskTellError(f"Line 1 of {self._journal.path} is missing or cut short. Restore the file from a copy.")
+            contents = self._caught_up(self._from_index())
+        else:
+            self._caught_up(contents)
+            if self.position.lines > lines and contents.format > contents.notes.format:  # line 1 has changed too
+                contents = self._caught_up(self._from_index())
         self._contents = contents
         return contents
 
@@ -81,6 +82,7 @@ class Store:
             try:
                 yield contents
                 if self._unwritten:
+                    self._raise_format(contents)
                     self._journal.append(self._unwritten)
             except BaseException:
                 if self._unwritten:
@@ -94,11 +96,10 @@ class Store:
         """Whose the trials are that the open transaction offers."""
         self._asker = owner
 
-    def configure(self, simulator: Simulator, here: Path) -> None:
+    def configure(self, new: Configured) -> None:
         with self.transaction() as contents:
-            old = contents.notes.configured
-            if old is None or (old.simulator, old.here) != (simulator, str(here)):
-                self._hear(Configured(simulator, str(here)))
+            if (old := contents.notes.configured) is None or msgspec.structs.replace(old, time=new.time) != new:
+                self._hear(new)
 
     def update_index(self) -> None:
         """Write the index once replaying costs more than it does, which keeps the cost of a line constant."""
@@ -115,6 +116,19 @@ class Store:
             self._hear(Asking(self._asker))
         self._unwritten.append(codec.encode(entry))
         self._contents.note(entry)
+
+    def _raise_format(self, contents: Contents) -> None:
+        """Before a line that an older release cannot read, so that it asks for an upgrade and reports no damage."""
+        if (needed := contents.format) > contents.notes.format:
+            self._journal.change_first(lambda line: re.sub(rb'("format":\s*)\d+', rb"\g<1>%d" % needed, line, count=1))
+            contents.notes.format, self._indexed = needed, Position()
+
+    def _caught_up(self, contents: Contents | None) -> Contents:
+        for line, intact in self._journal.new_lines():
+            contents = self._apply(contents, line, intact)
+        if contents is None:
+            raise AskTellError(f"Line 1 of {self._journal.path} is missing or cut short. Restore the file from a copy.")
+        return contents
 
     def _from_index(self) -> Contents | None:
         self._journal.position = self._indexed = Position()
@@ -139,7 +153,7 @@ class Store:
         try:
             if contents is None:
                 created = codec.decode(line, Created)
-                return Contents(snapshot.state_of(created.snapshot), Notes(created.time, created.time))
+                return Contents(snapshot.state_of(created.snapshot), Notes(created.time, created.time, created.format))
             contents.apply(_DECODER.decode(line))
         except (msgspec.DecodeError, ValueError, IndexError, RecursionError) as error:
             raise self._damaged(str(error).rstrip(".")) from None
@@ -153,14 +167,7 @@ class Store:
             f"Nothing was changed. Restore the file from a backup{salvage}."
         )
 
-    @contextlib.contextmanager
-    def _locked(self) -> Iterator[None]:
-        from filelock import FileLock
+    def _locked(self) -> contextlib.AbstractContextManager[None]:
+        from asktell.study.locking import locked
 
-        lock = FileLock(self.folder / layout.LOCK)
-        with writing(self.folder):
-            lock.acquire(poll_interval=0.005)
-        try:
-            yield
-        finally:
-            lock.release()
+        return locked(self.folder / layout.LOCK)

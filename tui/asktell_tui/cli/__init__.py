@@ -20,7 +20,7 @@ from asktell_tui.cli import by_hand, looking, moving, running
 from asktell_tui.cli.common import Code, say
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Optimize": [running.demo, running.init, running.run],
+    "Optimize": [running.demo, running.init, running.run, running.retry],
     "Drive a study yourself": [by_hand.ask, by_hand.tell, by_hand.update, by_hand.retract, by_hand.release],
     "Look": [looking.status, looking.best, looking.watch, looking.report, looking.algorithms],
     "Move data": [moving.import_, moving.export, moving.snapshot],

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import enum
-import shlex
 import shutil
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
+
+from asktell.quoting import joined
 
 
 class Code(enum.IntEnum):
@@ -47,5 +48,5 @@ def print_json(value: object) -> None:
 
 def typed(*words: object) -> str:
     """An asktell command, ready to paste, also where it was started by its path in a venv that is not active."""
-    needs_path = Path(sys.argv[0]).name == "asktell" and shutil.which("asktell") is None
-    return shlex.join([sys.argv[0] if needs_path else "asktell", *map(str, words)])
+    needs_path = Path(sys.argv[0]).stem == "asktell" and shutil.which("asktell") is None
+    return joined([sys.argv[0] if needs_path else "asktell", *words])

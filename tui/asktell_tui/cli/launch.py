@@ -14,6 +14,7 @@ from asktell.runner.program import Program
 from asktell.runner.results import RunError, why_no_answer
 from asktell.study import Study, layout
 from asktell.study.config import Config, read_config
+from asktell.study.relocation import project_of
 from asktell_tui.cli.common import say, typed
 from asktell_tui.cli.progress import Display
 from asktell_tui.cli.summaries import best_text
@@ -36,12 +37,13 @@ def launch(
     with contextlib.ExitStack() as stack:
         if dask is None:
             program.check_installed()
-            pool = local_workers(program, folder.absolute(), workers)
         else:
             from asktell.runner.cluster import cluster_workers
 
             pool = stack.enter_context(cluster_workers(dask, program, folder, workers))
         study = Study.open(folder) if config is None else config.create(folder, exist_ok=True)
+        if dask is None:
+            pool = local_workers(program, study, workers)
         if unused := program.unused_parameters():
             say(f"Warning: no placeholder stands for {listed(unused)}, so the simulator gets it only in params.json.")
         if watch and not has_terminal():
@@ -60,7 +62,7 @@ def launch(
             raise
         except PendingError as error:
             raise RunError(f"{error} To release them: {typed('release', folder)}") from None
-    _conclude(study)
+    _conclude(study, folder)
 
 
 def _program(folder: Path, config: Config | None) -> Program:
@@ -70,18 +72,22 @@ def _program(folder: Path, config: Config | None) -> Program:
     if (folder / layout.JOURNAL).exists():
         with Study.open(folder)._reading() as contents:
             if (stored := contents.notes.configured) is not None:
-                return Program.load(stored.simulator, Path(stored.here), contents.state.space, contents.state.settings)
+                if (here := project_of(folder, stored)) != Path(stored.here):
+                    say(f"The study was moved or copied with its project, so {{here}} is {here}.")
+                return Program.load(stored.simulator, here, contents.state.space, contents.state.settings)
     elif config is None:
         example = typed("run", *(("STUDY", "--config", folder) if folder.is_file() else (folder, "--config", "FILE")))
         raise AskTellError(f"There is no study at {folder}. Check the path, or create one with: {example}")
     raise AskTellError("There is no simulator to run. Give --config a file with a [simulator] table and its command.")
 
 
-def _conclude(study: Study) -> None:
+def _conclude(study: Study, folder: Path) -> None:
     best, status = study.best(), study.status()
     with study._reading() as contents:
         if best is None:
             raise RunError(why_no_answer(contents.state))
         reason = STOP_REASONS[status.stop_reason or "budget"]
         say(f"Done: {reason}. {status.complete:,} complete, {status.failed:,} failed.")
+        if status.failed:
+            say(f"If the failures were not the points' fault, run them again at no cost: {typed('retry', folder)}")
         print(best_text(best, contents.state))

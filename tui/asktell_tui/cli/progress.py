@@ -45,7 +45,11 @@ class Display(logging.Handler):
             self._bar.stop()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._notices.append(record.getMessage())
+        """At once if it can be, since the run may be waiting for the very thing that the notice names."""
+        if self._viewer is not None and self._viewer.has_screen:
+            self._notices.append(record.getMessage())
+        else:
+            say(record.getMessage())
 
     def update(self) -> bool:
         """Returns whether results have come since the last call."""

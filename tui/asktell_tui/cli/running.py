@@ -9,7 +9,7 @@ import typer
 
 import asktell as at
 from asktell import limits
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, named_trials
 from asktell_tui.cli.common import StudyPath, say, typed
 
 ConfigOption = Annotated[Path | None, typer.Option(metavar="FILE", help="The study.toml that describes it.")]
@@ -63,3 +63,19 @@ def run(
     from asktell_tui.cli.launch import launch
 
     launch(study, config, workers=workers, watch=watch, dask=dask)
+
+
+def retry(
+    study: StudyPath,
+    id: Annotated[list[int] | None, typer.Option("--id", metavar="ID", help="By default every failed trial.")] = None,
+) -> None:
+    """Offer failed trials again, at no cost in budget."""
+    opened = at.Study.open(study)
+    with opened._writing():
+        before = set(opened.pending.ids.tolist())
+        opened.retry(id or None)
+        retried = sorted(set(opened.pending.ids.tolist()) - before)
+    if retried:
+        say(f"Offering {named_trials(retried)} again. The next ask, or {typed('run', study)}, takes them first.")
+    else:
+        say(f"No {'such ' if id else ''}trial has failed, so none is offered again.")

@@ -38,7 +38,8 @@ class Viewer:
             "The run goes on, with a progress bar.\n"
             f"Ctrl-C then stops it and keeps every result. Resume with:\n{self._resume}"
         )
-        self._process = subprocess.Popen([sys.executable, "-P", "-m", __name__, self._folder, self._ended, notice])
+        arguments = map(str, (self._folder, self._ended, notice, os.getpid()))
+        self._process = subprocess.Popen([sys.executable, "-P", "-m", __name__, *arguments])
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -49,6 +50,10 @@ class Viewer:
                     self._process.wait()
             finally:
                 self._close()
+
+    @property
+    def has_screen(self) -> bool:
+        return self._process is not None
 
     def is_open(self) -> bool:
         if self._process is not None and self._process.poll() is not None:
@@ -65,7 +70,7 @@ class Viewer:
             process.wait(5)
         except subprocess.TimeoutExpired:
             process.kill()
-        if process.wait() < 0:  # it had no chance to put the terminal back
+        if process.wait() != 0:  # it had no chance to put the terminal back
             with contextlib.suppress(Exception):  # nor is there one, if the window was closed
                 print(_RESET, file=sys.stderr, flush=True)
                 _terminal_modes(self._modes)
@@ -82,15 +87,19 @@ def _terminal_modes(modes: Any = None) -> Any:
     return termios.tcgetattr(sys.stdin)
 
 
-def _show(folder: str, ended: str, notice: str) -> None:
+def _show(folder: str, ended: str, notice: str, pid: str) -> None:
+    import psutil
+
     from asktell_tui.dashboard import Run, watch
 
     def how_it_ended() -> str | None:
-        if os.getppid() != runner:  # it was killed, and the shell wants its terminal back
+        if (
+            not runner.is_running() or runner.status() == psutil.STATUS_ZOMBIE
+        ):  # it was killed, and the shell wants its terminal back
             signal.raise_signal(signal.SIGTERM)
         return "" if Path(ended).exists() else None
 
-    runner = os.getppid()
+    runner = psutil.Process(int(pid))  # on Windows not the parent, which is the virtual environment's launcher
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     watch([folder], run=Run(notice, how_it_ended))
 

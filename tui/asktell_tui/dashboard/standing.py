@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -15,6 +14,7 @@ from asktell.core.ledger import COMPLETE, PENDING
 from asktell.core.recorder import Recorder
 from asktell.core.state import State
 from asktell.core.stopping import Stop
+from asktell.quoting import quoted
 from asktell.report.text import counted, duration, number
 from asktell.report.wording import STOP_REASONS
 from asktell.study.contents import Contents
@@ -74,7 +74,7 @@ def standing_of(contents: Contents, path: Path, pace: Pace | None, now: float) -
         return Standing("done", STOP_REASONS[recorder._stop_reason() or "budget"], took)
     attended = (notes.asker is not None and notes.asker.is_alive()) or bool(contents.owned(alive=True))
     if not attended and (notes.asker is not None or contents.owned(alive=False)):
-        resume = f"asktell run {shlex.quote(str(path))}" if notes.configured else "its script"
+        resume = f"asktell run {quoted(str(path))}" if notes.configured else "its script"
         return Standing("stalled", f"its process is gone; resume with {resume}")
     usual = 0.0 if pace is None else _STALL_FACTOR * pace.longest_wait
     # Runs that failed at once say nothing of how long one takes.

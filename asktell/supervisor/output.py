@@ -1,15 +1,16 @@
-"""Keep what a run prints, within bounds."""
+"""Keep and search what a run prints, within bounds."""
 
 from __future__ import annotations
 
 import contextlib
+import re
 import threading
-from pathlib import Path
 from typing import BinaryIO
 
 from asktell import limits
-from asktell.files import writing
-from asktell.study import layout
+
+_LONGEST_LINE = 2**20  # bytes; a longer one is searched in parts
+_QUOTED = 500  # letters of the line that matched
 
 
 class Tail:
@@ -55,8 +56,32 @@ class Log:
             self._file.flush()
 
 
-def append_log(folder: Path, data: bytes) -> None:
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        with (folder / layout.LOG).open("ab") as file:
-            file.write(data)
+class LineSearch:
+    """The first line of a stream that matches a pattern, however long ago the log dropped it."""
+
+    def __init__(self, pattern: str | None) -> None:
+        self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
+        self._rest = b""
+        self._line: str | None = None
+
+    def write(self, data: bytes) -> None:
+        if self._pattern is not None and self._line is None:
+            data = self._rest + data.replace(b"\0", b"").replace(b"\r", b"\n")  # UTF-16 becomes nearly Windows-1252
+            end = len(data) if len(data) > _LONGEST_LINE else data.rfind(b"\n") + 1
+            self._line, self._rest = _matching_line(self._pattern, data[:end]), data[end:]
+
+    def found(self) -> str | None:
+        """Call it at the end of the stream."""
+        self.write(b"\n")
+        return self._line
+
+
+def _matching_line(pattern: re.Pattern[str], data: bytes) -> str | None:
+    try:
+        text = data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff").decode("cp1252", errors="replace")
+    if (match := pattern.search(text)) is None:
+        return None
+    start = max(text.rfind("\n", 0, match.start()) + 1, match.start() - _QUOTED // 2)
+    return text[start : start + _QUOTED].strip().partition("\n")[0] or "it matched fail_if"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import ClassVar
 
@@ -17,13 +17,18 @@ _GRACE = 2.0  # seconds between SIGTERM and SIGKILL
 _PATIENCE = 10.0  # a process that waits for a dead disk outlasts even SIGKILL
 
 
+def new_marker(folder: Path) -> str:
+    """For a run of this process's."""
+    return f"{os.getpid()} {os.urandom(8).hex()} {folder}"
+
+
 class Tree:
-    """Make it before the run starts, with `marker` in the run's environment, and then call `adopt`."""
+    """Make it before the run starts, with the marker in the run's environment, and then call `adopt`."""
 
     _sessions: ClassVar[dict[int, Tree]] = {}  # of the runs under way
 
-    def __init__(self, folder: Path) -> None:
-        self.marker = f"{os.getpid()} {os.urandom(8).hex()} {folder}"
+    def __init__(self, marker: str) -> None:
+        self.marker = marker
         self._root = 0
         self._older = set(psutil.pids())
 
@@ -40,6 +45,10 @@ class Tree:
             if (tree := self._sessions.get(os.getsid(pid))) is not None:  # far quicker than reading the environment
                 return tree is self
         return _marker_of(pid) == self.marker
+
+
+def end_marked(markers: Collection[str]) -> None:
+    _end(lambda: _with_descendants(pid for pid in psutil.pids() if _marker_of(pid) in markers))
 
 
 def end_orphans(folder: Path) -> None:

@@ -1,0 +1,184 @@
+"""Tell an outage, in which every run fails, from a region in which the simulator crashes.
+
+After an unlikely streak of failures a probe decides: a trial that worked is run again, outside the budget.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections import Counter
+
+import numpy as np
+
+from asktell.core.ledger import ADDED, COMPLETE, FAILED
+from asktell.core.state import State
+from asktell.core.trials import Trial, trial_of
+from asktell.errors import named_trials
+from asktell.runner.results import Run, RunError
+
+logger = logging.getLogger("asktell")
+
+# A streak is probed once it is this unlikely at the study's own rate of failures, so probes add about this share.
+_UNLIKELY = 0.02
+_UNLIKELY_AT_END = 0.1  # no later run will show whether the last streak was an outage
+_SHORTEST, _LONGEST = 3, 20  # failures in a streak that is probed
+_MOST_PROBES = 6  # that must all fail, where a simulator also fails by chance
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 300.0  # seconds
+_MOST_RETRIES = 3  # of one trial, which by then is the likely cause of the outages
+
+
+def is_probe(trial: Trial) -> bool:
+    return trial.state == "complete"
+
+
+class Outages:
+    """`wait` is how many seconds one is waited out, and `setting` is what the user calls that."""
+
+    def __init__(self, state: State, wait: float, setting: str, has_worked: bool = True) -> None:
+        self._wait, self._setting = wait, setting
+        self._good = _recent_successes(state) if has_worked else []  # the latest last
+        self._successes, self._failures = state.ledger.count(COMPLETE), state.ledger.count(FAILED)
+        self._has_succeeded = False  # since this runner began
+        # Runs that end soon overtake the others, so a streak is counted in the order of their starts.
+        self._clock = 0
+        self._starts: dict[int, int] = {}  # of the runs under way, by id
+        self._worked_at = 0  # the latest start of a run that succeeded
+        self._suspects: dict[int, tuple[int, int]] = {}  # the start and end of each failure that ended after that
+        self._probe_start: int | None = None  # while one is under way
+        self._failed_probes = self._false_alarms = 0
+        self._retries: Counter[int] = Counter()
+        self._down_since: float | None = None
+        self._next_probe, self._reason = 0.0, ""
+
+    @property
+    def can_probe(self) -> bool:
+        return bool(self._good)
+
+    @property
+    def is_down(self) -> bool:
+        return self._down_since is not None
+
+    @property
+    def wants_more(self) -> bool:
+        """A probe may take hours, so the other workers go on for a while."""
+        return not self.is_down and not self._failed_probes and (not self._good or self._streak() < 2 * self._limit())
+
+    def started(self, id: int) -> None:
+        self._starts[id] = self._tick()
+
+    def lost(self, id: int) -> None:
+        self._starts.pop(id, None)
+
+    def ended(self, trial: Trial, run: Run) -> None:
+        start = self._starts.pop(trial.id, 0)
+        if not run.succeeded:
+            self._suspects[trial.id] = start, self._tick()
+            return
+        self._successes += 1
+        if start:  # and not collected from an earlier runner
+            self._good = [*self._good[1 - _MOST_PROBES :], trial]
+            self._has_succeeded, self._false_alarms = True, 0
+            if not self.is_down:
+                self._works_since(start)
+
+    def probe_due(self, is_end: bool) -> Trial | None:
+        """The trial to run again now, if any. `is_end` says that nothing else is under way or can start."""
+        if self._probe_start is not None or not self._good:
+            return None
+        if self._down_since is not None:
+            if time.monotonic() < self._next_probe:
+                return None
+        elif not self._failed_probes and self._streak() < self._limit(is_end):
+            return None
+        self._probe_start = self._tick()
+        return self._good[-1 - self._failed_probes % len(self._good)]
+
+    def probed(self, run: Run | None) -> None:
+        """None if the probe was lost."""
+        start, self._probe_start = self._probe_start, None
+        if run is None or start is None:
+            return
+        if run.succeeded:
+            if self.is_down:
+                logger.warning("The simulator works again.")
+            self._false_alarms, self._down_since = 0 if self.is_down else self._false_alarms + 1, None
+            self._has_succeeded = True
+            self._works_since(start)
+        elif start > self._worked_at:
+            self._failed_probes, self._reason = self._failed_probes + 1, str(run.outcomes.reason)
+            if self.is_down or self._failed_probes >= self._probes_needed():
+                self._pause()
+
+    def take_blameless(self, is_end: bool = False) -> list[int]:
+        """The failed trials to offer again: those of an outage, or at the end those whose probe has not decided."""
+        if not self.is_down and not (is_end and (self._probe_start or self._failed_probes)):
+            return []
+        ids, self._suspects = [id for id in self._suspects if self._retries[id] < _MOST_RETRIES], {}
+        self._retries.update(ids)
+        return ids
+
+    def check_patience(self, pending: list[int]) -> None:
+        """Call it when nothing is under way."""
+        if self._next_probe == math.inf:
+            waited = f" It was waited for {self._wait:,g} s." if self._wait else ""
+            later = f"{named_trials(pending)} will be offered again" if pending else "nothing is lost"
+            raise RunError(
+                f"The simulator has stopped working: it fails even at a point where it worked before.{waited} "
+                f"It said: {self._reason}\nNo budget is lost: {later}. Fix the cause and run again. "
+                f"To wait out an outage, give its seconds as {self._setting}."
+            )
+
+    def _pause(self) -> None:
+        now = time.monotonic()
+        if self._down_since is None:
+            self._down_since = now
+        waited = now - self._down_since
+        pause = min(max(_FIRST_PAUSE, waited), _LONGEST_PAUSE, self._wait - waited)
+        self._next_probe = now + pause if pause > 0 else math.inf
+        if pause > 0:
+            logger.warning("The simulator is down. Trying again in %.3g s. It said: %s", pause, self._reason)
+        elif self._starts:
+            logger.warning("The simulator is down. Stopping once the runs under way have ended.")
+
+    def _works_since(self, start: int) -> None:
+        if start > self._worked_at:
+            before = len(self._suspects)
+            self._suspects = {id: span for id, span in self._suspects.items() if span[1] > start}
+            self._worked_at, self._failed_probes = start, 0
+            self._failures += before - len(self._suspects)
+
+    def _streak(self) -> int:
+        """The most failures that started in a row since the last success, with no run between them going on."""
+        failed = [(start, True) for start, _ in self._suspects.values() if start > self._worked_at]
+        longest = count = 0
+        for _, has_failed in sorted(failed + [(start, False) for start in self._starts.values() if failed]):
+            count = count + 1 if has_failed else 0
+            longest = max(longest, count)
+        return longest
+
+    def _limit(self, is_end: bool = False) -> int:
+        if is_end and not self._has_succeeded:
+            return 1
+        rate = (self._failures + 1) / (self._failures + self._successes + 2)
+        length = math.ceil(math.log(_UNLIKELY_AT_END if is_end else _UNLIKELY) / math.log(rate))
+        # A search may stay in a crash region for long, so each probe that works doubles the next streak.
+        return min(max(length, 2 if is_end else _SHORTEST), _LONGEST) * 2**self._false_alarms
+
+    def _probes_needed(self) -> int:
+        """One, if the simulator has only just worked and has never failed."""
+        return 1 if self._has_succeeded and not self._failures else min(self._limit(), _MOST_PROBES)
+
+    def _tick(self) -> int:
+        self._clock += 1
+        return self._clock
+
+
+def _recent_successes(state: State) -> list[Trial]:
+    """Those that a runner ran, if it is known which: a result told by hand may come from another simulator."""
+    ledger = state.ledger
+    good = (ledger.state == COMPLETE) & (ledger.origin != ADDED)
+    if ledger.has_timings and (timed := good & (ledger.host >= 0)).any():
+        good = timed
+    return [trial_of(state, id) for id in np.flatnonzero(good)[-_MOST_PROBES:].tolist()]

@@ -1,0 +1,70 @@
+"""A Dask worker's side of a run: the unpacked program, and the slots that the workers of one machine share."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from asktell.core import codec
+from asktell.core.trials import Trial
+from asktell.files import remove_folder
+from asktell.runner.parcel import unpacked
+from asktell.runner.processes import Processes
+from asktell.runner.program import Place
+from asktell.runner.results import Run
+from asktell.study import layout
+from asktell.supervisor.messages import Ended, Job
+from asktell.supervisor.trees import end_marked
+
+
+class Outpost:
+    def __init__(self, runner: str, parcel: bytes, scratch: str) -> None:
+        self._slots, self._processes = Path(tempfile.gettempdir(), runner), Processes()
+        self._folder = Path(tempfile.mkdtemp(prefix="asktell-", dir=scratch)).absolute()
+        self._program = unpacked(parcel, self._folder / "inputs")
+
+    def run(self, encoded_trial: bytes) -> Run:
+        trial = codec.decode(encoded_trial, Trial)
+        folder = Path(tempfile.mkdtemp(dir=self._folder), str(trial.id))
+        try:
+            with self._slot() as slot:
+                run = self._program.run(trial, Place(folder, slot, self._start))
+            return dataclasses.replace(run, log=(folder / layout.LOG).read_bytes())
+        finally:
+            with contextlib.suppress(OSError):
+                remove_folder(folder.parent)
+
+    def close(self) -> None:
+        self._processes.stop()
+        with contextlib.suppress(OSError):
+            remove_folder(self._folder)
+
+    def _start(self, job: Job) -> Ended:
+        """A killed worker frees its slot at once, whereas its run may take a moment to end, or have no supervisor."""
+        note = self._slots / f"{job.slot}.marker"
+        if note.exists():
+            end_marked([note.read_text(encoding="utf-8")])
+        note.write_text(job.marker, encoding="utf-8")
+        try:
+            return self._processes.run(job)
+        finally:
+            note.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def _slot(self) -> Iterator[int]:
+        """The lowest number that is free on this machine. A lock shares it among workers, and outlives none of them."""
+        for slot in itertools.count():
+            lock = FileLock(self._slots / f"{slot}.lock")
+            with contextlib.suppress(Timeout):
+                lock.acquire(blocking=False)
+                break
+        try:
+            yield slot
+        finally:
+            lock.release()
