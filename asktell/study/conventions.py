@@ -55,13 +55,17 @@ def split_numbers(sheet: Sheet, fractional: set[int], labels: set[int]) -> dict[
     rows = [(line, cells) for line, cells in sheet.rows if is_number(cell_at(cells, sheet.columns[VALUE]))]
     starts = sorted(fractional, reverse=True)
     pairs = {line: found for line, cells in rows if (found := [at for at in starts if _is_split(cells[at : at + 2])])}
+    if not pairs:
+        return {}
+    positions = sorted(set(range(len(sheet.header))) - labels)
+    full = [at for at in positions if all(is_number(cell_at(cells, at)) for _, cells in rows)]
     errors = {}
-    for position in sorted(set(range(len(sheet.header))) - labels) if pairs else ():
+    for position in positions:
         numbers = [(line, cells) for line, cells in rows if is_number(cell_at(cells, position))]
         if not _is_unusual(position, len(numbers), [cells for _, cells in rows]):
             continue
         for line, cells in numbers:
-            at = next((at for at in pairs.get(line, ()) if at < position), None)
+            at = next((at for at in pairs.get(line, ()) if at < position and _fits_if_joined(cells, at, full)), None)
             if at is not None and not is_percentage(cells[position]):
                 errors[line] = AskTellError(
                     f"The row is ambiguous: {cells[at]},{cells[at + 1]} may be one number under "
@@ -75,6 +79,15 @@ def _is_split(pair: list[str]) -> bool:
     return len(pair) == 2 and _SPLIT_NUMBER.fullmatch(",".join(pair)) is not None
 
 
+def _fits_if_joined(cells: list[str], start: int, full: list[int]) -> bool:
+    """Joining moves the later cells left, which must bring no text into a column that is `full` of numbers."""
+    return not any(_is_text(cell_at(cells, at + 1)) for at in full if at > start)
+
+
+def _is_text(cell: str) -> bool:
+    return not (is_blank(cell) or is_error(cell) or is_number(cell))
+
+
 def _is_unusual(position: int, numbers: int, rows: list[list[str]]) -> bool:
     """Whether numbers are out of place in a column: a row has text there or ends before it, or half are empty."""
     if numbers == len(rows):
@@ -82,5 +95,4 @@ def _is_unusual(position: int, numbers: int, rows: list[list[str]]) -> bool:
     if any(len(cells) <= position for cells in rows):
         return True
     column = [cells[position] for cells in rows]
-    has_text = any(not (is_blank(cell) or is_error(cell) or is_number(cell)) for cell in column)
-    return has_text or sum(not cell.strip() for cell in column) >= numbers
+    return any(map(_is_text, column)) or sum(not cell.strip() for cell in column) >= numbers

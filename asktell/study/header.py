@@ -11,8 +11,9 @@ from asktell.study.columns import OWN, TIMINGS, VALUE, Column, folded, from_text
 
 TITLE_LINES = 50  # among which the header is sought
 
-_OPTUNA_EXTRAS = ("number", "datetime start", "datetime complete", "duration", "system attrs ")
-_OTHER_TOOLS_VALUES = ("obj fn", "obj.function")  # Dakota's and OSTRICH's
+_OPTUNA_EXTRAS = ("number", "datetime start", "datetime complete")
+# Dakota's and OSTRICH's label for the result, and for what they write beside it.
+_OTHER_TOOLS = {"obj fn": ("eval id", "interface"), "obj.function": ("run",)}
 
 
 class Names:
@@ -31,7 +32,7 @@ class Names:
         self._exact = dict(reversed(pairs))
         self._folded = {folded(label): column for label, column in reversed(pairs)}
         objective = folded(state.settings.objective or "result")
-        self._value_labels = [] if value_label is not None else [objective, *_OTHER_TOOLS_VALUES]
+        self._value_labels = [] if value_label is not None else [objective, *_OTHER_TOOLS]
 
     def find(self, label: str) -> Column | None:
         return self._exact.get(label) or self._folded.get(folded(from_text(label)))
@@ -50,7 +51,7 @@ class Names:
         """The positions of the columns that were recognized, and of the rest by label."""
         columns: dict[Column, int] = {}
         others: dict[str, int] = {}
-        timings = _timings(header)
+        timings, extras = _timings(header), _bookkeeping(header).difference(self._value_labels)
         for position, label in enumerate(header):
             column = self.find(label)
             if position in timings and (column is None or column.kind == "output"):
@@ -62,7 +63,7 @@ class Names:
                 )
             if column is not None:
                 columns[column] = position
-            elif label.strip() and not folded(label).startswith(_OPTUNA_EXTRAS):
+            elif label.strip() and folded(label) not in extras:
                 others[label.strip()] = position
         if VALUE not in columns and (found := self._value_among(list(others))) is not None:
             columns[VALUE] = others.pop(found)
@@ -74,6 +75,15 @@ class Names:
                 return found[0] if len(found) == 1 else None
         found = [label for label in labels if label.startswith("value_")]  # Optuna's, for a named metric
         return found[0] if len(found) == 1 and self._value_labels else None
+
+
+def _bookkeeping(header: Sequence[str]) -> set[str]:
+    """The folded labels of what other tools record about a run. Elsewhere, `duration` or `run` may be an output."""
+    labels = list(map(folded, header))
+    extras = {*_OPTUNA_EXTRAS, *(label for label in labels if label.startswith("system attrs "))}
+    if any(label.startswith(("params ", "datetime start")) for label in labels):
+        extras.add("duration")
+    return extras.union(*(_OTHER_TOOLS.get(label, ()) for label in labels))
 
 
 def _timings(header: Sequence[str]) -> set[int]:

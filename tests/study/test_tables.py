@@ -211,6 +211,32 @@ def test_whole_numbers_in_a_column_of_numbers_are_not_ambiguous(costs, text):
     assert {"cost": 12, "wait": 5} in [trial.outputs for trial in costs.trials]
 
 
+def test_two_numbers_are_not_ambiguous_if_joining_them_would_break_the_row(study):
+    imported(study, "größe,n,rule,value,stderr\n1,3,fifo,1.5,\n2,4,fifo,2.5,0.5\n")
+    assert [(trial.params["größe"], trial.stderr) for trial in study.trials] == [(1, None), (2, 0.5)]
+
+
+@pytest.mark.parametrize(
+    ("text", "outputs"),
+    [
+        ("x,cost,duration,number waiting,run\n1,2.5,3,4,5\n", {"duration": 3, "number waiting": 4, "run": 5}),
+        ("number,value,duration,params_x,system_attrs_rung\n0,2.5,3,1,4\n", {}),
+        ("%eval_id interface x obj_fn\n1 NO_ID 1 2.5\n", {}),
+        ("Run obj.function x\n1 2.5 1\n", {}),
+    ],
+)
+def test_only_another_tools_bookkeeping_is_dropped_in_silence(costs, text, outputs):
+    assert "Ignored" not in imported(costs, text)
+    assert costs.trials[0].outputs == {"cost": 2.5, **outputs}
+
+
+def test_an_imported_trial_has_no_seed_past_max_seed(tmp_path):
+    study, text = at.Study.create(tmp_path / "study", optimizer(max_seed=99)), "x,y,seed,value\n0,0,99,1\n1,1,100,2\n"
+    imported(study, text)
+    assert study.trials[0].seed == 99 and study.trials[1].seed <= 99
+    assert "Imported 0 results" in imported(study, text)
+
+
 def test_an_output_keeps_its_percentages_and_loses_only_its_bad_cells(costs):
     text = "x;cost;service\n1;5;94%\n2;6;#DIV/0!\n3;7;1,1 %\n4;8;see log\n"
     assert "Took '#DIV/0!', 'see log' under 'service' as missing: line 3, 5." in imported(costs, text)
@@ -237,6 +263,7 @@ def test_points_outside_the_space_are_kept_on_request_and_exported_as_they_are(s
     imported(study, text, "--outside", "keep")
     reopened = at.Study.open(study.folder)
     assert [(t.params["größe"], t.params["n"]) for t in reopened.trials] == [(5000, 3), (6000, 3), (10, 2.5)]
+    assert reopened._store.read().format == 2
     assert reopened.best().params == {"größe": 5000, "n": 3, "rule": "fifo"}
     assert "Imported 0 results" in imported(study, text, "--outside", "keep")
     other = at.Study.create(tmp_path / "other", optimizer(space=SPACE))
