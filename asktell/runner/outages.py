@@ -1,6 +1,7 @@
 """Tell an outage, in which every run fails, from a region in which the simulator crashes.
 
-After an unlikely streak of failures a probe decides: a trial that worked is run again, outside the budget.
+After an unlikely streak of failures a probe decides: a trial that worked is run again, outside the budget. If it
+works, the outage may just have ended, so a second probe repeats one of the failures.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ import logging
 import math
 import time
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from asktell.runner.results import Run, RunError
 
 logger = logging.getLogger("asktell")
 
-# A streak is probed once it is this unlikely at the study's own rate of failures, so probes add about this share.
+# A streak is probed once it is this unlikely at the study's own rate of failures, which bounds the share of probes.
 _UNLIKELY = 0.02
 _UNLIKELY_AT_END = 0.1  # no later run will show whether the last streak was an outage
 _SHORTEST, _LONGEST = 3, 20  # failures in a streak that is probed
@@ -33,20 +35,29 @@ def is_probe(trial: Trial) -> bool:
     return trial.state == "complete"
 
 
+class _Failure(NamedTuple):
+    trial: Trial
+    start: int = 0  # 0 if an earlier runner started it
+    end: int = 0
+
+
 class Outages:
     """`wait` is how many seconds one is waited out, and `setting` is what the user calls that."""
 
     def __init__(self, state: State, wait: float, setting: str, has_worked: bool = True) -> None:
         self._wait, self._setting = wait, setting
         self._good = _recent_successes(state) if has_worked else []  # the latest last
-        self._successes, self._failures = state.ledger.count(COMPLETE), state.ledger.count(FAILED)
+        self._suspects = {trial.id: _Failure(trial) for trial in _last_failures(state)}  # since the last success
+        self._doubtful: list[Trial] = []  # a streak that has ended, of which one is to be repeated
+        self._blameless: list[int] = []
+        self._successes, self._failures = state.ledger.count(COMPLETE), state.ledger.count(FAILED) - len(self._suspects)
         self._has_succeeded = False  # since this runner began
         # Runs that end soon overtake the others, so a streak is counted in the order of their starts.
         self._clock = 0
         self._starts: dict[int, int] = {}  # of the runs under way, by id
         self._worked_at = 0  # the latest start of a run that succeeded
-        self._suspects: dict[int, tuple[int, int]] = {}  # the start and end of each failure that ended after that
         self._probe_start: int | None = None  # while one is under way
+        self._repeats_failure = self._was_probed = False
         self._failed_probes = self._false_alarms = 0
         self._retries: Counter[int] = Counter()
         self._down_since: float | None = None
@@ -74,7 +85,7 @@ class Outages:
     def ended(self, trial: Trial, run: Run) -> None:
         start = self._starts.pop(trial.id, 0)
         if not run.succeeded:
-            self._suspects[trial.id] = start, self._tick()
+            self._suspects[trial.id] = _Failure(trial, start, self._tick())
             return
         self._successes += 1
         if start:  # and not collected from an earlier runner
@@ -87,12 +98,16 @@ class Outages:
         """The trial to run again now, if any. `is_end` says that nothing else is under way or can start."""
         if self._probe_start is not None or not self._good:
             return None
+        self._repeats_failure = bool(self._doubtful) and not self.is_down
+        if self._repeats_failure:
+            self._probe_start = self._tick()
+            return self._doubtful[-1]
         if self._down_since is not None:
             if time.monotonic() < self._next_probe:
                 return None
         elif not self._failed_probes and self._streak() < self._limit(is_end):
             return None
-        self._probe_start = self._tick()
+        self._probe_start, self._was_probed = self._tick(), True
         return self._good[-1 - self._failed_probes % len(self._good)]
 
     def probed(self, run: Run | None) -> None:
@@ -100,7 +115,12 @@ class Outages:
         start, self._probe_start = self._probe_start, None
         if run is None or start is None:
             return
-        if run.succeeded:
+        if self._repeats_failure:
+            if run.succeeded:
+                self._acquit(self._doubtful)
+                self._failures -= len(self._doubtful)
+            self._doubtful = []
+        elif run.succeeded:
             if self.is_down:
                 logger.warning("The simulator works again.")
             self._false_alarms, self._down_since = 0 if self.is_down else self._false_alarms + 1, None
@@ -108,15 +128,18 @@ class Outages:
             self._works_since(start)
         elif start > self._worked_at:
             self._failed_probes, self._reason = self._failed_probes + 1, str(run.outcomes.reason)
-            if self.is_down or self._failed_probes >= self._probes_needed():
+            if self.is_down or self._failed_probes >= min(self._limit(), _MOST_PROBES):
                 self._pause()
 
     def take_blameless(self, is_end: bool = False) -> list[int]:
         """The failed trials to offer again: those of an outage, or at the end those whose probe has not decided."""
-        if not self.is_down and not (is_end and (self._probe_start or self._failed_probes)):
-            return []
-        ids, self._suspects = [id for id in self._suspects if self._retries[id] < _MOST_RETRIES], {}
-        self._retries.update(ids)
+        if self.is_down or (is_end and self._was_probed):
+            self._acquit([failure.trial for failure in self._suspects.values()])
+            self._suspects = {}
+        if self.is_down or is_end:
+            self._acquit(self._doubtful)
+            self._doubtful = []
+        ids, self._blameless = self._blameless, []
         return ids
 
     def check_patience(self, pending: list[int]) -> None:
@@ -143,15 +166,26 @@ class Outages:
             logger.warning("The simulator is down. Stopping once the runs under way have ended.")
 
     def _works_since(self, start: int) -> None:
-        if start > self._worked_at:
-            before = len(self._suspects)
-            self._suspects = {id: span for id, span in self._suspects.items() if span[1] > start}
-            self._worked_at, self._failed_probes = start, 0
-            self._failures += before - len(self._suspects)
+        if start <= self._worked_at:
+            return
+        inherited = sum(not failure.start for failure in self._suspects.values())
+        was_unlikely = self._was_probed or self._streak() + inherited >= self._limit()
+        ended = [self._suspects.pop(id).trial for id, failure in list(self._suspects.items()) if failure.end < start]
+        if self._failed_probes:
+            self._acquit(ended)
+        else:
+            self._failures += len(ended)
+            self._doubtful += ended if was_unlikely else []
+        self._worked_at, self._failed_probes, self._was_probed = start, 0, False
+
+    def _acquit(self, trials: list[Trial]) -> None:
+        ids = [trial.id for trial in trials if self._retries[trial.id] < _MOST_RETRIES]
+        self._retries.update(ids)
+        self._blameless += ids
 
     def _streak(self) -> int:
         """The most failures that started in a row since the last success, with no run between them going on."""
-        failed = [(start, True) for start, _ in self._suspects.values() if start > self._worked_at]
+        failed = [(failure.start, True) for failure in self._suspects.values() if failure.start > self._worked_at]
         longest = count = 0
         for _, has_failed in sorted(failed + [(start, False) for start in self._starts.values() if failed]):
             count = count + 1 if has_failed else 0
@@ -166,13 +200,19 @@ class Outages:
         # A search may stay in a crash region for long, so each probe that works doubles the next streak.
         return min(max(length, 2 if is_end else _SHORTEST), _LONGEST) * 2**self._false_alarms
 
-    def _probes_needed(self) -> int:
-        """One, if the simulator has only just worked and has never failed."""
-        return 1 if self._has_succeeded and not self._failures else min(self._limit(), _MOST_PROBES)
-
     def _tick(self) -> int:
         self._clock += 1
         return self._clock
+
+
+def _last_failures(state: State) -> list[Trial]:
+    """Those that ended after the last success began. Their runner may have been stopped before it could probe."""
+    ledger = state.ledger
+    if not ledger.has_timings:
+        return []
+    worked_at = np.nanmax(ledger.started[ledger.state == COMPLETE], initial=0)
+    is_late = (ledger.state == FAILED) & (ledger.started + ledger.seconds > worked_at)
+    return [trial_of(state, id) for id in np.flatnonzero(is_late)[-_LONGEST:].tolist()]
 
 
 def _recent_successes(state: State) -> list[Trial]:

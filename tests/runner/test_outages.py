@@ -70,6 +70,30 @@ def test_optimize_does_the_same(name, workers):
     assert (run.status().complete, len(run.trials)) == (30, 30)
 
 
+@pytest.mark.parametrize("last", range(8, 13))
+@pytest.mark.parametrize("workers", [1, 3])
+def test_an_outage_that_ends_while_it_is_probed_costs_no_budget(last, workers):
+    run = optimizer(budget=30)
+    at.optimize(Licensed(6, last + 2 * (workers - 1)), run, workers, wait=60)
+    assert (run.status().complete, len(run.trials)) == (30, 30)
+
+
+def test_failures_from_before_an_interrupt_are_part_of_the_outage(tmp_path):
+    study, function = at.Study.create(tmp_path / "study", optimizer(budget=30)), Licensed(6)
+
+    def interrupted(params, seed):
+        if function.calls == 7:
+            raise KeyboardInterrupt
+        return function(params, seed)
+
+    with pytest.raises(KeyboardInterrupt):
+        at.optimize(interrupted, study)
+    assert study.status().failed == 2
+    with pytest.raises(at.AskTellError, match="stopped working"):
+        at.optimize(function, study)
+    assert study.status().failed == 0
+
+
 def test_the_pauses_grow_and_the_wait_ends(caplog):
     with pytest.raises(at.AskTellError, match=r"waited for 1\.2 s"):
         at.optimize(Licensed(6), optimizer(budget=30), wait=1.2)
@@ -97,14 +121,21 @@ def test_a_run_under_way_finishes_before_an_outage_stops_the_search():
     assert run.trials[0].state == "complete" and not run.status().failed
 
 
-@pytest.mark.parametrize("fails", [lambda params, rng: params["x"] > 0.5, lambda params, rng: rng.random() < 0.3])
-def test_crashes_in_a_region_or_by_chance_are_no_outage(fails):
+def test_a_crash_region_is_no_outage():
     calls = []
     for seed in range(20):
-        run, rng = optimizer(budget=100, seed=seed), random.Random(seed)
-        at.optimize(lambda params, _: calls.append(1) or 1 / (not fails(params, rng)), run)  # noqa: B023
+        run = optimizer(budget=100, seed=seed)
+        at.optimize(lambda params, _: calls.append(1) or 1 / (params["x"] < 0.5), run)
         assert run.done and json.loads(run.to_json())["format"] == 1
     assert len(calls) < 1.05 * 2000
+
+
+def test_nor_are_crashes_by_chance():
+    rng = random.Random(1)
+    for seed in range(20):
+        run = optimizer(budget=100, seed=seed)
+        at.optimize(lambda params, _: 1 / (rng.random() > 0.3), run)
+        assert run.done and run.status().failed > 10
 
 
 def test_a_search_that_stays_in_a_crash_region_is_probed_ever_more_seldom():
