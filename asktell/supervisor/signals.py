@@ -6,6 +6,7 @@ and exit with 0 before our own signal comes. So the end of a run that may have d
 
 from __future__ import annotations
 
+import math
 import re
 import signal
 import sys
@@ -14,7 +15,8 @@ from pathlib import Path
 
 _DELAY = 0.5  # seconds; signalling a job takes milliseconds, and longer on a loaded node
 _LONG_RUN = 10.0  # seconds; beside such a run the delay is small, so it is not worth asking whether it is needed
-_RESERVE, _SHARE = 5.0, 0.05  # all delays together take at most these seconds, and this share of the runs' time
+_RESERVE, _SHARE = 5.0, 0.05  # delays after usual runs take at most these seconds, and this share of the runs' time
+_UNUSUAL = 1.25  # times shorter or longer than every earlier run, as one that was cut short may be; few others are
 
 INTERRUPTING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
@@ -22,14 +24,19 @@ INTERRUPTING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP"
 class Delays:
     def __init__(self) -> None:
         self._left, self._lock = _RESERVE, threading.Lock()
+        self._shortest, self._longest = math.inf, 0.0
 
     def after(self, seconds: float, is_suspect: bool) -> float:
         """How long to wait for a signal after a run that took so long."""
+        if seconds >= _LONG_RUN or not is_suspect:
+            return _DELAY if seconds >= _LONG_RUN else 0.0
         with self._lock:
+            is_usual = self._shortest / _UNUSUAL <= seconds <= self._longest * _UNUSUAL
+            self._shortest, self._longest = min(self._shortest, seconds), max(self._longest, seconds)
             self._left = min(_RESERVE, self._left + _SHARE * seconds)
-            delay = min(_DELAY, self._left) if is_suspect or seconds >= _LONG_RUN else 0.0
+            delay = _DELAY * self._left / _RESERVE  # it shrinks with the reserve, and so never runs out
             self._left -= delay
-        return delay
+        return delay if is_usual else _DELAY
 
 
 def died_of_signal(code: int) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import sys
 import time
@@ -42,7 +43,8 @@ class Display(logging.Handler):
     def __exit__(self, *_: object) -> None:
         logging.getLogger("asktell").removeHandler(self)
         if self._bar is not None and self._bar.live.is_started:
-            self._bar.stop()
+            with contextlib.suppress(OSError):  # the terminal was closed
+                self._bar.stop()
 
     def emit(self, record: logging.LogRecord) -> None:
         """At once if it can be, since the run may be waiting for the very thing that the notice names."""
@@ -66,7 +68,8 @@ class Display(logging.Handler):
         budget, now = state.settings.budget, time.monotonic()
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], description=self._line(state), completed=self._last, total=budget)
-            self._bar.start()
+            with contextlib.suppress(OSError):
+                self._bar.start()
         elif (new := self._last - self._printed) and (
             new * _LINES >= (budget or float("inf")) or now - self._printed_at >= _QUIET_SECONDS or self._last == budget
         ):
