@@ -1,5 +1,7 @@
 import json
 import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from cli_kit import optimizer
@@ -97,3 +99,21 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch)
     with pytest.raises(at.AskTellError, match="No space left"):
         files.write_atomically(tmp_path / "a", b"new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
+
+
+def test_saving_goes_on_while_a_viewer_reads(tmp_path):
+    path, is_over, sizes = tmp_path / "state.json", threading.Event(), set()
+    files.write_atomically(path, b"0" * 1000)
+
+    def view():
+        while not is_over.wait(0.001):
+            sizes.add(len(files.read_bytes(path)))
+
+    with ThreadPoolExecutor() as pool:
+        viewer = pool.submit(view)
+        try:
+            for count in range(300):
+                files.write_atomically(path, b"%1000d" % count)
+        finally:
+            is_over.set()
+    assert viewer.result() is None and sizes == {1000} and int(path.read_bytes()) == 299

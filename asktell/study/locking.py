@@ -17,15 +17,16 @@ from asktell.files import writing
 
 _FIRST_NOTICE = 3.0  # seconds; a writer holds the lock while its algorithm thinks, which seldom takes longer
 _ABANDONED = 20.0  # seconds after which a lock file that cannot be checked is reported as an error
-_NO_FLOCK = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}  # on ENOSYS filelock falls back by itself
+_NO_FLOCK = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
 
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Without `flock` the file itself is the lock. filelock clears one whose process has died on this host."""
+    """Without `flock` a file is the lock. filelock clears one whose process has died on this host."""
     with writing(path.parent):
         try:
-            lock = _acquired(FileLock(path), path)
+            # In some versions filelock's own fallback deletes a lock file that another process holds.
+            lock = _acquired(FileLock(path, fallback_to_soft=False), path)
         except OSError as error:
             if error.errno not in _NO_FLOCK:
                 raise

@@ -180,3 +180,18 @@ def test_the_index_hides_no_damage(tmp_path, indexed):
     (tmp_path / "journal.jsonl").write_bytes(stored(tmp_path).replace(b'"values":[0.5]', b'"values":[0.6]'))
     with pytest.raises(at.AskTellError, match="line 4:"):
         at.Study.open(tmp_path)
+
+
+def format_of(folder):
+    return strict_json(stored(folder).splitlines()[0])["format"]
+
+
+def test_the_format_rises_only_when_it_must_and_every_reader_follows(tmp_path, indexed):
+    reader, writer, before = Reader.open(tmp_path), at.Study.open(tmp_path), stored(tmp_path).splitlines()
+    assert format_of(tmp_path) == 1
+    indexed.retry()
+    assert format_of(tmp_path) == 2 and stored(tmp_path).splitlines()[1:-1] == before[1:]
+    writer.tell(12, 3.0)
+    assert reader.refresh()
+    assert reader.optimizer().to_json() == indexed.to_json() == at.Study.open(tmp_path).to_json()
+    assert indexed.trials[12].value == 3.0
