@@ -34,6 +34,7 @@ class Polytope:
         self.rows, self.top, self.integer, self.origin = rows, top, integer, origin
         sizes = [sum(map(abs, weights)) or 1 for weights, _, _ in rows]
         self.a = np.array([[w / size for w in row[0]] for row, size in zip(rows, sizes, strict=True)], float)
+        self.a = self.a.reshape(len(rows), len(top))  # a weight can round to 0, and leave its column in no row
         self.b = np.array([max(-_FAR, min(row[1] / size, _FAR)) for row, size in zip(rows, sizes, strict=True)], float)
         self.equality = np.array([row[2] for row in rows], bool)
 

@@ -170,6 +170,12 @@ def test_a_design_has_one_point_in_each_stratum():
     assert np.array_equal(np.sort((20 * u).astype(int), axis=0).T, [np.arange(20)] * 3)
 
 
+def test_a_weight_that_rounds_to_zero_leaves_its_parameter_free():
+    space = at.Space({"x": at.Real(0, 1), "n": at.Integer(0, 5)}, ["1e300*x + 1e-300*n == 1"])
+    x = at.create("random", space, direction="minimize", seed=1).ask(100).x
+    assert x[:, 0].max() < 1e-9 and set(x[:, 1]) == set(range(6))
+
+
 def test_the_integer_solver_leaves_stdout_to_the_caller():
     """On this space the HiGHS of SciPy 1.17 prints a debugging line."""
     script = """
