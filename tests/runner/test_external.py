@@ -4,7 +4,7 @@ import signal
 import sys
 
 import pytest
-from cli_kit import ASKTELL, cli, is_running, started, states, wait_for, write_config
+from cli_kit import ASKTELL, WINDOWS, cli, is_running, not_on_windows, started, states, wait_for, write_config
 
 import asktell as at
 from asktell import limits
@@ -192,6 +192,19 @@ WRAPPER = """
         time.sleep(float(args[3]))
     print(1)
 """
+# On Windows it leaves a child, and a grandchild that has no parent.
+if WINDOWS:
+    WRAPPER = """
+        import subprocess
+        if args[2] == "1" and not os.path.exists(here + "/pids"):
+            sleeper = f"subprocess.Popen({[sys.executable, '-c', 'import time; time.sleep(120)']}, stdout=-3).pid"
+            orphan = subprocess.check_output([sys.executable, "-c", f"import subprocess; print({sleeper})"]).decode()
+            child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
+            print("hanging", flush=True)
+            open(here + "/pids", "w").write(f"{orphan} {child.pid} {os.getpid()}")
+            time.sleep(float(args[3]))
+        print(1)
+    """
 
 
 def survivors(here):
@@ -210,6 +223,7 @@ def test_a_run_that_ends_well_leaves_nothing_behind_either(here, study):
     assert states(study) == ["complete"] * 4 and not survivors(here)
 
 
+@not_on_windows("only a console can send Ctrl-C there")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_cleans_up_and_says_how_to_resume(here, study, number):
     config = write_config(here, WRAPPER, arguments="{x} {y} {id} 120")

@@ -170,7 +170,7 @@ def test_an_interrupt_during_a_slow_ask_tells_what_finished_meanwhile(target, nu
     def slow(*_):
         asking.set()
         wait_for(lambda: threads.get(1)).join()
-        os.kill(os.getpid(), number)
+        signal.raise_signal(number)
         time.sleep(60)
 
     monkeypatch.setattr(at.RandomSearch, "_propose", slow)

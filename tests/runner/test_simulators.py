@@ -110,6 +110,8 @@ def test_a_fixed_column_deck_with_small_seeds(tmp_path, study):
         ("", "fail_if = { file = '../log', pattern = 'a' }", "inside the run's own folder"),
         ("", "fail_if = { patern = 'a' }", "Did you mean 'pattern'"),
         ("", "link = ['mesh']", "mesh to link"),
+        ("", f"link = ['{'m' * 300}']", "mmm to link"),
+        ("", "encoding = 'idna'", "no encoding 'idna'"),
         ("", "link = ['model.py']\nresult = { file = 'model.py' }", "Put it in copy, not link"),
         ("", 'copy = ["C:\\models"]', "single quotes"),
         ("", 'copy = ["C:\\temp\\new"]', "single quotes"),
