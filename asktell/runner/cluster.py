@@ -1,12 +1,19 @@
-"""Run an external program on Dask workers that share no folder with the study.
+"""Run an external program, or a Python function, on Dask workers that share no folder with the study.
 
-The inputs go to each worker once, also to those that join later. Results and logs come back.
+A program's inputs go to each worker once, also to those that join later. Results and logs come back.
+
+What runs first on a worker is defined inside a function, and names nothing of asktell's. Dask sends such code whole,
+so a worker that lacks asktell can say so.
 """
 
 from __future__ import annotations
 
 import contextlib
 import logging
+import os
+import pickle
+import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, InvalidStateError
 from pathlib import Path
@@ -18,22 +25,28 @@ from asktell.errors import AskTellError, needs_extra
 from asktell.runner.parcel import packed
 from asktell.runner.program import Program
 from asktell.runner.results import Lost, Run, RunError
-from asktell.runner.workers import Workers, workers_of
+from asktell.runner.workers import Workers, client_of, workers_of
 from asktell.study import Reader
 from asktell.study.owners import Owner, this_process
 
 with needs_extra("dask"):
     import distributed
 
+logger = logging.getLogger("asktell")
+
+_Prepare = Callable[[Any], Callable[[bytes], Run | None]]  # on a worker: what runs an encoded trial there
+
 _CONNECT_SECONDS = 10
 _MOST_UNFIT = 8  # workers in a row; an adaptive cluster would replace each with its like for ever
+_MANY_STARTS = 3  # of one task
+_UNFIT = "this worker cannot take asktell's job"
 
 
 @contextlib.contextmanager
 def cluster_workers(address: str, program: Program, folder: Path, workers: int | None) -> Iterator[Workers]:
     """Set the program up on every worker, after ending what a killed runner of the same study left there."""
     name = _name_of(this_process())
-    plugin, run_trial = _for_workers(name, packed(program))
+    plugin, prepare = _for_workers(name, packed(program))
     client = _connect(address)
 
     def remove(name: str) -> None:
@@ -44,25 +57,37 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
         for runner in _dead_runners(folder):
             remove(_name_of(runner))
         try:
-            try:
+            with _sending():
                 client.register_plugin(plugin, name=name)
-                problems = client.run(lambda dask_worker: getattr(dask_worker.plugins.get(name), "problem", None))
-            except Exception as error:
-                raise RunError(
-                    f"The Dask workers cannot take the job: {error}. Give each this Python and Dask."
-                ) from error
-            if problems and all(problems.values()):
-                raise RunError(next(iter(problems.values())))
-            yield workers_of(client, _Tasks(client, run_trial).start, workers, lambda: remove(name))
+            with _Tasks(client, prepare, codec.encode) as tasks:
+                yield workers_of(client, tasks.start, workers, lambda: remove(name))
         finally:
             remove(name)
 
 
-def _for_workers(name: str, parcel: bytes) -> tuple[Any, Callable[[bytes], Any]]:
-    """A plugin and a task. Dask sends what is defined in a function whole, so a worker without asktell can say so."""
+@contextlib.contextmanager
+def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int | None) -> Iterator[Workers]:
+    """`executor` is a Dask client, or what its `get_executor` gives."""
+    try:
+        job = distributed.protocol.pickle.dumps(call)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise AskTellError(
+            f"The function cannot be sent to Dask workers: {error}. Open files, locks and connections inside it."
+        ) from error
+
+    def prepare(worker: Any) -> Callable[[bytes], Run]:
+        call = pickle.loads(job)
+        return lambda trial: call(pickle.loads(trial))
+
+    with _Tasks(executor, prepare, pickle.dumps) as tasks:
+        yield workers_of(executor, tasks.start, workers)
+
+
+def _for_workers(name: str, parcel: bytes) -> tuple[Any, _Prepare]:
+    slots = f"asktell-slots-{os.urandom(8).hex()}"  # in a folder that others share, so not to be guessed
 
     class Plugin(distributed.WorkerPlugin):
-        outpost = problem = None
+        outpost = error = None
 
         def __init__(self, parcel: bytes) -> None:
             self.parcel = parcel
@@ -72,58 +97,144 @@ def _for_workers(name: str, parcel: bytes) -> tuple[Any, Callable[[bytes], Any]]
             try:
                 from asktell.runner.outpost import Outpost
 
-                self.outpost = Outpost(name, parcel, worker.local_directory)
+                self.outpost = Outpost(slots, parcel, worker.local_directory)
             except Exception as error:
-                fix = ". Install this asktell there." if isinstance(error, ImportError) else ""
-                self.problem = f"The Dask worker {worker.address} cannot take the job: {error}{fix}"
+                self.error = error
 
         def teardown(self, worker: Any) -> None:
             if self.outpost is not None:
                 self.outpost.close()
 
-    def asktell_trial(trial: bytes) -> Any:
-        worker = distributed.get_worker()
+    def prepare(worker: Any) -> Callable[[bytes], Run | None]:
         if (plugin := worker.plugins.get(name)) is None:
-            return None
-        return (worker.address, plugin.problem) if plugin.outpost is None else plugin.outpost.run(trial)  # type: ignore[attr-defined]
+            return lambda trial: None
+        if plugin.error is not None:
+            raise plugin.error
+        return plugin.outpost.run
 
-    return Plugin(parcel), asktell_trial
+    return Plugin(parcel), prepare
+
+
+def _guarded(prepare: _Prepare, topic: str) -> tuple[Callable[[Any], str | None], Callable[[int, bytes], Run | None]]:
+    """What tells a worker's problem, and the task."""
+
+    def explained(worker: Any, error: Exception) -> str:
+        problem = f"The Dask worker {worker.address} cannot take the job: {str(error).rstrip('.')}."
+        if isinstance(error, ImportError):
+            problem += f" Install {(error.name or 'asktell').partition('.')[0]} there, in the same version as here."
+        return problem
+
+    def problem_of(dask_worker: Any) -> str | None:
+        try:
+            prepare(dask_worker)
+        except Exception as error:
+            return explained(dask_worker, error)
+        return None
+
+    def asktell_trial(id: int, trial: bytes) -> Run | None:
+        worker = distributed.get_worker()
+        try:
+            run = prepare(worker)
+        except Exception as error:
+            # Not returned, because Dask does not retire a worker that holds a result which no other can take.
+            raise LookupError(_UNFIT, worker.address, explained(worker, error)) from None
+        worker.log_event(topic, id)
+        return run(trial)
+
+    return problem_of, asktell_trial
 
 
 class _Tasks:
-    def __init__(self, client: Any, run_trial: Callable[[bytes], Any]) -> None:
-        self._client, self._run_trial = client, run_trial
+    def __init__(self, executor: Any, prepare: _Prepare, encode: Callable[[Trial], bytes]) -> None:
+        self._executor, self._client, self._encode = executor, client_of(executor), encode
+        self._topic, self._starts = f"asktell-{os.urandom(8).hex()}", _Starts()
+        self._problem_of, self._task = _guarded(prepare, self._topic)
         self._unfit: set[str] = set()  # since a run last ended
+        self._retired: set[str] = set()
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> _Tasks:
+        with _sending():
+            problems = self._client.run(self._problem_of)
+        if problems and all(problems.values()):
+            raise RunError(next(iter(problems.values())))
+        self._client.subscribe_topic(self._topic, self._starts.note)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(Exception):  # the scheduler is gone
+            self._client.unsubscribe_topic(self._topic)
 
     def start(self, trial: Trial) -> Future[Run]:
         future: Future[Run] = Future()
-        task = self._client.submit(self._run_trial, codec.encode(trial), pure=False)
+        self._starts.forget(trial.id)
+        task = self._executor.submit(self._task, trial.id, self._encode(trial), pure=False)
 
-        def relay(task: Any) -> None:
+        def relay() -> None:
             with contextlib.suppress(InvalidStateError):  # it was cancelled
                 try:
-                    future.set_result(self._run_of(task.result()))
+                    future.set_result(self._run_of(task))
                 except BaseException as error:
                     future.set_exception(error)
+            # At once, or Dask would run it again when the worker that holds its result goes.
+            if isinstance(task, distributed.Future):
+                task.release()  # type: ignore[no-untyped-call]
 
         future.add_done_callback(lambda future: future.cancelled() and task.cancel())
-        task.add_done_callback(relay)
+        # Dask has one thread for all callbacks, and a result that went with its worker takes a whole run to fetch.
+        task.add_done_callback(lambda _: threading.Thread(target=relay, daemon=True).start())
         return future
 
-    def _run_of(self, answer: Run | tuple[str, str] | None) -> Run:
-        if isinstance(answer, Run):
-            self._unfit.clear()
-            return answer
-        if answer is None:
+    def _run_of(self, task: Any) -> Run:
+        try:
+            run = task.result()
+        except LookupError as error:
+            if error.args[:1] != (_UNFIT,):
+                raise
+            self._retire(*error.args[1:])
+            raise Lost(had_started=False) from None
+        if run is None:
             raise Lost
-        address, problem = answer
-        if address not in self._unfit:
-            self._unfit.add(address)
-            if len(self._unfit) >= _MOST_UNFIT:
-                raise RunError(problem)
-            logging.getLogger("asktell").warning("%s It is retired, and the run goes on.", problem)
+        self._unfit.clear()
+        return run
+
+    def _retire(self, address: str, problem: str) -> None:
+        with self._lock:
+            if address not in self._retired:
+                self._unfit.add(address)
+                if len(self._unfit) >= _MOST_UNFIT:
+                    raise RunError(problem)
+                self._retired.add(address)
+                logger.warning("%s It is retired, and the run goes on.", problem)
             self._client.retire_workers([address], close_workers=True)
-        raise Lost(had_started=False)
+
+
+class _Starts:
+    """Dask moves the task of a worker that leaves in good order to another, without a word and without end."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[int] = Counter()
+
+    def forget(self, id: int) -> None:
+        self._counts.pop(id, None)
+
+    def note(self, event: tuple[float, int]) -> None:
+        self._counts[id := event[1]] += 1
+        if self._counts[id] % _MANY_STARTS == 0:
+            logger.warning(
+                "Trial %d has started %d times, because its workers ended before it did. "
+                "If a run takes longer than a worker lives, raise the wall time and --lifetime.",
+                id,
+                self._counts[id],
+            )
+
+
+@contextlib.contextmanager
+def _sending() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise RunError(f"The Dask workers cannot take the job: {error}. Give each this Python and Dask.") from error
 
 
 def _connect(address: str) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import math
@@ -12,7 +13,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 from asktell.core.events import Timing
@@ -28,7 +29,7 @@ from asktell.runner.outages import Outages
 from asktell.runner.printing import copied_to
 from asktell.runner.probation import FunctionProbation
 from asktell.runner.results import Run, failure, run_of, why_no_answer
-from asktell.runner.workers import Inline, Threads, checked_count, is_dask_client, workers_of
+from asktell.runner.workers import Inline, Threads, Workers, checked_count, client_of, workers_of
 from asktell.space import Params, Space
 from asktell.space.parameters import finite_number
 from asktell.study import Study
@@ -71,11 +72,7 @@ def optimize(
         raise AskTellError(f"wait is a number of seconds from 0 up, not {wait}.")
     count = checked_count(workers)
     pool: Any = executor or (Inline() if count in (None, 1) else Threads(count or 1))
-    unique = {"pure": False} if is_dask_client(pool) else {}
-    space, settings, keeps_logs = target.space, target.settings, isinstance(target, Study)
-
-    def start(trial: Trial) -> Future[Run]:
-        return pool.submit(_call, function, trial, space, settings, keeps_logs, **unique)
+    call = functools.partial(_call, function, target.space, target.settings, isinstance(target, Study))
 
     def explain() -> str:
         return why_no_answer(_state_of(target))
@@ -83,10 +80,19 @@ def optimize(
     outages = Outages(_state_of(target), wait, "optimize(..., wait=)")
     probation = FunctionProbation(outages.can_probe, lambda: target.done, explain)
     desk = StudyDesk(target) if isinstance(target, Study) else Desk(target)
-    Loop(desk, workers_of(pool, start, count), probation, outages).run()
+    with _workers(pool, call, count) as places:
+        Loop(desk, places, probation, outages).run()
     if (best := target.best()) is None:
         warnings.warn(explain(), stacklevel=2)
     return best
+
+
+def _workers(pool: Any, call: Callable[[Trial], Run], count: int | None) -> contextlib.AbstractContextManager[Workers]:
+    if client_of(pool) is None:
+        return contextlib.nullcontext(workers_of(pool, lambda trial: pool.submit(call, trial), count))
+    from asktell.runner.cluster import function_workers
+
+    return function_workers(pool, call, count)
 
 
 def _check_arguments(function: object, target: object, executor: object) -> None:
@@ -113,7 +119,7 @@ def _state_of(target: Optimizer[Any, Any] | Study) -> State:
     return target._state
 
 
-def _call(function: Function, trial: Trial, space: Space, settings: Settings, keeps_log: bool) -> Run:
+def _call(function: Function, space: Space, settings: Settings, keeps_log: bool, trial: Trial) -> Run:
     """One run, wherever the executor puts it."""
     printed = io.BytesIO()
     log, started, began, used = Log(printed), time.time(), time.monotonic(), children_used()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import itertools
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from asktell.core import codec
 from asktell.core.trials import Trial
-from asktell.files import remove_folder
+from asktell.files import remove_folder, writing
 from asktell.runner.parcel import unpacked
 from asktell.runner.processes import Processes
 from asktell.runner.program import Place
@@ -24,8 +25,8 @@ from asktell.supervisor.trees import end_marked
 
 
 class Outpost:
-    def __init__(self, runner: str, parcel: bytes, scratch: str) -> None:
-        self._slots, self._processes = Path(tempfile.gettempdir(), runner), Processes()
+    def __init__(self, slots: str, parcel: bytes, scratch: str) -> None:
+        self._slots, self._processes = Path(tempfile.gettempdir(), slots), Processes()
         self._folder = Path(tempfile.mkdtemp(prefix="asktell-", dir=scratch)).absolute()
         self._program = unpacked(parcel, self._folder / "inputs")
 
@@ -42,15 +43,18 @@ class Outpost:
 
     def close(self) -> None:
         self._processes.stop()
+        for note in self._slots.glob("*.marker"):
+            with contextlib.suppress(OSError), FileLock(note.with_suffix(".lock"), blocking=False):
+                _end_noted(note)
         with contextlib.suppress(OSError):
             remove_folder(self._folder)
 
     def _start(self, job: Job) -> Ended:
         """A killed worker frees its slot at once, whereas its run may take a moment to end, or have no supervisor."""
         note = self._slots / f"{job.slot}.marker"
-        if note.exists():
-            end_marked([note.read_text(encoding="utf-8")])
-        note.write_text(job.marker, encoding="utf-8")
+        _end_noted(note)
+        with writing(note):
+            note.write_bytes(os.fsencode(job.marker))
         try:
             return self._processes.run(job)
         finally:
@@ -59,6 +63,7 @@ class Outpost:
     @contextlib.contextmanager
     def _slot(self) -> Iterator[int]:
         """The lowest number that is free on this machine. A lock shares it among workers, and outlives none of them."""
+        self._slots.mkdir(mode=0o700, exist_ok=True)
         for slot in itertools.count():
             lock = FileLock(self._slots / f"{slot}.lock")
             with contextlib.suppress(Timeout):
@@ -68,3 +73,11 @@ class Outpost:
             yield slot
         finally:
             lock.release()
+
+
+def _end_noted(note: Path) -> None:
+    """Call it with the slot's lock. A full disk or a kill may leave the note empty, and every process has that mark."""
+    with contextlib.suppress(FileNotFoundError):
+        if marker := os.fsdecode(note.read_bytes()):
+            end_marked([marker])
+        note.unlink()

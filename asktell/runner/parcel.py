@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import sys
@@ -41,7 +42,8 @@ class _Parcel(msgspec.Struct, frozen=True):
 
 def packed(program: Program) -> bytes:
     inputs = program.inputs
-    paths, too_large = _files([*inputs.copies.values(), *_named_paths(program)]), []
+    named = [path for path in _named_paths(program) if not any(map(path.is_relative_to, inputs.links.values()))]
+    paths, too_large = _files([*inputs.copies.values(), *named]), []
     if (size := _size(paths)) > limits.TRAVELLING_BYTES:
         raise AskTellError(
             f"The inputs take {in_units(size)}; the limit for Dask is {in_units(limits.TRAVELLING_BYTES)}. "
@@ -80,18 +82,23 @@ def unpacked(data: bytes, folder: Path) -> Program:
             raise AskTellError(f"{path} is too large to send, and is not there. Put it on a disk that workers share.")
     is_shared = _is_shared(parcel)
 
-    def local(path: str) -> Path:
-        if is_shared or path in parcel.too_large:
-            return Path(path)
+    def mirrored(path: str) -> Path:
         return folder.joinpath(*(part.replace(":", "") for part in PurePosixPath(path.lstrip("/")).parts))
+
+    def local(path: str) -> Path:
+        return Path(path) if is_shared or path in parcel.too_large else mirrored(path)
 
     if not is_shared:
         for path in {parcel.here, *parcel.copies.values(), *parcel.links.values()} - {*parcel.files, *parcel.too_large}:
             local(path).mkdir(parents=True, exist_ok=True)
         for path, (content, mode) in parcel.files.items():
-            local(path).parent.mkdir(parents=True, exist_ok=True)
-            local(path).write_bytes(content)
-            local(path).chmod(mode)
+            mirrored(path).parent.mkdir(parents=True, exist_ok=True)
+            mirrored(path).write_bytes(content)
+            mirrored(path).chmod(mode)
+        for path in parcel.too_large:  # for a command that names it as {here}/PATH
+            with contextlib.suppress(OSError):
+                mirrored(path).parent.mkdir(parents=True, exist_ok=True)
+                mirrored(path).symlink_to(path)
     copies, links = ({name: local(path) for name, path in paths.items()} for paths in (parcel.copies, parcel.links))
     space, settings = Space.from_spec(parcel.space), codec.decode(parcel.settings, Settings)
     return Program(parcel.simulator, local(parcel.here), Inputs(parcel.templates, copies, links), space, settings)

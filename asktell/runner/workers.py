@@ -35,6 +35,7 @@ class Workers:
     size: Callable[[], int]  # how many runs go at once; any more that are started wait their turn
     limit: int | None = None  # if fewer are wanted
     stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
+    may_grow: bool = False  # a trial that waits in line may then start at any moment
 
     def places(self, rate: float, ask_seconds: float) -> int:
         """How many trials to have started, when `rate` of them end each second and an ask has taken that long.
@@ -43,9 +44,8 @@ class Workers:
         sent. Where they end seldom none does, because a point that is chosen early is chosen on less evidence.
         """
         size = self.size()
-        if self.limit is not None and self.limit < size:
-            return self.limit
-        return size + (min(2 * size, int(rate * (_GROWTH * ask_seconds + _DELIVERY))) if size >= 8 else 0)
+        places = size + (min(2 * size, int(rate * (_GROWTH * ask_seconds + _DELIVERY))) if size >= 8 else 0)
+        return min(places, self.limit) if self.limit is not None and (self.may_grow or self.limit < size) else places
 
 
 class Inline(Executor):
@@ -80,8 +80,10 @@ class Threads(Executor):
         return future
 
 
-def is_dask_client(executor: object) -> bool:
-    return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
+def client_of(executor: object) -> Any:
+    """The Dask client that it is or stands for, or None."""
+    client, distributed = getattr(executor, "_client", executor), sys.modules.get("distributed")
+    return client if distributed is not None and isinstance(client, distributed.Client) else None
 
 
 def checked_count(workers: int | None) -> int | None:
@@ -94,9 +96,9 @@ def checked_count(workers: int | None) -> int | None:
 def workers_of(
     executor: Any, start: Callable[[Trial], Future[Run]], limit: int | None, stop: Callable[[], None] = lambda: None
 ) -> Workers:
-    if is_dask_client(client := getattr(executor, "_client", executor)):
-        size_of_cluster = _DaskSize(client, limit)
-        return Workers(lambda trial: size_of_cluster.watching(start(trial)), size_of_cluster, limit, stop)
+    if (client := client_of(executor)) is not None:
+        tasks = _DaskSize(client, limit)
+        return Workers(lambda trial: tasks.watching(start(trial)), tasks, limit, stop, may_grow=True)
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
     # One of unknown size counts as larger than `limit`, so that no trial is sent to wait in line.
     size = getattr(executor, "_max_workers", None)
