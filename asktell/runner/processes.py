@@ -66,7 +66,9 @@ class _Connection:
         )
         self._awaited: dict[str, Future[Reply]] = {}
         self._is_open, self._lock = True, threading.Lock()
+        self._watcher = threading.Thread(target=self._end_runs_it_leaves, daemon=True)
         self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._watcher.start()
         self._listener.start()
 
     def submit(self, job: Job) -> Future[Reply] | None:
@@ -88,19 +90,25 @@ class _Connection:
             self._process.stdin.write(line)
             self._process.stdin.flush()
 
+    def _end_runs_it_leaves(self) -> None:
+        """If it is killed. On Windows they may have inherited its pipes, which then stay open as long as they live."""
+        self._process.wait()
+        with self._lock:
+            self._is_open, markers = False, set(self._awaited)
+        if markers:
+            end_marked(markers)
+
     def _listen(self) -> None:
         assert self._process.stdout is not None and self._process.stderr is not None
+        said = ""
         with contextlib.suppress(OSError), self._process:
             for line in self._process.stdout:
                 # A line that was cut short, or that a site hook printed, is no reply.
                 with contextlib.suppress(ValueError):
                     reply = decoded(line, Reply)
                     self._awaited.pop(reply.marker).set_result(reply)
-            with self._lock:
-                self._is_open = False
             said = decode(self._process.stderr.read()).strip().rpartition("\n")[2]
-        if self._awaited:  # it was killed
-            end_marked(self._awaited.keys())
+        self._watcher.join()
         for marker, future in self._awaited.items():
             if self._process.returncode == 1 and said:
                 future.set_exception(RunError(f"The process that starts the runs failed: {said}. Reinstall asktell."))

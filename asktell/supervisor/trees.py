@@ -56,7 +56,7 @@ def end_orphans(folder: Path) -> None:
 
     def is_orphan(pid: int) -> bool:
         runner, _, rest = _marker_of(pid).partition(" ")
-        return rest.partition(" ")[2] == str(folder) and runner.isdecimal() and not _lives(_process(int(runner)))
+        return rest.partition(" ")[2] == str(folder) and runner.isdecimal() and not _lives_since(int(runner), pid)
 
     _end(lambda: _with_descendants(filter(is_orphan, psutil.pids())))
 
@@ -96,6 +96,15 @@ def _marker_of(pid: int) -> str:
         return psutil.Process(pid).environ().get(MARKER, "")
     except (psutil.Error, OSError):
         return ""
+
+
+def _lives_since(older: int, younger: int) -> bool:
+    """A process that began later has only been given the same pid, as Windows soon does."""
+    with contextlib.suppress(psutil.Error):
+        return (
+            _lives(process := psutil.Process(older)) and process.create_time() <= psutil.Process(younger).create_time()
+        )
+    return _lives(_process(older))
 
 
 def _lives(process: psutil.Process | None) -> bool:

@@ -1,4 +1,5 @@
 import math
+import os
 
 import pytest
 from cli_kit import optimizer
@@ -87,7 +88,7 @@ def test_only_known_names_are_replaced_and_only_once(parts, value):
 @pytest.mark.parametrize(
     ("saved", "encoding", "written"),
     [
-        *(("é {x}\r\n".encode(name), None, "é 1\n".encode()) for name in ("utf-8-sig", "utf-16", "cp1252")),
+        *(("é {x}\r\n".encode(name), None, f"é 1{os.linesep}".encode()) for name in ("utf-8-sig", "utf-16", "cp1252")),
         ("é {x}\r\n".encode("cp1252"), "cp1252", b"\xe9 1\r\n"),
         (b'<?xml version="1.0" encoding="latin1"?>\xe9{x}', None, b'<?xml version="1.0" encoding="latin1"?>\xe91'),
     ],
