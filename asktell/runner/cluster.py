@@ -15,7 +15,7 @@ import pickle
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, InvalidStateError
+from concurrent.futures import CancelledError, Future, InvalidStateError
 from pathlib import Path
 from typing import Any
 
@@ -188,6 +188,8 @@ class _Tasks:
     def _run_of(self, task: Any) -> Run:
         try:
             run = task.result()
+        except CancelledError as error:
+            raise RunError("The Dask scheduler has stopped, or dropped its tasks. Start it, and run again.") from error
         except LookupError as error:
             if error.args[:1] != (_UNFIT,):
                 raise

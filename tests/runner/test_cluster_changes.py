@@ -121,6 +121,13 @@ def test_a_cluster_that_only_brings_workers_without_asktell_is_given_up(client, 
     assert "Install asktell there" in str(error) and set(states(tmp_path / "study")) == {"pending"}
 
 
+def test_a_scheduler_that_stops_is_named_and_no_trial_fails(client, tmp_path):
+    run = function(client, tmp_path, 3)
+    wait_for(lambda: client.cluster.scheduler.tasks)
+    client.cluster.close()
+    assert "The Dask scheduler" in str(run.exception(90)) and set(states(tmp_path / "study")) == {"pending"}
+
+
 @pytest.mark.parametrize("with_supervisor", [False, True])
 def test_a_killed_workers_simulator_ends_before_its_slot_is_used_again(client, tmp_path, with_supervisor):
     with worker(client, tmp_path):
