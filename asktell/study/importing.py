@@ -12,7 +12,7 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.core.events import Added, Outcomes
-from asktell.core.ledger import PENDING
+from asktell.core.ledger import ADDED, PENDING
 from asktell.core.recorder import Recorder
 from asktell.core.state import State
 from asktell.core.streams import LARGEST_SEED, trial_seeds
@@ -166,7 +166,12 @@ class _Adder:
         self.free = [name for name, p in state.space.parameters.items() if p.levels != 1]
         ledger = state.ledger
         ids = np.flatnonzero(ledger.state != PENDING)
-        keys = list(map(_key, ledger.x[ids], ledger.value[ids].tolist()))
+        # An added trial is pending, or has run here, only through a retry. The table still has its failure.
+        has_run = ledger.has_timings and (ledger.host >= 0) & ~np.isnan(ledger.value)
+        retried = np.flatnonzero((ledger.origin == ADDED) & ((ledger.state == PENDING) | has_run))
+        values = [*ledger.value[ids].tolist(), *[math.nan] * len(retried)]
+        ids = np.append(ids, retried)
+        keys = list(map(_key, ledger.x[ids], values))
         self._unmatched: Counter[tuple[_Key, int | None]] = Counter((key, None) for key in keys)
         self._unmatched.update(zip(keys, ledger.seed[ids].tolist(), strict=True))
 

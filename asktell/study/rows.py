@@ -127,7 +127,8 @@ class RowReader:
             return self._choice(cell, column, parameter)
         if is_blank(cell):
             raise AskTellError(f"The parameter {name!r} is blank. Fill it in, or remove the row.")
-        number = self._read(cell, column)
+        if not math.isfinite(number := self._read(cell, column)):
+            raise AskTellError(f"{brief(cell)} under {name!r} must be a finite number. Correct it, or remove the row.")
         if is_percentage(cell) and parameter.high > 1 and number and parameter.low <= 100 * number <= parameter.high:
             raise AskTellError(
                 f"{brief(cell)} under {name!r} may be {number:g} or {100 * number:g}. Write it as a plain number."

@@ -237,6 +237,21 @@ def test_an_imported_trial_has_no_seed_past_max_seed(tmp_path):
     assert "Imported 0 results" in imported(study, text)
 
 
+def test_an_imported_failure_that_was_retried_does_not_come_back(costs):
+    text = "x,cost\n1,failed\n"
+    imported(costs, text)
+    costs.retry()
+    imported(costs, text)
+    with costs._writing() as contents:
+        contents.state.commit(Told(np.array([0]), Outcomes(np.array([2.0])), Timing(1.7e9, 1, "node")))
+    imported(costs, text)
+    assert states(costs.folder) == ["complete"]
+
+
+def test_an_infinite_parameter_is_named_as_it_was_written(costs):
+    assert "line 2: '-Inf' under 'x' must be a finite number" in imported(costs, "x,cost\n-Inf,1\n", code=2)
+
+
 def test_an_output_keeps_its_percentages_and_loses_only_its_bad_cells(costs):
     text = "x;cost;service\n1;5;94%\n2;6;#DIV/0!\n3;7;1,1 %\n4;8;see log\n"
     assert "Took '#DIV/0!', 'see log' under 'service' as missing: line 3, 5." in imported(costs, text)
