@@ -41,8 +41,13 @@ def thinned(count: int, most: int = _MOST_MARKS) -> Ints:
 
 
 def outline(history: Sequence[Progress]) -> list[Progress]:
-    """Enough rows of a long history to draw it."""
-    return [history[index] for index in thinned(len(history), _MOST_ROWS).tolist()]
+    """Enough rows of a long history to draw it. A retry sets the count of runs back; the later rows then stand."""
+    rows: list[Progress] = []
+    for index in reversed(thinned(len(history), _MOST_ROWS).tolist()):
+        row = history[index]
+        if not rows or row.runs <= rows[-1].runs:
+            rows.append(row)
+    return rows[::-1]
 
 
 def answer_digits(state: State) -> int:

@@ -42,7 +42,7 @@ def write_report(source: Source, path: StrPath) -> None:
     best = optimizer.best()
     body = element(
         "body",
-        element("header", element("h1", name), element("p", _summary(optimizer))),
+        element("header", element("h1", name), element("p", _summary(optimizer)), _runs(optimizer._state)),
         _answer(optimizer._state, best),
         *([] if best is None else [_convergence(optimizer), _stopping(optimizer), _model(Landscape(optimizer, best))]),
         _failures(optimizer._state),
@@ -64,6 +64,13 @@ def _summary(optimizer: Optimizer[Any, Any]) -> str:
     standing = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
     runs = ", ".join(count for count in counts if not count.startswith("0")) or "none"
     return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {standing} · Runs: {runs}"
+
+
+def _runs(state: State) -> Html | None:
+    facts = [] if (times := wording.run_times(state)) is None else [f"A run took {times}"]
+    if outside := wording.outside_count(state):
+        facts.append(f"{counted(outside, 'result')} outside the space, which cannot be the answer")
+    return element("p", " · ".join(facts)) if facts else None
 
 
 def _answer(state: State, best: Best | None) -> Html:
@@ -143,7 +150,10 @@ def _failures(state: State) -> Html:
     lead = f"{counted(state.ledger.count(FAILED), 'run')} of {len(state.ledger):,} failed."
     if len(commonest) < len(by_reason):
         lead += f" These are the commonest of {len(by_reason):,} reasons."
-    return _section("Failures", lead, table(("Runs", "Reason", "Trials"), rows, kind="failures"))
+    command = element("code", "asktell retry STUDY")
+    hint = element("p", "If the cause has passed, ", command, " offers them again, at no cost in budget.")
+    reasons = table(("Runs", "Reason", "Trials"), rows, kind="failures")
+    return _section("Failures", lead, reasons, hint if wording.can_retry(state) else None)
 
 
 def _settings(state: State) -> Html:

@@ -5,10 +5,13 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Sequence
 
+import numpy as np
+
 from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.settings import Settings
 from asktell.core.state import State
+from asktell.errors import listed
 from asktell.report.text import chance, counted, duration, number, printable
 
 DELTA_NAMES = ("Δ₁", "Δ₂", "Δ₃", "Δ₄")
@@ -75,6 +78,26 @@ def why_no_answer(state: State) -> str:
         reason = printable(ledger.reasons.get(int(ledger.ids(FAILED)[-1]), ""))
         return f"No answer: {counted(failed, 'run')} failed, and none succeeded. The last: {reason[:200]}"
     return "No result yet."
+
+
+def run_times(state: State) -> str | None:
+    """How long the runs with a result took, and where. A failed one may have ended at once, and is left out."""
+    ledger = state.ledger
+    if not ledger.has_timings or not (timed := (ledger.host >= 0) & (ledger.state == COMPLETE)).any():
+        return None
+    least, median, most = map(duration, np.quantile(ledger.seconds[timed], [0, 0.5, 1]).tolist())
+    hosts = [ledger.hosts[index] for index in np.unique(ledger.host[timed]).tolist()]
+    span = median if least == most else f"{least} to {most} (median {median})"
+    return f"{span} on {printable(listed(hosts, most=3))}"
+
+
+def outside_count(state: State) -> int:
+    """The results that cannot be the answer: kept on request, or left behind by new bounds."""
+    return int(np.count_nonzero(~state.ledger.inside & (state.ledger.state == COMPLETE)))
+
+
+def can_retry(state: State) -> bool:
+    return bool((state.ledger.inside & (state.ledger.state == FAILED)).any())
 
 
 def stop_rules(settings: Settings) -> list[str]:

@@ -172,13 +172,15 @@ def _numbers(column: np.ndarray) -> list[Value]:
 
 
 def _moment(seconds: float) -> str | None:
-    """In local time, or in UTC where Windows has none, which is before 2 January 1970."""
-    if math.isnan(seconds):
-        return None
+    return None if math.isnan(seconds) else local_time(seconds).isoformat(timespec="milliseconds")
+
+
+def local_time(seconds: float) -> datetime:
+    """In UTC where Windows has no local time, which is before 2 January 1970."""
     moment = datetime.fromtimestamp(seconds, UTC)
     with contextlib.suppress(OSError):
         moment = moment.astimezone()
-    return moment.isoformat(timespec="milliseconds")
+    return moment
 
 
 def _quoted(cell: str) -> str:

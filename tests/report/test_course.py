@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import msgspec
 import numpy as np
 import pytest
@@ -47,8 +49,8 @@ def test_without_deltas_the_measures_are_shown():
 
 
 def test_an_outline_is_short_and_keeps_both_ends():
-    outline = course.outline(np.arange(100_000))
-    assert (len(outline), outline[0], outline[-1]) == (400, 0, 99_999)
+    outline = course.outline([SimpleNamespace(runs=runs) for runs in range(100_000)])
+    assert (len(outline), outline[0].runs, outline[-1].runs) == (400, 0, 99_999)
 
 
 @pytest.mark.parametrize(("earlier", "verdict"), [(500.1, "Level"), (510.0, "Improving"), (490.0, "Unsettled")])

@@ -4,11 +4,13 @@ import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
-from picture_kit import CASES, HOSTILE_AS_TEXT, hostile, small_run
+from picture_kit import CASES, HOSTILE, HOSTILE_AS_TEXT, hostile, small_run
 
 import asktell as at
-from asktell.report import write_report
+from asktell.core.events import Outcomes, Timing, Told
+from asktell.report import course, write_report
 
 
 class Page(HTMLParser):
@@ -57,6 +59,27 @@ def test_users_text_stays_text(tmp_path):
     assert "\x1b" not in page.text
     assert page.text.count(HOSTILE_AS_TEXT) >= 5
     assert HOSTILE_AS_TEXT in page.pictures[2]
+
+
+def test_the_report_gives_times_hosts_the_seeds_limit_and_the_way_to_retry(tmp_path):
+    optimizer = at.create("random", at.Space({"x": at.Real(0.1, 1, log=True)}), direction="minimize", max_seed=32767)
+    for trial, value, seconds in zip(optimizer.ask(4), [1, 2, 3, np.nan], [20, 30, 70, 0], strict=True):
+        timing = Timing(1.7e9, seconds, HOSTILE)
+        optimizer._state.commit(Told(np.array([trial.id]), Outcomes(np.array([value], float)), timing))
+    optimizer.add({"x": -1}, 0, outside="keep")
+    page = Page(optimizer, tmp_path / "report.html")
+    assert f"A run took 20 s to 70 s (median 30 s) on '{HOSTILE_AS_TEXT}' · 1 result outside the space" in page.text
+    assert "max_seed 32767" in page.text and "asktell retry STUDY" in page.text and "script" not in page.tags
+
+
+def test_the_line_of_answers_does_not_run_backwards_after_a_retry():
+    optimizer = at.create("random", at.Space({"x": at.Real(0, 1)}), direction="minimize", seed=1)
+    for value in [1, *[np.nan] * 5]:
+        optimizer.tell(optimizer.ask(1)[0], value)
+    optimizer.ask(1)
+    optimizer.retry()
+    assert [row.runs for row in optimizer.history][-2:] == [6, 1]
+    assert [row.runs for row in course.outline(optimizer.history)] == [1, 1]
 
 
 def test_a_study_its_folder_and_its_snapshot_give_one_report(tmp_path):

@@ -1,11 +1,13 @@
 import re
 
+import numpy as np
 import pytest
 from picture_kit import HOSTILE, HOSTILE_AS_TEXT, hostile, save
 from pilot_kit import modelled_as, piloted, watching
 from textual.events import MouseScrollUp
 
 import asktell as at
+from asktell.core.events import Outcomes, Timing, Told
 from asktell.study import layout
 
 
@@ -68,6 +70,36 @@ async def test_enter_shows_a_trial_and_the_end_of_its_log(study):
         for fact in ("Trial 39", trial.seed, trial.params["x"], "Why it failed", HOSTILE_AS_TEXT, "last words"):
             assert str(fact) in failed
         assert re.search(r"│ service +0.625", await viewer.press("escape", "up", "enter"))
+
+
+@piloted
+async def test_a_trial_tells_of_its_run_until_it_is_retried(study):
+    (trial,) = study.ask(1)
+    with study._writing() as contents:
+        contents.state.commit(Told(np.array([40]), Outcomes(np.array([np.nan])), Timing(1_700_049_600, 90, HOSTILE)))
+    async with watching(study.folder) as viewer:
+        sheet = await viewer.press("3", "enter")
+        assert re.search(r"started +2023-11-1[56] .*\n│ took +90 s", sheet) and HOSTILE_AS_TEXT in sheet
+        await viewer.press("escape")
+        study.retry(trial)
+        await viewer.sees("○ pending")
+        sheet = await viewer.press("enter")
+        assert "pending, to be offered again" in sheet and not re.search("started|took|host", sheet)
+        await viewer.press("escape")
+        study.update(space=at.Space({"x": at.Real(2, 3)}))
+        study.tell(study.ask(1)[0], 1)
+        await viewer.sees("− retracted")
+        sheet = await viewer.press("up", "enter")
+        assert "no longer fitted" in sheet and "took" not in sheet
+
+
+@piloted
+async def test_a_kept_point_is_marked(study):
+    study.add({"x": -1e9}, 99, outside="keep")
+    async with watching(study.folder) as viewer:
+        assert "✓ outside" in await viewer.press("3")
+        assert "outside the space: never the answer" in await viewer.press("enter")
+        assert "Results along x" in await viewer.press("escape", "4")
 
 
 @piloted

@@ -7,14 +7,16 @@ from typing import Any
 
 import msgspec
 
+from asktell.core.ledger import RETRACTED
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
 from asktell.core.state import State
 from asktell.errors import named_trials
 from asktell.report import wording
-from asktell.report.text import answer_numbers, number, printable
+from asktell.report.text import answer_numbers, counted, number, printable
 from asktell.study import Reader
 from asktell.study.columns import spelt
+from asktell_tui.cli.common import typed
 
 Row = tuple[str, ...]
 
@@ -24,7 +26,14 @@ def best_fields(best: Best | None) -> dict[str, Any] | None:
 
 
 def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
-    fields = msgspec.structs.asdict(optimizer.status())
+    """Without the runs' times and hosts, so that equal searches print the same."""
+    state = optimizer._state
+    extras = {
+        "retracted": state.ledger.count(RETRACTED),
+        "outside": wording.outside_count(state),
+        "max_seed": state.settings.max_seed,
+    }
+    fields = msgspec.structs.asdict(optimizer.status()) | {key: value for key, value in extras.items() if value}
     return fields | _verdict(optimizer.best()) if optimizer.settings.require else fields
 
 
@@ -38,10 +47,13 @@ def status_text(reader: Reader) -> str:
     optimizer, state = reader.optimizer(), reader.require_state()
     status, settings = optimizer.status(), state.settings
     budget = "" if settings.budget is None else f"; {state.asked:,} of {settings.budget:,} asked"
+    retracted = f", {count:,} retracted" if (count := state.ledger.count(RETRACTED)) else ""
+    counts = f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{retracted}"
     rows: list[Row] = [
         ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
         ("state", _standing(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
-        ("trials", f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{budget}"),
+        ("trials", counts + budget),
+        *_trial_rows(reader),
     ]
     best = optimizer.best()
     rows += [("answer", wording.why_no_answer(state))] if best is None else _answer_rows(best, state)
@@ -67,6 +79,19 @@ def _verdict(best: Best | None) -> dict[str, Any]:
     return {"feasibility": best.feasibility, "meets_requirements": best.meets_requirements}
 
 
+def _trial_rows(reader: Reader) -> list[Row]:
+    state, rows = reader.require_state(), list[Row]()
+    if wording.can_retry(state) and reader.path.is_dir():
+        rows.append(("retry", f"if the cause of the failures has passed: {printable(typed('retry', reader.path))}"))
+    if outside := wording.outside_count(state):
+        rows.append(("outside", f"{counted(outside, 'result')} outside the space, which cannot be the answer"))
+    if times := wording.run_times(state):
+        rows.append(("a run", times))
+    if state.settings.max_seed:
+        rows.append(("seeds", f"1 to {state.settings.max_seed}"))
+    return rows
+
+
 def _answer_rows(best: Best, state: State) -> list[Row]:
     settings, (mean, interval) = state.settings, answer_numbers(best, digits=12)
     details = [*([] if interval is None else [f"95 % interval {interval}"]), wording.basis(best, settings)]
@@ -86,4 +111,6 @@ def _standing(reader: Reader, stopped: str | None) -> str:
         parts.append(f"the process that ran {named_trials(lost)} has died; a resume takes over")
     if ownerless := contents.ownerless():
         parts.append(f"waiting for {named_trials(ownerless)}")
+    if queued := contents.state.ledger.queued.nonzero()[0].tolist():
+        parts.append(f"{named_trials(queued)} will be offered again")
     return "; ".join(parts) or "not finished, and no trial is being run"

@@ -17,12 +17,14 @@ from textual.containers import VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
-from asktell.core.trials import trial_of
+from asktell.core.state import State
+from asktell.core.trials import Trial, trial_of
 from asktell.files import cause_of, decode
 from asktell.report import wording
 from asktell.report.course import answer_digits
 from asktell.report.text import answer_numbers, duration, parameter_range, printable, printable_lines
 from asktell.study import Reader
+from asktell.study.exporting import local_time
 from asktell_tui.dashboard.frame import Frame
 
 _LOG_BYTES = 16_384
@@ -34,7 +36,7 @@ _KEYS = {
     "z": "Overview, Compare: the whole range, outliers included",
     "arrows, pages": "tables: move, which pauses following",
     "home, end": "tables: the first row; the last, and follow again",
-    "enter": "Trials: parameters, seed, outputs, failure and log",
+    "enter": "Trials: parameters, seed, times, outputs, failure and log",
     "s, r, f": "Trials: sort by the next column; reverse; filter by state",
     "↑ ↓, ← →": "Model: the parameter of the slice; the map's other one",
     "m": "Model: map the mean, its deviation or the sampling density",
@@ -85,12 +87,15 @@ def answer_sheet(frame: Frame) -> Sheet:
 
 def trial_sheet(frame: Frame, study: Path, id: int) -> Sheet:
     trial, (offered, told) = trial_of(frame.state, id), frame.times[id]
+    seconds = told - offered if trial.seconds is None else trial.seconds  # the first includes any wait for a worker
     facts = {
-        "state": trial.state if trial.origin == "asked" else f"{trial.state}, {trial.origin}",
+        "state": _standing(frame.state, trial),
         "value": trial.value,
         "stderr": trial.stderr,
         "seed": trial.seed,
-        "took": None if math.isnan(told - offered) else duration(told - offered),
+        "started": None if trial.started is None else local_time(trial.started).isoformat(" ", "seconds"),
+        "took": None if math.isnan(seconds) else duration(seconds),
+        "host": trial.host,
     }
     parts = [_grid((name, fact) for name, fact in facts.items() if fact is not None)]
     if trial.reason is not None:
@@ -100,6 +105,17 @@ def trial_sheet(frame: Frame, study: Path, id: int) -> Sheet:
     if (log := Reader(study).log_path(id)) is not None:
         parts += [_heading(f"The end of {log}"), Text(_end_of(log))]
     return Sheet(f"Trial {id}", *parts)
+
+
+def _standing(state: State, trial: Trial) -> str:
+    words: list[str] = [trial.state] if trial.origin == "asked" else [trial.state, trial.origin]
+    if state.ledger.queued[trial.id]:
+        words.append("to be offered again")
+    if trial.state == "retracted" and trial.id in state.ledger.cancelled():
+        words.append("without a result: it no longer fitted the space or the budget")
+    elif not state.ledger.inside[trial.id]:
+        words.append("outside the space: never the answer")
+    return ", ".join(words)
 
 
 def _end_of(log: Path) -> str:

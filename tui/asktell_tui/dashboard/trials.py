@@ -119,6 +119,8 @@ def state_label(state: State, id: int, palette: Palette, explain: bool) -> Text:
     """`explain` adds why a trial failed."""
     ledger = state.ledger
     code, origin = int(ledger.state[id]), ORIGINS[ledger.origin[id]]
+    if code == COMPLETE and not ledger.inside[id]:
+        return Text("✓ outside", palette.muted)
     if code == COMPLETE and not meets_limits(state, np.array([id]))[0]:
         return Text("∘ misses limits", palette.warning)
     word = origin if code == COMPLETE and origin != "asked" else STATES[code]
