@@ -1,7 +1,6 @@
 from types import SimpleNamespace
 
 import msgspec
-import numpy as np
 import pytest
 from picture_kit import CASES, bowl
 
