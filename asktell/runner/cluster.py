@@ -1,21 +1,14 @@
 """Run an external program, or a Python function, on Dask workers that share no folder with the study.
 
 A program's inputs go to each worker once, also to those that join later. Results and logs come back.
-
-What runs first on a worker is defined inside a function, and names nothing of asktell's. Dask sends such code whole,
-so a worker that lacks asktell can say so.
 """
 
 from __future__ import annotations
 
 import contextlib
-import logging
+import functools
 import os
-import pickle
-import threading
-from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, InvalidStateError
 from pathlib import Path
 from typing import Any
 
@@ -24,22 +17,17 @@ from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.runner.parcel import packed
 from asktell.runner.program import Program
-from asktell.runner.results import Lost, Run, RunError
-from asktell.runner.workers import Workers, client_of, workers_of
+from asktell.runner.results import Run
+from asktell.runner.tasks import Prepare, Tasks, sending
+from asktell.runner.workers import Workers, workers_of
 from asktell.study import Reader
 from asktell.study.owners import Owner, this_process
 
 with needs_extra("dask"):
     import distributed
-
-logger = logging.getLogger("asktell")
-
-_Prepare = Callable[[Any], Callable[[bytes], Run | None]]  # on a worker: what runs an encoded trial there
+    from distributed.protocol.serialize import deserialize, serialize
 
 _CONNECT_SECONDS = 10
-_MOST_UNFIT = 8  # workers in a row; an adaptive cluster would replace each with its like for ever
-_MANY_STARTS = 3  # of one task
-_UNFIT = "this worker cannot take asktell's job"
 
 
 @contextlib.contextmanager
@@ -57,9 +45,9 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
         for runner in _dead_runners(folder):
             remove(_name_of(runner))
         try:
-            with _sending():
+            with sending():
                 client.register_plugin(plugin, name=name)
-            with _Tasks(client, prepare, codec.encode) as tasks:
+            with Tasks(client, prepare) as tasks:
                 yield workers_of(client, tasks.start, workers, lambda: remove(name))
         finally:
             remove(name)
@@ -69,21 +57,24 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
 def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int | None) -> Iterator[Workers]:
     """`executor` is a Dask client, or what its `get_executor` gives."""
     try:
-        job = distributed.protocol.pickle.dumps(call)  # type: ignore[no-untyped-call]
+        # As `submit` would, but unpacked inside the task, where a missing module can be named.
+        header, frames = serialize(functools.partial(_run_encoded, call), on_error="raise")
     except Exception as error:
         raise AskTellError(
             f"The function cannot be sent to Dask workers: {error}. Open files, locks and connections inside it."
         ) from error
 
-    def prepare(worker: Any) -> Callable[[bytes], Run]:
-        call = pickle.loads(job)
-        return lambda trial: call(pickle.loads(trial))
-
-    with _Tasks(executor, prepare, pickle.dumps) as tasks:
+    parts = [bytearray(frame) for frame in frames]
+    with Tasks(executor, lambda worker: deserialize(header, parts)) as tasks:  # type: ignore[no-untyped-call]
         yield workers_of(executor, tasks.start, workers)
 
 
-def _for_workers(name: str, parcel: bytes) -> tuple[Any, _Prepare]:
+def _run_encoded(call: Callable[[Trial], Run], trial: bytes) -> Run:
+    return call(codec.decode(trial, Trial))
+
+
+def _for_workers(name: str, parcel: bytes) -> tuple[Any, Prepare]:
+    """Defined here, so that Dask sends them whole: see `tasks`."""
     slots = f"asktell-slots-{os.urandom(8).hex()}"  # in a folder that others share, so not to be guessed
 
     class Plugin(distributed.WorkerPlugin):
@@ -113,130 +104,6 @@ def _for_workers(name: str, parcel: bytes) -> tuple[Any, _Prepare]:
         return plugin.outpost.run
 
     return Plugin(parcel), prepare
-
-
-def _guarded(prepare: _Prepare, topic: str) -> tuple[Callable[[Any], str | None], Callable[[int, bytes], Run | None]]:
-    """What tells a worker's problem, and the task."""
-
-    def explained(worker: Any, error: Exception) -> str:
-        problem = f"The Dask worker {worker.address} cannot take the job: {str(error).rstrip('.')}."
-        if isinstance(error, ImportError):
-            problem += f" Install {(error.name or 'asktell').partition('.')[0]} there, in the same version as here."
-        return problem
-
-    def problem_of(dask_worker: Any) -> str | None:
-        try:
-            prepare(dask_worker)
-        except Exception as error:
-            return explained(dask_worker, error)
-        return None
-
-    def asktell_trial(id: int, trial: bytes) -> Run | None:
-        worker = distributed.get_worker()
-        try:
-            run = prepare(worker)
-        except Exception as error:
-            # Not returned, because Dask does not retire a worker that holds a result which no other can take.
-            raise LookupError(_UNFIT, worker.address, explained(worker, error)) from None
-        worker.log_event(topic, id)
-        return run(trial)
-
-    return problem_of, asktell_trial
-
-
-class _Tasks:
-    def __init__(self, executor: Any, prepare: _Prepare, encode: Callable[[Trial], bytes]) -> None:
-        self._executor, self._client, self._encode = executor, client_of(executor), encode
-        self._topic, self._starts = f"asktell-{os.urandom(8).hex()}", _Starts()
-        self._problem_of, self._task = _guarded(prepare, self._topic)
-        self._unfit: set[str] = set()  # since a run last ended
-        self._retired: set[str] = set()
-        self._lock = threading.Lock()
-
-    def __enter__(self) -> _Tasks:
-        with _sending():
-            problems = self._client.run(self._problem_of)
-        if problems and all(problems.values()):
-            raise RunError(next(iter(problems.values())))
-        self._client.subscribe_topic(self._topic, self._starts.note)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with contextlib.suppress(Exception):  # the scheduler is gone
-            self._client.unsubscribe_topic(self._topic)
-
-    def start(self, trial: Trial) -> Future[Run]:
-        future: Future[Run] = Future()
-        self._starts.forget(trial.id)
-        task = self._executor.submit(self._task, trial.id, self._encode(trial), pure=False)
-
-        def relay() -> None:
-            with contextlib.suppress(InvalidStateError):  # it was cancelled
-                try:
-                    future.set_result(self._run_of(task))
-                except BaseException as error:
-                    future.set_exception(error)
-            # At once, or Dask would run it again when the worker that holds its result goes.
-            if isinstance(task, distributed.Future):
-                task.release()  # type: ignore[no-untyped-call]
-
-        future.add_done_callback(lambda future: future.cancelled() and task.cancel())
-        # Dask has one thread for all callbacks, and a result that went with its worker takes a whole run to fetch.
-        task.add_done_callback(lambda _: threading.Thread(target=relay, daemon=True).start())
-        return future
-
-    def _run_of(self, task: Any) -> Run:
-        try:
-            run = task.result()
-        except CancelledError as error:
-            raise RunError("The Dask scheduler has stopped, or dropped its tasks. Start it, and run again.") from error
-        except LookupError as error:
-            if error.args[:1] != (_UNFIT,):
-                raise
-            self._retire(*error.args[1:])
-            raise Lost(had_started=False) from None
-        if run is None:
-            raise Lost
-        self._unfit.clear()
-        return run
-
-    def _retire(self, address: str, problem: str) -> None:
-        with self._lock:
-            if address not in self._retired:
-                self._unfit.add(address)
-                if len(self._unfit) >= _MOST_UNFIT:
-                    raise RunError(problem)
-                self._retired.add(address)
-                logger.warning("%s It is retired, and the run goes on.", problem)
-            self._client.retire_workers([address], close_workers=True)
-
-
-class _Starts:
-    """Dask moves the task of a worker that leaves in good order to another, without a word and without end."""
-
-    def __init__(self) -> None:
-        self._counts: Counter[int] = Counter()
-
-    def forget(self, id: int) -> None:
-        self._counts.pop(id, None)
-
-    def note(self, event: tuple[float, int]) -> None:
-        self._counts[id := event[1]] += 1
-        if self._counts[id] % _MANY_STARTS == 0:
-            logger.warning(
-                "Trial %d has started %d times, because its workers ended before it did. "
-                "If a run takes longer than a worker lives, raise the wall time and --lifetime.",
-                id,
-                self._counts[id],
-            )
-
-
-@contextlib.contextmanager
-def _sending() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        raise RunError(f"The Dask workers cannot take the job: {error}. Give each this Python and Dask.") from error
 
 
 def _connect(address: str) -> Any:

@@ -76,8 +76,7 @@ class Outpost:
 
 
 def _end_noted(note: Path) -> None:
-    """Call it with the slot's lock. A full disk or a kill may leave the note empty, and every process has that mark."""
+    """Call it with the slot's lock."""
     with contextlib.suppress(FileNotFoundError):
-        if marker := os.fsdecode(note.read_bytes()):
-            end_marked([marker])
+        end_marked([os.fsdecode(note.read_bytes())])
         note.unlink()

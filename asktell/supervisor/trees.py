@@ -48,7 +48,8 @@ class Tree:
 
 
 def end_marked(markers: Collection[str]) -> None:
-    _end(lambda: _with_descendants(pid for pid in psutil.pids() if _marker_of(pid) in markers))
+    wanted = set(markers) - {""}  # which every other process has
+    _end(lambda: _with_descendants(pid for pid in psutil.pids() if _marker_of(pid) in wanted))
 
 
 def end_orphans(folder: Path) -> None:

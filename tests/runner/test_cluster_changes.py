@@ -10,11 +10,12 @@ from concurrent.futures import Future
 
 import psutil
 import pytest
-from cli_kit import cli, is_running, optimizer, started, states, wait_for, write_config
+from cli_kit import PYTHON, cli, is_running, optimizer, started, states, wait_for, write_config
 
 import asktell as at
-from asktell.runner import cluster, outpost, workers
+from asktell.runner import outpost, tasks, workers
 from asktell.runner.workers import Threads, Workers
+from asktell.supervisor.trees import MARKER
 
 distributed = pytest.importorskip("distributed")
 
@@ -86,7 +87,7 @@ def finish(run, tmp_path, budget):
 def said(monkeypatch):
     """Warnings. The command line takes the logger's handlers for itself."""
     lines = []
-    monkeypatch.setattr(cluster.logger, "warning", lambda text, *values: lines.append(text % values))
+    monkeypatch.setattr(tasks.logger, "warning", lambda text, *values: lines.append(text % values))
     return lines
 
 
@@ -113,7 +114,7 @@ def test_it_says_what_it_waits_for_and_retires_a_worker_without_asktell(client, 
 
 
 def test_a_cluster_that_only_brings_workers_without_asktell_is_given_up(client, tmp_path, monkeypatch, said):
-    monkeypatch.setattr(cluster, "_MOST_UNFIT", 2)
+    monkeypatch.setattr(tasks, "_MOST_UNFIT", 2)
     run = function(client, tmp_path, 3)
     wait_for(lambda: said)
     with worker(client, tmp_path, WITHOUT_ASKTELL), worker(client, tmp_path, WITHOUT_ASKTELL):
@@ -170,14 +171,20 @@ def test_no_more_trials_than_were_asked_for_wait_on_a_cluster_that_may_grow(size
 
 
 def test_closing_ends_what_killed_workers_left_and_nothing_else(tmp_path, monkeypatch):
-    ended = []
-    monkeypatch.setattr(outpost, "end_marked", ended.extend)
+    markers = ["under way", "left", ""]  # a full disk leaves an empty note, and every other process has that marker
     monkeypatch.setattr(outpost, "unpacked", lambda parcel, folder: None)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     busy, closing = (outpost.Outpost("slots", b"", str(tmp_path)) for _ in range(2))
-    with busy._slot() as slot:
-        # An empty marker would stand for every process that is not a run.
-        for number, marker in {slot: "under way", 1: "left", 2: ""}.items():
-            (tmp_path / "slots" / f"{number}.marker").write_text(marker)
+    with busy._slot(), contextlib.ExitStack() as stack:
+        runs = []
+        for slot, marker in enumerate(markers):
+            (tmp_path / "slots" / f"{slot}.marker").write_text(marker)
+            sleeper = started(
+                *PYTHON, "-uc", "print(); input()", stdin=subprocess.PIPE, env=os.environ | {MARKER: marker}
+            )
+            runs.append(stack.enter_context(sleeper))
+            runs[-1].stdout.readline()
+        monkeypatch.setattr(psutil, "pids", lambda: [run.pid for run in runs])  # nothing else can come to harm
         closing.close()
-    assert ended == ["left"]
+        monkeypatch.undo()
+        assert [is_running(run.pid) for run in runs] == [True, False, True]
