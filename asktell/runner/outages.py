@@ -23,7 +23,7 @@ from asktell.runner.results import Run, RunError
 logger = logging.getLogger("asktell")
 
 # A streak is probed once it is this unlikely at the study's own rate of failures, which bounds the share of probes.
-_UNLIKELY = 0.02
+_UNLIKELY = 0.01
 _UNLIKELY_AT_END = 0.1  # no later run will show whether the last streak was an outage
 _SHORTEST, _LONGEST = 3, 20  # failures in a streak that is probed
 _MOST_PROBES = 6  # that must all fail, where a simulator also fails by chance
