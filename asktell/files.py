@@ -180,7 +180,7 @@ def cause_of(error: Exception) -> str:
 
 
 def in_units(size: int) -> str:
-    return f"{size / 2**30:.3g} GiB" if size >= 2**30 else f"{size / 2**20:.3g} MiB"
+    return f"{size / 2**30:.3g} GiB" if size >= 2**30 else f"{size / 2**20:.4g} MiB"
 
 
 def _sync_folder(folder: Path) -> None:

@@ -117,8 +117,9 @@ class Recorder:
         id = len(self._state.ledger)
         x = self.space.row(params, outside=outside)[None]
         outcomes = one_outcome(self.space, self.settings, value, stderr, gradient)
-        if seed is not None and whole_number(seed, "seed", least=1) > LARGEST_SEED:
-            raise AskTellError(f"A trial's seed lies from 1 to {LARGEST_SEED}, unlike {seed}. Leave it out.")
+        largest = self.settings.max_seed or LARGEST_SEED
+        if seed is not None and whole_number(seed, "seed", least=1) > largest:
+            raise AskTellError(f"A trial's seed lies from 1 to {largest}, unlike {seed}. Leave it out.")
         seeds = self._seeds(np.array([id])) if seed is None else np.array([int(seed)])
         self._state.commit(Added(x, seeds, outcomes, outside == "keep" and not self.space.contains(x)[0]))
         return trial_of(self._state, id)

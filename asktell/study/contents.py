@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Timed, Told
+from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Retried, Timed, Told
 from asktell.core.ledger import PENDING
 from asktell.core.snapshot import Snapshot
 from asktell.core.state import State
@@ -89,6 +89,8 @@ class Contents:
                 self.times[entry.ids, 1] = entry.time
                 self._hand_over(entry.ids, None)
                 notes.has_worked = notes.has_worked or not np.isnan(entry.outcomes.values).all()
+            case Retried():
+                self.times[entry.ids, 1] = np.nan
             case Released() | Retracted():
                 self._hand_over(entry.ids, None)
 

@@ -62,7 +62,8 @@ def split_numbers(sheet: Sheet, fractional: set[int], labels: set[int]) -> dict[
     errors = {}
     for position in positions:
         numbers = [(line, cells) for line, cells in rows if is_number(cell_at(cells, position))]
-        if not _is_unusual(position, len(numbers), [cells for _, cells in rows]):
+        is_numeric = any(line not in pairs for line, _ in numbers)
+        if not _is_unusual(position, len(numbers), is_numeric, [cells for _, cells in rows]):
             continue
         for line, cells in numbers:
             at = next((at for at in pairs.get(line, ()) if at < position and _fits_if_joined(cells, at, full)), None)
@@ -88,11 +89,14 @@ def _is_text(cell: str) -> bool:
     return not (is_blank(cell) or is_error(cell) or is_number(cell))
 
 
-def _is_unusual(position: int, numbers: int, rows: list[list[str]]) -> bool:
-    """Whether numbers are out of place in a column: a row has text there or ends before it, or half are empty."""
+def _is_unusual(position: int, numbers: int, is_numeric: bool, rows: list[list[str]]) -> bool:
+    """Whether numbers are out of place in a column: a row has text there or ends before it, or half are empty.
+
+    Empty cells do not count if the column `is_numeric`: a row that has only one reading has a number there.
+    """
     if numbers == len(rows):
         return False
     if any(len(cells) <= position for cells in rows):
         return True
     column = [cells[position] for cells in rows]
-    return any(map(_is_text, column)) or sum(not cell.strip() for cell in column) >= numbers
+    return any(map(_is_text, column)) or (not is_numeric and sum(not cell.strip() for cell in column) >= numbers)

@@ -114,6 +114,14 @@ def test_a_max_seed_that_limits_nothing_changes_nothing():
     assert "max_seed" not in make().to_json()
 
 
+def test_an_added_seed_obeys_max_seed():
+    run = make(max_seed=99)
+    point = run.ask(1)[0].params
+    assert run.add(point, 1.0, seed=99).seed == 99
+    with pytest.raises(at.AskTellError, match="from 1 to 99, unlike 100"):
+        run.add(point, 1.0, seed=100)
+
+
 @pytest.mark.parametrize("wrong", [0, -5, 1.5, "big", True])
 def test_a_wrong_max_seed_is_named(wrong):
     with pytest.raises(at.AskTellError, match="max_seed"):

@@ -201,6 +201,7 @@ def test_a_comma_inside_a_number_is_not_taken_for_a_separator(costs, text):
     "text",
     [
         "x,cost,wait\n1,10,4\n2,12,5\n3,13,\n",
+        "x,cost,wait\n1.5,10.5,4\n2,12,5\n3,13,\n4,14,\n",
         "x,cost,wait\n1,10,#DIV/0!\n2,12,5\n",
         "x,cost,wait\n1,,\n2,12,5\n3,failed,\n",
         "x;cost;wait\n1;10;\n2;12;5\n",

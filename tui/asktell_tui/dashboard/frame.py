@@ -5,11 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from asktell.algorithms.table import optimizer_over
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, FAILED, PENDING
+from asktell.core.ledger import COMPLETE, PENDING
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Progress
 from asktell.core.state import State
@@ -25,8 +23,6 @@ class Frame:
 
     def __init__(self, state: State, times: Floats) -> None:
         self.state, self.times = state.copy(), times.copy()
-        # A retried trial still has the time of its failure.
-        self.times[np.isnan(state.ledger.value) & (state.ledger.state != FAILED), 1] = np.nan
         self.history = self.state.history
         self.outline = outline(self.history)
 
