@@ -37,6 +37,7 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
     plugin, prepare = _for_workers(name, packed(program))
     client = _connect(address)
 
+    @functools.cache  # once, or the scheduler logs an error
     def remove(name: str) -> None:
         with contextlib.suppress(Exception):  # it is gone already, or the scheduler is
             client.unregister_worker_plugin(name)
