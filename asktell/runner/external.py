@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import os
+import threading
 import zlib
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from asktell.core import answers, codec
 from asktell.core.ledger import COMPLETE
@@ -25,34 +27,37 @@ from asktell.runner.program import Place, Program
 from asktell.runner.results import Run
 from asktell.runner.workers import Threads, Workers
 from asktell.study import Study, layout
+from asktell.supervisor.messages import Ended, Job
 
 
 def local_workers(program: Program, study: Study, workers: int | None) -> Workers:
     size = workers or 1
-    processes, threads, slots = Processes(), Threads(size), deque(range(size))
+    processes, turns, slots = Processes(), threading.Semaphore(size), deque(range(size))
     with study._reading() as contents:
         created, seconds = contents.notes.created, contents.state.ledger.seconds
         # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
         patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
 
-    def run_in(slot: int, trial: Trial) -> Run:
+    def start(job: Job) -> Ended:
+        """Only the program holds a slot, so that a trial in line has its folder ready when its turn comes."""
+        with turns:
+            slot = slots.popleft()
+            try:
+                return processes.run(replace(job, slot=slot))
+            finally:
+                slots.append(slot)
+
+    def run(trial: Trial) -> Run:
         if is_probe(trial):
-            return _probe(program, trial, Place(layout.probe_folder(study.folder), slot, processes.run))
+            return _probe(program, trial, Place(layout.probe_folder(study.folder), start))
         folder = layout.run_folder(study.folder, trial.id)
         key = f"{created} {trial.id} {zlib.crc32(codec.encode(program.simulator))}"
         orphan = orphans.collect(folder, key, patience, lambda: processes.is_stopped)
         if orphan is not None and (collected := program.result(orphan, folder)).succeeded:
             return collected
-        return program.run(trial, Place(folder, slot, processes.run, key))
+        return program.run(trial, Place(folder, start, key))
 
-    def run(trial: Trial) -> Run:
-        slot = slots.popleft()  # there is one for each thread that has its turn
-        try:
-            return run_in(slot, trial)
-        finally:
-            slots.append(slot)
-
-    return Workers(lambda trial: threads.submit(run, trial), lambda: size, stop=processes.stop)
+    return Workers(lambda trial: Threads(1).submit(run, trial), lambda: size, stop=processes.stop)
 
 
 def run_program(study: Study, program: Program, workers: Workers, on_turn: Callable[[], None] = lambda: None) -> None:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from msgspec.structs import replace
 
 from asktell.core import codec
 from asktell.core.trials import Trial
@@ -34,8 +35,7 @@ class Outpost:
         trial = codec.decode(encoded_trial, Trial)
         folder = Path(tempfile.mkdtemp(dir=self._folder), str(trial.id))
         try:
-            with self._slot() as slot:
-                run = self._program.run(trial, Place(folder, slot, self._start))
+            run = self._program.run(trial, Place(folder, self._start))
             return dataclasses.replace(run, log=(folder / layout.LOG).read_bytes())
         finally:
             with contextlib.suppress(OSError):
@@ -51,14 +51,14 @@ class Outpost:
 
     def _start(self, job: Job) -> Ended:
         """A killed worker frees its slot at once, whereas its run may take a moment to end, or have no supervisor."""
-        note = self._slots / f"{job.slot}.marker"
-        _end_noted(note)
-        with writing(note):
-            note.write_bytes(os.fsencode(job.marker))
-        try:
-            return self._processes.run(job)
-        finally:
-            note.unlink(missing_ok=True)
+        with self._slot() as slot:
+            _end_noted(note := self._slots / f"{slot}.marker")
+            with writing(note):
+                note.write_bytes(os.fsencode(job.marker))
+            try:
+                return self._processes.run(replace(job, slot=slot))
+            finally:
+                note.unlink(missing_ok=True)
 
     @contextlib.contextmanager
     def _slot(self) -> Iterator[int]:

@@ -40,8 +40,7 @@ class Place:
     """Where a trial runs."""
 
     folder: Path
-    slot: int
-    start: Callable[[Job], Ended]
+    start: Callable[[Job], Ended]  # once a slot is free
     key: str | None = None  # see `Job`
 
 
@@ -129,8 +128,7 @@ class Program:
             folder=str(place.folder),
             log=str(place.folder / layout.LOG),
             heading=f"[asktell] {joined(command)}\n".encode(errors="backslashreplace"),
-            env={"ASKTELL_ID": str(trial.id), "ASKTELL_SEED": str(trial.seed), "ASKTELL_WORKER": str(place.slot)},
-            slot=place.slot,
+            env={"ASKTELL_ID": str(trial.id), "ASKTELL_SEED": str(trial.seed)},
             timeout=self.simulator.timeout,
             exit_codes=self.simulator.exit_codes or (0,),
             fail_if=rule.pattern if rule is not None and rule.file is None else None,

@@ -64,7 +64,7 @@ class Child:
     def _wait(self, process: subprocess.Popen[bytes], began: float) -> bool:
         """False if its time ran out."""
         while (left := (self.job.timeout or math.inf) - (age := time.monotonic() - began)) > 0:
-            if self._wake.wait(min(left, max(_FIRST_LOOK, age / 8))):
+            if self._wake.wait(min(left, max(_FIRST_LOOK, age / 4))):
                 return True
             self._look_at(process)
         return False
@@ -96,7 +96,7 @@ def _start(job: Job) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
             job.command,
             cwd=job.folder,
-            env={**os.environ, **job.env, "PWD": job.folder, MARKER: job.marker},
+            env={**os.environ, **job.env, "ASKTELL_WORKER": str(job.slot), "PWD": job.folder, MARKER: job.marker},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

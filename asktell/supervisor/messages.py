@@ -21,7 +21,7 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     log: str
     heading: bytes  # of the log
     env: dict[str, str]  # in addition to the supervisor's own
-    slot: int
+    slot: int = 0  # ASKTELL_WORKER
     timeout: float | None
     exit_codes: tuple[int, ...]
     fail_if: str | None

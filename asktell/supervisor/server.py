@@ -25,7 +25,7 @@ class Supervisor:
         self._replies, self._delays = replies, Delays()
         self._stopped, self._changed = threading.Event(), threading.Condition()
         self._running: set[Child] = set()
-        # By slot. The runner has stored a result before it uses the slot again, and may be killed until then.
+        # By slot. The runner may be killed between hearing a result and storing it.
         self._latest: dict[int, tuple[Child, Ended]] = {}
         self._is_orphaned = self._catches_signals = False
 
@@ -47,7 +47,6 @@ class Supervisor:
     def _start(self, job: Job) -> None:
         with self._changed:
             if not self._stopped.is_set():
-                self._latest.pop(job.slot, None)
                 self._running.add(child := Child(job, self._catches_signals))
                 threading.Thread(target=self._attend, args=[child]).start()
 
