@@ -56,6 +56,7 @@ class Outages:
         self._clock = 0
         self._starts: dict[int, int] = {}  # of the runs under way, by id
         self._worked_at = 0  # the latest start of a run that succeeded
+        self._cleared_at = 0  # when an outage last excused the failures; a run begun by then may have met it too
         self._probe_start: int | None = None  # while one is under way
         self._repeats_failure = self._was_probed = False
         self._failed_probes = self._false_alarms = 0
@@ -85,7 +86,10 @@ class Outages:
     def ended(self, trial: Trial, run: Run) -> None:
         start = self._starts.pop(trial.id, 0)
         if not run.succeeded:
-            self._suspects[trial.id] = _Failure(trial, start, self._tick())
+            if 0 < start <= self._cleared_at:
+                self._acquit([trial])
+            else:
+                self._suspects[trial.id] = _Failure(trial, start, self._tick())
             return
         self._successes += 1
         if start:  # and not collected from an earlier runner
@@ -117,8 +121,8 @@ class Outages:
             return
         if self._repeats_failure:
             if run.succeeded:
-                self._acquit(self._doubtful)
                 self._failures -= len(self._doubtful)
+                self._acquit_all()
             self._doubtful = []
         elif run.succeeded:
             if self.is_down:
@@ -133,12 +137,8 @@ class Outages:
 
     def take_blameless(self, is_end: bool = False) -> list[int]:
         """The failed trials to offer again: those of an outage, or at the end those whose probe has not decided."""
-        if self.is_down or (is_end and self._was_probed):
-            self._acquit([failure.trial for failure in self._suspects.values()])
-            self._suspects = {}
-        if self.is_down or is_end:
-            self._acquit(self._doubtful)
-            self._doubtful = []
+        if self.is_down or (is_end and (self._was_probed or self._doubtful)):
+            self._acquit_all()
         ids, self._blameless = self._blameless, []
         return ids
 
@@ -168,15 +168,18 @@ class Outages:
     def _works_since(self, start: int) -> None:
         if start <= self._worked_at:
             return
-        inherited = sum(not failure.start for failure in self._suspects.values())
-        was_unlikely = self._was_probed or self._streak() + inherited >= self._limit()
-        ended = [self._suspects.pop(id).trial for id, failure in list(self._suspects.items()) if failure.end < start]
         if self._failed_probes:
-            self._acquit(ended)
-        else:
-            self._failures += len(ended)
-            self._doubtful += ended if was_unlikely else []
+            self._acquit_all()
+        inherited = sum(not failure.start for failure in self._suspects.values())
+        is_doubted = self._doubtful or self._was_probed or self._streak() + inherited >= self._limit()
+        ended = [self._suspects.pop(id).trial for id, failure in list(self._suspects.items()) if failure.end < start]
+        self._failures += len(ended)
+        self._doubtful += ended if is_doubted else []
         self._worked_at, self._failed_probes, self._was_probed = start, 0, False
+
+    def _acquit_all(self) -> None:
+        self._acquit([*self._doubtful, *(failure.trial for failure in self._suspects.values())])
+        self._doubtful, self._suspects, self._cleared_at = [], {}, self._clock
 
     def _acquit(self, trials: list[Trial]) -> None:
         ids = [trial.id for trial in trials if self._retries[trial.id] < _MOST_RETRIES]

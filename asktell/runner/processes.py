@@ -56,7 +56,7 @@ class _Connection:
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _SUPERVISOR, *map(os.path.abspath, sys.path)],
+            [sys.executable, "-c", _SUPERVISOR, *map(os.path.abspath, sys.path)],
             cwd=Path(sys.executable).anchor,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
