@@ -15,7 +15,7 @@ from asktell.core.outcomes import failures, is_several, many_outcomes, one_outco
 from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
 from asktell.core.state import State
-from asktell.core.streams import LARGEST_SEED, trial_seeds
+from asktell.core.streams import trial_seeds
 from asktell.core.trials import Batch, Trial, trial_of
 from asktell.errors import AskTellError, ConflictError, brief
 from asktell.space import Outside, Space
@@ -117,7 +117,7 @@ class Recorder:
         id = len(self._state.ledger)
         x = self.space.row(params, outside=outside)[None]
         outcomes = one_outcome(self.space, self.settings, value, stderr, gradient)
-        largest = self.settings.max_seed or LARGEST_SEED
+        largest = self.settings.largest_seed
         if seed is not None and whole_number(seed, "seed", least=1) > largest:
             raise AskTellError(f"A trial's seed lies from 1 to {largest}, unlike {seed}. Leave it out.")
         seeds = self._seeds(np.array([id])) if seed is None else np.array([int(seed)])

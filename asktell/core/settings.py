@@ -73,6 +73,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             raise AskTellError("With require, results are dicts of outputs. Name the one to optimize with objective.")
 
     @property
+    def largest_seed(self) -> int:
+        return self.max_seed or LARGEST_SEED
+
+    @property
     def sign(self) -> float:
         """The factor that turns the objective into one to maximize, and back."""
         return 1.0 if self.direction == "maximize" else -1.0

@@ -68,8 +68,8 @@ def _summary(optimizer: Optimizer[Any, Any]) -> str:
 
 def _runs(state: State) -> Html | None:
     facts = [] if (times := wording.run_times(state)) is None else [f"A run took {times}"]
-    if outside := wording.outside_count(state):
-        facts.append(f"{counted(outside, 'result')} outside the space, which cannot be the answer")
+    if outside := wording.outside_results(state):
+        facts.append(outside)
     return element("p", " · ".join(facts)) if facts else None
 
 

@@ -96,6 +96,11 @@ def outside_count(state: State) -> int:
     return int(np.count_nonzero(~state.ledger.inside & (state.ledger.state == COMPLETE)))
 
 
+def outside_results(state: State) -> str | None:
+    count = outside_count(state)
+    return f"{counted(count, 'result')} outside the space, which cannot be the answer" if count else None
+
+
 def can_retry(state: State) -> bool:
     return bool((state.ledger.inside & (state.ledger.state == FAILED)).any())
 

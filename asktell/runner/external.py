@@ -31,7 +31,7 @@ from asktell.supervisor.messages import Ended, Job
 
 
 def local_workers(program: Program, study: Study, workers: int | None) -> Workers:
-    size = workers or 1
+    size, checksum = workers or 1, zlib.crc32(codec.encode(program.simulator))
     processes, turns, slots = Processes(), threading.Semaphore(size), deque(range(size))
     with study._reading() as contents:
         created, seconds = contents.notes.created, contents.state.ledger.seconds
@@ -51,7 +51,7 @@ def local_workers(program: Program, study: Study, workers: int | None) -> Worker
         if is_probe(trial):
             return _probe(program, trial, Place(layout.probe_folder(study.folder), start))
         folder = layout.run_folder(study.folder, trial.id)
-        key = f"{created} {trial.id} {zlib.crc32(codec.encode(program.simulator))}"
+        key = f"{created} {trial.id} {checksum}"
         orphan = orphans.collect(folder, key, patience, lambda: processes.is_stopped)
         if orphan is not None and (collected := program.result(orphan, folder)).succeeded:
             return collected

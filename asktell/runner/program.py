@@ -15,7 +15,6 @@ import numpy as np
 from asktell import limits
 from asktell.core.events import Timing
 from asktell.core.settings import Settings
-from asktell.core.streams import LARGEST_SEED
 from asktell.core.trials import Trial
 from asktell.errors import brief
 from asktell.files import cause_of, decode, writing
@@ -97,7 +96,7 @@ class Program:
             name: list(parameter.choices) if isinstance(parameter, Choice) else [point[name] for point in points]
             for name, parameter in self.space.parameters.items()
         }
-        tried |= {"id": [(self.settings.budget or 1) - 1], "seed": [self.settings.max_seed or LARGEST_SEED]}
+        tried |= {"id": [(self.settings.budget or 1) - 1], "seed": [self.settings.largest_seed]}
         for name, spec in sorted(self._placeholders(self.texts())):
             for value in tried[name]:
                 written(name, value, spec)

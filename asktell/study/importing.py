@@ -15,7 +15,7 @@ from asktell.core.events import Added, Outcomes
 from asktell.core.ledger import ADDED, PENDING
 from asktell.core.recorder import Recorder
 from asktell.core.state import State
-from asktell.core.streams import LARGEST_SEED, trial_seeds
+from asktell.core.streams import trial_seeds
 from asktell.errors import AskTellError, ConflictError, brief, listed
 from asktell.files import StrPath
 from asktell.space import Choice, Outside
@@ -183,7 +183,7 @@ class _Adder:
             return "incomplete"
         x = state.space.row(row.params, outside=self._outside)
         # A retry or a shared seed would hand a larger one to a simulator that cannot take it.
-        seed = row.seed if (row.seed or 0) <= (state.settings.max_seed or LARGEST_SEED) else None
+        seed = row.seed if (row.seed or 0) <= state.settings.largest_seed else None
         key = (_key(x, float(row.outcomes.values[0])), seed)
         if self._unmatched[key] > 0:
             self._unmatched[key] -= 1

@@ -28,8 +28,10 @@ class Delays:
 
     def after(self, seconds: float, is_suspect: bool) -> float:
         """How long to wait for a signal after a run that took so long."""
-        if seconds >= _LONG_RUN or not is_suspect:
-            return _DELAY if seconds >= _LONG_RUN else 0.0
+        if seconds >= _LONG_RUN:
+            return _DELAY
+        if not is_suspect:
+            return 0.0
         with self._lock:
             is_usual = self._shortest / _UNUSUAL <= seconds <= self._longest * _UNUSUAL
             self._shortest, self._longest = min(self._shortest, seconds), max(self._longest, seconds)

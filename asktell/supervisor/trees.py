@@ -66,7 +66,7 @@ def _end(find: Callable[[], set[psutil.Process]]) -> None:
     """Ask, then insist, and look again each time, because a dying process may start another."""
     known: set[psutil.Process] = set()
     start = time.monotonic()
-    while living := set(filter(_lives, known | find())):
+    while living := set(filter(lives, known | find())):
         if (waited := time.monotonic() - start) > _PATIENCE:
             return
         for process in living if waited > _GRACE else living - known:
@@ -101,14 +101,14 @@ def _marker_of(pid: int) -> str:
 
 def _lives_since(older: int, younger: int) -> bool:
     """A process that began later has only been given the same pid, as Windows soon does."""
+    process = _process(older)
     with contextlib.suppress(psutil.Error):
-        return (
-            _lives(process := psutil.Process(older)) and process.create_time() <= psutil.Process(younger).create_time()
-        )
-    return _lives(_process(older))
+        if process is not None and process.create_time() > psutil.Process(younger).create_time():
+            return False
+    return lives(process)
 
 
-def _lives(process: psutil.Process | None) -> bool:
+def lives(process: psutil.Process | None) -> bool:
     try:
         return process is not None and process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:

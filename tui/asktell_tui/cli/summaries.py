@@ -13,7 +13,7 @@ from asktell.core.progress import Best
 from asktell.core.state import State
 from asktell.errors import named_trials
 from asktell.report import wording
-from asktell.report.text import answer_numbers, counted, number, printable
+from asktell.report.text import answer_numbers, number, printable
 from asktell.study import Reader
 from asktell.study.columns import spelt
 from asktell_tui.cli.common import typed
@@ -83,8 +83,8 @@ def _trial_rows(reader: Reader) -> list[Row]:
     state, rows = reader.require_state(), list[Row]()
     if wording.can_retry(state) and reader.path.is_dir():
         rows.append(("retry", f"if the cause of the failures has passed: {printable(typed('retry', reader.path))}"))
-    if outside := wording.outside_count(state):
-        rows.append(("outside", f"{counted(outside, 'result')} outside the space, which cannot be the answer"))
+    if outside := wording.outside_results(state):
+        rows.append(("outside", outside))
     if times := wording.run_times(state):
         rows.append(("a run", times))
     if state.settings.max_seed:

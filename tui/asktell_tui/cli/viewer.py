@@ -90,12 +90,11 @@ def _terminal_modes(modes: Any = None) -> Any:
 def _show(folder: str, ended: str, notice: str, pid: str) -> None:
     import psutil
 
+    from asktell.supervisor.trees import lives
     from asktell_tui.dashboard import Run, watch
 
     def how_it_ended() -> str | None:
-        if (
-            not runner.is_running() or runner.status() == psutil.STATUS_ZOMBIE
-        ):  # it was killed, and the shell wants its terminal back
+        if not lives(runner):  # it was killed, and the shell wants its terminal back
             signal.raise_signal(signal.SIGTERM)
         return "" if Path(ended).exists() else None
 

@@ -61,7 +61,7 @@ class Follower:
         if changed:
             self._frame = Frame(contents.state, contents.times)
             self._pace = (
-                self._pace_of_saves(contents, self._frame) if path.is_file() else pace_of_trials(self._frame.times)
+                self._pace_of_saves(contents, self._frame) if path.is_file() else pace_of_trials(contents.times)
             )
         standing = standing_of(contents, path, self._pace, now)
         if run_has_ended and standing.phase != "done":
