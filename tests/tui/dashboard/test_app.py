@@ -5,6 +5,8 @@ from unittest import mock
 import pytest
 from picture_kit import CASES, bowl, save, small_run
 from pilot_kit import modelled_as, piloted, watching
+from textual import events
+from textual.widgets import TabbedContent
 
 import asktell as at
 from asktell.algorithms.table import ALGORITHMS
@@ -117,6 +119,18 @@ async def test_a_wide_table_scrolls_to_its_last_column_and_keeps_its_first(tmp_p
             await viewer.settle()
         assert re.search(r"▲ id ….* x50  seed", viewer.text)
         assert "x50" not in await viewer.press("left")
+
+
+@piloted
+@pytest.mark.parametrize(("keys", "shown"), [("41", "Overview"), ("3124", "Model"), ("43", "Trials")])
+async def test_of_keys_that_come_at_once_the_last_chooses_the_tab(tmp_path, keys, shown):
+    async with watching(save(small_run("random"), tmp_path / "s")) as viewer:
+        for key in keys:
+            viewer.app.post_message(events.Key(key, key))
+        await viewer.settle()
+        pane = viewer.app.query_one(TabbedContent).active_pane
+        assert type(pane.children[0]).__name__ == shown
+        assert pane in viewer.app.focused.ancestors
 
 
 @piloted

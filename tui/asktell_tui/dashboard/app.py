@@ -113,6 +113,8 @@ class Dashboard(App[None]):
 
     def on_mount(self) -> None:
         self.query_one("Tabs").can_focus = False
+        # Focus arrives late, and would bring its own tab back after a key has chosen the next.
+        self._tabs.disable_messages(TabPane.Focused)
         self._show()
         threading.Thread(target=self._follow, name="asktell follower", daemon=True).start()
 
@@ -148,7 +150,7 @@ class Dashboard(App[None]):
 
     def action_tab(self, number: int) -> None:
         if number <= self._tabs.tab_count:
-            self.set_focus(None)  # a focused widget would pull its own tab back into view
+            self.set_focus(None)  # the keys must not stay with a tab that is out of sight
             self._tabs.active = f"tab-{number}"
             self._show()
 
