@@ -69,6 +69,10 @@ def stored(folder):
     return (Path(folder) / "journal.jsonl").read_bytes()
 
 
+def format_of(folder):
+    return strict_json(stored(folder).splitlines()[0])["format"]
+
+
 def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (found := condition()):

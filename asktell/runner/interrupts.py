@@ -9,6 +9,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from asktell.supervisor.signals import INTERRUPTING
+
 
 class Interrupts:
     """Inside `caught`, a signal raises KeyboardInterrupt at once within `allowed`, and otherwise on entering it."""
@@ -57,7 +59,7 @@ def _ours() -> list[signal.Signals]:
     """The signals that the application has not claimed. A SIGHUP that nohup ignores stays ignored."""
     if threading.current_thread() is not threading.main_thread():
         return []
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    numbers = [number for number in INTERRUPTING if number != signal.SIGINT]
     unclaimed = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
     if signal.getsignal(signal.SIGINT) in (signal.default_int_handler, signal.SIG_IGN, signal.SIG_DFL):
         unclaimed.append(signal.SIGINT)

@@ -9,7 +9,7 @@ import time
 
 import pytest
 import yaml
-from cli_kit import PYTHON, WINDOWS, cli, optimizer, states, stored, write_config
+from cli_kit import PYTHON, WINDOWS, cli, format_of, optimizer, states, stored, write_config
 
 import asktell as at
 from asktell.runner.templates import fill
@@ -25,10 +25,6 @@ def study(tmp_path):
 
 def trials_of(study):
     return at.Study.open(study).trials
-
-
-def format_of(study):
-    return json.loads(stored(study).splitlines()[0])["format"]
 
 
 def test_exit_codes_say_what_is_a_success(tmp_path, study):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_kit import PROCESSES, not_on_windows, optimizer, stored, strict_json
+from cli_kit import PROCESSES, format_of, not_on_windows, optimizer, stored, strict_json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -180,10 +180,6 @@ def test_the_index_hides_no_damage(tmp_path, indexed):
     (tmp_path / "journal.jsonl").write_bytes(stored(tmp_path).replace(b'"values":[0.5]', b'"values":[0.6]'))
     with pytest.raises(at.AskTellError, match="line 4:"):
         at.Study.open(tmp_path)
-
-
-def format_of(folder):
-    return strict_json(stored(folder).splitlines()[0])["format"]
 
 
 def test_the_format_rises_only_when_it_must_and_every_reader_follows(tmp_path, indexed):
