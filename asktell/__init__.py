@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from asktell.algorithms.gps import GPS as GPS
     from asktell.algorithms.gps_c import GPSC as GPSC
     from asktell.algorithms.random_search import RandomSearch as RandomSearch
+    from asktell.algorithms.registry import create as create
+    from asktell.algorithms.registry import from_json as from_json
+    from asktell.algorithms.registry import load as load
     from asktell.algorithms.sa import SA as SA
     from asktell.algorithms.sawgp import SAwGP as SAwGP
     from asktell.algorithms.sawgp import SAwGPSimple as SAwGPSimple
     from asktell.algorithms.spsa import SPSA as SPSA
-    from asktell.algorithms.table import create as create
-    from asktell.algorithms.table import from_json as from_json
-    from asktell.algorithms.table import load as load
     from asktell.core.optimizer import Optimizer as Optimizer
     from asktell.core.progress import Best as Best
     from asktell.core.progress import Progress as Progress
@@ -60,7 +60,7 @@ _NAMES = {
     "algorithms.sa": ["SA"],
     "algorithms.sawgp": ["SAwGP", "SAwGPSimple"],
     "algorithms.spsa": ["SPSA"],
-    "algorithms.table": ["create", "from_json", "load"],
+    "algorithms.registry": ["create", "from_json", "load"],
     "core.optimizer": ["Optimizer"],
     "core.progress": ["Best", "Progress", "Status"],
     "core.stopping": ["Stop"],

@@ -20,3 +20,4 @@ LOG_BYTES = 2**22  # kept of what a run prints: the start and the end
 OUTPUTS = 1_000  # named numbers in one result
 TRAVELLING_BYTES = 2**28  # input files sent to a cluster
 WORKERS = 10_000
+RESULT = 1e300  # an algorithm sees none larger, so that a simulator's "largest double" overflows no sum

@@ -11,7 +11,7 @@ from asktell.core.events import Asked, Outcomes, Told
 from asktell.core.method import Estimate
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 
 SAVED = 1_700_000_000.0
 HOSTILE = "[red]<script>\x1b[2J$_$"
@@ -56,7 +56,7 @@ def bowl(parameters=SHOP, count=60, offset=500.0, scale=100.0, failed=lambda id:
     reason, feasibility = settings.pop("reason", "exit code 1: the solver diverged"), settings.pop("feasibility", None)
     space = at.Space(parameters, settings.pop("constraints", ()))
     settings = {"budget": 100, "objective": "cost", "stop": at.Stop(delta4=0.002 * scale or None)} | settings
-    state = State(space, Settings(algorithm="bowl", direction="minimize", seed=1, **settings))
+    state = OptimizerState(space, Settings(algorithm="bowl", direction="minimize", seed=1, **settings))
     optimizer = type("Bowl", (Bowl,), {"offset": offset, "scale": scale})._over(state)
     for id, (*draw, noise) in enumerate(spread_evenly(count, space.dim + 1)):
         u = 0.37 + (np.array([draw]) - 0.37) / (1 + (id / 25) ** 2)
@@ -64,7 +64,7 @@ def bowl(parameters=SHOP, count=60, offset=500.0, scale=100.0, failed=lambda id:
         outputs = {"service": np.array([0.8 + 0.25 * noise])} if feasibility is not None else {}
         state.apply(Asked(space.cube.from_unit(u), np.array([1000 + id])))
         state.apply(Told(np.array([id]), Outcomes(np.array([value]), outputs=outputs, reason=reason)))
-        if (id % 5 == 4 or id == count - 1) and np.isfinite(state.ledger.value).any():
+        if (id % 5 == 4 or id == count - 1) and np.isfinite(state.table.value).any():
             state.apply(Asked(progress=_row(optimizer, id + 1, feasibility)))
     return optimizer
 

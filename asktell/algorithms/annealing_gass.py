@@ -90,7 +90,7 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
 
     def _values_at(self, ids: Ints, sample: Sample) -> Floats:
         """Ĥ in this sample at the points of some trials."""
-        x = self._state.ledger.x
+        x = self._state.table.x
         known = {
             x[id].tobytes(): h for id, h in zip(sample.ids.tolist(), sample.h.tolist(), strict=True) if h > -np.inf
         }
@@ -140,4 +140,4 @@ class AnnealingGASS(PopulationMethod[AnnealingGASSOptions, AnnealingGASSRecord])
         return 1 if self.settings.deterministic else 2
 
     def _places(self, ids: Ints) -> Floats:
-        return self.space.cube.to_unit(self._state.ledger.x[ids])
+        return self.space.cube.to_unit(self._state.table.x[ids])

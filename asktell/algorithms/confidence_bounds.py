@@ -11,8 +11,8 @@ from msgspec import Meta
 
 from asktell.algorithms.process import Fitted, ProcessMethod, ProcessOptions, ProcessRecord
 from asktell.arrays import Bools, Floats, Rng
-from asktell.core.ledger import ASKED
 from asktell.core.method import Count, Estimate, Positive
+from asktell.core.table import ASKED
 from asktell.models.argmax import argmax
 from asktell.models.pending import PendingDeviation
 from asktell.space import Space
@@ -84,7 +84,7 @@ class BoundsMethod(ProcessMethod[BoundsOptionsT]):
         values[self._results().ids] = self._results().y
         values[self._screened().results.ids] = fitted.process.fitted()
         gaps = np.maximum(self.settings.sign * optimum - values, 0)
-        chosen = (self._state.ledger.origin == ASKED) & (np.arange(len(gaps)) >= self._design_size)
+        chosen = (self._state.table.origin == ASKED) & (np.arange(len(gaps)) >= self._design_size)
         batch, full = cumulative_regrets(gaps[chosen], self._batch)
         return dataclasses.replace(answer, measures={"batch_regret": batch, "full_regret": full})
 

@@ -14,7 +14,7 @@ import numpy as np
 from asktell.algorithms.confidence_bounds import Beta, BoundsMethod, BoundsOptions
 from asktell.algorithms.process import Fitted
 from asktell.arrays import Floats
-from asktell.core.ledger import PENDING
+from asktell.core.table import PENDING
 
 
 class GPBUCBOptions(BoundsOptions, frozen=True):

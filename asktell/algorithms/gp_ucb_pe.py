@@ -18,7 +18,7 @@ import numpy as np
 from asktell.algorithms.confidence_bounds import Beta, Bounds, BoundsMethod, BoundsOptions
 from asktell.algorithms.process import Fitted
 from asktell.arrays import Bools, Floats
-from asktell.core.ledger import PENDING
+from asktell.core.table import PENDING
 from asktell.models.gp import GaussianProcess
 
 _ALIKE = 0.9  # the posterior correlation above which two runs would tell much the same

@@ -21,10 +21,10 @@ from scipy.special import stdtrit
 from asktell import limits
 from asktell.algorithms.modelling import ModelMethod
 from asktell.arrays import Floats
-from asktell.core.ledger import ASKED
 from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
+from asktell.core.table import ASKED
 from asktell.errors import AskTellError
 from asktell.models.failures import FailureMap
 from asktell.models.inverse_distance import InverseDistance
@@ -147,7 +147,7 @@ class GPS(ModelMethod[GPSOptions, GPSRecord]):
         return estimate_deltas(model, model.level, self.space, model.incumbent[None], rng, log_usability=usability)
 
     def _unasked(self, record: GPSRecord) -> Floats:
-        asked = np.count_nonzero(self._state.ledger.origin[record.first :] == ASKED)
+        asked = np.count_nonzero(self._state.table.origin[record.first :] == ASKED)
         return np.repeat(np.reshape(record.points, (-1, self.space.dim)), record.replications, axis=0)[asked:]
 
     def _planned(self, record: GPSRecord) -> GPSRecord:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from asktell.arrays import Floats, Rng
-from asktell.space.region import Region
+from asktell.space.regions.region import Region
 
 Gradient = Literal["central", "simultaneous", "told"]
 

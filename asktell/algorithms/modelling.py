@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.ledger import FAILED
 from asktell.core.method import OptionsT, RecordT, Results
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import Settings
+from asktell.core.table import FAILED
 from asktell.errors import AskTellError
 from asktell.models.failures import FailureMap
 from asktell.models.gp import GaussianProcess

@@ -1,6 +1,6 @@
 """What the population methods share: draw Nₖ candidates, run each Mₖ times, and update once their results are in.
 
-A trial's place in its population follows from the ledger, so asks of any size give the same points and leave the
+A trial's place in its population follows from the table, so asks of any size give the same points and leave the
 record alone. Workers need not idle: once a population is out, further asks draw more from the same distribution,
 and results that miss an update join the next one.
 
@@ -22,8 +22,9 @@ from asktell import limits
 from asktell.algorithms.schedules import PopulationOptionsT, PopulationRecordT, ScheduledMethod
 from asktell.arrays import Floats, Ints, Rng
 from asktell.core.answers import sample_mean
-from asktell.core.ledger import ASKED, COMPLETE, CONFIRMING, FAILED, PENDING
+from asktell.core.budget import left_to_search
 from asktell.core.method import LARGEST_RESULT, Estimate, Proposal, Results
+from asktell.core.table import ASKED, COMPLETE, CONFIRMING, FAILED, PENDING
 
 _NORMAL_QUARTILE = 0.6745
 
@@ -77,10 +78,10 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
         return ids.ndim == 1 and bool(((ids >= 0) & (ids < self._next_id)).all())
 
     def _learn(self, record: PopulationRecordT) -> PopulationRecordT | None:
-        ledger, centre = self._state.ledger, self._own(record)[: record.centred]
+        table, centre = self._state.table, self._own(record)[: record.centred]
         ids = np.concatenate([record.late, np.delete(np.arange(record.first, self._next_id), centre - record.first)])
-        ids = ids[ledger.inside[ids] & (ledger.origin[ids] != CONFIRMING)]
-        pending = ledger.state[ids] == PENDING
+        ids = ids[table.inside[ids] & (table.origin[ids] != CONFIRMING)]
+        pending = table.state[ids] == PENDING
         if (~pending).sum() < record.size - record.centred or (pending.any() and not self._overlaps(record)):
             return None
         sample = self._sample(ids[~pending])
@@ -93,15 +94,15 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
 
     def _propose(self, record: PopulationRecordT, n: int | None, most: int | None) -> Proposal[PopulationRecordT]:
         block, place = divmod(len(self._own(record)), record.size)
-        if block and not self._overlaps(record) and self._state.ledger.count(PENDING):
+        if block and not self._overlaps(record) and self._state.table.count(PENDING):
             return Proposal(np.zeros((0, self.space.dim)), record)
         # The cache holds on to the record, so that no other object can take its id.
         points = self._cached("block", (id(record), block), lambda: (record, self._block(record, block)))[1]
         return Proposal(points[place:][:n], record)
 
     def _answer(self, record: PopulationRecordT) -> Estimate | None:
-        ledger = self._state.ledger
-        if not len(usable := np.flatnonzero((ledger.state == COMPLETE) & ledger.inside)):
+        table = self._state.table
+        if not len(usable := np.flatnonzero((table.state == COMPLETE) & table.inside)):
             return None
         if self.settings.deterministic:  # the best result outranks this estimate, which only carries the measures
             estimate = sample_mean(int(usable[-1]), self._values(usable[-1:]), "observed")
@@ -112,7 +113,7 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
 
     def _planned(self, record: PopulationRecordT) -> PopulationRecordT:
         """The record with the size of its population, and the centre's share of it."""
-        runs, left = self._replications(record.k), self._search_room()
+        runs, left = self._replications(record.k), left_to_search(self._state)
         size = self._candidates(record.k) * runs
         closing = self._centre_runs(size)  # kept back for the last centre
         centred = 0 if record.k == 1 else runs * min(math.ceil(closing / runs), size // runs // 3)
@@ -125,7 +126,7 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
 
     def _own(self, record: PopulationRecordT) -> Ints:
         """The trials that were asked from this population."""
-        return record.first + np.flatnonzero(self._state.ledger.origin[record.first :] == ASKED)
+        return record.first + np.flatnonzero(self._state.table.origin[record.first :] == ASKED)
 
     def _block(self, record: PopulationRecordT, block: int) -> Floats:
         """The points of the population, or of a further one from the same distribution."""
@@ -137,9 +138,9 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
         return points[: record.size]
 
     def _sample(self, ids: Ints) -> Sample:
-        ledger = self._state.ledger
-        ids = ids[(ledger.state[ids] == COMPLETE) | (ledger.state[ids] == FAILED)]
-        x, complete = ledger.x[ids], ledger.state[ids] == COMPLETE
+        table = self._state.table
+        ids = ids[(table.state[ids] == COMPLETE) | (table.state[ids] == FAILED)]
+        x, complete = table.x[ids], table.state[ids] == COMPLETE
         h = self._values(ids)
         if not self.settings.deterministic and complete.any():
             h[complete] = _means_by_point(x[complete], h[complete])
@@ -147,9 +148,9 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
 
     def _values(self, ids: Ints) -> Floats:
         """The results to be maximized, and -inf for a trial that has none."""
-        ledger = self._state.ledger
-        results = self.settings.sign * ledger.value[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
-        return np.where(ledger.state[ids] == COMPLETE, results, -np.inf)
+        table = self._state.table
+        results = self.settings.sign * table.value[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
+        return np.where(table.state[ids] == COMPLETE, results, -np.inf)
 
     def _watched(self, record: PopulationRecordT, sample: Sample) -> PopulationRecordT:
         """The record with a note of whether this population improved on all before it."""
@@ -179,14 +180,14 @@ class PopulationMethod(ScheduledMethod[PopulationOptionsT, PopulationRecordT]):
 
     def _useful_centres(self, record: PopulationRecordT) -> tuple[Ints, ...]:
         """The runs of the centre that was last measured, and of later ones that still may be."""
-        state, measured = self._state.ledger.state, self._last_measured(record)
+        state, measured = self._state.table.state, self._last_measured(record)
         since = -1 if measured is None else measured.ids[0]
         centres = (*record.centres, self._own(record)[: record.centred])
         return tuple(ids for ids in centres if since in ids or ((ids > since) & (state[ids] == PENDING)).any())
 
     def _measured_centre(self, record: PopulationRecordT) -> Estimate | None:
         """None if most results came after the last measured centre was chosen."""
-        if (runs := self._last_measured(record)) is None or 3 * runs.ids[0] < self._state.ledger.count(COMPLETE):
+        if (runs := self._last_measured(record)) is None or 3 * runs.ids[0] < self._state.table.count(COMPLETE):
             return None
         return sample_mean(int(runs.ids[0]), runs.y, "observed")
 

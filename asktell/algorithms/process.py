@@ -14,10 +14,10 @@ from msgspec.structs import replace
 from asktell import limits
 from asktell.algorithms.modelling import REFIT_GROWTH, ModelMethod, check_known_noise, safe_height
 from asktell.arrays import Floats
-from asktell.core.ledger import PENDING, RETRACTED
 from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record, Results
 from asktell.core.progress import Deltas
 from asktell.core.settings import Settings
+from asktell.core.table import PENDING, RETRACTED
 from asktell.errors import AskTellError
 from asktell.models.argmax import argmax
 from asktell.models.failures import FailureMap
@@ -144,8 +144,8 @@ class ProcessMethod(ModelMethod[ProcessOptionsT, ProcessRecord]):
 
     def _start_up(self, record: ProcessRecord, n: int) -> Floats:
         """A Latin hypercube, less the trials that exist; after it, even draws until there is a model."""
-        rng, ledger = self._rng("design", self._next_id), self._state.ledger
-        missing = 0 if record.designed else self._design_size - len(ledger) + ledger.count(RETRACTED)
+        rng, table = self._rng("design", self._next_id), self._state.table
+        missing = 0 if record.designed else self._design_size - len(table) + table.count(RETRACTED)
         return self.space.region.design(rng, max(missing, n))
 
     def _check_size(self, results: int) -> None:

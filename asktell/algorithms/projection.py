@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.space import Space
-from asktell.space.linear import Relation
+from asktell.space.expressions.linear import Relation
 
 
 def project_step(space: Space, target: Floats, units: Floats) -> Floats:

@@ -17,10 +17,10 @@ from msgspec.structs import replace
 from asktell.algorithms import gains, gradients
 from asktell.algorithms.projection import project_step
 from asktell.arrays import Floats, Ints
-from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING
 from asktell.core.method import Count, Estimate, Options, Positive, Proposal, Record
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import Settings
+from asktell.core.table import ASKED, COMPLETE, FAILED, PENDING
 from asktell.errors import AskTellError
 from asktell.models.centre import mean_at_centre
 from asktell.space import Space
@@ -70,7 +70,7 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
     def _first_record(self) -> SARecordT:
         record = self.record_type(point=self._first_point(), move=np.zeros(self.space.dim), first=self._next_id)
-        asked = np.flatnonzero(self._state.ledger.origin == ASKED)
+        asked = np.flatnonzero(self._state.table.origin == ASKED)
         is_at_start = len(asked) == 1 and self._start_in_space() is not None
         # The start has been asked already, and serves as the run at X₁.
         return replace(record, first=int(asked[0])) if is_at_start and len(self._leading(record)) else record
@@ -80,7 +80,7 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
     def _learn(self, record: SARecordT) -> SARecordT | None:
         ids = self._members(record)
-        if len(ids) < len(self._plan(record)) or (self._state.ledger.state[ids] == PENDING).any():
+        if len(ids) < len(self._plan(record)) or (self._state.table.state[ids] == PENDING).any():
             return None
         return None if len(self._without_gradient(ids)) else self._stepped(record, ids)
 
@@ -101,8 +101,8 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
     def _answer(self, record: SARecordT) -> Estimate | None:
         """Xₙ, with its mean from the later half of the results, which lie around it."""
-        ledger = self._state.ledger
-        ids = np.flatnonzero((ledger.state == COMPLETE) & (ledger.origin == ASKED) & ledger.inside)
+        table = self._state.table
+        ids = np.flatnonzero((table.state == COMPLETE) & (table.origin == ASKED) & table.inside)
         if not len(later := ids[len(ids) // 2 :]):
             return None
         results = self._results(later[:: 1 + len(later) // _MOST_AVERAGED])
@@ -119,9 +119,9 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
     def _first_point(self) -> Floats:
         """Where the search was when the bounds moved; or the start; or the best added result; or near the middle."""
-        ledger, space = self._state.ledger, self.space
-        if len(asked := self._placeable(np.flatnonzero(ledger.origin == ASKED))):
-            u = space.cube.to_unit(ledger.x[asked[-1]])
+        table, space = self._state.table, self.space
+        if len(asked := self._placeable(np.flatnonzero(table.origin == ASKED))):
+            u = space.cube.to_unit(table.x[asked[-1]])
         elif (start := self._start_in_space()) is not None:
             u = space.cube.to_unit(start)
         elif len(results := self._results()):
@@ -138,7 +138,7 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
     def _members(self, record: SARecordT) -> Ints:
         """The trials of this iteration that have been asked."""
-        return record.first + np.flatnonzero(self._state.ledger.origin[record.first :] == ASKED)
+        return record.first + np.flatnonzero(self._state.table.origin[record.first :] == ASKED)
 
     def _plan(self, record: SARecordT) -> Floats:
         """All points of this iteration, in the order of asking."""
@@ -181,11 +181,11 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
         return self.space.cube.slope(self.space.cube.from_unit(point))
 
     def _without_gradient(self, ids: Ints) -> Ints:
-        ledger = self._state.ledger
+        table = self._state.table
         if self.options.gradient != "told":
             return ids[:0]
         ids = self._results(ids[: self._replications]).ids
-        return ids[np.isnan(ledger.gradient[ids, 0])] if ledger.has_gradients else ids
+        return ids[np.isnan(table.gradient[ids, 0])] if table.has_gradients else ids
 
     def _stepped(self, record: SARecordT, ids: Ints) -> SARecordT:
         """Equation (1)."""
@@ -216,13 +216,13 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
     def _slope(self, record: SARecordT, ids: Ints) -> Floats:
         """∇̂h(Xₙ) on the cube, from the runs and pairs that have results."""
-        ledger, cube, region = self._state.ledger, self.space.cube, self.space.region
+        table, cube, region = self._state.table, self.space.cube, self.space.region
         if self.options.gradient == "told":
             ids = self._results(ids[: self._replications]).ids
-            slopes = self.settings.sign * ledger.gradient[ids][:, cube.free] * cube.slope(ledger.x[ids])
+            slopes = self.settings.sign * table.gradient[ids][:, cube.free] * cube.slope(table.x[ids])
             return slopes.sum(axis=0) / max(len(ids), 1) @ region.directions.T @ region.directions
         pairs = ids[len(self._leading(record)) :].reshape(-1, 2)
-        up, down = (self._results(side) for side in pairs[(ledger.state[pairs] == COMPLETE).all(axis=1)].T)
+        up, down = (self._results(side) for side in pairs[(table.state[pairs] == COMPLETE).all(axis=1)].T)
         estimate = gradients.central_slope if self.options.gradient == "central" else gradients.simultaneous_slope
         return estimate(up.u - down.u, up.y - down.y, region)
 
@@ -231,7 +231,7 @@ class Approximation(Optimizer[SAOptionsT, SARecordT]):
 
         It decays like a gain, because a crash may be chance.
         """
-        if not (self._state.ledger.state[ids] == FAILED).any():
+        if not (self._state.table.state[ids] == FAILED).any():
             return np.zeros(self.space.dim)
         if len(others := self._results(ids)):
             haven = others.u.mean(axis=0)

@@ -12,11 +12,11 @@ import numpy as np
 
 from asktell import limits
 from asktell.arrays import Bools, Floats, Ints, Rng
-from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.progress import Basis, Deltas
 from asktell.core.recorder import Recorder
 from asktell.core.settings import Settings
 from asktell.core.streams import stream
+from asktell.core.table import COMPLETE, FAILED
 from asktell.space import Space
 
 Z95 = 1.959963984540054
@@ -137,7 +137,7 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
 
     @property
     def _next_id(self) -> int:
-        return len(self._state.ledger)
+        return len(self._state.table)
 
     @property
     def _changes(self) -> int:
@@ -147,19 +147,19 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
     @property
     def _withdrawn(self) -> int:
         """How many results have been retracted or replaced. When it changes, a fit that saw them is stale."""
-        return self._changes - self._state.ledger.count(COMPLETE) - self._state.ledger.count(FAILED)
+        return self._changes - self._state.table.count(COMPLETE) - self._state.table.count(FAILED)
 
     def _rng(self, purpose: str, *counters: int) -> Rng:
         return stream(self.settings.seed, purpose, *counters)
 
     def _results(self, ids: Ints | None = None) -> Results:
         """The complete trials among `ids`, or all of them."""
-        ledger, cube = self._state.ledger, self.space.cube
+        table, cube = self._state.table, self.space.cube
         if ids is None:
-            return self._cached("results", self._changes, lambda: self._results(ledger.ids(COMPLETE)))
-        ids = self._placeable(ids[ledger.state[ids] == COMPLETE])
-        y = self.settings.sign * ledger.value[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
-        return Results(ids, cube.to_unit(ledger.x[ids]), y, ledger.stderr[ids], ledger.seed[ids], ledger.inside[ids])
+            return self._cached("results", self._changes, lambda: self._results(table.ids(COMPLETE)))
+        ids = self._placeable(ids[table.state[ids] == COMPLETE])
+        y = self.settings.sign * table.value[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
+        return Results(ids, cube.to_unit(table.x[ids]), y, table.stderr[ids], table.seed[ids], table.inside[ids])
 
     def _known_stderr(self, results: Results) -> Floats:
         """Each result's told standard error, or else the known noise; NaN where neither is given."""
@@ -167,20 +167,12 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
         return results.stderr if isinstance(noise, str) else np.where(np.isnan(results.stderr), noise, results.stderr)
 
     def _points(self, state: int) -> Floats:
-        """Where the trials in a state of the ledger lie: PENDING or FAILED."""
-        ledger = self._state.ledger
-        return self.space.cube.to_unit(ledger.x[self._placeable(ledger.ids(state))])
+        """Where the trials in a state of the table lie: PENDING or FAILED."""
+        table = self._state.table
+        return self.space.cube.to_unit(table.x[self._placeable(table.ids(state))])
 
     def _margins(self, ids: Ints) -> Floats:
-        """(trials, requirements): by how much each result meets each limit of `require`; negative if it does not."""
-        ledger, requirements = self._state.ledger, self.settings.requirements
-        margins = np.empty((len(ids), len(requirements)))
-        for column, relation in enumerate(requirements):
-            margins[:, column] = float(relation.bound)
-            for name, weight in relation.weights.items():
-                output = ledger.value if name == self.settings.objective else ledger.output(name)
-                margins[:, column] -= float(weight) * output[ids].clip(-LARGEST_RESULT, LARGEST_RESULT)
-        return margins
+        return self._state.margins(ids)
 
     def _cached(self, slot: str, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, remembered until the key changes. The key must cover all that the value depends on."""
@@ -190,5 +182,5 @@ class Method(Recorder, ABC, Generic[OptionsT, RecordT]):
         return held[1]
 
     def _placeable(self, ids: Ints) -> Ints:
-        ledger = self._state.ledger
-        return ids if ledger.inside[ids].all() else ids[self.space.cube.can_place(ledger.x[ids])]
+        table = self._state.table
+        return ids if table.inside[ids].all() else ids[self.space.cube.can_place(table.x[ids])]

@@ -15,14 +15,15 @@ from asktell import limits
 from asktell.arrays import Floats, Ints
 from asktell.core import codec, repeats, snapshot
 from asktell.core.blas import limited_threads
+from asktell.core.budget import left_to_confirm, left_to_search
 from asktell.core.events import Asked, Reoffered, Retracted, StoredRecord, Updated
-from asktell.core.ledger import ADDED, FAILED, PENDING
 from asktell.core.method import OptionsT, RecordT
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.reporter import Reporter
 from asktell.core.settings import Direction, Noise, Settings, parse_options
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.core.stopping import Stop, reaches_target, rule_met
+from asktell.core.table import ADDED, FAILED, PENDING
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, PendingError, brief, listed
 from asktell.files import StrPath, write_atomically
@@ -80,20 +81,19 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             options=codec.convert(parse_options(options, self.options_type, self.name), dict),
             **given,
         )
-        self._attach(State(space, settings))
-        self._seed_was_drawn = seed is None
+        self._attach(OptimizerState(space, settings))
+        self._state.seed_was_drawn = seed is None
         self._check_fit(space, settings)
 
     @classmethod
-    def _over(cls, state: State) -> Self:
+    def _over(cls, state: OptimizerState) -> Self:
         """The optimizer of a state that was stored."""
         optimizer = cls.__new__(cls)
         optimizer._attach(state)
-        optimizer._seed_was_drawn = False
         optimizer._stored_record()  # a damaged record is refused now, not at some later ask
         return optimizer
 
-    def _attach(self, state: State) -> None:
+    def _attach(self, state: OptimizerState) -> None:
         self._state, self._memo = state, {}
         self.options = parse_options(state.settings.options, self.options_type, self.name)
 
@@ -106,7 +106,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         state, first = self._state, self._next_id
         wanted = None if n is None else self._checked_count(n)
         self._cancel_unwanted()
-        again = np.flatnonzero(state.ledger.queued)[:wanted]
+        again = np.flatnonzero(state.table.queued)[:wanted]
         try:
             with limited_threads():
                 if wanted is None and not len(again):
@@ -120,7 +120,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         if len(again):
             state.commit(Reoffered(again))
         ids = np.concatenate([again, np.arange(first, self._next_id)])
-        if n is None and not len(ids) and (pending := state.ledger.ids(PENDING).tolist()):
+        if n is None and not len(ids) and (pending := state.table.ids(PENDING).tolist()):
             raise PendingError(
                 f"Nothing can be offered until these trials have results: {listed(pending)}. "
                 "Tell or fail them, or release them if their workers were lost.",
@@ -162,25 +162,25 @@ class Optimizer(Reporter[OptionsT, RecordT]):
     def _cancel_unwanted(self) -> None:
         """Retract the released trials that today's bounds or budget would not have asked."""
         state, budget, kept = self._state, self.settings.budget, self.settings.confirm
-        ledger = state.ledger
-        if len(outside := np.flatnonzero(ledger.queued & ~ledger.inside)):
+        table = state.table
+        if len(outside := np.flatnonzero(table.queued & ~table.inside)):
             state.commit(Retracted(outside))
-        released = np.flatnonzero(ledger.queued & ledger.released & (ledger.origin != ADDED))
+        released = np.flatnonzero(table.queued & table.released & (table.origin != ADDED))
         if budget is not None and len(released):
-            is_kept = state.search.confirming_from is None and ledger.count(FAILED) < budget - kept
+            is_kept = state.search.confirming_from is None and table.count(FAILED) < budget - kept
             if (excess := state.asked - budget + (kept if is_kept else 0)) > 0:
                 state.commit(Retracted(released[-excess:]))
 
     def _step(self, n: int | None) -> int:
         """Commit at most one event, and return the number of new trials in it."""
-        before, room = self._next_id, self._search_room()
+        before, room = self._next_id, left_to_search(self._state)
         if room == 0:
             self._confirm(n)
         elif (start := self._start_row()) is not None:
             self._state.commit(Asked(start[None], self._own_seeds(1)))
         else:
             self._search(n if n is None or room is None else min(n, room), room)
-            if self._next_id == before and self._search_room() == 0:
+            if self._next_id == before and left_to_search(self._state) == 0:
                 self._confirm(n)
         return self._next_id - before
 
@@ -200,20 +200,20 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             self._state.commit(Asked(x, seeds, record=changed, progress=row, stop_reason=reason))
 
     def _trials_from(self, u: Floats, seed_from: Ints | None) -> tuple[Floats | None, Ints | None, StopReason | None]:
-        ledger = self._state.ledger
+        table = self._state.table
         if not len(u):
-            return None, None, None if ledger.count(PENDING) else "converged"
+            return None, None, None if table.count(PENDING) else "converged"
         if not np.isfinite(u).all():
             raise FloatingPointError(f"{self.name} proposed a point that is not finite. Every result is kept.")
         x, exhausted = self.space.cube.from_unit(u), False
         if self.settings.deterministic and self.avoids_repeats:
-            tried = self._cached("tried", None, lambda: repeats.Tried(ledger)).keys()
+            tried = self._cached("tried", None, lambda: repeats.Tried(table)).keys()
             x = repeats.without_repeats(x, self.space, tried, self._rng("repeats", self._next_id))
             exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, tried, x)
         seeds = self._own_seeds(len(x))
         if seed_from is not None and len(x):
-            shared = self._seeds(seed_from[: len(x)])
-            seeds = repeats.unused_seeds(x, shared, seeds, ledger)
+            shared = self._state.seeds(seed_from[: len(x)])
+            seeds = repeats.unused_seeds(x, shared, seeds, table)
         return (x if len(x) else None), (seeds if len(x) else None), ("exhausted" if exhausted else None)
 
     def _rule_met(self, row: Progress | None) -> StopReason | None:
@@ -230,12 +230,12 @@ class Optimizer(Reporter[OptionsT, RecordT]):
 
     def _confirm(self, n: int | None) -> None:
         """Rerun the answer, once every result of the search is in."""
-        state, room, row = self._state, self._confirming_room(), None
+        state, room, row = self._state, left_to_confirm(self._state), None
         if not room:
             return
         if state.search.confirming_from is not None:
-            x = state.ledger.x[state.search.confirming_from]
-        elif state.ledger.count(PENDING) or (best := self.best()) is None:
+            x = state.table.x[state.search.confirming_from]
+        elif state.table.count(PENDING) or (best := self.best()) is None:
             return
         else:
             x = self.space.row(best.params, constrained=False)
@@ -251,10 +251,10 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             x = self.space.row(self.settings.start)
         except AskTellError:  # the bounds have moved away from it
             return None
-        return None if self.settings.deterministic and (self._state.ledger.x == x).all(axis=1).any() else x
+        return None if self.settings.deterministic and (self._state.table.x == x).all(axis=1).any() else x
 
     def _own_seeds(self, count: int) -> Ints:
-        return self._seeds(self._next_id + np.arange(count))
+        return self._state.seeds(self._next_id + np.arange(count))
 
     def _checked_count(self, n: int) -> int:
         count = whole_number(n, "The number of trials to ask", least=0)
@@ -288,7 +288,7 @@ def _checked_start(space: Space, start: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_same_parameters(old: Space, new: Space) -> None:
-    """The ledger's columns must keep their meaning."""
+    """The table's columns must keep their meaning."""
     if new.names != old.names:
         raise AskTellError(
             f"The new space must keep the parameters {listed(old.names)}, in that order. "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
-from asktell.core.ledger import RETRACTED, Ledger
+from asktell.core.table import RETRACTED, TrialTable
 from asktell.space import Space
 
 _NEIGHBOURS = 8  # tried for each repeated point, at each distance
@@ -14,19 +14,19 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ, an odd multiplier that sp
 
 
 class Tried:
-    """The points of all trials that were not retracted. It catches up with the ledger at the cost of the new ones."""
+    """The points of all trials that were not retracted. It catches up with the table at the cost of the new ones."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, table: TrialTable) -> None:
+        self._table = table
         self._keys: set[int] = set()
         self._seen, self._retracted = 0, np.arange(0)
 
     def keys(self) -> set[int]:
-        ledger = self._ledger
-        if not np.array_equal(retracted := ledger.ids(RETRACTED), self._retracted):
+        table = self._table
+        if not np.array_equal(retracted := table.ids(RETRACTED), self._retracted):
             self._keys, self._seen, self._retracted = set(), 0, retracted
-        self._keys.update(_keys(ledger.x[self._seen :][ledger.state[self._seen :] != RETRACTED]))
-        self._seen = len(ledger)
+        self._keys.update(_keys(table.x[self._seen :][table.state[self._seen :] != RETRACTED]))
+        self._seen = len(table)
         return self._keys
 
 
@@ -80,10 +80,10 @@ def is_exhausted(space: Space, tried: set[int], new: Floats) -> bool:
     return tried.issuperset(set(_keys(space.cube.from_unit(lattice))).difference(_keys(new)))
 
 
-def unused_seeds(x: Floats, shared: Ints, own: Ints, ledger: Ledger) -> Ints:
+def unused_seeds(x: Floats, shared: Ints, own: Ints, table: TrialTable) -> Ints:
     """The `shared` seeds, but a trial's `own` where its point has had the shared one: it would repeat a result."""
-    earlier = np.flatnonzero(np.isin(ledger.seed, shared))
-    pairs = np.vstack([np.column_stack([ledger.x[earlier], ledger.seed[earlier]]), np.column_stack([x, shared])])
+    earlier = np.flatnonzero(np.isin(table.seed, shared))
+    pairs = np.vstack([np.column_stack([table.x[earlier], table.seed[earlier]]), np.column_stack([x, shared])])
     is_first = np.zeros(len(pairs), bool)
     is_first[np.unique(_hashes(pairs), return_index=True)[1]] = True
     return np.where(is_first[len(earlier) :], shared, own)

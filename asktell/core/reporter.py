@@ -13,10 +13,11 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.core import answers, codec
 from asktell.core.blas import limited_threads
-from asktell.core.ledger import COMPLETE, FAILED, PENDING
+from asktell.core.budget import confirming_ids, stop_reason
 from asktell.core.method import LARGEST_RESULT, Estimate, Method, OptionsT, RecordT
 from asktell.core.progress import Best, Progress, Status
 from asktell.core.snapshot import damaged
+from asktell.core.table import COMPLETE, FAILED, PENDING
 from asktell.errors import AskTellError
 
 
@@ -31,15 +32,15 @@ class Reporter(Method[OptionsT, RecordT]):
         return None if estimate is None else Best(**self._in_user_terms(estimate))
 
     def status(self) -> Status:
-        ledger, history = self._state.ledger, self._state.history
+        table, history = self._state.table, self._state.history
         last = history[-1] if self._history_is_current() else self._provisional_row()
         return Status(
             iteration=len(history) if last is None else last.iteration,
-            complete=ledger.count(COMPLETE),
-            pending=ledger.count(PENDING),
-            failed=ledger.count(FAILED),
+            complete=table.count(COMPLETE),
+            pending=table.count(PENDING),
+            failed=table.count(FAILED),
             deltas=None if last is None else last.deltas,
-            stop_reason=self._stop_reason(),
+            stop_reason=stop_reason(self._state),
         )
 
     @property
@@ -108,11 +109,11 @@ class Reporter(Method[OptionsT, RecordT]):
     def _row(self, record: RecordT, provisional: bool = False) -> Progress | None:
         if (estimate := self._estimate(record)) is None:
             return None
-        ledger, deltas = self._state.ledger, self._deltas(record)
+        table, deltas = self._state.table, self._deltas(record)
         return Progress(
             **self._in_user_terms(estimate),
             iteration=len(self._state.history) + 1,
-            runs=len(ledger) - ledger.count(PENDING),
+            runs=len(table) - table.count(PENDING),
             deltas=deltas if deltas is not None and all(map(math.isfinite, deltas)) else None,
             measures={name: float(value) for name, value in estimate.measures.items() if math.isfinite(value)},
             provisional=provisional,
@@ -120,13 +121,13 @@ class Reporter(Method[OptionsT, RecordT]):
 
     def _estimate(self, record: RecordT) -> Estimate | None:
         """Reruns outrank a model, and without noise so does the best result."""
-        ledger = self._state.ledger
-        if not ledger.count(COMPLETE):
+        table = self._state.table
+        if not table.count(COMPLETE):
             return None
-        own = self._answer(record) if self._state.ledger.inside.all() or len(self._results()) else None
+        own = self._answer(record) if self._state.table.inside.all() or len(self._results()) else None
         if own is not None and not all(math.isfinite(number) for number in (own.mean, own.stderr or 0.0)):
             own = None
-        if len(reruns := self._results(self._confirming_ids())):
+        if len(reruns := self._results(confirming_ids(self._state))):
             found = answers.confirmed(reruns.ids, reruns.y, self._margins(reruns.ids))
         elif own is not None and not self.settings.deterministic:
             return own
@@ -137,17 +138,17 @@ class Reporter(Method[OptionsT, RecordT]):
         return found if own is None else dataclasses.replace(found, measures=own.measures)
 
     def _best_result(self) -> Estimate | None:
-        ledger = self._state.ledger
-        if not len(ids := np.flatnonzero((ledger.state == COMPLETE) & ledger.inside)):
+        table = self._state.table
+        if not len(ids := np.flatnonzero((table.state == COMPLETE) & table.inside)):
             return None
-        y = self.settings.sign * ledger.value[ids]
+        y = self.settings.sign * table.value[ids]
         if self.settings.deterministic:
             return answers.best_exact(ids, y, self._margins(ids))
-        return answers.best_observed(ids, ledger.x[ids], y.clip(-LARGEST_RESULT, LARGEST_RESULT), self._margins(ids))
+        return answers.best_observed(ids, table.x[ids], y.clip(-LARGEST_RESULT, LARGEST_RESULT), self._margins(ids))
 
     def _row_of(self, estimate: Estimate) -> Floats:
         point = estimate.point
-        return self.space.cube.from_unit(point) if isinstance(point, np.ndarray) else self._state.ledger.x[point]
+        return self.space.cube.from_unit(point) if isinstance(point, np.ndarray) else self._state.table.x[point]
 
     def _in_user_terms(self, estimate: Estimate) -> dict[str, Any]:
         """The fields of `Best`."""
@@ -162,3 +163,8 @@ class Reporter(Method[OptionsT, RecordT]):
             "basis": estimate.basis,
             "feasibility": None if estimate.feasibility is None else float(estimate.feasibility),
         }
+
+
+def provisional_row(reporter: Reporter[Any, Any]) -> Progress | None:
+    """The last row of `history` when results have come since the last iteration, at no cost for the others."""
+    return reporter._provisional_row()

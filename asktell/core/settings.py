@@ -15,7 +15,7 @@ from asktell.core.stopping import Stop, with_rules
 from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space import Params
-from asktell.space.linear import Relation, parse_relations
+from asktell.space.expressions.linear import Relation, parse_relations
 from asktell.space.parameters import finite_number, storable_text, whole_number
 from asktell.space.space import texts
 

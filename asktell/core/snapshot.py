@@ -12,11 +12,11 @@ from asktell.arrays import Floats, Ints
 from asktell.core import codec
 from asktell.core.events import StoredRecord
 from asktell.core.history import History
-from asktell.core.ledger import COMPLETE, ORIGINS, PENDING, STATES, Ledger, Origin, TrialState
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
-from asktell.core.state import Search, State
+from asktell.core.state import OptimizerState, Search
 from asktell.core.streams import LARGEST_SEED
+from asktell.core.table import COMPLETE, ORIGINS, PENDING, STATES, Origin, TrialState, TrialTable
 from asktell.errors import AskTellError, brief
 from asktell.files import BYTE_ORDER_MARK, check_nesting, decode_file
 from asktell.space import Choice, Space
@@ -61,16 +61,16 @@ class _Header(msgspec.Struct):
     format: Any = None
 
 
-def dumps(state: State) -> bytes:
+def dumps(state: OptimizerState) -> bytes:
     return codec.encode(snapshot_of(state))
 
 
-def loads(data: bytes | str) -> State:
+def loads(data: bytes | str) -> OptimizerState:
     text = decode_file(data, "The snapshot") if isinstance(data, bytes) else data.lstrip(BYTE_ORDER_MARK)
     check_nesting(text)
     try:
         check_format(text)
-        return state_of(_decoded(text))
+        return restore(_decoded(text))
     except (msgspec.DecodeError, UnicodeError) as error:
         raise damaged(str(error)) from None
 
@@ -102,20 +102,20 @@ def damaged(cause: str) -> AskTellError:
     return AskTellError(f"The snapshot is damaged: {cause}. Restore it from a copy, or save it again.")
 
 
-def snapshot_of(state: State) -> Snapshot:
-    ledger = state.ledger
+def snapshot_of(state: OptimizerState) -> Snapshot:
+    table = state.table
     trials = TrialColumns(
-        x=ledger.x,
-        seed=ledger.seed,
-        state=[STATES[code] for code in ledger.state.tolist()],
-        origin=[ORIGINS[code] for code in ledger.origin.tolist()],
-        value=ledger.value,
-        stderr=None if np.isnan(ledger.stderr).all() else ledger.stderr,
-        gradient=ledger.gradient if ledger.has_gradients else None,
-        outputs={name: ledger.output(name) for name in ledger.output_names},
-        reasons=ledger.reasons,
-        released=np.flatnonzero(ledger.released),
-        queued=np.flatnonzero(ledger.queued),
+        x=table.x,
+        seed=table.seed,
+        state=[STATES[code] for code in table.state.tolist()],
+        origin=[ORIGINS[code] for code in table.origin.tolist()],
+        value=table.value,
+        stderr=None if np.isnan(table.stderr).all() else table.stderr,
+        gradient=table.gradient if table.has_gradients else None,
+        outputs={name: table.output(name) for name in table.output_names},
+        reasons=table.reasons,
+        released=np.flatnonzero(table.released),
+        queued=np.flatnonzero(table.queued),
     )
     return Snapshot(
         format=state.format,
@@ -128,14 +128,14 @@ def snapshot_of(state: State) -> Snapshot:
     )
 
 
-def state_of(snapshot: Snapshot) -> State:
-    state = State(Space.from_spec(snapshot.space), snapshot.settings)
-    state.ledger = _ledger_of(snapshot.trials, state.space)
+def restore(snapshot: Snapshot) -> OptimizerState:
+    state = OptimizerState(Space.from_spec(snapshot.space), snapshot.settings)
+    state.table = _table_of(snapshot.trials, state.space)
     state.history, state.record = _history_of(snapshot.history, state.space), snapshot.record
     state.search, state.format = msgspec.structs.replace(snapshot.search), max(state.format, snapshot.format)
-    if not 0 <= (state.search.confirming_from or 0) <= max(len(state.ledger) - 1, 0):
+    if not 0 <= (state.search.confirming_from or 0) <= max(len(state.table) - 1, 0):
         raise damaged("search.confirming_from is no trial")
-    if not state.ledger.count(PENDING):  # nothing ran while the snapshot lay on disk
+    if not state.table.count(PENDING):  # nothing ran while the snapshot lay on disk
         state.search.clock = None
     return state
 
@@ -151,25 +151,25 @@ def _history_of(rows: list[Progress], space: Space) -> History:
     return History(row if tuple(row.params) == space.names else in_order(row) for row in rows)
 
 
-def _ledger_of(trials: TrialColumns, space: Space) -> Ledger:
-    ledger = Ledger(len(space.names))
-    _check_shapes(trials, ledger.width)
+def _table_of(trials: TrialColumns, space: Space) -> TrialTable:
+    table = TrialTable(len(space.names))
+    _check_shapes(trials, table.width)
     if not trials.state:
-        return ledger
-    ledger.append(trials.x, trials.seed, np.array([ORIGINS.index(origin) for origin in trials.origin], np.int8))
-    ledger.state[:] = [STATES.index(state) for state in trials.state]
-    ledger.value[:] = trials.value
+        return table
+    table.append(trials.x, trials.seed, np.array([ORIGINS.index(origin) for origin in trials.origin], np.int8))
+    table.state[:] = [STATES.index(state) for state in trials.state]
+    table.value[:] = trials.value
     if trials.stderr is not None:
-        ledger.stderr[:] = trials.stderr
+        table.stderr[:] = trials.stderr
     if trials.gradient is not None:
-        ledger.gradient[:] = trials.gradient
-    ledger.output_names, ledger.reasons = list(trials.outputs), dict(trials.reasons)
+        table.gradient[:] = trials.gradient
+    table.output_names, table.reasons = list(trials.outputs), dict(trials.reasons)
     for name, column in trials.outputs.items():
-        ledger.output(name)[:] = column
-    ledger.released[trials.released] = ledger.queued[trials.queued] = True
-    _check_values(ledger, space)
-    ledger.inside[:] = space.contains(ledger.x)
-    return ledger
+        table.output(name)[:] = column
+    table.released[trials.released] = table.queued[trials.queued] = True
+    _check_values(table, space)
+    table.inside[:] = space.contains(table.x)
+    return table
 
 
 def _check_shapes(trials: TrialColumns, width: int) -> None:
@@ -188,11 +188,11 @@ def _check_shapes(trials: TrialColumns, width: int) -> None:
             raise damaged(f"trials.{name} names a trial that does not exist")
 
 
-def _check_values(ledger: Ledger, space: Space) -> None:
-    wrong = ~np.isfinite(ledger.x).all(axis=1) | (ledger.seed < 1) | (ledger.seed > LARGEST_SEED)
-    wrong |= (ledger.state == COMPLETE) & ~np.isfinite(ledger.value)
-    wrong |= ledger.queued & (ledger.state != PENDING)
-    for column, parameter in zip(ledger.x.T, space.parameters.values(), strict=True):
+def _check_values(table: TrialTable, space: Space) -> None:
+    wrong = ~np.isfinite(table.x).all(axis=1) | (table.seed < 1) | (table.seed > LARGEST_SEED)
+    wrong |= (table.state == COMPLETE) & ~np.isfinite(table.value)
+    wrong |= table.queued & (table.state != PENDING)
+    for column, parameter in zip(table.x.T, space.parameters.values(), strict=True):
         if isinstance(parameter, Choice):
             wrong |= ~np.isin(column, np.arange(parameter.levels))
     if wrong.any():

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from asktell import limits
+from asktell.arrays import Floats, Ints
 from asktell.core.events import (
     Added,
     Asked,
@@ -22,9 +23,10 @@ from asktell.core.events import (
     Updated,
 )
 from asktell.core.history import History
-from asktell.core.ledger import ADDED, ASKED, CONFIRMING, RETRACTED, Ledger
 from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
+from asktell.core.streams import trial_seeds
+from asktell.core.table import ADDED, ASKED, CONFIRMING, RETRACTED, TrialTable
 from asktell.space import Space
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.EXACT_INTEGER)]
@@ -36,33 +38,49 @@ class Search(msgspec.Struct, forbid_unknown_fields=True):
     changes: Count = 0  # results told, added, retracted or retried so far; a new space counts as one more
     changes_at_last_row: Count = 0
     rules_from: Count = 0  # the first row of the history under today's stop rules
-    stop_reason: StopReason | None = None  # never "budget", which the ledger shows
+    stop_reason: StopReason | None = None  # never "budget", which the table shows
     confirming_from: Count | None = None  # the id of the first trial that reruns today's answer
     # The clock runs only under a `seconds` rule, so that equal runs otherwise give equal snapshots.
     seconds: float = 0.0
     clock: float | None = None  # when `seconds` was last advanced; None while paused
 
 
-class State:
+class OptimizerState:
     def __init__(self, space: Space, settings: Settings) -> None:
         self.space, self.settings = space, settings
-        self.ledger = Ledger(len(space.names))
+        self.table = TrialTable(len(space.names))
         self.history = History()
         self.record: StoredRecord | None = None
         self.search = Search()
         self.format: Literal[1, 2] = 2 if settings.max_seed else 1  # the oldest that holds this state
+        self.seed_was_drawn = False  # known only until it is stored
         self.revision = 0  # rises with every event; the key of caches
         self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
 
     @property
     def asked(self) -> int:
         """Trials that count against the budget."""
-        return int(np.count_nonzero(self.ledger.origin != ADDED)) - len(self.ledger.cancelled())
+        return int(np.count_nonzero(self.table.origin != ADDED)) - len(self.table.cancelled())
 
-    def copy(self) -> State:
+    def seeds(self, ids: Ints) -> Ints:
+        """The seed that each id carries unless it shares another's."""
+        return trial_seeds(self.settings.seed, ids, self.settings.max_seed)
+
+    def margins(self, ids: Ints) -> Floats:
+        """(trials, requirements): by how much each result meets each limit of `require`; negative if it does not."""
+        table, requirements = self.table, self.settings.requirements
+        margins = np.empty((len(ids), len(requirements)))
+        for column, relation in enumerate(requirements):
+            margins[:, column] = float(relation.bound)
+            for name, weight in relation.weights.items():
+                output = table.value if name == self.settings.objective else table.output(name)
+                margins[:, column] -= float(weight) * output[ids].clip(-limits.RESULT, limits.RESULT)
+        return margins
+
+    def copy(self) -> OptimizerState:
         """A state that later events leave alone."""
-        twin = State(self.space, self.settings)
-        twin.ledger, twin.history, twin.record = self.ledger.copy(), self.history.copy(), self.record
+        twin = OptimizerState(self.space, self.settings)
+        twin.table, twin.history, twin.record = self.table.copy(), self.history.copy(), self.record
         twin.search, twin.format, twin.revision = msgspec.structs.replace(self.search), self.format, self.revision
         return twin
 
@@ -75,30 +93,30 @@ class State:
         self.apply(event)
 
     def apply(self, event: Event) -> None:
-        ledger, search = self.ledger, self.search
+        table, search = self.table, self.search
         self._tick(event)
         match event:
             case Asked():
                 self._apply_ask(event)
             case Reoffered():
-                ledger.queued[event.ids] = False
+                table.queued[event.ids] = False
             case Told():
-                ledger.record(event.ids, event.outcomes, event.timing)
+                table.record(event.ids, event.outcomes, event.timing)
                 search.changes += len(event.ids)
             case Added():
-                ids = ledger.append(event.x, event.seeds, ADDED)
-                ledger.record(ids, event.outcomes)
+                ids = table.append(event.x, event.seeds, ADDED)
+                table.record(ids, event.outcomes)
                 if event.outside:
-                    ledger.inside[ids], self.format = self.space.contains(event.x), 2
+                    table.inside[ids], self.format = self.space.contains(event.x), 2
                 search.changes += len(event.x)
             case Released():
-                ledger.released[event.ids] = ledger.queued[event.ids] = True
+                table.released[event.ids] = table.queued[event.ids] = True
             case Retracted():
-                ledger.state[event.ids] = RETRACTED
-                ledger.released[event.ids] = ledger.queued[event.ids] = False
+                table.state[event.ids] = RETRACTED
+                table.released[event.ids] = table.queued[event.ids] = False
                 self._withdraw(len(event.ids))
             case Retried():
-                ledger.requeue(event.ids)
+                table.requeue(event.ids)
                 self._withdraw(len(event.ids))
                 self.format = 2
             case Updated():
@@ -112,9 +130,9 @@ class State:
 
     def _apply_ask(self, event: Asked) -> None:
         if event.confirming and self.search.confirming_from is None:
-            self.search.confirming_from = len(self.ledger)
+            self.search.confirming_from = len(self.table)
         if event.x is not None and event.seeds is not None:
-            self.ledger.append(event.x, event.seeds, CONFIRMING if event.confirming else ASKED)
+            self.table.append(event.x, event.seeds, CONFIRMING if event.confirming else ASKED)
         if event.record is not None:
             self.record = event.record
         if event.progress is not None:
@@ -131,7 +149,7 @@ class State:
             search.confirming_from = None
         if event.space is not None:
             self.space = Space.from_spec(event.space)
-            self.ledger.inside[:] = self.space.contains(self.ledger.x)
+            self.table.inside[:] = self.space.contains(self.table.x)
             self.record = None  # it speaks of the old cube; the algorithm starts again from the trials
             search.changes += 1
 

@@ -1,4 +1,4 @@
-"""Trials as users see them: one as a frozen record, many as a view of the ledger."""
+"""Trials as users see them: one as a frozen record, many as a view of the table."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import msgspec
 from msgspec.structs import astuple
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.core.ledger import ORIGINS, STATES, Origin, TrialState
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import ORIGINS, STATES, Origin, TrialState
 from asktell.errors import listed
 from asktell.space import Params
 
@@ -47,7 +47,7 @@ class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
 class Batch(Sequence[Trial]):
     """A sequence of trials. `x`, `ids` and `seeds` give them as arrays, without a Python object for each."""
 
-    def __init__(self, state: State, ids: Ints) -> None:
+    def __init__(self, state: OptimizerState, ids: Ints) -> None:
         self._state, self._ids = state, ids
 
     @property
@@ -57,11 +57,11 @@ class Batch(Sequence[Trial]):
     @property
     def x(self) -> Floats:
         """(trials, parameters), in the user's units and the declared order; a choice is its index."""
-        return self._state.ledger.x[self._ids]
+        return self._state.table.x[self._ids]
 
     @property
     def seeds(self) -> Ints:
-        return self._state.ledger.seed[self._ids]
+        return self._state.table.seed[self._ids]
 
     def __len__(self) -> int:
         return len(self._ids)
@@ -90,30 +90,30 @@ class Batch(Sequence[Trial]):
         return f"Batch(ids=[{listed(self._ids.tolist())}])"
 
 
-def trial_of(state: State, id: int) -> Trial:
-    ledger, objective = state.ledger, state.settings.objective
-    value = _told(ledger.value[id])
-    outputs = {name: _told(ledger.output(name)[id]) for name in ledger.output_names}
+def trial_of(state: OptimizerState, id: int) -> Trial:
+    table, objective = state.table, state.settings.objective
+    value = _told(table.value[id])
+    outputs = {name: _told(table.output(name)[id]) for name in table.output_names}
     if objective is not None:
         outputs = {objective: value, **outputs}
     gradient = None
-    if ledger.has_gradients and not math.isnan(ledger.gradient[id, 0]):
-        gradient = dict(zip(state.space.names, ledger.gradient[id].tolist(), strict=True))
-    timed = ledger.has_timings and ledger.host[id] >= 0
+    if table.has_gradients and not math.isnan(table.gradient[id, 0]):
+        gradient = dict(zip(state.space.names, table.gradient[id].tolist(), strict=True))
+    timed = table.has_timings and table.host[id] >= 0
     return Trial(
         id=id,
-        params=state.space.params(ledger.x[id]),
-        seed=int(ledger.seed[id]),
-        state=STATES[ledger.state[id]],
+        params=state.space.params(table.x[id]),
+        seed=int(table.seed[id]),
+        state=STATES[table.state[id]],
         value=value,
-        stderr=_told(ledger.stderr[id]),
+        stderr=_told(table.stderr[id]),
         gradient=gradient,
         outputs={name: number for name, number in outputs.items() if number is not None},
-        reason=ledger.reasons.get(id),
-        origin=ORIGINS[ledger.origin[id]],
-        started=float(ledger.started[id]) if timed else None,
-        seconds=float(ledger.seconds[id]) if timed else None,
-        host=ledger.hosts[ledger.host[id]] if timed else None,
+        reason=table.reasons.get(id),
+        origin=ORIGINS[table.origin[id]],
+        started=float(table.started[id]) if timed else None,
+        seconds=float(table.seconds[id]) if timed else None,
+        host=table.hosts[table.host[id]] if timed else None,
     )
 
 

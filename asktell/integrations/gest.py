@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.algorithms.table import create
+from asktell.algorithms.registry import create
 from asktell.core.optimizer import Optimizer
 from asktell.core.outcomes import one_outcome
 from asktell.core.trials import Trial

@@ -17,7 +17,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from asktell.algorithms.table import algorithm_class, create
+from asktell.algorithms.registry import create, optimizer_class
 from asktell.core.progress import Best
 from asktell.core.streams import LARGEST_SEED, stream
 from asktell.core.trials import Trial
@@ -43,7 +43,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     _drawn_in: int | None = None  # for a sampler that an earlier release saved
 
     def __init__(self, algorithm: str = "auto", seed: int | None = None, **settings: Any) -> None:
-        algorithm_class(algorithm)
+        optimizer_class(algorithm)
         if taken := sorted({"direction", "start", "objective", "require"} & set(settings)):
             raise AskTellError(f"The Optuna study decides {taken[0]}. Leave it out of the sampler.")
         self._algorithm, self._settings = algorithm, settings

@@ -14,7 +14,7 @@ import scipy.optimize
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning
 from scipy.sparse import csr_array
 
-from asktell.algorithms.table import ALGORITHMS, algorithm_class, create
+from asktell.algorithms.registry import ALGORITHMS, create, optimizer_class
 from asktell.arrays import Floats
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import KEYWORDS
@@ -102,7 +102,7 @@ def _for_create(given: dict[str, Any], algorithm: str) -> dict[str, Any]:
 
 
 def _options_of(algorithm: str) -> tuple[str, ...]:
-    return algorithm_class(algorithm).options_type.__struct_fields__
+    return optimizer_class(algorithm).options_type.__struct_fields__
 
 
 def _result(optimizer: Optimizer[Any, Any], x0: Floats, batches: int) -> OptimizeResult:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.progress import Progress
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED
 from asktell.report import axes
 from asktell.report.plot import Line, Marks, Plot
 from asktell.report.text import digits_for, printable
@@ -50,9 +50,9 @@ def outline(history: Sequence[Progress]) -> list[Progress]:
     return rows[::-1]
 
 
-def answer_digits(state: State) -> int:
+def answer_digits(state: OptimizerState) -> int:
     """For an answer that has no standard error to round it by."""
-    return max(6, digits_for(state.ledger.value))
+    return max(6, digits_for(state.table.value))
 
 
 def answer_line(rows: Sequence[Progress], label: str = "μₙ(x*)") -> Line:
@@ -60,19 +60,19 @@ def answer_line(rows: Sequence[Progress], label: str = "μₙ(x*)") -> Line:
     return Line(runs, mean, label, low, high)
 
 
-def convergence(state: State, rows: Sequence[Progress], whole_range: bool = False) -> Plot:
-    ledger, line, name = state.ledger, answer_line(rows), objective_name(state.settings)
+def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bool = False) -> Plot:
+    table, line, name = state.table, answer_line(rows), objective_name(state.settings)
     ids, failed = shown_ids(state, COMPLETE), shown_ids(state, FAILED)
-    values = ledger.value[ids]
+    values = table.value[ids]
     if whole_range or not len(values):
-        y = axes.around(np.concatenate([ledger.value[ledger.state == COMPLETE], line.y]), name)
+        y = axes.around(np.concatenate([table.value[table.state == COMPLETE], line.y]), name)
     else:
         y = axes.around(_telling_values(values, rows), name)
     marks = (
         *result_marks(state, ids, ids.astype(float) + 1, values),
         Marks("failed", failed.astype(float) + 1, np.full(len(failed), y.low)),
     )
-    return Plot("Convergence", axes.runs_axis(len(ledger)), y, (line,) if rows else (), marks)
+    return Plot("Convergence", axes.runs_axis(len(table)), y, (line,) if rows else (), marks)
 
 
 def _telling_values(results: Floats, rows: Sequence[Progress]) -> Floats:
@@ -99,9 +99,9 @@ def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range:
     return Plot("μₙ(x*) of each study", axes.runs_axis(runs), axes.around(np.concatenate(shown)), lines)
 
 
-def trends(state: State, rows: Sequence[Progress]) -> list[Trend]:
+def trends(state: OptimizerState, rows: Sequence[Progress]) -> list[Trend]:
     """The four Δ where there is a surrogate, and else the method's own measures."""
-    runs, x = np.array([row.runs for row in rows], float), axes.runs_axis(len(state.ledger))
+    runs, x = np.array([row.runs for row in rows], float), axes.runs_axis(len(state.table))
 
     def trend(name: str, meaning: str, values: Floats, threshold: float | None = None) -> Trend:
         y = axes.around(values) if (values < 0).any() else axes.log_around(values, keep=threshold)
@@ -118,22 +118,22 @@ def trends(state: State, rows: Sequence[Progress]) -> list[Trend]:
     ]
 
 
-def shown_ids(state: State, code: int) -> Ints:
-    ids = state.ledger.ids(code)
+def shown_ids(state: OptimizerState, code: int) -> Ints:
+    ids = state.table.ids(code)
     return ids[thinned(len(ids))]
 
 
-def result_marks(state: State, ids: Ints, x: Floats, y: Floats) -> tuple[Marks, Marks]:
+def result_marks(state: OptimizerState, ids: Ints, x: Floats, y: Floats) -> tuple[Marks, Marks]:
     """Results that met the limits of `require` in their own run, and those that did not."""
     met = meets_limits(state, ids)
     return Marks("result", x[met], y[met]), Marks("misses limits", x[~met], y[~met])
 
 
-def meets_limits(state: State, ids: Ints) -> Bools:
-    ledger, met = state.ledger, np.ones(len(ids), bool)
+def meets_limits(state: OptimizerState, ids: Ints) -> Bools:
+    table, met = state.table, np.ones(len(ids), bool)
     for relation in state.settings.requirements:
         total = np.zeros(len(ids))
         for name, weight in relation.weights.items():
-            total += float(weight) * (ledger.value if name == state.settings.objective else ledger.output(name))[ids]
+            total += float(weight) * (table.value if name == state.settings.objective else table.output(name))[ids]
         met &= total <= float(relation.bound)
     return met

@@ -10,6 +10,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from asktell.core.recorder import state_of
 from asktell.errors import AskTellError
 from asktell.report import course
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
@@ -27,14 +28,14 @@ MOST_SLICES = 12
 def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figure | None = None) -> Figure:
     """μₙ(x*) with its band, over the raw results. Results far from the answer fall off unless `whole_range`."""
     optimizer = optimizer_of(source)
-    plot = course.convergence(optimizer._state, course.outline(optimizer.history), whole_range)
+    plot = course.convergence(state_of(optimizer), course.outline(optimizer.history), whole_range)
     return draw_grid(_or_new(figure), [plot], columns=1, height=4.2)
 
 
 def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
     """Δ₁ to Δ₄ against their thresholds; for a method without a surrogate, its own measures."""
     optimizer = optimizer_of(source)
-    if not (trends := course.trends(optimizer._state, course.outline(optimizer.history))):
+    if not (trends := course.trends(state_of(optimizer), course.outline(optimizer.history))):
         raise AskTellError(f"{optimizer.name} has reported no Δ and no measure of its own. Use plot_convergence.")
     plots = [
         dataclasses.replace(trend.plot, title=f"{trend.name} = {number(trend.latest)}: {trend.meaning}".rstrip(": "))
@@ -67,7 +68,7 @@ def plot_importance(source: Source, *, figure: Figure | None = None) -> Figure:
 def _landscape(source: Source) -> Landscape:
     optimizer = optimizer_of(source)
     if (best := optimizer.best()) is None:
-        raise AskTellError(f"There is nothing to plot. {why_no_answer(optimizer._state)} Tell a result first.")
+        raise AskTellError(f"There is nothing to plot. {why_no_answer(state_of(optimizer))} Tell a result first.")
     return Landscape(optimizer, best)
 
 

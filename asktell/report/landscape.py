@@ -12,10 +12,11 @@ from typing import Any, Literal
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.method import Z95
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
+from asktell.core.recorder import state_of
+from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import AskTellError, brief, suggest
 from asktell.report import axes
 from asktell.report.axes import Axis
@@ -69,10 +70,10 @@ class Landscape:
 
     def slice(self, name: str) -> Plot:
         """The model's mean and 95 % band along one parameter, with the others held at x*."""
-        state, column, x = self.optimizer._state, self._column(name), self._axis(name)
+        state, column, x = state_of(self.optimizer), self._column(name), self._axis(name)
         ids, label = shown_ids(state, COMPLETE), objective_name(state.settings)
-        values = state.ledger.value[ids]
-        results = result_marks(state, ids, state.ledger.x[ids, column], values)
+        values = state.table.value[ids]
+        results = result_marks(state, ids, state.table.x[ids, column], values)
         star = Marks("x*", self._centre[[column]], np.array([self.best.mean]))
         if not self.optimizer.has_surrogate:
             y = axes.around(np.append(axes.near(values, self.best.mean), self.best.mean), label)
@@ -90,15 +91,15 @@ class Landscape:
 
     def map(self, across: str, up: str, layer: Layer) -> Plot:
         """A heat map over two parameters, with the others held at x*, under the points that were sampled."""
-        state, columns = self.optimizer._state, [self._column(across), self._column(up)]
+        state, columns = state_of(self.optimizer), [self._column(across), self._column(up)]
         if across == up:
             raise AskTellError(f"A map needs two different parameters, not {brief(across)} twice.")
         if layer not in LAYERS:
             raise AskTellError(f"A map cannot show {brief(layer)}. {suggest(layer, LAYERS)}")
         x, y, ids = self._axis(across), self._axis(up), shown_ids(state, COMPLETE)
         marks = (
-            *result_marks(state, ids, *state.ledger.x[ids][:, columns].T),
-            Marks("failed", *state.ledger.x[shown_ids(state, FAILED)][:, columns].T),
+            *result_marks(state, ids, *state.table.x[ids][:, columns].T),
+            Marks("failed", *state.table.x[shown_ids(state, FAILED)][:, columns].T),
             Marks("x*", *self._centre[columns, None]),
         )
         if not self.optimizer.has_surrogate:
@@ -169,7 +170,7 @@ class Landscape:
         return Heat(density, Axis(0, 1, "∝ chance to beat x*"))
 
     def _histogram(self, x: Axis, y: Axis, columns: list[int]) -> Heat:
-        across, up = self.optimizer._state.ledger.x[:, columns].T
+        across, up = state_of(self.optimizer).table.x[:, columns].T
         counts = np.histogram2d(y.share(up), x.share(across), _HISTOGRAM_SHAPE, [(0, 1), (0, 1)])[0]
         return Heat(counts, Axis(0, max(counts.max(), 1), "runs a cell", whole=True))
 

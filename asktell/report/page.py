@@ -10,10 +10,12 @@ from typing import Any
 import msgspec
 
 from asktell import __version__
-from asktell.core.ledger import COMPLETE, FAILED, PENDING, RETRACTED, STATES
+from asktell.core.budget import stop_reason
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
-from asktell.core.state import State
+from asktell.core.recorder import state_of
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
 from asktell.errors import listed
 from asktell.files import StrPath, write_atomically
 from asktell.report import course, figures, wording
@@ -42,11 +44,11 @@ def write_report(source: Source, path: StrPath) -> None:
     best = optimizer.best()
     body = element(
         "body",
-        element("header", element("h1", name), element("p", _summary(optimizer)), _runs(optimizer._state)),
-        _answer(optimizer._state, best),
+        element("header", element("h1", name), element("p", _summary(optimizer)), _runs(state_of(optimizer))),
+        _answer(state_of(optimizer), best),
         *([] if best is None else [_convergence(optimizer), _stopping(optimizer), _model(Landscape(optimizer, best))]),
-        _failures(optimizer._state),
-        _settings(optimizer._state),
+        _failures(state_of(optimizer)),
+        _settings(state_of(optimizer)),
         element("footer", f"Written by asktell {__version__}"),
     )
     style = Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
@@ -59,21 +61,21 @@ def _section(title: str, lead: str | None, *parts: Html | None) -> Html:
 
 
 def _summary(optimizer: Optimizer[Any, Any]) -> str:
-    ledger, reason = optimizer._state.ledger, optimizer._stop_reason()
-    counts = [f"{ledger.count(code):,} {STATES[code]}" for code in (COMPLETE, FAILED, RETRACTED, PENDING)]
+    table, reason = state_of(optimizer).table, stop_reason(state_of(optimizer))
+    counts = [f"{table.count(code):,} {STATES[code]}" for code in (COMPLETE, FAILED, RETRACTED, PENDING)]
     standing = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
     runs = ", ".join(count for count in counts if not count.startswith("0")) or "none"
     return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {standing} · Runs: {runs}"
 
 
-def _runs(state: State) -> Html | None:
+def _runs(state: OptimizerState) -> Html | None:
     facts = [] if (times := wording.run_times(state)) is None else [f"A run took {times}"]
     if outside := wording.outside_results(state):
         facts.append(outside)
     return element("p", " · ".join(facts)) if facts else None
 
 
-def _answer(state: State, best: Best | None) -> Html:
+def _answer(state: OptimizerState, best: Best | None) -> Html:
     if best is None:
         return _section("Answer", wording.why_no_answer(state))
     settings, (mean, interval) = state.settings, answer_numbers(best, course.answer_digits(state))
@@ -104,7 +106,7 @@ def _convergence(optimizer: Optimizer[Any, Any]) -> Html:
 
 
 def _stopping(optimizer: Optimizer[Any, Any]) -> Html | None:
-    if not (trends := course.trends(optimizer._state, course.outline(optimizer.history))):
+    if not (trends := course.trends(state_of(optimizer), course.outline(optimizer.history))):
         return None
     values = ", ".join(f"{trend.name} = {number(trend.latest)}" for trend in trends)
     lead = f"The method's own measures ended at {values}."
@@ -139,15 +141,15 @@ def _model(landscape: Landscape) -> Html:
     return _section("Around the answer", lead, *parts)
 
 
-def _failures(state: State) -> Html:
+def _failures(state: OptimizerState) -> Html:
     by_reason: dict[str, list[int]] = defaultdict(list)
-    for id in state.ledger.ids(FAILED).tolist():
-        by_reason[state.ledger.reasons.get(id, "")].append(id)
+    for id in state.table.ids(FAILED).tolist():
+        by_reason[state.table.reasons.get(id, "")].append(id)
     if not by_reason:
         return _section("Failures", "No run failed.")
     commonest = sorted(by_reason.items(), key=lambda item: -len(item[1]))[:_MOST_REASONS]
     rows = [(f"{len(ids):,}", element("pre", reason), listed(ids, most=8)) for reason, ids in commonest]
-    lead = f"{counted(state.ledger.count(FAILED), 'run')} of {len(state.ledger):,} failed."
+    lead = f"{counted(state.table.count(FAILED), 'run')} of {len(state.table):,} failed."
     if len(commonest) < len(by_reason):
         lead += f" These are the commonest of {len(by_reason):,} reasons."
     command = element("code", "asktell retry STUDY")
@@ -156,7 +158,7 @@ def _failures(state: State) -> Html:
     return _section("Failures", lead, reasons, hint if wording.can_retry(state) else None)
 
 
-def _settings(state: State) -> Html:
+def _settings(state: OptimizerState) -> Html:
     given = msgspec.to_builtins(state.settings) | {"constraints": state.space.constraints}
     given["parameters"] = {name: parameter_range(parameter) for name, parameter in state.space.parameters.items()}
     return _section(

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.settings import Settings
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import listed
 from asktell.report.text import chance, counted, duration, number, printable
 
@@ -70,39 +70,39 @@ def feasibility(best: Best) -> str:
     return f"no probably feasible point; the nearest has chance {odds}"
 
 
-def why_no_answer(state: State) -> str:
-    ledger = state.ledger
-    if ledger.count(COMPLETE):
+def why_no_answer(state: OptimizerState) -> str:
+    table = state.table
+    if table.count(COMPLETE):
         return "No result lies within today's bounds."
-    if failed := ledger.count(FAILED):
-        reason = printable(ledger.reasons.get(int(ledger.ids(FAILED)[-1]), ""))
+    if failed := table.count(FAILED):
+        reason = printable(table.reasons.get(int(table.ids(FAILED)[-1]), ""))
         return f"No answer: {counted(failed, 'run')} failed, and none succeeded. The last: {reason[:200]}"
     return "No result yet."
 
 
-def run_times(state: State) -> str | None:
+def run_times(state: OptimizerState) -> str | None:
     """How long the runs with a result took, and where. A failed one may have ended at once, and is left out."""
-    ledger = state.ledger
-    if not ledger.has_timings or not (timed := (ledger.host >= 0) & (ledger.state == COMPLETE)).any():
+    table = state.table
+    if not table.has_timings or not (timed := (table.host >= 0) & (table.state == COMPLETE)).any():
         return None
-    least, median, most = map(duration, np.quantile(ledger.seconds[timed], [0, 0.5, 1]).tolist())
-    hosts = [ledger.hosts[index] for index in np.unique(ledger.host[timed]).tolist()]
+    least, median, most = map(duration, np.quantile(table.seconds[timed], [0, 0.5, 1]).tolist())
+    hosts = [table.hosts[index] for index in np.unique(table.host[timed]).tolist()]
     span = median if least == most else f"{least} to {most} (median {median})"
     return f"{span} on {printable(listed(hosts, most=3))}"
 
 
-def outside_count(state: State) -> int:
+def outside_count(state: OptimizerState) -> int:
     """The results that cannot be the answer: kept on request, or left behind by new bounds."""
-    return int(np.count_nonzero(~state.ledger.inside & (state.ledger.state == COMPLETE)))
+    return int(np.count_nonzero(~state.table.inside & (state.table.state == COMPLETE)))
 
 
-def outside_results(state: State) -> str | None:
+def outside_results(state: OptimizerState) -> str | None:
     count = outside_count(state)
     return f"{counted(count, 'result')} outside the space, which cannot be the answer" if count else None
 
 
-def can_retry(state: State) -> bool:
-    return bool((state.ledger.inside & (state.ledger.state == FAILED)).any())
+def can_retry(state: OptimizerState) -> bool:
+    return bool((state.table.inside & (state.table.state == FAILED)).any())
 
 
 def stop_rules(settings: Settings) -> list[str]:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from asktell.core.ledger import FAILED
 from asktell.core.optimizer import Optimizer
-from asktell.core.recorder import Recorder
+from asktell.core.recorder import Recorder, record, state_of
+from asktell.core.table import FAILED
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
 from asktell.runner.receipts import Receipts
@@ -116,11 +116,11 @@ class StudyDesk(Desk):
 
 def _record(recorder: Recorder, results: Mapping[int, Run], again: Sequence[int]) -> None:
     if again:
-        ledger = recorder._state.ledger
+        table = state_of(recorder).table
         recorder.release(again)
-        recorder.retry([id for id in again if ledger.state[id] == FAILED and ledger.inside[id]])
+        recorder.retry([id for id in again if table.state[id] == FAILED and table.inside[id]])
     for id, run in results.items():
         try:
-            recorder._record(np.array([id]), run.outcomes, run.timing)
+            record(state_of(recorder), np.array([id]), run.outcomes, run.timing)
         except ConflictError:
             logger.warning("Trial %d was told another result while it ran, and keeps that one.", id)

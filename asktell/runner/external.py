@@ -14,7 +14,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from asktell.core import answers, codec
-from asktell.core.ledger import COMPLETE
+from asktell.core.table import COMPLETE
 from asktell.core.trials import Trial
 from asktell.files import remove_folder
 from asktell.runner import orphans
@@ -34,7 +34,7 @@ def local_workers(program: Program, study: Study, workers: int | None) -> Worker
     size, checksum = workers or 1, zlib.crc32(codec.encode(program.simulator))
     processes, turns, slots = Processes(), threading.Semaphore(size), deque(range(size))
     with study._reading() as contents:
-        created, seconds = contents.notes.created, contents.state.ledger.seconds
+        created, seconds = contents.notes.created, contents.state.table.seconds
         # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
         patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
 
@@ -104,12 +104,12 @@ def _keep_best(study: Study) -> None:
     logs = (study.folder / layout.RUNS).glob(f"*/{layout.LOG}")
     folders = {int(log.parent.name): log.parent for log in logs if log.parent.name.isdecimal()}
     with study._reading() as contents:
-        ledger = contents.state.ledger
-        ids = ledger.ids(COMPLETE)
+        table = contents.state.table
+        ids = table.ids(COMPLETE)
         if len(ids := ids[np.isin(ids, list(folders))]) < 2:
             return
-        y = contents.state.settings.sign * ledger.value[ids]
-        best = answers.best_exact(ids, y, study._optimizer()._margins(ids)).point
+        y = contents.state.settings.sign * table.value[ids]
+        best = answers.best_exact(ids, y, contents.state.margins(ids)).point
     for id in ids[ids != best].tolist():
         with contextlib.suppress(OSError):
             remove_folder(folders[id])

@@ -19,8 +19,9 @@ from typing import TYPE_CHECKING, Any
 from asktell.core.events import Timing
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
+from asktell.core.recorder import state_of
 from asktell.core.settings import Settings
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief
 from asktell.runner.desks import Desk, StudyDesk
@@ -112,11 +113,11 @@ def _check_arguments(function: object, target: object, executor: object) -> None
         pass
 
 
-def _state_of(target: Optimizer[Any, Any] | Study) -> State:
+def _state_of(target: Optimizer[Any, Any] | Study) -> OptimizerState:
     if isinstance(target, Study):
         with target._reading() as contents:
             return contents.state
-    return target._state
+    return state_of(target)
 
 
 def _call(function: Function, space: Space, settings: Settings, keeps_log: bool, trial: Trial) -> Run:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.core.ledger import ADDED, COMPLETE, FAILED
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import ADDED, COMPLETE, FAILED
 from asktell.core.trials import Trial, trial_of
 from asktell.errors import named_trials
 from asktell.runner.results import Run, RunError
@@ -44,13 +44,13 @@ class _Failure(NamedTuple):
 class Outages:
     """`wait` is how many seconds one is waited out, and `setting` is what the user calls that."""
 
-    def __init__(self, state: State, wait: float, setting: str, has_worked: bool = True) -> None:
+    def __init__(self, state: OptimizerState, wait: float, setting: str, has_worked: bool = True) -> None:
         self._wait, self._setting = wait, setting
         self._good = _recent_successes(state) if has_worked else []  # the latest last
         self._suspects = {trial.id: _Failure(trial) for trial in _last_failures(state)}  # since the last success
         self._doubtful: list[Trial] = []  # a streak that has ended, of which one is to be repeated
         self._blameless: list[int] = []
-        self._successes, self._failures = state.ledger.count(COMPLETE), state.ledger.count(FAILED) - len(self._suspects)
+        self._successes, self._failures = state.table.count(COMPLETE), state.table.count(FAILED) - len(self._suspects)
         self._has_succeeded = False  # since this runner began
         # Runs that end soon overtake the others, so a streak is counted in the order of their starts.
         self._clock = 0
@@ -208,20 +208,20 @@ class Outages:
         return self._clock
 
 
-def _last_failures(state: State) -> list[Trial]:
+def _last_failures(state: OptimizerState) -> list[Trial]:
     """Those that ended after the last success began. Their runner may have been stopped before it could probe."""
-    ledger = state.ledger
-    if not ledger.has_timings:
+    table = state.table
+    if not table.has_timings:
         return []
-    worked_at = np.nanmax(ledger.started[ledger.state == COMPLETE], initial=0)
-    is_late = (ledger.state == FAILED) & (ledger.started + ledger.seconds > worked_at)
+    worked_at = np.nanmax(table.started[table.state == COMPLETE], initial=0)
+    is_late = (table.state == FAILED) & (table.started + table.seconds > worked_at)
     return [trial_of(state, id) for id in np.flatnonzero(is_late)[-_LONGEST:].tolist()]
 
 
-def _recent_successes(state: State) -> list[Trial]:
+def _recent_successes(state: OptimizerState) -> list[Trial]:
     """Those that a runner ran, if it is known which: a result told by hand may come from another simulator."""
-    ledger = state.ledger
-    good = (ledger.state == COMPLETE) & (ledger.origin != ADDED)
-    if ledger.has_timings and (timed := good & (ledger.host >= 0)).any():
+    table = state.table
+    good = (table.state == COMPLETE) & (table.origin != ADDED)
+    if table.has_timings and (timed := good & (table.host >= 0)).any():
         good = timed
     return [trial_of(state, id) for id in np.flatnonzero(good)[-_MOST_PROBES:].tolist()]

@@ -13,10 +13,10 @@ import numpy as np
 
 from asktell import limits
 from asktell.core.events import Outcomes, Timing
-from asktell.core.ledger import COMPLETE, FAILED
 from asktell.core.outcomes import one_outcome
 from asktell.core.settings import Settings
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import AskTellError, brief
 from asktell.files import parse_json
 from asktell.space import Space
@@ -90,14 +90,14 @@ def read_run(text: str, pattern: str | None, space: Space, settings: Settings) -
     )
 
 
-def why_no_answer(state: State) -> str:
-    ledger = state.ledger
-    if ledger.count(COMPLETE):
+def why_no_answer(state: OptimizerState) -> str:
+    table = state.table
+    if table.count(COMPLETE):
         return "There is no answer: no result lies within today's bounds."
-    if not (failed := ledger.ids(FAILED).tolist()):
+    if not (failed := table.ids(FAILED).tolist()):
         return "There is no answer yet: no trial has a result."
     which = "its only finished trial" if len(failed) == 1 else f"all {len(failed):,} finished trials"
-    return f"There is no answer: {which} failed. Trial {failed[-1]}: {ledger.reasons.get(failed[-1])}"
+    return f"There is no answer: {which} failed. Trial {failed[-1]}: {table.reasons.get(failed[-1])}"
 
 
 def _is_output(key: object, value: Any) -> bool:

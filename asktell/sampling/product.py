@@ -13,7 +13,7 @@ from asktell.sampling.dirichlet import Dirichlet
 from asktell.sampling.family import Family
 from asktell.sampling.gaussians import FullGaussian, Gaussian, TruncatedGaussian
 from asktell.space import Space
-from asktell.space.linear import Relation, decimal
+from asktell.space.expressions.linear import Relation, decimal
 
 FamilyName = Literal["auto", "independent", "truncated", "full", "dirichlet"]
 Part = Gaussian | TruncatedGaussian | FullGaussian | Dirichlet

@@ -11,7 +11,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from asktell.arrays import Floats, Rng
-from asktell.space.region import Region
+from asktell.space.regions.region import Region
 
 Sampler = Literal["auto", "ars", "mccs"]
 

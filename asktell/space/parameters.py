@@ -1,4 +1,4 @@
-"""The three kinds of parameter. Each maps its values to and from the float in a row of the ledger."""
+"""The three kinds of parameter. Each maps its values to and from the float in a row of the table."""
 
 from __future__ import annotations
 

@@ -13,9 +13,9 @@ from asktell import limits
 from asktell.arrays import Bools, Floats
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space.cube import Cube
-from asktell.space.linear import parse_relations
+from asktell.space.expressions.linear import parse_relations
 from asktell.space.parameters import Choice, OutsideError, Parameter, Params, finite_number, storable_text
-from asktell.space.region import Region
+from asktell.space.regions.region import Region
 
 RESERVED = ("id", "seed", "here", "value", "state")  # placeholders of commands, and columns of exported tables
 

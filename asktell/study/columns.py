@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.space import Choice, Value
 
 Kind = Literal["id", "seed", "state", "parameter", "value", "stderr", "output", "gradient", "reason", "timing"]
@@ -39,13 +39,13 @@ OWN = (ID, SEED, STATE, VALUE, STDERR, REASON)
 TIMINGS = tuple(Column("timing", name) for name in ("started", "seconds", "host"))
 
 
-def required_outputs(state: State) -> list[str]:
+def required_outputs(state: OptimizerState) -> list[str]:
     return [name for relation in state.settings.requirements for name in relation.weights]
 
 
-def output_names(state: State) -> list[str]:
+def output_names(state: OptimizerState) -> list[str]:
     """The outputs that were told or are required, other than the objective."""
-    names = dict.fromkeys([*required_outputs(state), *state.ledger.output_names])
+    names = dict.fromkeys([*required_outputs(state), *state.table.output_names])
     return [name for name in names if name != state.settings.objective]
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from asktell import limits
-from asktell.algorithms.table import algorithm_class
+from asktell.algorithms.registry import optimizer_class
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import KEYWORDS
 from asktell.errors import AskTellError, brief, suggest
@@ -100,7 +100,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _optimizer(document: dict[str, Any]) -> Optimizer[Any, Any]:
-    algorithm = algorithm_class(document.get("algorithm", "auto"))
+    algorithm = optimizer_class(document.get("algorithm", "auto"))
     own = algorithm.options_type.__struct_fields__
     for key in document.keys() - {*_KEYS, *own}:
         if key in Simulator.__struct_fields__:

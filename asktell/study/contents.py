@@ -7,9 +7,9 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Retried, Timed, Told
-from asktell.core.ledger import PENDING
 from asktell.core.snapshot import Snapshot
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import PENDING
 from asktell.study.owners import Owner
 from asktell.study.simulator import Simulator
 
@@ -49,14 +49,14 @@ class Notes(msgspec.Struct):
 
 
 class Contents:
-    def __init__(self, state: State, notes: Notes, times: Floats | None = None) -> None:
+    def __init__(self, state: OptimizerState, notes: Notes, times: Floats | None = None) -> None:
         self.state, self.notes = state, notes
-        self._times = np.full((len(state.ledger), 2), np.nan) if times is None else times
+        self._times = np.full((len(state.table), 2), np.nan) if times is None else times
 
     @property
     def times(self) -> Floats:
         """(trials, 2): when each was last offered, and when its result came. NaN where that is not known."""
-        return self._times_of(len(self.state.ledger))
+        return self._times_of(len(self.state.table))
 
     @property
     def format(self) -> int:
@@ -71,7 +71,7 @@ class Contents:
 
     def note(self, entry: Entry) -> None:
         """Take in an entry that the state has yet to apply."""
-        notes, count = self.notes, len(self.state.ledger)
+        notes, count = self.notes, len(self.state.table)
         notes.changed = entry.time
         match entry:
             case Asking():
@@ -101,8 +101,8 @@ class Contents:
 
     def ownerless(self) -> list[int]:
         """The pending trials that were handed out with no process to answer for them."""
-        ledger = self.state.ledger
-        out = np.flatnonzero((ledger.state == PENDING) & ~ledger.queued)
+        table = self.state.table
+        out = np.flatnonzero((table.state == PENDING) & ~table.queued)
         return [id for id in out.tolist() if id not in self.notes.owners]
 
     def _hand_over(self, ids: Ints, owner: Owner | None) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from asktell.core.recorder import state_of
 from asktell.errors import AskTellError, brief, listed
 from asktell.files import StrPath
 from asktell.space import Space
@@ -27,7 +28,7 @@ def check_same_study(stored: Optimizer[Any, Any], given: Optimizer[Any, Any], fo
 
 
 def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Iterator[_Difference]:
-    free = {"budget", "stop", "options", *(["seed"] if given._seed_was_drawn else [])}
+    free = {"budget", "stop", "options", *(["seed"] if state_of(given).seed_was_drawn else [])}
     yield from (found for found in _in_fields(stored.settings, given.settings) if found[0] not in free)
     if stored.name == given.name:
         yield from ((f"the option {name}", old, new) for name, old, new in _in_fields(stored.options, given.options))

@@ -13,8 +13,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.core.ledger import PENDING, STATES
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import PENDING, STATES
 from asktell.errors import AskTellError, brief
 from asktell.files import BYTE_ORDER_MARK, writing
 from asktell.space import Choice, Real, Value
@@ -39,20 +39,20 @@ _SHEET_ROWS, _SHEET_COLUMNS = 2**20, 2**14  # what an .xlsx sheet has
 _COLUMN_WIDTH = 12  # in characters; a narrower column shows a seed of ten digits as 1.2E+09
 
 
-def export_csv(state: State, *, pending: bool = False) -> Iterator[bytes]:
+def export_csv(state: OptimizerState, *, pending: bool = False) -> Iterator[bytes]:
     """The file in parts. With `pending`, only the trials that await a result, as a form to fill in."""
     ids, columns = _table(state, pending)
     header = ",".join(_quoted(as_text(label)) for label in labels(columns))
     choices = [cell for p in state.space.parameters.values() if isinstance(p, Choice) for cell in choice_cells(p)]
     # Excel needs the mark to read UTF-8, and some scripts trip over it, so plain ASCII goes without.
-    is_ascii = all(text.isascii() for text in (header, *choices, *state.ledger.reasons.values(), *state.ledger.hosts))
+    is_ascii = all(text.isascii() for text in (header, *choices, *state.table.reasons.values(), *state.table.hosts))
     yield f"{'' if is_ascii else BYTE_ORDER_MARK}{header}\n".encode()
     for part in _parts(ids):
         cells = [_csv_cells(state, column, part) for column in columns]
         yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True)).encode()
 
 
-def export_xlsx(state: State, *, pending: bool = False, sheet: str = "trials") -> bytes:
+def export_xlsx(state: OptimizerState, *, pending: bool = False, sheet: str = "trials") -> bytes:
     """The same table as a workbook with one sheet. Text is stored as text, so nothing in it is computed."""
     import xlsxwriter
 
@@ -95,18 +95,18 @@ def _check_fits(sheet: str, rows: int, columns: int) -> None:
         raise AskTellError(f"A sheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns. Export to CSV.")
 
 
-def _table(state: State, pending: bool) -> tuple[Ints, list[Column]]:
-    ledger = state.ledger
-    ids = ledger.ids(PENDING) if pending else np.arange(len(ledger))
+def _table(state: OptimizerState, pending: bool) -> tuple[Ints, list[Column]]:
+    table = state.table
+    ids = table.ids(PENDING) if pending else np.arange(len(table))
     columns = [ID, SEED, STATE, *(Column("parameter", name) for name in state.space.names), VALUE]
     columns += [Column("output", name) for name in output_names(state)]
-    if not np.isnan(ledger.stderr[ids]).all():
+    if not np.isnan(table.stderr[ids]).all():
         columns.append(STDERR)
-    if ledger.has_gradients and not pending:
+    if table.has_gradients and not pending:
         columns += [Column("gradient", name) for name in state.space.names]
-    if ledger.reasons and not pending:
+    if table.reasons and not pending:
         columns.append(REASON)
-    if ledger.has_timings and (ledger.host[ids] >= 0).any():
+    if table.has_timings and (table.host[ids] >= 0).any():
         columns += TIMINGS
     return ids, columns
 
@@ -115,7 +115,7 @@ def _parts(ids: Ints) -> Iterator[Ints]:
     return (ids[start : start + _ROWS_AT_ONCE] for start in range(0, len(ids), _ROWS_AT_ONCE))
 
 
-def _csv_cells(state: State, column: Column, ids: Ints) -> list[str]:
+def _csv_cells(state: OptimizerState, column: Column, ids: Ints) -> list[str]:
     if (parameter := _choice_of(state, column)) is not None:
         cells = [_quoted(cell) for cell in choice_cells(parameter)]
         return [cells[index] for index in _x(state, column, ids).astype(int).tolist()]
@@ -125,7 +125,7 @@ def _csv_cells(state: State, column: Column, ids: Ints) -> list[str]:
     ]
 
 
-def _xlsx_cells(state: State, column: Column, ids: Ints) -> list[Value]:
+def _xlsx_cells(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
     values = _values(state, column, ids)
     if (parameter := _choice_of(state, column)) is None:
         return values
@@ -133,38 +133,38 @@ def _xlsx_cells(state: State, column: Column, ids: Ints) -> list[Value]:
     return [none if value is None else value for value in values]
 
 
-def _values(state: State, column: Column, ids: Ints) -> list[Value]:
+def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
     """None for an empty cell."""
-    ledger = state.ledger
+    table = state.table
     match column.kind, column.name:
         case "id", _:
             return ids.tolist()
         case "state", _:
-            return [STATES[code] for code in ledger.state[ids].tolist()]
+            return [STATES[code] for code in table.state[ids].tolist()]
         case "reason", _:
-            return [ledger.reasons.get(id) for id in ids.tolist()]
+            return [table.reasons.get(id) for id in ids.tolist()]
         case "output", name:
-            return _numbers(ledger.output(name)[ids])
+            return _numbers(table.output(name)[ids])
         case "gradient", name:
-            return _numbers(ledger.gradient[ids, state.space.names.index(name)])
+            return _numbers(table.gradient[ids, state.space.names.index(name)])
         case "parameter", name:
             parameter, x = state.space.parameters[name], _x(state, column, ids).tolist()
             return x if isinstance(parameter, Real) else list(map(parameter.decode, x))
         case "timing", "started":
-            return list(map(_moment, ledger.started[ids].tolist()))
+            return list(map(_moment, table.started[ids].tolist()))
         case "timing", "host":
-            return [ledger.hosts[index] if index >= 0 else None for index in ledger.host[ids].tolist()]
+            return [table.hosts[index] if index >= 0 else None for index in table.host[ids].tolist()]
         case _:
-            return _numbers(getattr(ledger, column.label)[ids])
+            return _numbers(getattr(table, column.label)[ids])
 
 
-def _choice_of(state: State, column: Column) -> Choice | None:
+def _choice_of(state: OptimizerState, column: Column) -> Choice | None:
     parameter = state.space.parameters[column.name] if column.kind == "parameter" else None
     return parameter if isinstance(parameter, Choice) else None
 
 
-def _x(state: State, column: Column, ids: Ints) -> Floats:
-    return state.ledger.x[ids, state.space.names.index(column.name)]
+def _x(state: OptimizerState, column: Column, ids: Ints) -> Floats:
+    return state.table.x[ids, state.space.names.index(column.name)]
 
 
 def _numbers(column: np.ndarray) -> list[Value]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from asktell import limits
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief, listed
 from asktell.study.columns import OWN, TIMINGS, VALUE, Column, folded, from_text, output_names
 
@@ -19,7 +19,7 @@ _OTHER_TOOLS = {"obj fn": ("eval id", "interface"), "obj.function": ("run",)}
 class Names:
     """The labels that each column may have. An exact one outranks one in another letter case."""
 
-    def __init__(self, state: State, value_label: str | None) -> None:
+    def __init__(self, state: OptimizerState, value_label: str | None) -> None:
         self._parameters = [Column("parameter", name) for name in state.space.names]
         outputs = [Column("output", name) for name in output_names(state)]
         gradients = [Column("gradient", name) for name in state.space.names]

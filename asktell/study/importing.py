@@ -12,10 +12,10 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.core.events import Added, Outcomes
-from asktell.core.ledger import ADDED, PENDING
-from asktell.core.recorder import Recorder
-from asktell.core.state import State
+from asktell.core.recorder import Recorder, ids_of, record, state_of
+from asktell.core.state import OptimizerState
 from asktell.core.streams import trial_seeds
+from asktell.core.table import ADDED, PENDING
 from asktell.errors import AskTellError, ConflictError, brief, listed
 from asktell.files import StrPath
 from asktell.space import Choice, Outside
@@ -119,27 +119,27 @@ def _stored(row: Row) -> Fate:
     return "failed" if math.isnan(row.outcomes.values[0]) else "stored"
 
 
-def _tell(state: State, row: Row) -> Fate:
+def _tell(state: OptimizerState, row: Row) -> Fate:
     if row.id is None:
         raise AskTellError("The id must be a trial's, a whole number from 0 up. For a new point, use asktell import.")
-    ledger, recorder, before = state.ledger, Recorder(state), state.revision
-    ids = recorder._ids(row.id)
+    table, recorder, before = state.table, Recorder(state), state.revision
+    ids = ids_of(state_of(recorder), row.id)
     if (differing := _difference(state, row.id, row, _ROUNDED_BY_PEOPLE)) is not None:
         raise AskTellError(
             f"Trial {row.id} has {differing}. Check that the rows are in order and from this study; "
             "if another point was run, use asktell import."
         )
     # A row that was exported with its result changes nothing, even if the trial has been retracted since.
-    if ledger.state[row.id] == PENDING or not _is_rounding_of(row.outcomes.values[0], ledger.value[row.id]):
-        recorder._record(ids, row.outcomes)
+    if table.state[row.id] == PENDING or not _is_rounding_of(row.outcomes.values[0], table.value[row.id]):
+        record(state_of(recorder), ids, row.outcomes)
     return "known" if state.revision == before else _stored(row)
 
 
-def _difference(state: State, id: int, row: Row, share: float) -> str | None:
+def _difference(state: OptimizerState, id: int, row: Row, share: float) -> str | None:
     """What shows that the row is not of this trial."""
-    if row.seed not in (None, state.ledger.seed[id]):
-        return f"the seed {state.ledger.seed[id]}, not {row.seed}"
-    stored = state.space.params(state.ledger.x[id])
+    if row.seed not in (None, state.table.seed[id]):
+        return f"the seed {state.table.seed[id]}, not {row.seed}"
+    stored = state.space.params(state.table.x[id])
     for name, value in row.params.items():
         p = state.space.parameters[name]
         if isinstance(p, Choice):
@@ -161,19 +161,19 @@ def _is_rounding_of(read: float, stored: float) -> bool:
 class _Adder:
     """Counts the results that the study has, so that two equal rows are two results, but a second import is none."""
 
-    def __init__(self, state: State, outside: Outside) -> None:
-        self._state, self._outside, self._count = state, outside, len(state.ledger)
+    def __init__(self, state: OptimizerState, outside: Outside) -> None:
+        self._state, self._outside, self._count = state, outside, len(state.table)
         self.free = [name for name, p in state.space.parameters.items() if p.levels != 1]
-        ledger = state.ledger
-        ids = np.flatnonzero(ledger.state != PENDING)
+        table = state.table
+        ids = np.flatnonzero(table.state != PENDING)
         # An added trial is pending, or has run here, only through a retry. The table still has its failure.
-        has_run = ledger.has_timings and (ledger.host >= 0) & ~np.isnan(ledger.value)
-        retried = np.flatnonzero((ledger.origin == ADDED) & ((ledger.state == PENDING) | has_run))
-        values = [*ledger.value[ids].tolist(), *[math.nan] * len(retried)]
+        has_run = table.has_timings and (table.host >= 0) & ~np.isnan(table.value)
+        retried = np.flatnonzero((table.origin == ADDED) & ((table.state == PENDING) | has_run))
+        values = [*table.value[ids].tolist(), *[math.nan] * len(retried)]
         ids = np.append(ids, retried)
-        keys = list(map(_key, ledger.x[ids], values))
+        keys = list(map(_key, table.x[ids], values))
         self._unmatched: Counter[tuple[_Key, int | None]] = Counter((key, None) for key in keys)
-        self._unmatched.update(zip(keys, ledger.seed[ids].tolist(), strict=True))
+        self._unmatched.update(zip(keys, table.seed[ids].tolist(), strict=True))
 
     def add(self, row: Row) -> Fate:
         state = self._state
@@ -198,7 +198,7 @@ class _Adder:
         return _difference(self._state, row.id, row, _ROUNDED_BY_SPREADSHEETS) is None
 
     def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
-        state, id = self._state, len(self._state.ledger)
+        state, id = self._state, len(self._state.table)
         settings = state.settings
         seeds = trial_seeds(settings.seed, np.array([id]), settings.max_seed) if seed is None else np.array([seed])
         is_outside = self._outside == "keep" and not state.space.contains(x[None])[0]

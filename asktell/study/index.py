@@ -18,7 +18,7 @@ from asktell.core import codec
 from asktell.core.events import StoredRecord
 from asktell.core.history import History
 from asktell.core.settings import Settings
-from asktell.core.state import Search, State
+from asktell.core.state import OptimizerState, Search
 from asktell.errors import AskTellError
 from asktell.files import write_atomically
 from asktell.space import Space
@@ -66,11 +66,11 @@ class _Index(msgspec.Struct, frozen=True):
 def save(path: Path, contents: Contents, position: Position) -> None:
     state = contents.state
     head = _Head(
-        state.settings, state.space.spec, state.search, state.record, contents.notes, state.format, state.ledger.hosts
+        state.settings, state.space.spec, state.search, state.record, contents.notes, state.format, state.table.hosts
     )
-    columns = {key: _Array.of(column) for key, column in state.ledger.columns().items()}
+    columns = {key: _Array.of(column) for key, column in state.table.columns().items()}
     times = _Array.of(contents.times)
-    index = _Index(position, codec.encode(head), columns, state.ledger.reasons, times, state.history.encoded())
+    index = _Index(position, codec.encode(head), columns, state.table.reasons, times, state.history.encoded())
     data = msgspec.msgpack.encode(index)
     with contextlib.suppress(AskTellError):
         write_atomically(path, [zlib.crc32(data, _SALT).to_bytes(4), data])
@@ -85,8 +85,8 @@ def load(path: Path) -> tuple[Contents, Position] | None:
         head = codec.decode(index.head, _Head)
     except (OSError, msgspec.DecodeError):
         return None
-    state = State(Space.from_spec(head.space), head.settings)
+    state = OptimizerState(Space.from_spec(head.space), head.settings)
     state.search, state.record, state.history = head.search, head.record, History(encoded=index.history)
-    state.ledger.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
+    state.table.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
     state.format = head.format
     return Contents(state, head.notes, index.times.array()), index.position

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from asktell.core import snapshot
-from asktell.core.state import State
+from asktell.core.recorder import state_of
+from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError
 from asktell.files import StrPath, cause_of, read_bytes
 from asktell.study import layout
@@ -39,11 +40,11 @@ class Reader:
         return reader
 
     @property
-    def state(self) -> State | None:
+    def state(self) -> OptimizerState | None:
         """`refresh` changes it in place, or replaces it."""
         return None if self.contents is None else self.contents.state
 
-    def require_state(self) -> State:
+    def require_state(self) -> OptimizerState:
         if self.state is None:
             raise no_study(self.path)
         return self.state
@@ -70,9 +71,9 @@ class Reader:
 
     def optimizer(self) -> Optimizer[Any, Any]:
         """The algorithm over `state`, for best, status, history and predict. The first call imports it."""
-        from asktell.algorithms.table import optimizer_over
+        from asktell.algorithms.registry import optimizer_over
 
-        if self._optimizer is None or self._optimizer._state is not self.state:
+        if self._optimizer is None or state_of(self._optimizer) is not self.state:
             self._optimizer = optimizer_over(self.require_state())
         return self._optimizer
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.core.events import Outcomes
-from asktell.core.ledger import TrialState
 from asktell.core.outcomes import one_outcome
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.core.streams import LARGEST_SEED
+from asktell.core.table import TrialState
 from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.space import Choice, Params, Real, Value
 from asktell.study import conventions
@@ -56,7 +56,7 @@ class Row:
 
 
 class RowReader:
-    def __init__(self, sheet: Sheet, state: State, decimal: Decimal | None) -> None:
+    def __init__(self, sheet: Sheet, state: OptimizerState, decimal: Decimal | None) -> None:
         self._sheet, self._state, self._columns, self._line = sheet, state, dict(sheet.columns), 0
         self.ignored = dict(sheet.others)
         self.missing: dict[Column, dict[int, str]] = {}  # the cells that were taken as empty, by line

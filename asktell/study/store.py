@@ -14,7 +14,7 @@ import msgspec
 
 from asktell.core import codec, snapshot
 from asktell.core.events import Asked, Reoffered
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError
 from asktell.files import writing
 from asktell.study import index, layout
@@ -39,7 +39,7 @@ class Store:
     def exists(self) -> bool:
         return self._journal.path.exists()
 
-    def create(self, state: State) -> bool:
+    def create(self, state: OptimizerState) -> bool:
         """Start the journal from a state. False if there is one already."""
         with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -106,7 +106,7 @@ class Store:
         now, then = self.position, self._indexed
         if self._contents is not None:
             backlog = now.lines - then.lines + (now.offset - then.offset) // _BYTES_A_LINE
-            if backlog >= max(_LINES_BEFORE_INDEX, self._contents.state.ledger.x.size // 1000):
+            if backlog >= max(_LINES_BEFORE_INDEX, self._contents.state.table.x.size // 1000):
                 index.save(self.folder / layout.INDEX, self._contents, now)
                 self._indexed = now
 
@@ -153,7 +153,7 @@ class Store:
         try:
             if contents is None:
                 created = codec.decode(line, Created)
-                return Contents(snapshot.state_of(created.snapshot), Notes(created.time, created.time, created.format))
+                return Contents(snapshot.restore(created.snapshot), Notes(created.time, created.time, created.format))
             contents.apply(_DECODER.decode(line))
         except (msgspec.DecodeError, ValueError, IndexError, RecursionError) as error:
             raise self._damaged(str(error).rstrip(".")) from None

@@ -15,7 +15,7 @@ from asktell.arrays import Floats
 from asktell.core import snapshot
 from asktell.core.events import Released
 from asktell.core.progress import Best, Progress, Status
-from asktell.core.recorder import Recorder, Trials
+from asktell.core.recorder import Recorder, Trials, state_of
 from asktell.core.settings import Settings
 from asktell.core.stopping import Stop
 from asktell.core.trials import Batch, Trial
@@ -60,7 +60,7 @@ class Study:
         if not isinstance(optimizer, Optimizer):
             raise AskTellError(f"A study starts from an optimizer, as at.create makes one, not {brief(optimizer)}.")
         study = cls(folder)
-        if study._store.create(optimizer._state):
+        if study._store.create(state_of(optimizer)):
             study._store.read()
             study._store.update_index()
             return study
@@ -208,10 +208,10 @@ class Study:
         raise waiting
 
     def _optimizer(self) -> Optimizer[Any, Any]:
-        from asktell.algorithms.table import optimizer_over
+        from asktell.algorithms.registry import optimizer_over
 
         state = self._store.read().state
-        if self._algorithm is None or self._algorithm._state is not state:
+        if self._algorithm is None or state_of(self._algorithm) is not state:
             self._algorithm = optimizer_over(state)
         return self._algorithm
 

@@ -15,7 +15,7 @@ def convergence(optimizer, **options):
 def test_an_early_outlier_does_not_flatten_the_plot(wild):
     optimizer = bowl()
     clean = convergence(optimizer)
-    optimizer._state.ledger.value[0] = wild
+    optimizer._state.table.value[0] = wild
     rows = [msgspec.structs.replace(optimizer.history[0], mean=wild), *optimizer.history[1:]]
     plot = course.convergence(optimizer._state, rows)
     assert plot.y.high - plot.y.low <= clean.y.high - clean.y.low < 10

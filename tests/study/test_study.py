@@ -207,5 +207,5 @@ def test_a_copy_of_a_state_is_left_alone_by_later_events(tmp_path):
     study.tell(0, 1.0)
     study.ask(1)
     reader.refresh()
-    assert (copy.ledger.state.tolist(), len(copy.history)) == ([0], 0)
-    assert (reader.state.ledger.state.tolist(), len(reader.state.history)) == ([1, 0], 1)
+    assert (copy.table.state.tolist(), len(copy.history)) == ([0], 0)
+    assert (reader.state.table.state.tolist(), len(reader.state.history)) == ([1, 0], 1)

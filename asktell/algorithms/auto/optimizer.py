@@ -18,10 +18,10 @@ from asktell.algorithms.auto.record import AutoRecord, Fitting, Plan, Point
 from asktell.algorithms.auto.scouting import leisure, scout
 from asktell.algorithms.auto.zoom import refit
 from asktell.arrays import Floats, Rng
-from asktell.core.ledger import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
 from asktell.core.method import Estimate, Options, Proposal
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Deltas
+from asktell.core.table import ASKED, COMPLETE, FAILED, PENDING, RETRACTED
 from asktell.models.failures import FailureMap
 from asktell.models.kernels import choice_axes
 from asktell.models.response_fit import Term
@@ -68,7 +68,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
 
     def _propose(self, record: AutoRecord, n: int | None, most: int | None) -> Proposal[AutoRecord]:
         n, plan = n or 1, record.plan
-        asked = int(np.count_nonzero(self._state.ledger.origin[plan.first :] == ASKED)) if plan.points else 0
+        asked = int(np.count_nonzero(self._state.table.origin[plan.first :] == ASKED)) if plan.points else 0
         if asked >= len(plan.points) * plan.replications:
             record, asked = self._planned(record, n, most), 0
             plan = record.plan
@@ -187,7 +187,7 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         wanted = 0.15 * ground.model.prior.variances.noise / candidates.points.variance[0]
         replications = int(max(1, min(wanted, record.changes // 80))) if at_home and not exact else 1
         count = min(max(1, round(trials / replications)), _MOST_PLANNED)
-        seeds = self._seeds(record.seeds_from(self._next_id) + np.arange(replications))
+        seeds = self._state.seeds(record.seeds_from(self._next_id) + np.arange(replications))
         horizon = max(1, 0.05 * (most or self._next_id) / replications)
         points = choose(candidates, self._rules(belief, ground, count, rng), pending, seeds, horizon, distinct=exact)
         return record.planning(points, self._next_id, replications)
@@ -215,8 +215,8 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
 
     def _even_points(self, n: int, rng: Rng) -> Floats:
         """The rest of the start-up design; after it, even draws, away from failures, until results differ."""
-        ledger, region = self._state.ledger, self.space.region
-        if (missing := self._design_size - len(ledger) + ledger.count(RETRACTED)) > 0 or not ledger.count(FAILED):
+        table, region = self._state.table, self.space.region
+        if (missing := self._design_size - len(table) + table.count(RETRACTED)) > 0 or not table.count(FAILED):
             return region.design(rng, max(missing, n))
         drawn = region.draw(rng, 8 * n)
         safety = FailureMap(self._results().u, self._points(FAILED)).log_weight(drawn)
@@ -242,9 +242,9 @@ class Auto(Optimizer[AutoOptions, AutoRecord]):
         return replace(record, polling=polling).planning(points, self._next_id)
 
     def _poll_outcomes(self, polling: Polling) -> dict[int, float]:
-        ledger, sign = self._state.ledger, self.settings.sign
-        asked = np.array([poll.trial for poll in polling.awaited if poll.trial < len(ledger)], np.int64)
-        finished = asked[ledger.state[asked] != PENDING]
-        valid = (ledger.state[finished] == COMPLETE) & (self._margins(finished) >= 0).all(axis=1)
-        values = np.where(valid, sign * ledger.value[finished], -np.inf)
+        table, sign = self._state.table, self.settings.sign
+        asked = np.array([poll.trial for poll in polling.awaited if poll.trial < len(table)], np.int64)
+        finished = asked[table.state[asked] != PENDING]
+        valid = (table.state[finished] == COMPLETE) & (self._margins(finished) >= 0).all(axis=1)
+        values = np.where(valid, sign * table.value[finished], -np.inf)
         return dict(zip(finished.tolist(), values.tolist(), strict=True))

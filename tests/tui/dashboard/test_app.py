@@ -9,7 +9,7 @@ from textual import events
 from textual.widgets import TabbedContent
 
 import asktell as at
-from asktell.algorithms.table import ALGORITHMS
+from asktell.algorithms.registry import ALGORITHMS
 from asktell.report.course import answer_digits
 from asktell.report.text import answer_numbers
 from asktell_tui.dashboard import Run, watch

@@ -5,7 +5,7 @@ from picture_kit import CASES, bowl, save
 from pilot_kit import Viewer, modelled_as, piloted, soon_after_saving, watching
 from syrupy.extensions.single_file import SingleFileSnapshotExtension, WriteMode
 
-from asktell.space.region import Region
+from asktell.space.regions.region import Region
 from asktell_tui.dashboard.app import Dashboard
 
 

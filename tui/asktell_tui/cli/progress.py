@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 from rich.table import Column
 
-from asktell.core.ledger import COMPLETE, FAILED, PENDING
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED, PENDING
 from asktell.report.text import answer_numbers, duration, number
 from asktell.study import Study
 from asktell_tui.cli.common import say
@@ -64,7 +64,7 @@ class Display(logging.Handler):
                 self._show(state)
         return self._last > before
 
-    def _show(self, state: State) -> None:
+    def _show(self, state: OptimizerState) -> None:
         budget, now = state.settings.budget, time.monotonic()
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], description=self._line(state), completed=self._last, total=budget)
@@ -76,10 +76,10 @@ class Display(logging.Handler):
             self._printed, self._printed_at = self._last, now
             say(self._line(state))
 
-    def _line(self, state: State) -> str:
+    def _line(self, state: OptimizerState) -> str:
         budget = state.settings.budget
         parts = [f"{self._last:,} runs" if budget is None else f"{self._last:,}/{budget:,} runs"]
-        if failed := state.ledger.count(FAILED):
+        if failed := state.table.count(FAILED):
             parts.append(f"{failed:,} failed")
         if self._last != budget and (best := _best_so_far(state)) is not None:  # at the end the answer follows
             parts.append(f"best {best}")
@@ -87,7 +87,7 @@ class Display(logging.Handler):
             parts.append(f"{duration(left)} left")
         return ", ".join(parts)
 
-    def _seconds_left(self, state: State) -> float | None:
+    def _seconds_left(self, state: OptimizerState) -> float | None:
         budget, limit, bounds = state.settings.budget, state.settings.stop.seconds, []
         if budget is not None and self._last > self._first:
             bounds.append((budget - self._last) * (time.monotonic() - self._started) / (self._last - self._first))
@@ -103,11 +103,11 @@ def _bar() -> Progress:
     return bar
 
 
-def _finished(state: State) -> int:
-    return state.asked - state.ledger.count(PENDING)
+def _finished(state: OptimizerState) -> int:
+    return state.asked - state.table.count(PENDING)
 
 
-def _best_so_far(state: State) -> str | None:
+def _best_so_far(state: OptimizerState) -> str | None:
     """From the last iteration, because a newer answer would take time from the search."""
     if state.history:
         row = state.history[-1]
@@ -115,7 +115,7 @@ def _best_so_far(state: State) -> str | None:
         return (
             mean + ("" if interval is None else f" ({interval})") + ("" if row.meets_requirements else " (infeasible)")
         )
-    values, sign = state.ledger.value[state.ledger.state == COMPLETE], state.settings.sign
+    values, sign = state.table.value[state.table.state == COMPLETE], state.settings.sign
     return (
         f"{number(sign * float((sign * values).max()), 4)} (one run)"
         if len(values) and not state.settings.require

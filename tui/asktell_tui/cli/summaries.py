@@ -7,10 +7,11 @@ from typing import Any
 
 import msgspec
 
-from asktell.core.ledger import RETRACTED
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
-from asktell.core.state import State
+from asktell.core.recorder import state_of
+from asktell.core.state import OptimizerState
+from asktell.core.table import RETRACTED
 from asktell.errors import named_trials
 from asktell.report import wording
 from asktell.report.text import answer_numbers, number, printable
@@ -27,9 +28,9 @@ def best_fields(best: Best | None) -> dict[str, Any] | None:
 
 def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
     """Without the runs' times and hosts, so that equal searches print the same."""
-    state = optimizer._state
+    state = state_of(optimizer)
     extras = {
-        "retracted": state.ledger.count(RETRACTED),
+        "retracted": state.table.count(RETRACTED),
         "outside": wording.outside_count(state),
         "max_seed": state.settings.max_seed,
     }
@@ -37,7 +38,7 @@ def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
     return fields | _verdict(optimizer.best()) if optimizer.settings.require else fields
 
 
-def best_text(best: Best, state: State) -> str:
+def best_text(best: Best, state: OptimizerState) -> str:
     """The parameters are in full, since someone will paste them into a simulator."""
     params = [(f"  {printable(name)}", printable(spelt(value))) for name, value in best.params.items()]
     return f"{aligned(_answer_rows(best, state))}\nat\n{aligned(params)}"
@@ -47,7 +48,7 @@ def status_text(reader: Reader) -> str:
     optimizer, state = reader.optimizer(), reader.require_state()
     status, settings = optimizer.status(), state.settings
     budget = "" if settings.budget is None else f"; {state.asked:,} of {settings.budget:,} asked"
-    retracted = f", {count:,} retracted" if (count := state.ledger.count(RETRACTED)) else ""
+    retracted = f", {count:,} retracted" if (count := state.table.count(RETRACTED)) else ""
     counts = f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{retracted}"
     rows: list[Row] = [
         ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
@@ -92,7 +93,7 @@ def _trial_rows(reader: Reader) -> list[Row]:
     return rows
 
 
-def _answer_rows(best: Best, state: State) -> list[Row]:
+def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
     settings, (mean, interval) = state.settings, answer_numbers(best, digits=12)
     details = [*([] if interval is None else [f"95 % interval {interval}"]), wording.basis(best, settings)]
     rows: list[Row] = [(f"best {wording.objective_name(settings)}", f"{mean} ({', '.join(details)})")]
@@ -111,6 +112,6 @@ def _standing(reader: Reader, stopped: str | None) -> str:
         parts.append(f"the process that ran {named_trials(lost)} has died; a resume takes over")
     if ownerless := contents.ownerless():
         parts.append(f"waiting for {named_trials(ownerless)}")
-    if queued := contents.state.ledger.queued.nonzero()[0].tolist():
+    if queued := contents.state.table.queued.nonzero()[0].tolist():
         parts.append(f"{named_trials(queued)} will be offered again")
     return "; ".join(parts) or "not finished, and no trial is being run"

@@ -10,7 +10,7 @@ from rich.style import Style
 from rich.text import Text
 
 from asktell.core.progress import Best
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.report import wording
 from asktell.report.axes import parameter_axis
 from asktell.report.course import answer_digits
@@ -22,7 +22,7 @@ from asktell_tui.dashboard.panel import Panel, fitted, packed, spread
 _LEAST_GAUGE = 8
 
 
-def _values(state: State, best: Best, most: int) -> dict[str, str]:
+def _values(state: OptimizerState, best: Best, most: int) -> dict[str, str]:
     return {name: parameter_value(state.space.parameters[name], best.params[name]) for name in state.space.names[:most]}
 
 
@@ -48,7 +48,7 @@ class Answer(Panel):
         point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
         return [*estimate, Text.assemble(("x* ", self.palette.muted), ("─" * (width - 3), self.palette.line)), *point]
 
-    def _estimate(self, state: State, best: Best, width: int) -> list[Text]:
+    def _estimate(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
         palette, settings = self.palette, state.settings
         mean, interval = answer_numbers(best, answer_digits(state))
         name = "μₙ(x*)" if settings.objective is None else f"μₙ(x*) {wording.objective_name(settings)}"
@@ -67,7 +67,7 @@ class Answer(Panel):
             lines.append(Text(wording.feasibility(best), style))
         return lines
 
-    def _point(self, state: State, best: Best, width: int) -> list[Text]:
+    def _point(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
         """A line for each parameter: its name, its value and, given room, where in its range that lies."""
         parameters = state.space.parameters
         values = _values(state, best, most=len(parameters))
@@ -85,7 +85,7 @@ class Answer(Panel):
                 lines.append(spread(Text(printable(name)), fitted(value, min(cell_len(value), room), "bold"), width))
         return lines
 
-    def _crowded(self, state: State, best: Best, width: int, room: int) -> list[Text]:
+    def _crowded(self, state: OptimizerState, best: Best, width: int, room: int) -> list[Text]:
         """Several parameters to a line, and a count of those that still do not fit."""
         entries = [
             Text.assemble(fitted(printable(name), width // 2).plain.rstrip(), " ", (value, "bold"))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from rich.style import Style
 from rich.text import Text
 
-from asktell.core.ledger import ADDED, FAILED, PENDING
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import ADDED, FAILED, PENDING
 from asktell.report.text import counted, printable
 from asktell.report.wording import goal
 from asktell_tui.dashboard.follower import Sighting
@@ -38,7 +38,7 @@ class Banner(Panel):
             Text() if state is None else self._count_line(state, sighting.standing, width),
         ]
 
-    def _state_lines(self, sighting: Sighting, state: State | None, width: int) -> list[Text]:
+    def _state_lines(self, sighting: Sighting, state: OptimizerState | None, width: int) -> list[Text]:
         """A long explanation, such as how to resume, gets lines of its own."""
         standing = sighting.standing
         label = phase_label(standing.phase, self.palette)
@@ -53,12 +53,12 @@ class Banner(Panel):
             title = Text.assemble(title, (aim.plain.rstrip(), aim.style))
         return [spread(left, title, width), *(self.wrapped(detail, width) if is_long else [])]
 
-    def _count_line(self, state: State, standing: Standing, width: int) -> Text:
-        palette, budget, ran = self.palette, state.settings.budget, state.asked - state.ledger.count(PENDING)
+    def _count_line(self, state: OptimizerState, standing: Standing, width: int) -> Text:
+        palette, budget, ran = self.palette, state.settings.budget, state.asked - state.table.count(PENDING)
         facts = [Text(f"{counted(ran, 'run')}, no budget" if budget is None else f"{ran:,}/{budget:,} runs", "bold")]
-        if added := int((state.ledger.origin == ADDED).sum()):
+        if added := int((state.table.origin == ADDED).sum()):
             facts.append(Text(f"{added:,} added"))
-        if failed := state.ledger.count(FAILED):
+        if failed := state.table.count(FAILED):
             facts.append(Text(f"{failed:,} failed", palette.bad))
         if standing.speed:
             facts.append(Text(standing.speed))

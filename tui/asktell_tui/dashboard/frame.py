@@ -5,12 +5,13 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from asktell.algorithms.table import optimizer_over
+from asktell.algorithms.registry import optimizer_over
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, PENDING
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Progress
-from asktell.core.state import State
+from asktell.core.reporter import provisional_row
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, PENDING
 from asktell.report.course import outline
 from asktell.report.landscape import Landscape
 
@@ -21,14 +22,14 @@ class Frame:
     `optimizer`, `landscape` and `provisional_row` are slow, and belong to that thread.
     """
 
-    def __init__(self, state: State, times: Floats) -> None:
+    def __init__(self, state: OptimizerState, times: Floats) -> None:
         self.state, self.times = state.copy(), times.copy()
         self.history = self.state.history
         self.outline = outline(self.history)
 
     @property
     def finished(self) -> int:
-        return len(self.state.ledger) - self.state.ledger.count(PENDING)
+        return len(self.state.table) - self.state.table.count(PENDING)
 
     @property
     def best(self) -> Progress | None:
@@ -38,7 +39,7 @@ class Frame:
     @property
     def has_results(self) -> bool:
         """Any that an answer could come from."""
-        return bool((self.state.ledger.inside & (self.state.ledger.state == COMPLETE)).any())
+        return bool((self.state.table.inside & (self.state.table.state == COMPLETE)).any())
 
     @property
     def has_unseen_results(self) -> bool:
@@ -52,7 +53,7 @@ class Frame:
             self.outline = outline(self.history)
 
     def provisional_row(self) -> Progress | None:
-        return self.optimizer._provisional_row()
+        return provisional_row(self.optimizer)
 
     @cached_property
     def optimizer(self) -> Optimizer[Any, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rich.text import Text
 
-from asktell.core.ledger import COMPLETE
+from asktell.core.table import COMPLETE
 from asktell.report.text import digits_for, number
 from asktell_tui.dashboard.frame import Frame
 from asktell_tui.dashboard.panel import Panel, fitted, spread
@@ -22,10 +22,10 @@ class Latest(Panel):
     def lines(self, width: int, height: int) -> list[Text]:
         if self.frame is None:
             return []
-        state, ledger, lines = self.frame.state, self.frame.state.ledger, []
-        digits, id_width = digits_for(ledger.value), len(str(len(ledger) - 1))
-        for id in range(len(ledger))[::-1][:height]:
+        state, table, lines = self.frame.state, self.frame.state.table, []
+        digits, id_width = digits_for(table.value), len(str(len(table) - 1))
+        for id in range(len(table))[::-1][:height]:
             label = fitted(str(id), id_width, right=True) + "  " + state_label(state, id, self.palette, explain=True)
-            value = number(float(ledger.value[id]), digits) if ledger.state[id] == COMPLETE else ""
+            value = number(float(table.value[id]), digits) if table.state[id] == COMPLETE else ""
             lines.append(spread(label, Text(value), width))
         return lines or [Text("None yet.", self.palette.muted)]

@@ -8,7 +8,8 @@ import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
-from asktell.core.recorder import Recorder
+from asktell.core.budget import stop_reason
+from asktell.core.recorder import Recorder, state_of
 from asktell.report import wording
 from asktell.report.course import Trend
 from asktell.report.plot import Plot
@@ -35,7 +36,7 @@ class Outlook(Panel):
 
     def show(self, frame: Frame, trends: Sequence[Trend]) -> None:
         settings, recorder = frame.state.settings, Recorder(frame.state)
-        if (reason := recorder._stop_reason()) is not None:
+        if (reason := stop_reason(state_of(recorder))) is not None:
             rest = "" if recorder.done else " Its last runs are still to come."
             rules = Text(f"The search has ended: {wording.STOP_REASONS[reason]}.{rest}")
         elif listed := wording.stop_rules(settings):

@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
-from asktell.core.ledger import COMPLETE
+from asktell.core.table import COMPLETE
 from asktell.report import course
 from asktell.report.text import number
 from asktell_tui.dashboard.answer import Answer
@@ -65,7 +65,7 @@ class Overview(View):
             return
         self.query_one(Answer).show(frame)
         chart = self.query_one("#convergence", Chart)
-        if not frame.state.ledger.count(COMPLETE):
+        if not frame.state.table.count(COMPLETE):
             chart.show_note("Results will be plotted here.", "Convergence")
         else:
             chart.show(plot := course.convergence(frame.state, frame.outline, self.whole_range))

@@ -17,7 +17,7 @@ from textual.containers import VerticalScroll
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.core.trials import Trial, trial_of
 from asktell.files import cause_of, decode
 from asktell.report import wording
@@ -107,13 +107,13 @@ def trial_sheet(frame: Frame, study: Path, id: int) -> Sheet:
     return Sheet(f"Trial {id}", *parts)
 
 
-def _standing(state: State, trial: Trial) -> str:
+def _standing(state: OptimizerState, trial: Trial) -> str:
     words: list[str] = [trial.state] if trial.origin == "asked" else [trial.state, trial.origin]
-    if state.ledger.queued[trial.id]:
+    if state.table.queued[trial.id]:
         words.append("to be offered again")
-    if trial.state == "retracted" and trial.id in state.ledger.cancelled():
+    if trial.state == "retracted" and trial.id in state.table.cancelled():
         words.append("without a result: it no longer fitted the space or the budget")
-    elif not state.ledger.inside[trial.id]:
+    elif not state.table.inside[trial.id]:
         words.append("outside the space: never the answer")
     return ", ".join(words)
 

@@ -10,10 +10,11 @@ import msgspec
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, PENDING
-from asktell.core.recorder import Recorder
-from asktell.core.state import State
+from asktell.core.budget import stop_reason
+from asktell.core.recorder import Recorder, state_of
+from asktell.core.state import OptimizerState
 from asktell.core.stopping import Stop
+from asktell.core.table import COMPLETE, PENDING
 from asktell.quoting import quoted
 from asktell.report.text import counted, duration, number
 from asktell.report.wording import STOP_REASONS
@@ -68,32 +69,32 @@ def pace_of_trials(times: Floats) -> Pace | None:
 
 def standing_of(contents: Contents, path: Path, pace: Pace | None, now: float) -> Standing:
     state, notes = contents.state, contents.notes
-    recorder, pending, quiet = Recorder(state), state.ledger.count(PENDING), max(0.0, now - notes.changed)
+    recorder, pending, quiet = Recorder(state), state.table.count(PENDING), max(0.0, now - notes.changed)
     if recorder.done:
         took = f"took {duration(notes.changed - notes.created)}" if notes.changed > notes.created else ""
-        return Standing("done", STOP_REASONS[recorder._stop_reason() or "budget"], took)
+        return Standing("done", STOP_REASONS[stop_reason(state_of(recorder)) or "budget"], took)
     attended = (notes.asker is not None and notes.asker.is_alive()) or bool(contents.owned(alive=True))
     if not attended and (notes.asker is not None or contents.owned(alive=False)):
         resume = f"asktell run {quoted(str(path))}" if notes.configured else "its script"
         return Standing("stalled", f"its process is gone; resume with {resume}")
     usual = 0.0 if pace is None else _STALL_FACTOR * pace.longest_wait
     # Runs that failed at once say nothing of how long one takes.
-    is_due = (pending > 0 or path.is_file()) and state.ledger.count(COMPLETE) > 0
+    is_due = (pending > 0 or path.is_file()) and state.table.count(COMPLETE) > 0
     if pace is not None and is_due and quiet > max(_LEAST_STALL, usual):
         return Standing("stalled", f"silent for {duration(quiet)}; the longest wait was {duration(pace.longest_wait)}")
     if attended:
         running = pending > 0 or quiet <= max(_LEAST_STALL, usual)
     else:
-        running = len(state.ledger) > pending and quiet <= max(_LIVELY, usual if path.is_file() else 0.0)
+        running = len(state.table) > pending and quiet <= max(_LIVELY, usual if path.is_file() else 0.0)
     since = [f"last change {duration(quiet)} ago"] if quiet > _LIVELY else []
     if running:
         busy = [f"{pending:,} pending"] if pending or quiet <= _LIVELY else ["choosing what to run"] * attended
         return Standing("running", ", ".join(busy + since), _speed(state, pace, now))
-    awaited = counted(pending, "result") if pending else "the next ask" if len(state.ledger) else "the first ask"
+    awaited = counted(pending, "result") if pending else "the next ask" if len(state.table) else "the first ask"
     return Standing("waiting", ", ".join([f"for {awaited}", *since]), _speed(state, pace, now) if pending else "")
 
 
-def _speed(state: State, pace: Pace | None, now: float) -> str:
+def _speed(state: OptimizerState, pace: Pace | None, now: float) -> str:
     if pace is None:
         return ""
     units = [("s", 1), ("min", 60), ("h", 3600), ("day", 86400)]
@@ -101,7 +102,7 @@ def _speed(state: State, pace: Pace | None, now: float) -> str:
     rate, (budget, stop) = f"{number(pace.rate * seconds, 2)} runs/{unit}", (state.settings.budget, state.settings.stop)
     limits = [] if stop.seconds is None else [stop.seconds - state.seconds_at(now)]
     if budget is not None:
-        limits.append((budget - state.asked + state.ledger.count(PENDING)) / pace.rate)
+        limits.append((budget - state.asked + state.table.count(PENDING)) / pace.rate)
     if not limits:
         return rate
     may_stop_sooner = msgspec.structs.replace(stop, seconds=None) != Stop()

@@ -13,8 +13,8 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from asktell.arrays import Floats
-from asktell.core.ledger import COMPLETE, FAILED, ORIGINS, PENDING, STATES
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED, ORIGINS, PENDING, STATES
 from asktell.report.course import meets_limits
 from asktell.report.text import digits_for, number, parameter_value, printable
 from asktell.report.wording import objective_name
@@ -51,19 +51,19 @@ class Trials(View, can_focus=False):
         self.query_one(Table).focus()
 
     def show(self, sighting: Sighting, frame: Frame) -> None:
-        self.sighting, table, ledger = sighting, self.query_one(Table), frame.state.ledger
+        self.sighting, widget, table = sighting, self.query_one(Table), frame.state.table
         columns, orders = map(list, zip(*self._columns(frame), strict=True))
         self.sorted_by %= len(columns)
         wanted = _FILTERS[self.filter]
-        ids = np.arange(len(ledger)) if wanted is None else ledger.ids(STATES.index(wanted))
+        ids = np.arange(len(table)) if wanted is None else table.ids(STATES.index(wanted))
         keys = orders[self.sorted_by][ids] * (-1.0 if self.reverse else 1.0)
         column = columns[self.sorted_by]
         descending = self.reverse != (self.sorted_by == 1 and frame.state.settings.sign > 0)
         columns[self.sorted_by] = dataclasses.replace(column, title=f"{'▼' if descending else '▲'} {column.title}")
-        counts = f"All {len(ledger):,} trials" if wanted is None else f"{len(ids):,} {wanted} of {len(ledger):,} trials"
-        table.border_title = Text(counts if len(ledger) > 1 or wanted else "Trials")
-        table.when_empty = f"No trial is {wanted}." if wanted else "No trial has been asked yet."
-        table.show_rows(columns, ids[np.argsort(keys, kind="stable")])  # NaN sorts last either way
+        counts = f"All {len(table):,} trials" if wanted is None else f"{len(ids):,} {wanted} of {len(table):,} trials"
+        widget.border_title = Text(counts if len(table) > 1 or wanted else "Trials")
+        widget.when_empty = f"No trial is {wanted}." if wanted else "No trial has been asked yet."
+        widget.show_rows(columns, ids[np.argsort(keys, kind="stable")])  # NaN sorts last either way
 
     def action_sort_next(self) -> None:
         self._sort(self.sorted_by + 1, reverse=False)
@@ -91,7 +91,7 @@ class Trials(View, can_focus=False):
         self.query_one(Table).start_over(has_tail=self.sorted_by == 0 and not reverse)
 
     def _columns(self, frame: Frame) -> list[Sortable]:
-        state, ledger, palette = frame.state, frame.state.ledger, palette_of(self.app)
+        state, table, palette = frame.state, frame.state.table, palette_of(self.app)
         explain = _FILTERS[self.filter] == "failed" or self.app.size.width >= _ROOM_FOR_REASONS
 
         def numbers(title: str, values: Floats, show: Callable[[float, int], str] = number) -> Sortable:
@@ -101,29 +101,29 @@ class Trials(View, can_focus=False):
         def parameter(column: int, name: str) -> Sortable:
             domain = state.space.parameters[name]
             return numbers(
-                name, ledger.x[:, column], lambda x, digits: parameter_value(domain, domain.decode(x), digits)
+                name, table.x[:, column], lambda x, digits: parameter_value(domain, domain.decode(x), digits)
             )
 
-        value, _ = numbers(objective_name(state.settings), ledger.value)
+        value, _ = numbers(objective_name(state.settings), table.value)
         return [
-            (Column("id", str), np.arange(len(ledger))),
-            (value, np.where(ledger.state == COMPLETE, -state.settings.sign * ledger.value, np.nan)),
-            (Column("state", lambda id: state_label(state, id, palette, explain), False, widest=44), ledger.state),
-            *(numbers(name, ledger.output(name)) for name in ledger.output_names),
+            (Column("id", str), np.arange(len(table))),
+            (value, np.where(table.state == COMPLETE, -state.settings.sign * table.value, np.nan)),
+            (Column("state", lambda id: state_label(state, id, palette, explain), False, widest=44), table.state),
+            *(numbers(name, table.output(name)) for name in table.output_names),
             *(parameter(column, name) for column, name in enumerate(state.space.names)),
-            (Column("seed", lambda id: str(ledger.seed[id])), ledger.seed),
+            (Column("seed", lambda id: str(table.seed[id])), table.seed),
         ]
 
 
-def state_label(state: State, id: int, palette: Palette, explain: bool) -> Text:
+def state_label(state: OptimizerState, id: int, palette: Palette, explain: bool) -> Text:
     """`explain` adds why a trial failed."""
-    ledger = state.ledger
-    code, origin = int(ledger.state[id]), ORIGINS[ledger.origin[id]]
-    if code == COMPLETE and not ledger.inside[id]:
+    table = state.table
+    code, origin = int(table.state[id]), ORIGINS[table.origin[id]]
+    if code == COMPLETE and not table.inside[id]:
         return Text("✓ outside", palette.muted)
     if code == COMPLETE and not meets_limits(state, np.array([id]))[0]:
         return Text("∘ misses limits", palette.warning)
     word = origin if code == COMPLETE and origin != "asked" else STATES[code]
-    reason = f": {printable(ledger.reasons.get(id, '')[:100])}" if explain and code == FAILED else ""
+    reason = f": {printable(table.reasons.get(id, '')[:100])}" if explain and code == FAILED else ""
     style = {FAILED: palette.bad, PENDING: palette.warning}.get(code, palette.muted)
     return Text(f"{_SYMBOLS[STATES[code]]} {word}{reason}", style)

@@ -8,7 +8,7 @@ from typing import Any
 
 from asktell.core import snapshot
 from asktell.core.optimizer import Optimizer
-from asktell.core.state import State
+from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief, suggest
 from asktell.files import StrPath, read_text
 from asktell.space import Space
@@ -42,7 +42,7 @@ ALGORITHMS = {
 }
 
 
-def algorithm_class(name: str) -> type[Optimizer[Any, Any]]:
+def optimizer_class(name: str) -> type[Optimizer[Any, Any]]:
     if not isinstance(name, str) or name not in ALGORITHMS:
         raise AskTellError(f"There is no algorithm {brief(name)}. {suggest(name, ALGORITHMS)}")
     entry = ALGORITHMS[name]
@@ -51,11 +51,11 @@ def algorithm_class(name: str) -> type[Optimizer[Any, Any]]:
 
 def create(name: str, space: Space, **settings: Any) -> Optimizer[Any, Any]:
     """A new optimizer by its algorithm's name. See `Optimizer` for the keywords."""
-    return algorithm_class(name)(space, **settings)
+    return optimizer_class(name)(space, **settings)
 
 
-def optimizer_over(state: State) -> Optimizer[Any, Any]:
-    return algorithm_class(state.settings.algorithm)._over(state)
+def optimizer_over(state: OptimizerState) -> Optimizer[Any, Any]:
+    return optimizer_class(state.settings.algorithm)._over(state)
 
 
 def from_json(text: str | bytes) -> Optimizer[Any, Any]:

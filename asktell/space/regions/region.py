@@ -13,12 +13,12 @@ import numpy as np
 from asktell.arrays import Bools, Floats, Rng
 from asktell.errors import AskTellError, listed
 from asktell.space.cube import Cube
-from asktell.space.linear import Relation, decimal
-from asktell.space.polytope import OWN_TOLERANCE, TOLERANCE, Polytope, Row
+from asktell.space.expressions.linear import Relation, decimal
+from asktell.space.regions.polytope import OWN_TOLERANCE, TOLERANCE, Polytope, Row
 
 if TYPE_CHECKING:  # loaded on first use, for recording a result needs neither
-    from asktell.space.even import EvenDraws
-    from asktell.space.walk import Walk
+    from asktell.space.regions.even import EvenDraws
+    from asktell.space.regions.hit_and_run import HitAndRun
 
 _MOST_LISTED = 200_000  # a lattice with more points is never enumerated
 _LEAST_ACCEPTANCE = 0.02  # below this share of the box, rejection is too slow
@@ -94,7 +94,7 @@ class Region:
         moved[~walks, axis[~walks]] = rng.random(len(u))[~walks]
         if self._polytope is not None and walks.any():
             g = self._grid(u[walks])
-            moved[walks] = self._with_grid(u[walks], self._even.jumped(g, self._walk.step(g, rng), rng))
+            moved[walks] = self._with_grid(u[walks], self._even.jumped(g, self._hit_and_run.step(g, rng), rng))
         return self._cube.snap(moved)
 
     def near(self, u: Floats, spread: Floats | float, rng: Rng) -> Floats:
@@ -111,13 +111,13 @@ class Region:
         if self._polytope is not None and (outside := ~self.feasible(moved)).any():
             g, reach = self._grid(u[outside]), np.maximum(spread[outside][:, self.constrained], 1e-12)
             for _ in range(min(1 + len(self._polytope.moves), 8)):
-                g = self._walk.nudge(g, rng, reach)
+                g = self._hit_and_run.nudge(g, rng, reach)
             moved[outside] = self._with_grid(moved[outside], g)
         return moved
 
     def project(self, u: Floats) -> Floats:
         """The nearest feasible points."""
-        from asktell.space.projection import project
+        from asktell.space.regions.projection import project
 
         inside = self._cube.snap(u)
         if self._polytope is not None:
@@ -155,15 +155,15 @@ class Region:
         return float(self.feasible(np.random.default_rng(0).random((2000, self.dim))).mean())
 
     @cached_property
-    def _walk(self) -> Walk:
-        from asktell.space.walk import Walk
+    def _hit_and_run(self) -> HitAndRun:
+        from asktell.space.regions.hit_and_run import HitAndRun
 
         assert self._polytope is not None
-        return Walk(self._polytope)
+        return HitAndRun(self._polytope)
 
     @cached_property
     def _even(self) -> EvenDraws:
-        from asktell.space.even import EvenDraws
+        from asktell.space.regions.even import EvenDraws
 
         assert self._polytope is not None
         return EvenDraws(self._polytope)

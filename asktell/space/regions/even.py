@@ -13,9 +13,9 @@ from typing import Protocol
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
-from asktell.space.counting import Counted, counted
-from asktell.space.polytope import OWN_TOLERANCE, Polytope
-from asktell.space.walk import Walk
+from asktell.space.regions.counting import Counted, counted
+from asktell.space.regions.hit_and_run import HitAndRun
+from asktell.space.regions.polytope import OWN_TOLERANCE, Polytope
 
 _JUMPS = 0.2  # the share of a chain's moves on a lattice with equalities
 _ROWS_TRIED = 8
@@ -59,7 +59,7 @@ class EvenDraws:
             else:
                 walked[columns] = True
         if len(rest := np.flatnonzero(walked)):
-            sources.append((rest, Walk(self._polytope.over(rest))))
+            sources.append((rest, HitAndRun(self._polytope.over(rest))))
         return sources
 
 

@@ -23,7 +23,7 @@ A = TypeVar("A")
 
 
 class _Column(Generic[A]):
-    """The filled part of one of a ledger's buffers, as a writable view."""
+    """The filled part of one of a table's buffers, as a writable view."""
 
     def __init__(self, dtype: type, blank: float, wide: bool = False) -> None:
         self.dtype, self.blank, self.wide = dtype, blank, wide
@@ -31,11 +31,11 @@ class _Column(Generic[A]):
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, ledger: Ledger, owner: type) -> A:
-        return ledger._view(self.name, self)  # type: ignore[return-value]
+    def __get__(self, table: TrialTable, owner: type) -> A:
+        return table._view(self.name, self)  # type: ignore[return-value]
 
 
-class Ledger:
+class TrialTable:
     x = _Column[Floats](np.float64, np.nan, wide=True)
     seed = _Column[Ints](np.int64, 0)
     state = _Column[Codes](np.int8, PENDING)
@@ -125,18 +125,18 @@ class Ledger:
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every column in use, as `restore` takes them."""
-        views = {name: getattr(self, name) for name in list(self._buffers) if name in vars(Ledger)}
+        views = {name: getattr(self, name) for name in list(self._buffers) if name in vars(TrialTable)}
         return views | {f"output {name}": self.output(name) for name in self.output_names}
 
     def restore(self, columns: Mapping[str, np.ndarray], reasons: Mapping[int, str], hosts: Sequence[str]) -> None:
-        """Fill an empty ledger with the columns of another. It takes the arrays over."""
+        """Fill an empty table with the columns of another. It takes the arrays over."""
         self._size = len(columns.get("seed", ()))
         self._buffers = {key: (column, self._size) for key, column in columns.items()}
         self.output_names = [key.removeprefix("output ") for key in columns if key.startswith("output ")]
         self.reasons, self.hosts = dict(reasons), list(hosts)
 
-    def copy(self) -> Ledger:
-        twin = Ledger(self.width)
+    def copy(self) -> TrialTable:
+        twin = TrialTable(self.width)
         twin.restore({key: column.copy() for key, column in self.columns().items()}, self.reasons, self.hosts)
         return twin
 

@@ -16,7 +16,7 @@ from fractions import Fraction
 
 from asktell import limits
 from asktell.errors import AskTellError, brief, suggest
-from asktell.space.mistakes import LINEAR_FORM, known_mistake
+from asktell.space.expressions.mistakes import LINEAR_FORM, known_mistake
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WORD = r"[^\W\d][\w.]*"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.space.polytope import MARGIN, OWN_TOLERANCE, Polytope
+from asktell.space.regions.polytope import MARGIN, OWN_TOLERANCE, Polytope
 
 
 def project(polytope: Polytope, g: Floats) -> Floats:
@@ -62,7 +62,7 @@ def _project_one(polytope: Polytope, g: Floats) -> Floats:
 
 def _on_lattice(polytope: Polytope, g: Floats) -> Floats | None:
     """Least total distance, with an extra column t ≥ |point - g| for each axis."""
-    from asktell.space.solver import minimize
+    from asktell.space.regions.solver import minimize
 
     identity, none, lengths = np.eye(len(g)), np.zeros(len(g), bool), polytope.axis_lengths(g)
     found = minimize(

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.space.nullspace import null_basis
+from asktell.space.regions.nullspace import null_basis
 
 TOLERANCE = 1e-9  # by which a user's point may break a row whose weights sum to 1
 OWN_TOLERANCE = 1e-12  # and one of ours, for a search that presses against a row uses up all that is allowed
@@ -134,6 +134,6 @@ class Polytope:
         return inside
 
     def _minimize(self, cost: Floats) -> Floats | None:
-        from asktell.space.solver import minimize
+        from asktell.space.regions.solver import minimize
 
         return minimize(cost, self.a, self.b, self.equality, self.top, self.integer)

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Bools, Floats, Rng
-from asktell.space.polytope import MARGIN, TOLERANCE, Polytope
+from asktell.space.regions.polytope import MARGIN, TOLERANCE, Polytope
 
 _WALKERS = 256
 _GUIDED = 0.4  # the share of moves that follow the difference of two other points
 
 
-class Walk:
+class HitAndRun:
     def __init__(self, polytope: Polytope) -> None:
         self._polytope = polytope
         self._logs = np.flatnonzero(polytope.origin)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
-from asktell.space.polytope import Polytope
+from asktell.space.regions.polytope import Polytope
 
 _MOST_EDGES = 200_000
 _MOST_SUMS = 10_000_000  # edges times rows

@@ -1,0 +1,1 @@
+"""Parsing constraints, which are never evaluated."""

@@ -1,0 +1,1 @@
+"""The feasible set: uniform draws, hit-and-run moves and projection."""
