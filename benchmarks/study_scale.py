@@ -18,6 +18,7 @@ import asktell as at
 from asktell.core.events import Asked, StoredRecord
 from asktell.files import write_atomically
 from asktell.study.exporting import export_csv
+from asktell.study.study import transaction
 
 SPACE = at.Space({f"x{index}": at.Real(0, 1) for index in range(6)})
 REPEATS = 9
@@ -32,7 +33,7 @@ def build(folder, trials):
     row, x, seeds = seeding.history[0], batch.x, batch.seeds
     study = at.Study.create(folder, at.create("random", SPACE, direction="minimize", seed=1))
     for first in range(0, trials, 100):
-        with study._writing() as contents:  # one sync for 100 trials, or this would take minutes
+        with transaction(study) as contents:  # one sync for 100 trials, or this would take minutes
             for id in range(first, first + 100):
                 record, progress = StoredRecord(1, {"changes": id}), None if id % 25 else row
                 contents.state.commit(Asked(x[id : id + 1], seeds[id : id + 1], record=record, progress=progress))

@@ -8,9 +8,9 @@ from unittest import mock
 
 from picture_kit import SAVED
 
-from asktell_tui.dashboard import frame
+from asktell.views import frame
+from asktell.views.activity import OPENING
 from asktell_tui.dashboard.app import Dashboard
-from asktell_tui.dashboard.standing import OPENING
 
 _PATIENCE = 60
 
@@ -54,7 +54,7 @@ class Viewer:
         screens = []
 
         def is_still():
-            busy = not self.app.background.idle or any(seen.standing == OPENING for seen in self.app.sightings)
+            busy = not self.app.background.idle or any(seen.activity == OPENING for seen in self.app.studies)
             screens.append(None if busy or "omputing…" in (text := self.text) else text)
             return screens[-1] is not None and screens[-3:] == screens[-1:] * 3
 

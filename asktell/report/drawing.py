@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asktell.errors import needs_extra
-from asktell.report.axes import Axis
-from asktell.report.plot import Heat, MarkKind, Marks, Plot
-from asktell.report.text import number, printable
+from asktell.views.axes import Axis
+from asktell.views.plot import Heat, MarkKind, Marks, Plot
+from asktell.views.text import number, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

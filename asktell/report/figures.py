@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 
 from asktell.core.recorder import state_of
 from asktell.errors import AskTellError
-from asktell.report import course
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
-from asktell.report.landscape import Landscape, Layer
 from asktell.report.source import Source, optimizer_of
-from asktell.report.text import number
-from asktell.report.wording import why_no_answer
+from asktell.views import history
+from asktell.views.landscape import Landscape, Layer
+from asktell.views.text import number
+from asktell.views.wording import why_no_answer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,14 +28,14 @@ MOST_SLICES = 12
 def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figure | None = None) -> Figure:
     """μₙ(x*) with its band, over the raw results. Results far from the answer fall off unless `whole_range`."""
     optimizer = optimizer_of(source)
-    plot = course.convergence(state_of(optimizer), course.outline(optimizer.history), whole_range)
+    plot = history.convergence(state_of(optimizer), history.outline(optimizer.history), whole_range)
     return draw_grid(_or_new(figure), [plot], columns=1, height=4.2)
 
 
 def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
     """Δ₁ to Δ₄ against their thresholds; for a method without a surrogate, its own measures."""
     optimizer = optimizer_of(source)
-    if not (trends := course.trends(state_of(optimizer), course.outline(optimizer.history))):
+    if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
         raise AskTellError(f"{optimizer.name} has reported no Δ and no measure of its own. Use plot_convergence.")
     plots = [
         dataclasses.replace(trend.plot, title=f"{trend.name} = {number(trend.latest)}: {trend.meaning}".rstrip(": "))

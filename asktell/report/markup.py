@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from asktell.report.text import printable_lines
+from asktell.views.text import printable_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

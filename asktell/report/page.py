@@ -18,12 +18,13 @@ from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
 from asktell.errors import listed
 from asktell.files import StrPath, write_atomically
-from asktell.report import course, figures, wording
+from asktell.report import figures
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
-from asktell.report.landscape import Landscape, Layer
 from asktell.report.markup import Html, element, picture, table
-from asktell.report.source import Source, check_spares, name_of, optimizer_of
-from asktell.report.text import answer_numbers, counted, number, parameter_range, parameter_value, printable
+from asktell.report.source import Source, check_not_source, name_of, optimizer_of
+from asktell.views import history, wording
+from asktell.views.landscape import Landscape, Layer
+from asktell.views.text import answer_numbers, counted, number, parameter_range, parameter_value, printable
 
 _MOST_REASONS = 30
 _HEAD = Html(
@@ -39,7 +40,7 @@ def write_report(source: Source, path: StrPath) -> None:
     `source` is an optimizer, a study, or the path of a study folder or a snapshot.
     """
     need_matplotlib()
-    check_spares(source, path)
+    check_not_source(source, path)
     optimizer, name = optimizer_of(source), printable(name_of(source))
     best = optimizer.best()
     body = element(
@@ -63,9 +64,9 @@ def _section(title: str, lead: str | None, *parts: Html | None) -> Html:
 def _summary(optimizer: Optimizer[Any, Any]) -> str:
     table, reason = state_of(optimizer).table, stop_reason(state_of(optimizer))
     counts = [f"{table.count(code):,} {STATES[code]}" for code in (COMPLETE, FAILED, RETRACTED, PENDING)]
-    standing = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
+    ending = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
     runs = ", ".join(count for count in counts if not count.startswith("0")) or "none"
-    return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {standing} · Runs: {runs}"
+    return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {ending} · Runs: {runs}"
 
 
 def _runs(state: OptimizerState) -> Html | None:
@@ -78,7 +79,7 @@ def _runs(state: OptimizerState) -> Html | None:
 def _answer(state: OptimizerState, best: Best | None) -> Html:
     if best is None:
         return _section("Answer", wording.why_no_answer(state))
-    settings, (mean, interval) = state.settings, answer_numbers(best, course.answer_digits(state))
+    settings, (mean, interval) = state.settings, answer_numbers(best, history.answer_digits(state))
     limits = f"{', '.join(settings.require)}: {wording.feasibility(best)}"
     card = element(
         "div",
@@ -106,7 +107,7 @@ def _convergence(optimizer: Optimizer[Any, Any]) -> Html:
 
 
 def _stopping(optimizer: Optimizer[Any, Any]) -> Html | None:
-    if not (trends := course.trends(state_of(optimizer), course.outline(optimizer.history))):
+    if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
         return None
     values = ", ".join(f"{trend.name} = {number(trend.latest)}" for trend in trends)
     lead = f"The method's own measures ended at {values}."

@@ -22,10 +22,10 @@ def name_of(source: Source) -> str:
     return f"{source.name} study" if isinstance(source, Optimizer) else _path_of(source).resolve().name
 
 
-def check_spares(source: Source, target: StrPath) -> None:
+def check_not_source(source: Source, target: StrPath) -> None:
     """Refuse a target that is the study's own record."""
     if not isinstance(source, Optimizer):
-        layout.check_spares(_path_of(source), target)
+        layout.check_not_source(_path_of(source), target)
 
 
 def _path_of(source: Study | StrPath) -> Path:

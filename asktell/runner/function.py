@@ -24,16 +24,17 @@ from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief
-from asktell.runner.desks import Desk, StudyDesk
+from asktell.runner.adapters import Adapter, StudyAdapter
+from asktell.runner.executors.workers import Inline, Threads, Workers, checked_count, client_of, workers_of
 from asktell.runner.loop import Loop
 from asktell.runner.outages import Outages
 from asktell.runner.printing import copied_to
-from asktell.runner.probation import FunctionProbation
 from asktell.runner.results import Run, failure, run_of, why_no_answer
-from asktell.runner.workers import Inline, Threads, Workers, checked_count, client_of, workers_of
+from asktell.runner.startup import FunctionStartup
 from asktell.space import Params, Space
 from asktell.space.parameters import finite_number
 from asktell.study import Study
+from asktell.study.study import reading
 from asktell.supervisor.output import Log
 from asktell.supervisor.signals import Delays, children_used
 
@@ -79,10 +80,10 @@ def optimize(
         return why_no_answer(_state_of(target))
 
     outages = Outages(_state_of(target), wait, "optimize(..., wait=)")
-    probation = FunctionProbation(outages.can_probe, lambda: target.done, explain)
-    desk = StudyDesk(target) if isinstance(target, Study) else Desk(target)
-    with _workers(pool, call, count) as places:
-        Loop(desk, places, probation, outages).run()
+    startup = FunctionStartup(outages.can_probe, lambda: target.done, explain)
+    adapter = StudyAdapter(target) if isinstance(target, Study) else Adapter(target)
+    with _workers(pool, call, count) as running:
+        Loop(adapter, running, startup, outages).run()
     if (best := target.best()) is None:
         warnings.warn(explain(), stacklevel=2)
     return best
@@ -91,7 +92,7 @@ def optimize(
 def _workers(pool: Any, call: Callable[[Trial], Run], count: int | None) -> contextlib.AbstractContextManager[Workers]:
     if client_of(pool) is None:
         return contextlib.nullcontext(workers_of(pool, lambda trial: pool.submit(call, trial), count))
-    from asktell.runner.cluster import function_workers
+    from asktell.runner.executors.dask import function_workers
 
     return function_workers(pool, call, count)
 
@@ -115,7 +116,7 @@ def _check_arguments(function: object, target: object, executor: object) -> None
 
 def _state_of(target: Optimizer[Any, Any] | Study) -> OptimizerState:
     if isinstance(target, Study):
-        with target._reading() as contents:
+        with reading(target) as contents:
             return contents.state
     return state_of(target)
 
@@ -137,6 +138,6 @@ def _call(function: Function, space: Space, settings: Settings, keeps_log: bool,
         run = run_of(result, space, settings)
     log.close()
     timing = Timing(started, time.monotonic() - began, platform.node())
-    if delay := _delays.after(timing.seconds, is_suspect=children_used() != used):  # it ran a program
+    if delay := _delays.after(timing.seconds, may_be_signalled=children_used() != used):  # it ran a program
         time.sleep(delay)
     return dataclasses.replace(run, log=printed.getvalue() if keeps_log else b"", timing=timing)

@@ -14,12 +14,12 @@ from msgspec.structs import replace
 
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError
-from asktell.runner.desks import Desk
+from asktell.runner.adapters import Adapter
+from asktell.runner.executors.workers import Workers
 from asktell.runner.interrupts import Interrupts
 from asktell.runner.outages import Outages
-from asktell.runner.probation import Probation
 from asktell.runner.results import Lost, Run, RunError, failure
-from asktell.runner.workers import Workers
+from asktell.runner.startup import StartupCheck
 
 _Ended = tuple[int, Run | BaseException]  # by trial
 
@@ -32,34 +32,34 @@ _MOST_LOSSES = 3  # of one trial, which by then is the likely cause
 class Loop:
     def __init__(
         self,
-        desk: Desk,
+        adapter: Adapter,
         workers: Workers,
-        probation: Probation,
+        startup: StartupCheck,
         outages: Outages,
         on_turn: Callable[[], None] = lambda: None,
     ) -> None:
-        self._desk, self._workers, self._on_turn = desk, workers, on_turn
-        self._probation, self._outages = probation, outages
+        self._adapter, self._workers, self._on_turn = adapter, workers, on_turn
+        self._startup, self._outages = startup, outages
         self._under_way: dict[int, Trial] = {}  # by id
         self._futures: dict[int, Future[Run]] = {}  # of those that have been started
-        self._began, self._admitted = time.monotonic(), 0
+        self._began, self._accepted = time.monotonic(), 0
         self._ask_seconds = deque([0.0], maxlen=_ASKS_REMEMBERED)
         self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
         self._untold: dict[int, Run] = {}
         self._losses: Counter[int] = Counter()
         self._interrupts = Interrupts()
-        self._first_new = len(desk.target.trials)
+        self._first_new = len(adapter.target.trials)
 
     def run(self) -> None:
         with self._interrupts.caught():
             try:
-                self._desk.begin()
+                self._adapter.begin()
                 while self._turn():
                     self._on_turn()
             except BaseException as error:
                 self._wind_down()
                 if isinstance(error, KeyboardInterrupt):
-                    error.add_note(self._desk.how_to_resume())
+                    error.add_note(self._adapter.how_to_resume())
                 raise
             self._workers.stop()
 
@@ -69,12 +69,12 @@ class Loop:
         if self._under_way:
             self._collect(self._next(0) or self._wait())
         elif self._outages.is_down:
-            self._outages.check_patience(self._desk.target.pending.ids.tolist())
+            self._outages.check_wait(self._adapter.target.pending.ids.tolist())
             self._sleep()
-        elif settled := self._probation.settle():
-            self._untold |= settled
+        elif held := self._startup.flush():
+            self._untold |= held
         elif not self._probe(is_end=True):
-            if self._desk.target.done or not self._desk.can_wait():
+            if self._adapter.target.done or not self._adapter.can_wait():
                 return False
             self._sleep()
         self._tell()
@@ -92,17 +92,19 @@ class Loop:
 
     def _fill(self) -> None:
         now = time.monotonic()
-        rate = self._admitted / (now - self._began + 1e-3)
+        rate = self._accepted / (now - self._began + 1e-3)
         with self._interrupts.allowed():
-            free = self._workers.places(rate, max(self._ask_seconds)) - len(self._under_way)
-        if free <= 0 or not self._probation.wants_more or not self._outages.wants_more:
+            free = self._workers.capacity(rate, max(self._ask_seconds)) - len(self._under_way)
+        if free <= 0 or not self._startup.wants_more or not self._outages.wants_more:
             return
         # Someone may have released a trial that is still ours.
-        trials = [trial for trial in self._desk.ask(free, self._interrupts.allowed) if trial.id not in self._under_way]
+        trials = [
+            trial for trial in self._adapter.ask(free, self._interrupts.allowed) if trial.id not in self._under_way
+        ]
         self._ask_seconds.append(time.monotonic() - now)
         self._under_way |= {trial.id: trial for trial in trials}
         for trial in trials:
-            if (run := self._desk.held(trial.id)) is not None:
+            if (run := self._adapter.spooled(trial.id)) is not None:
                 self._finished.put((trial.id, run))
             else:
                 self._outages.started(trial.id)
@@ -123,7 +125,7 @@ class Loop:
             if self._interrupts.arrived:
                 return
             if id != _PROBE:
-                self._desk.hold(id, run)
+                self._adapter.spool(id, run)
         except BaseException as error:
             self._finished.put((id, error))
         else:
@@ -142,7 +144,7 @@ class Loop:
         ended = self._next(_POLL)
         if not self._interrupts.arrived:
             return ended
-        self._desk.discard(id for id, _ in ended)
+        self._adapter.discard(id for id, _ in ended)
         return []
 
     def _collect(self, ended: list[_Ended]) -> None:
@@ -154,7 +156,7 @@ class Loop:
             elif _is_loss(run):
                 self._lose(id, run)
             elif isinstance(run, Run) and not (run.broke and self._interrupts.arrived):
-                self._admit(id, run)
+                self._accept(id, run)
         for _, error in ended:
             if isinstance(error, BaseException) and not _is_loss(error):
                 raise _explained(error)
@@ -163,23 +165,23 @@ class Loop:
         self._futures.pop(id, None)
         return self._under_way.pop(id)
 
-    def _admit(self, id: int, run: Run) -> None:
+    def _accept(self, id: int, run: Run) -> None:
         self._outages.ended(self._leave(id), run)
-        self._untold |= self._probation.admit(id, run, is_rerun=id < self._first_new)
-        self._admitted += 1
+        self._untold |= self._startup.accept(id, run, is_rerun=id < self._first_new)
+        self._accepted += 1
 
     def _lose(self, id: int, loss: object) -> None:
         self._losses[id] += getattr(loss, "had_started", True)
         if self._losses[id] < _MOST_LOSSES:
-            self._desk.target.release(id)
+            self._adapter.target.release(id)
             self._outages.lost(self._leave(id).id)
         else:
-            self._admit(id, Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True))
+            self._accept(id, Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True))
 
     def _tell(self, is_end: bool = False) -> None:
-        blameless = self._outages.take_blameless(is_end)
-        if self._untold or blameless:
-            self._desk.tell({id: run for id, run in self._untold.items() if id not in blameless}, again=blameless)
+        retries = self._outages.take_retries(is_end)
+        if self._untold or retries:
+            self._adapter.tell({id: run for id, run in self._untold.items() if id not in retries}, again=retries)
             self._untold = {}
 
     def _wind_down(self) -> None:
@@ -193,7 +195,7 @@ class Loop:
         finally:
             self._workers.stop()
         self._tell_successes()
-        self._desk.target.release(sorted({*self._under_way, *self._probation.held} - {_PROBE}))
+        self._adapter.target.release(sorted({*self._under_way, *self._startup.held} - {_PROBE}))
 
     def _tell_successes(self) -> None:
         self._collect([(id, run) for id, run in self._next(0) if isinstance(run, Run) and not run.broke])

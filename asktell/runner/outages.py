@@ -47,10 +47,13 @@ class Outages:
     def __init__(self, state: OptimizerState, wait: float, setting: str, has_worked: bool = True) -> None:
         self._wait, self._setting = wait, setting
         self._good = _recent_successes(state) if has_worked else []  # the latest last
-        self._suspects = {trial.id: _Failure(trial) for trial in _last_failures(state)}  # since the last success
-        self._doubtful: list[Trial] = []  # a streak that has ended, of which one is to be repeated
-        self._blameless: list[int] = []
-        self._successes, self._failures = state.table.count(COMPLETE), state.table.count(FAILED) - len(self._suspects)
+        self._recent_failures = {trial.id: _Failure(trial) for trial in _last_failures(state)}  # since the last success
+        self._to_recheck: list[Trial] = []  # a streak that has ended, of which one is to be repeated
+        self._to_retry: list[int] = []
+        self._successes, self._failures = (
+            state.table.count(COMPLETE),
+            state.table.count(FAILED) - len(self._recent_failures),
+        )
         self._has_succeeded = False  # since this runner began
         # Runs that end soon overtake the others, so a streak is counted in the order of their starts.
         self._clock = 0
@@ -87,9 +90,9 @@ class Outages:
         start = self._starts.pop(trial.id, 0)
         if not run.succeeded:
             if 0 < start <= self._cleared_at:
-                self._acquit([trial])
+                self._retry([trial])
             else:
-                self._suspects[trial.id] = _Failure(trial, start, self._tick())
+                self._recent_failures[trial.id] = _Failure(trial, start, self._tick())
             return
         self._successes += 1
         if start:  # and not collected from an earlier runner
@@ -102,10 +105,10 @@ class Outages:
         """The trial to run again now, if any. `is_end` says that nothing else is under way or can start."""
         if self._probe_start is not None or not self._good:
             return None
-        self._repeats_failure = bool(self._doubtful) and not self.is_down
+        self._repeats_failure = bool(self._to_recheck) and not self.is_down
         if self._repeats_failure:
             self._probe_start = self._tick()
-            return self._doubtful[-1]
+            return self._to_recheck[-1]
         if self._down_since is not None:
             if time.monotonic() < self._next_probe:
                 return None
@@ -121,9 +124,9 @@ class Outages:
             return
         if self._repeats_failure:
             if run.succeeded:
-                self._failures -= len(self._doubtful)
-                self._acquit_all()
-            self._doubtful = []
+                self._failures -= len(self._to_recheck)
+                self._retry_all()
+            self._to_recheck = []
         elif run.succeeded:
             if self.is_down:
                 logger.warning("The simulator works again.")
@@ -135,14 +138,14 @@ class Outages:
             if self.is_down or self._failed_probes >= min(self._limit(), _MOST_PROBES):
                 self._pause()
 
-    def take_blameless(self, is_end: bool = False) -> list[int]:
+    def take_retries(self, is_end: bool = False) -> list[int]:
         """The failed trials to offer again: those of an outage, or at the end those whose probe has not decided."""
-        if self.is_down or (is_end and (self._was_probed or self._doubtful)):
-            self._acquit_all()
-        ids, self._blameless = self._blameless, []
+        if self.is_down or (is_end and (self._was_probed or self._to_recheck)):
+            self._retry_all()
+        ids, self._to_retry = self._to_retry, []
         return ids
 
-    def check_patience(self, pending: list[int]) -> None:
+    def check_wait(self, pending: list[int]) -> None:
         """Call it when nothing is under way."""
         if self._next_probe == math.inf:
             waited = f" It was waited for {self._wait:,g} s." if self._wait else ""
@@ -169,26 +172,32 @@ class Outages:
         if start <= self._worked_at:
             return
         if self._failed_probes:
-            self._acquit_all()
-        inherited = sum(not failure.start for failure in self._suspects.values())
-        is_doubted = self._doubtful or self._was_probed or self._streak() + inherited >= self._limit()
-        ended = [self._suspects.pop(id).trial for id, failure in list(self._suspects.items()) if failure.end < start]
+            self._retry_all()
+        inherited = sum(not failure.start for failure in self._recent_failures.values())
+        needs_recheck = self._to_recheck or self._was_probed or self._streak() + inherited >= self._limit()
+        ended = [
+            self._recent_failures.pop(id).trial
+            for id, failure in list(self._recent_failures.items())
+            if failure.end < start
+        ]
         self._failures += len(ended)
-        self._doubtful += ended if is_doubted else []
+        self._to_recheck += ended if needs_recheck else []
         self._worked_at, self._failed_probes, self._was_probed = start, 0, False
 
-    def _acquit_all(self) -> None:
-        self._acquit([*self._doubtful, *(failure.trial for failure in self._suspects.values())])
-        self._doubtful, self._suspects, self._cleared_at = [], {}, self._clock
+    def _retry_all(self) -> None:
+        self._retry([*self._to_recheck, *(failure.trial for failure in self._recent_failures.values())])
+        self._to_recheck, self._recent_failures, self._cleared_at = [], {}, self._clock
 
-    def _acquit(self, trials: list[Trial]) -> None:
+    def _retry(self, trials: list[Trial]) -> None:
         ids = [trial.id for trial in trials if self._retries[trial.id] < _MOST_RETRIES]
         self._retries.update(ids)
-        self._blameless += ids
+        self._to_retry += ids
 
     def _streak(self) -> int:
         """The most failures that started in a row since the last success, with no run between them going on."""
-        failed = [(failure.start, True) for failure in self._suspects.values() if failure.start > self._worked_at]
+        failed = [
+            (failure.start, True) for failure in self._recent_failures.values() if failure.start > self._worked_at
+        ]
         longest = count = 0
         for _, has_failed in sorted(failed + [(start, False) for start in self._starts.values() if failed]):
             count = count + 1 if has_failed else 0

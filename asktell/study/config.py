@@ -23,7 +23,7 @@ from asktell.space import Choice, Integer, Parameter, Real, Space
 from asktell.study.continuing import check_same_study
 from asktell.study.relocation import configured
 from asktell.study.simulator import FailIf, ResultSource, Simulator
-from asktell.study.study import Study
+from asktell.study.study import Study, configure, optimizer_of, transaction
 
 _KEYS = ("algorithm", *KEYWORDS, "constraints", "parameters", "options", "simulator")
 _TYPES: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice}
@@ -64,15 +64,14 @@ class Config:
     def update(self, study: Study) -> None:
         """As `create` on a study that exists, but the bounds and constraints may differ too."""
         settings = self.optimizer.settings
-        with study._writing():
+        with transaction(study):
             study.update(budget=settings.budget, stop=settings.stop, space=self.optimizer.space)
-            check_same_study(study._optimizer(), self.optimizer, study.folder)
+            check_same_study(optimizer_of(study), self.optimizer, study.folder)
             self._configure(study)
 
     def _configure(self, study: Study) -> None:
         if self.simulator is not None:
-            with study._writing():
-                study._store.configure(configured(self.simulator, self.path, study.folder))
+            configure(study, configured(self.simulator, self.path, study.folder))
 
 
 def read_config(path: StrPath) -> Config:

@@ -18,7 +18,7 @@ from asktell.core.table import PENDING, STATES
 from asktell.errors import AskTellError, brief
 from asktell.files import BYTE_ORDER_MARK, writing
 from asktell.space import Choice, Real, Value
-from asktell.study.columns import (
+from asktell.study.tables.columns import (
     ID,
     REASON,
     SEED,

@@ -12,21 +12,20 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.core.events import Added, Outcomes
-from asktell.core.recorder import Recorder, ids_of, record, state_of
+from asktell.core.recorder import Recorder, ids_of, record
 from asktell.core.state import OptimizerState
-from asktell.core.streams import trial_seeds
 from asktell.core.table import ADDED, PENDING
 from asktell.errors import AskTellError, ConflictError, brief, listed
 from asktell.files import StrPath
 from asktell.space import Choice, Outside
-from asktell.study.columns import ID, VALUE, Column
-from asktell.study.conventions import Decimal
-from asktell.study.header import Names
-from asktell.study.rows import Row, RowReader
-from asktell.study.sheet import Sheet, read_sheet
-from asktell.study.study import Study
+from asktell.study.study import Study, transaction
+from asktell.study.tables.columns import ID, VALUE, Column
+from asktell.study.tables.conventions import Decimal
+from asktell.study.tables.header import Names
+from asktell.study.tables.rows import Row, RowReader
+from asktell.study.tables.sheet import Sheet, read_sheet
 
-Fate = Literal["stored", "failed", "known", "blank", "incomplete"]
+RowStatus = Literal["stored", "failed", "known", "blank", "incomplete"]
 _Key = tuple[bytes, float | None]  # a point and its result
 
 _ERRORS_SHOWN = 10
@@ -36,7 +35,7 @@ _ROUNDED_BY_PEOPLE, _ROUNDED_BY_SPREADSHEETS = 0.01, 1e-6
 
 @dataclass(frozen=True)
 class Summary:
-    lines: dict[Fate, list[int]]
+    lines: dict[RowStatus, list[int]]
     ignored: list[str]  # labels of columns
     missing: dict[str, dict[int, str]] = field(default_factory=dict)  # cells taken as empty, by label and line
 
@@ -57,7 +56,7 @@ def import_table(
     """
     if outside not in get_args(Outside):
         raise AskTellError(f'outside must be "refuse" or "keep", not {brief(outside)}.')
-    with study._writing() as contents:
+    with transaction(study) as contents:
         state, adder = contents.state, _Adder(contents.state, outside)
         free = [Column("parameter", name) for name in adder.free]
         table = _read(path, Names(state, column), [*free, VALUE], sheet)
@@ -73,7 +72,7 @@ def tell_table(
     sheet: str | int | None = None,
 ) -> Summary:
     """Tell the results of asked trials, by their ids. The keywords are those of `import_table`."""
-    with study._writing() as contents:
+    with transaction(study) as contents:
         state = contents.state
         table = _read(path, Names(state, column), [ID, VALUE], sheet)
         return _store(table, RowReader(table, state, decimal), lambda row: _tell(state, row))
@@ -97,8 +96,8 @@ def _read(path: StrPath, names: Names, columns: list[Column], name: str | int | 
     return sheet
 
 
-def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], Fate]) -> Summary:
-    lines: dict[Fate, list[int]] = {fate: [] for fate in get_args(Fate)}
+def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], RowStatus]) -> Summary:
+    lines: dict[RowStatus, list[int]] = {status: [] for status in get_args(RowStatus)}
     errors: list[tuple[int, AskTellError]] = []
     for line, cells in sheet.rows:
         try:
@@ -115,15 +114,15 @@ def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], Fate]) -> Sum
     return Summary(lines, list(reader.ignored), {column.label: cells for column, cells in reader.missing.items()})
 
 
-def _stored(row: Row) -> Fate:
+def _stored(row: Row) -> RowStatus:
     return "failed" if math.isnan(row.outcomes.values[0]) else "stored"
 
 
-def _tell(state: OptimizerState, row: Row) -> Fate:
+def _tell(state: OptimizerState, row: Row) -> RowStatus:
     if row.id is None:
         raise AskTellError("The id must be a trial's, a whole number from 0 up. For a new point, use asktell import.")
-    table, recorder, before = state.table, Recorder(state), state.revision
-    ids = ids_of(state_of(recorder), row.id)
+    table, before = state.table, state.revision
+    ids = ids_of(state, row.id)
     if (differing := _difference(state, row.id, row, _ROUNDED_BY_PEOPLE)) is not None:
         raise AskTellError(
             f"Trial {row.id} has {differing}. Check that the rows are in order and from this study; "
@@ -131,7 +130,7 @@ def _tell(state: OptimizerState, row: Row) -> Fate:
         )
     # A row that was exported with its result changes nothing, even if the trial has been retracted since.
     if table.state[row.id] == PENDING or not _is_rounding_of(row.outcomes.values[0], table.value[row.id]):
-        record(state_of(recorder), ids, row.outcomes)
+        record(state, ids, row.outcomes)
     return "known" if state.revision == before else _stored(row)
 
 
@@ -175,7 +174,7 @@ class _Adder:
         self._unmatched: Counter[tuple[_Key, int | None]] = Counter((key, None) for key in keys)
         self._unmatched.update(zip(keys, table.seed[ids].tolist(), strict=True))
 
-    def add(self, row: Row) -> Fate:
+    def add(self, row: Row) -> RowStatus:
         state = self._state
         if self._is_own_trial(row):
             return _tell(state, row)
@@ -199,8 +198,7 @@ class _Adder:
 
     def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
         state, id = self._state, len(self._state.table)
-        settings = state.settings
-        seeds = trial_seeds(settings.seed, np.array([id]), settings.max_seed) if seed is None else np.array([seed])
+        seeds = state.seeds(np.array([id])) if seed is None else np.array([seed])
         is_outside = self._outside == "keep" and not state.space.contains(x[None])[0]
         state.commit(Added(x[None], seeds, outcomes, outside=is_outside))
         if retracted:

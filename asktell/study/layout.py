@@ -34,7 +34,7 @@ def append_log(folder: Path, data: bytes) -> None:
             file.write(data)
 
 
-def check_spares(source: StrPath, target: StrPath) -> None:
+def check_not_source(source: StrPath, target: StrPath) -> None:
     """Refuse to write over the study or snapshot that is being read."""
     if Path(target).resolve() in {Path(source, name).resolve() for name in ("", JOURNAL, LOCK)}:
         raise AskTellError(f"Writing {target} would destroy the study that it comes from. Name another file.")

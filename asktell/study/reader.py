@@ -11,8 +11,8 @@ from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError
 from asktell.files import StrPath, cause_of, read_bytes
 from asktell.study import layout
-from asktell.study.contents import Contents, Notes
-from asktell.study.store import Store
+from asktell.study.storage.contents import Contents, Notes
+from asktell.study.storage.store import Store
 
 if TYPE_CHECKING:
     from asktell.core.optimizer import Optimizer

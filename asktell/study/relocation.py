@@ -6,8 +6,8 @@ import os
 import re
 from pathlib import Path
 
-from asktell.study.contents import Configured
 from asktell.study.simulator import Simulator
+from asktell.study.storage.contents import Configured
 
 
 def configured(simulator: Simulator, config: Path, study: Path) -> Configured:

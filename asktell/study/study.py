@@ -3,57 +3,140 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import MethodType
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
-from msgspec import UNSET, UnsetType
 
-from asktell.arrays import Floats
 from asktell.core import snapshot
 from asktell.core.events import Released
-from asktell.core.progress import Best, Progress, Status
-from asktell.core.recorder import Recorder, Trials, state_of
-from asktell.core.settings import Settings
-from asktell.core.stopping import Stop
-from asktell.core.trials import Batch, Trial
+from asktell.core.progress import Progress
+from asktell.core.recorder import Recorder, state_of
+from asktell.core.trials import Batch
 from asktell.errors import AskTellError, PendingError, brief
 from asktell.files import StrPath, write_atomically
-from asktell.space import Outside, Space
-from asktell.study.contents import Contents
 from asktell.study.continuing import check_same_study
-from asktell.study.layout import check_spares
-from asktell.study.owners import Owner, this_process
+from asktell.study.layout import check_not_source
 from asktell.study.reader import no_study
-from asktell.study.store import Store
+from asktell.study.storage.contents import Configured, Contents
+from asktell.study.storage.owners import Owner, this_process
+from asktell.study.storage.store import Store
 
 if TYPE_CHECKING:
     from asktell.core.optimizer import Optimizer
 
-Thinking = Callable[[], contextlib.AbstractContextManager[None]]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+Interruptible = Callable[[], contextlib.AbstractContextManager[None]]
+
+
+def _recorder_call(call: Callable[Concatenate[Recorder, P], T]) -> Callable[Concatenate[Study, P], T]:
+    """A call that only records, in a transaction. It loads no algorithm."""
+
+    @functools.wraps(call)
+    def recorded(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with transaction(study) as contents:
+            return call(Recorder(contents.state), *args, **kwargs)
+
+    return recorded
+
+
+class _RecorderProperty(property, Generic[T]):
+    """A property that needs no algorithm, of all that is in the journal by now."""
+
+    def __init__(self, get: Callable[[Recorder], T]) -> None:
+        def read(study: Study) -> T:
+            with reading(study) as contents:
+                return get(Recorder(contents.state))
+
+        super().__init__(read)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.__doc__ = getattr(Recorder, name).__doc__
+
+    if TYPE_CHECKING:
+
+        def __get__(self, study: Any, owner: type | None = None, /) -> T: ...  # type: ignore[override]
+
+
+class _OptimizerCall(Generic[P, T]):
+    """A call that needs the algorithm. It is picked from `Optimizer` on use, for `asktell tell` never imports that."""
+
+    def __init__(
+        self,
+        pick: Callable[[type[Optimizer[Any, Any]]], Callable[Concatenate[Optimizer[Any, Any], P], T]],
+        writes: bool = False,
+    ) -> None:
+        self._pick: Callable[..., Callable[..., T]] = pick
+        self._writes = writes
+
+    def __get__(self, study: Study | None, owner: type | None = None) -> Callable[P, T]:
+        from asktell.core.optimizer import Optimizer
+
+        call = self._pick(Optimizer)
+
+        @functools.wraps(call)
+        def guarded(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
+            with transaction(study) if self._writes else study._mutex:
+                return call(optimizer_of(study), *args, **kwargs)
+
+        return cast(Callable[P, T], guarded if study is None else MethodType(guarded, study))
 
 
 class Study:
-    """An optimizer that lives in a folder. Make one with `Study.create` or `Study.open`.
+    """An optimizer that lives in a folder, with the same calls. Make one with `Study.create` or `Study.open`.
 
-    A call that has returned is on the disk, and every call sees what other processes have done. `Optimizer`
-    describes the calls.
+    A call that has returned is on the disk, and every call sees what other processes have done. Any call raises
+    AskTellError if the journal is damaged, or cannot be read or written.
+
+    >>> optimizer = at.create("random", at.Space({"x": at.Real(0, 1)}), direction="minimize")
+    >>> trial = at.Study.create("my-study", optimizer).ask(1)[0]
+    >>> at.Study.open("my-study").tell(trial.id, 4.2)  # in any process
+    >>> at.Study.open("my-study").status().complete
+    1
     """
+
+    space = _RecorderProperty(lambda recorder: recorder.space)
+    settings = _RecorderProperty(lambda recorder: recorder.settings)
+    trials = _RecorderProperty(lambda recorder: recorder.trials)
+    pending = _RecorderProperty(lambda recorder: recorder.pending)
+    done = _RecorderProperty(lambda recorder: recorder.done)
+
+    tell = _recorder_call(Recorder.tell)
+    fail = _recorder_call(Recorder.fail)
+    release = _recorder_call(Recorder.release)
+    retract = _recorder_call(Recorder.retract)
+    retry = _recorder_call(Recorder.retry)
+    add = _recorder_call(Recorder.add)
+
+    update = _OptimizerCall(lambda optimizer: optimizer.update, writes=True)
+    best = _OptimizerCall(lambda optimizer: optimizer.best)
+    status = _OptimizerCall(lambda optimizer: optimizer.status)
+    predict = _OptimizerCall(lambda optimizer: optimizer.predict)
 
     def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder).absolute()
         self._store = Store(self.folder)
         self._mutex = threading.RLock()
-        self._algorithm: Optimizer[Any, Any] | None = None
+        self._optimizer: Optimizer[Any, Any] | None = None
 
     @classmethod
     def create(cls, folder: StrPath, optimizer: Optimizer[Any, Any], exist_ok: bool = False) -> Study:
-        """Start a study from a copy of the optimizer, with any trials that it has.
+        """Start a study.
 
-        With `exist_ok`, a study that is there already goes on: a changed budget or stop rule is applied, an absent
-        seed means the stored one, and any other difference is refused.
+        Args:
+            folder: where it lives. It is made if it is missing.
+            optimizer: copied into the study, with any trials that it has.
+            exist_ok: go on with a study that is there already. A changed budget or stop rule is then applied, and
+                an absent seed means the stored one.
+
+        Raises:
+            AskTellError: the folder holds a study, and `exist_ok` is false or that study differs in another way.
         """
         from asktell.core.optimizer import Optimizer
 
@@ -66,13 +149,21 @@ class Study:
             return study
         if not exist_ok:
             raise AskTellError(f"{folder} holds a study already. Open it, pass exist_ok=True, or use another folder.")
-        with study._writing():
-            check_same_study(study._optimizer(), optimizer, folder)
+        with transaction(study):
+            check_same_study(optimizer_of(study), optimizer, folder)
             study.update(budget=optimizer.settings.budget, stop=optimizer.settings.stop)
         return study
 
     @classmethod
     def open(cls, folder: StrPath) -> Study:
+        """Go on with a study that exists.
+
+        Args:
+            folder: the study's own.
+
+        Raises:
+            AskTellError: it holds no study, or one that is damaged or of a newer format.
+        """
         study = cls(folder)
         if study.folder.is_file():
             raise AskTellError(
@@ -84,102 +175,45 @@ class Study:
         return study
 
     def ask(self, n: int | None = None) -> Batch:
-        """As `Optimizer.ask`. The trials are this process's: if it dies, the next ask offers them again."""
-        return self._ask(n, this_process())
+        """As `Optimizer.ask`. The trials are this process's: if it dies, the next ask offers them again.
 
-    def tell(self, trial: Trials, value: Any, *, stderr: Any = None, gradient: Any = None) -> None:
-        with self._writing() as contents:
-            Recorder(contents.state).tell(trial, value, stderr=stderr, gradient=gradient)
+        Args:
+            n: the most trials to give; by default the algorithm's own batch.
 
-    def fail(self, trial: Trials, reason: str = "") -> None:
-        with self._writing() as contents:
-            Recorder(contents.state).fail(trial, reason)
-
-    def release(self, trial: Trials | None = None) -> None:
-        with self._writing() as contents:
-            Recorder(contents.state).release(trial)
-
-    def retract(self, trial: Trials) -> None:
-        with self._writing() as contents:
-            Recorder(contents.state).retract(trial)
-
-    def retry(self, trial: Trials | None = None) -> None:
-        with self._writing() as contents:
-            Recorder(contents.state).retry(trial)
-
-    def add(
-        self,
-        params: Mapping[str, Any],
-        value: Any,
-        *,
-        stderr: Any = None,
-        gradient: Any = None,
-        seed: int | None = None,
-        outside: Outside = "refuse",
-    ) -> Trial:
-        with self._writing() as contents:
-            recorder = Recorder(contents.state)
-            return recorder.add(params, value, stderr=stderr, gradient=gradient, seed=seed, outside=outside)
-
-    def update(
-        self,
-        *,
-        budget: int | UnsetType | None = UNSET,
-        stop: Stop | UnsetType | None = UNSET,
-        space: Space | None = None,
-    ) -> None:
-        with self._writing():
-            self._optimizer().update(budget=budget, stop=stop, space=space)
+        Raises:
+            PendingError: without `n`, nothing can be offered until pending results arrive.
+            AskTellError: `n` is negative, not whole, or more than one ask can give.
+        """
+        return ask_as(self, n, this_process())
 
     @property
-    def space(self) -> Space:
-        with self._reading() as contents:
-            return contents.state.space
-
-    @property
-    def settings(self) -> Settings:
-        with self._reading() as contents:
-            return contents.state.settings
-
-    @property
-    def trials(self) -> Batch:
-        with self._reading() as contents:
-            return Recorder(contents.state).trials
-
-    @property
-    def pending(self) -> Batch:
-        with self._reading() as contents:
-            return Recorder(contents.state).pending
-
-    @property
-    def done(self) -> bool:
-        with self._reading() as contents:
-            return Recorder(contents.state).done
+    def options(self) -> Any:
+        """The algorithm's options, defaults included."""
+        with self._mutex:
+            return optimizer_of(self).options
 
     @property
     def history(self) -> list[Progress]:
+        """A row for each iteration, and a provisional last one if results have come since."""
         with self._mutex:
-            return self._optimizer().history
-
-    def best(self) -> Best | None:
-        with self._mutex:
-            return self._optimizer().best()
-
-    def status(self) -> Status:
-        with self._mutex:
-            return self._optimizer().status()
-
-    def predict(self, points: Iterable[Mapping[str, Any]] | Floats) -> tuple[Floats, Floats]:
-        with self._mutex:
-            return self._optimizer().predict(points)
+            return optimizer_of(self).history
 
     def to_json(self) -> str:
-        with self._reading() as contents:
+        """The whole state, pending trials included, as strict JSON that `from_json` resumes."""
+        with reading(self) as contents:
             return snapshot.dumps(contents.state).decode()
 
     def save(self, path: StrPath) -> None:
-        check_spares(self.folder, path)
-        with self._reading() as contents:
+        """Write a snapshot atomically, for `load` or `asktell watch`.
+
+        Args:
+            path: the file to write.
+
+        Raises:
+            AskTellError: it cannot be written, or is the study's own folder or journal.
+        """
+        check_not_source(self.folder, path)
+        with reading(self) as contents:
             write_atomically(path, snapshot.dumps(contents.state))
 
     def __repr__(self) -> str:
@@ -189,39 +223,55 @@ class Study:
         """A study that is sent to a worker process opens its folder there."""
         return Study.open, (self.folder,)
 
-    def _ask(self, n: int | None, owner: Owner | None, thinking: Thinking = contextlib.nullcontext) -> Batch:
-        """`thinking` surrounds the algorithm's work, which is the part that is safe to interrupt."""
-        with self._mutex:
-            self._optimizer()  # imported before others have to wait for it
-        with self._writing() as contents:
-            optimizer, asker = self._optimizer(), contents.notes.asker
-            lost = contents.owned(alive=False)
-            # A release also stops the clock of the `seconds` rule, which must skip the time that nobody ran.
-            if lost or (contents.state.search.clock is not None and asker is not None and not asker.is_alive()):
-                contents.state.commit(Released(np.array(lost, np.int64)))
-            self._store.ask_as(owner)
-            try:
-                with thinking():
-                    return optimizer.ask(n)
-            except PendingError as error:  # the iteration that it may have made stands
-                waiting = error
-        raise waiting
 
-    def _optimizer(self) -> Optimizer[Any, Any]:
-        from asktell.algorithms.registry import optimizer_over
+# For the layers above. These are no attributes, because users must not build on them.
 
-        state = self._store.read().state
-        if self._algorithm is None or state_of(self._algorithm) is not state:
-            self._algorithm = optimizer_over(state)
-        return self._algorithm
 
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[Contents]:
-        with self._mutex:
-            yield self._store.read()
+@contextlib.contextmanager
+def reading(study: Study) -> Iterator[Contents]:
+    """The journal's contents, which no other thread changes meanwhile."""
+    with study._mutex:
+        yield study._store.read()
 
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[Contents]:
-        """One transaction, which the calls inside it join."""
-        with self._mutex, self._store.transaction() as contents:
-            yield contents
+
+@contextlib.contextmanager
+def transaction(study: Study) -> Iterator[Contents]:
+    """The calls inside join it, and reach the disk together or not at all."""
+    with study._mutex, study._store.transaction() as contents:
+        yield contents
+
+
+def configure(study: Study, configured: Configured) -> None:
+    with study._mutex:
+        study._store.configure(configured)
+
+
+def optimizer_of(study: Study) -> Optimizer[Any, Any]:
+    """Over the study's own state, so use it only within `reading` or `transaction`."""
+    from asktell.algorithms.registry import optimizer_over
+
+    state = study._store.read().state
+    if study._optimizer is None or state_of(study._optimizer) is not state:
+        study._optimizer = optimizer_over(state)
+    return study._optimizer
+
+
+def ask_as(
+    study: Study, n: int | None, owner: Owner | None, interruptible: Interruptible = contextlib.nullcontext
+) -> Batch:
+    """`interruptible` surrounds the algorithm's work, which is the part that is safe to interrupt."""
+    with study._mutex:
+        optimizer_of(study)  # imported before others have to wait for it
+    with transaction(study) as contents:
+        optimizer, asker = optimizer_of(study), contents.notes.asker
+        lost = contents.owned(alive=False)
+        # A release also stops the clock of the `seconds` rule, which must skip the time that nobody ran.
+        if lost or (contents.state.search.clock is not None and asker is not None and not asker.is_alive()):
+            contents.state.commit(Released(np.array(lost, np.int64)))
+        study._store.ask_as(owner)
+        try:
+            with interruptible():
+                return optimizer.ask(n)
+        except PendingError as error:  # the iteration that it may have made stands
+            waiting = error
+    raise waiting

@@ -25,9 +25,9 @@ _FIRST_LOOK = 0.004  # seconds; a program sets its signal handlers early, so the
 
 
 class Child:
-    def __init__(self, job: Job, is_suspect: bool) -> None:
+    def __init__(self, job: Job, may_be_signalled: bool) -> None:
         self.job, self.started = job, time.time()
-        self.is_suspect = is_suspect  # a signal may have ended it, whatever its exit code says
+        self.may_be_signalled = may_be_signalled  # a signal may have ended it, whatever its exit code says
         self._wake = threading.Event()
 
     def stop(self) -> None:
@@ -50,7 +50,7 @@ class Child:
             for pump in pumps:
                 pump.join(5)  # a process that escaped may hold the pipe open
             log.close()
-        self.is_suspect |= code is not None and died_of_signal(code)
+        self.may_be_signalled |= code is not None and died_of_signal(code)
         (stdout, in_stdout), (stderr, in_stderr) = streams
         if max(stdout.total, stderr.total) > job.most_printed:
             problem: str | None = f"it printed more than the limit of {job.most_printed / 2**20:,.0f} MiB"
@@ -70,8 +70,8 @@ class Child:
         return False
 
     def _look_at(self, process: subprocess.Popen[bytes]) -> None:
-        if not self.is_suspect and catches_sigterm(process.pid):
-            self.is_suspect = True
+        if not self.may_be_signalled and catches_sigterm(process.pid):
+            self.may_be_signalled = True
 
     def _pump(
         self, process: subprocess.Popen[bytes], pipe: IO[bytes], log: Log, tail: Tail, search: LineSearch

@@ -54,8 +54,8 @@ class Supervisor:
         ended = error = None
         try:
             ended = child.run()
-            self._catches_signals |= child.is_suspect and ended.problem is None
-            if self._stopped.wait(self._delays.after(ended.seconds, child.is_suspect)):
+            self._catches_signals |= child.may_be_signalled and ended.problem is None
+            if self._stopped.wait(self._delays.after(ended.seconds, child.may_be_signalled)):
                 ended = None
         except Exception as cause:
             error = str(cause) if isinstance(cause, AskTellError) else f"Cannot run in {child.job.folder}: {cause}."
@@ -63,7 +63,7 @@ class Supervisor:
             if ended is not None and ended.problem is None:
                 self._latest[child.job.slot] = child, ended
             if self._is_orphaned:
-                _leave_word(child, ended, is_last=True)
+                _write_orphan_file(child, ended, is_last=True)
             else:
                 with contextlib.suppress(OSError):
                     self._replies.write(encoded(Reply(child.job.marker, ended, error)))
@@ -75,12 +75,12 @@ class Supervisor:
         with self._changed:
             self._is_orphaned = True
             for child, ended in [*self._latest.values(), *((child, None) for child in self._running)]:
-                if not _leave_word(child, ended, is_last=False):
+                if not _write_orphan_file(child, ended, is_last=False):
                     child.stop()
             self._changed.wait_for(lambda: not self._running)
 
 
-def _leave_word(child: Child, ended: Ended | None, is_last: bool) -> bool:
+def _write_orphan_file(child: Child, ended: Ended | None, is_last: bool) -> bool:
     """Tell the next runner that the run goes on, or how it ended. False if that cannot be done.
 
     A runner that gives up on the run deletes the file first, so the last word never makes a new one.

@@ -26,11 +26,11 @@ class Delays:
         self._left, self._lock = _RESERVE, threading.Lock()
         self._shortest, self._longest = math.inf, 0.0
 
-    def after(self, seconds: float, is_suspect: bool) -> float:
+    def after(self, seconds: float, may_be_signalled: bool) -> float:
         """How long to wait for a signal after a run that took so long."""
         if seconds >= _LONG_RUN:
             return _DELAY
-        if not is_suspect:
+        if not may_be_signalled:
             return 0.0
         with self._lock:
             is_usual = self._shortest / _UNUSUAL <= seconds <= self._longest * _UNUSUAL

@@ -3,12 +3,13 @@ from cli_kit import cli, optimizer, strict_json
 
 import asktell as at
 from asktell.core.events import Outcomes, Timing, Told
+from asktell.study.study import transaction
 
 
 def test_status_shows_times_retries_retractions_and_kept_points(tmp_path):
     study = at.Study.create(tmp_path / "study", optimizer(max_seed=99))
     study.ask(3)
-    with study._writing() as contents:
+    with transaction(study) as contents:
         contents.state.commit(Told(np.array([0]), Outcomes(np.array([1.0])), Timing(1.7e9, 30, "node\x1b[2J")))
     study.fail([1, 2])
     study.retract(2)

@@ -10,7 +10,8 @@ from picture_kit import CASES, HOSTILE, HOSTILE_AS_TEXT, hostile, small_run
 
 import asktell as at
 from asktell.core.events import Outcomes, Timing, Told
-from asktell.report import course, write_report
+from asktell.report import write_report
+from asktell.views import history
 
 
 class Page(HTMLParser):
@@ -79,7 +80,7 @@ def test_the_line_of_answers_does_not_run_backwards_after_a_retry():
     optimizer.ask(1)
     optimizer.retry()
     assert [row.runs for row in optimizer.history][-2:] == [6, 1]
-    assert [row.runs for row in course.outline(optimizer.history)] == [1, 1]
+    assert [row.runs for row in history.outline(optimizer.history)] == [1, 1]
 
 
 def test_a_study_its_folder_and_its_snapshot_give_one_report(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from cli_kit import cli, optimizer, states, wait_for
 
 import asktell as at
-from asktell.runner.workers import Workers
+from asktell.runner.executors.workers import Workers
 
 
 def bowl(params, seed):
@@ -209,4 +209,4 @@ def test_trials_that_wait_in_line_never_add_to_the_runs_at_once(how):
     ],
 )
 def test_trials_wait_in_line_only_where_many_runs_end_quickly(size, limit, rate, ask_seconds, places):
-    assert Workers(print, lambda: size, limit).places(rate, ask_seconds) == places
+    assert Workers(print, lambda: size, limit).capacity(rate, ask_seconds) == places

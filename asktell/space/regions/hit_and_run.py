@@ -32,7 +32,7 @@ class HitAndRun:
         length = low + rng.random(len(g)) * (high - low + whole)
         length = np.where(whole, np.minimum(np.floor(length), high), length)
         if len(self._logs):
-            length = self._even_in_logs(g, direction, (low, high, whole), length, rng)
+            length = self._uniform_in_logs(g, direction, (low, high, whole), length, rng)
         return self._moved(g, direction, length)
 
     def nudge(self, g: Floats, rng: Rng, spread: Floats) -> Floats:
@@ -94,22 +94,22 @@ class HitAndRun:
         low, high = (np.where(moving.any(axis=1), end, 0) for end in (low, high))
         return np.where(whole, np.ceil(low), low), np.where(whole, np.floor(high), high), whole
 
-    def _even_in_logs(
+    def _uniform_in_logs(
         self, g: Floats, direction: Floats, chord: tuple[Floats, Floats, Bools], length: Floats, rng: Rng
     ) -> Floats:
         """Draw the length evenly in one log parameter that moves, and leave the others to Metropolis's rule."""
         polytope, logs, (low, high, whole), rows = self._polytope, self._logs, chord, np.arange(len(g))
         moving = np.abs(direction[:, logs]) > 1e-12
-        leader = (moving * rng.random(moving.shape)).argmax(axis=1)
-        led = moving.any(axis=1) & ~whole
-        column = logs[leader]
-        rate, origin = np.where(led, direction[rows, column], 1), polytope.origin[column]
+        pivot = (moving * rng.random(moving.shape)).argmax(axis=1)
+        has_pivot = moving.any(axis=1) & ~whole
+        column = logs[pivot]
+        rate, origin = np.where(has_pivot, direction[rows, column], 1), polytope.origin[column]
         one, other = (origin + np.maximum(g[rows, column] + end * rate, 0) for end in (low, high))
         drawn = (one * (other / one) ** rng.random(len(g)) - origin - g[rows, column]) / rate
-        length = np.where(led, np.clip(drawn, low, high), length)
+        length = np.where(has_pivot, np.clip(drawn, low, high), length)
         gain = polytope.log_density(self._moved(g, direction, length)[:, logs], logs)
         gain -= polytope.log_density(g[:, logs], logs)
-        gain[rows[led], leader[led]] = 0
+        gain[rows[has_pivot], pivot[has_pivot]] = 0
         return np.where(gain.sum(axis=1) >= -rng.standard_exponential(len(g)), length, 0)
 
     def _moved(self, g: Floats, direction: Floats, length: Floats) -> Floats:

@@ -17,8 +17,8 @@ from asktell.space.expressions.linear import Relation, decimal
 from asktell.space.regions.polytope import OWN_TOLERANCE, TOLERANCE, Polytope, Row
 
 if TYPE_CHECKING:  # loaded on first use, for recording a result needs neither
-    from asktell.space.regions.even import EvenDraws
     from asktell.space.regions.hit_and_run import HitAndRun
+    from asktell.space.regions.uniform import UniformDraws
 
 _MOST_LISTED = 200_000  # a lattice with more points is never enumerated
 _LEAST_ACCEPTANCE = 0.02  # below this share of the box, rejection is too slow
@@ -40,12 +40,12 @@ class Region:
         """Refuse constraints that no point obeys, naming a smallest set that contradicts itself."""
         if not self._contradict(self._relations):
             return
-        guilty = list(self._relations)
+        conflicting = list(self._relations)
         for relation in self._relations:
-            if self._contradict(rest := [other for other in guilty if other is not relation]):
-                guilty = rest
+            if self._contradict(rest := [other for other in conflicting if other is not relation]):
+                conflicting = rest
         raise AskTellError(
-            f"No point within the bounds obeys {listed(dict.fromkeys(relation.text for relation in guilty))}. "
+            f"No point within the bounds obeys {listed(dict.fromkeys(relation.text for relation in conflicting))}. "
             "Loosen or remove a constraint, or widen the bounds."
         )
 
@@ -69,7 +69,7 @@ class Region:
         if self._polytope is None:
             return u
         if self._acceptance < _LEAST_ACCEPTANCE:
-            return self._with_grid(u, self._even.draw(rng, n))
+            return self._with_grid(u, self._uniform.draw(rng, n))
         u = u[self.feasible(u)]
         while len(u) < n:
             more = self._cube.snap(rng.random((int(min(1.5 * n / self._acceptance, 1e5)), self.dim)))
@@ -94,7 +94,7 @@ class Region:
         moved[~walks, axis[~walks]] = rng.random(len(u))[~walks]
         if self._polytope is not None and walks.any():
             g = self._grid(u[walks])
-            moved[walks] = self._with_grid(u[walks], self._even.jumped(g, self._hit_and_run.step(g, rng), rng))
+            moved[walks] = self._with_grid(u[walks], self._uniform.jumped(g, self._hit_and_run.step(g, rng), rng))
         return self._cube.snap(moved)
 
     def near(self, u: Floats, spread: Floats | float, rng: Rng) -> Floats:
@@ -162,11 +162,11 @@ class Region:
         return HitAndRun(self._polytope)
 
     @cached_property
-    def _even(self) -> EvenDraws:
-        from asktell.space.regions.even import EvenDraws
+    def _uniform(self) -> UniformDraws:
+        from asktell.space.regions.uniform import UniformDraws
 
         assert self._polytope is not None
-        return EvenDraws(self._polytope)
+        return UniformDraws(self._polytope)
 
     def _grid(self, u: Floats) -> Floats:
         return self._grid_of_rows(self._cube.from_unit(u))

@@ -10,8 +10,8 @@ from textual.widgets import TabbedContent
 
 import asktell as at
 from asktell.algorithms.registry import ALGORITHMS
-from asktell.report.course import answer_digits
-from asktell.report.text import answer_numbers
+from asktell.views.history import answer_digits
+from asktell.views.text import answer_numbers
 from asktell_tui.dashboard import Run, watch
 
 

@@ -9,6 +9,7 @@ from textual.events import MouseScrollUp
 import asktell as at
 from asktell.core.events import Outcomes, Timing, Told
 from asktell.study import layout
+from asktell.study.study import transaction
 
 
 @pytest.fixture
@@ -75,7 +76,7 @@ async def test_enter_shows_a_trial_and_the_end_of_its_log(study):
 @piloted
 async def test_a_trial_tells_of_its_run_until_it_is_retried(study):
     (trial,) = study.ask(1)
-    with study._writing() as contents:
+    with transaction(study) as contents:
         contents.state.commit(Told(np.array([40]), Outcomes(np.array([np.nan])), Timing(1_700_049_600, 90, HOSTILE)))
     async with watching(study.folder) as viewer:
         sheet = await viewer.press("3", "enter")

@@ -22,8 +22,10 @@ def ask(study: StudyPath, n: Annotated[int, typer.Option("-n", min=1, help="At m
 
     The exit code is 3 when the study is done, and 4 when it must wait for pending results.
     """
+    from asktell.study.study import ask_as
+
     opened = at.Study.open(study)
-    if not (trials := opened._ask(n, owner=None)):
+    if not (trials := ask_as(opened, n, owner=None)):
         if opened.done:
             say("The study is done.")
             raise typer.Exit(Code.DONE)
@@ -54,7 +56,7 @@ def tell(
     sheet: SheetOption = None,
 ) -> None:
     """Record the result of a trial, or a table of them."""
-    from asktell.study.numerals import is_failure
+    from asktell.study.tables.numerals import is_failure
 
     if [value, outputs, failed, file].count(None) != 3:
         raise AskTellError("Give exactly one of --value, --outputs, --failed and --file.")
@@ -88,10 +90,12 @@ def update(
     ] = None,
 ) -> None:
     """Go on with a new budget or new stop rules, or move bounds."""
+    from asktell.study.study import transaction
+
     if budget is None and not stop and config is None:
         raise AskTellError("Say what to change, with --budget, --stop or --config.")
     opened = at.Study.open(study)
-    with opened._writing():
+    with transaction(opened):
         if config is not None:
             from asktell.study.config import read_config
 
@@ -113,8 +117,10 @@ def release(
     id: Annotated[list[int] | None, typer.Option("--id", metavar="ID", help="By default every pending trial.")] = None,
 ) -> None:
     """Offer pending trials again, because their runs were lost."""
+    from asktell.study.study import transaction
+
     opened = at.Study.open(study)
-    with opened._writing():
+    with transaction(opened):
         released = [trial for trial in opened.pending.ids.tolist() if not id or trial in id]
         opened.release(id or None)
     if released:
@@ -124,7 +130,7 @@ def release(
 
 
 def _number(text: str | None, what: str) -> float | None:
-    from asktell.study.numerals import printed_number
+    from asktell.study.tables.numerals import printed_number
 
     if text is None:
         return None

@@ -32,7 +32,7 @@ DecimalOption = Annotated[Literal["point", "comma"] | None, typer.Option(help="T
 def say(message: str) -> None:
     """To stderr. Text from a simulator or a file cannot drive the terminal, and a closed one stops nothing."""
     if not message.replace("\n", "").isprintable():
-        from asktell.report.text import printable_lines
+        from asktell.views.text import printable_lines
 
         message = printable_lines(message)
     with contextlib.suppress(OSError):

@@ -8,13 +8,14 @@ import time
 from pathlib import Path
 
 from asktell.errors import AskTellError, PendingError, listed
-from asktell.report.wording import STOP_REASONS
-from asktell.runner.external import local_workers, run_program
-from asktell.runner.program import Program
+from asktell.runner.external.local import local_workers, run_program
+from asktell.runner.external.program import Program
 from asktell.runner.results import RunError, why_no_answer
 from asktell.study import Study, layout
 from asktell.study.config import Config, read_config
 from asktell.study.relocation import project_of
+from asktell.study.study import reading
+from asktell.views.wording import STOP_REASONS
 from asktell_tui.cli.common import say, typed
 from asktell_tui.cli.progress import Display
 from asktell_tui.cli.summaries import best_text
@@ -38,7 +39,7 @@ def launch(
         if dask is None:
             program.check_installed()
         else:
-            from asktell.runner.cluster import cluster_workers
+            from asktell.runner.external.cluster import cluster_workers
 
             pool = stack.enter_context(cluster_workers(dask, program, folder, workers))
         study = Study.open(folder) if config is None else config.create(folder, exist_ok=True)
@@ -70,7 +71,7 @@ def _program(folder: Path, config: Config | None) -> Program:
     if config is not None and config.simulator is not None:
         return Program.load(config.simulator, config.here, config.optimizer.space, config.optimizer.settings)
     if (folder / layout.JOURNAL).exists():
-        with Study.open(folder)._reading() as contents:
+        with reading(Study.open(folder)) as contents:
             if (stored := contents.notes.configured) is not None:
                 if (here := project_of(folder, stored)) != Path(stored.here):
                     say(f"The study was moved or copied with its project, so {{here}} is {here}.")
@@ -83,7 +84,7 @@ def _program(folder: Path, config: Config | None) -> Program:
 
 def _conclude(study: Study, folder: Path) -> None:
     best, status = study.best(), study.status()
-    with study._reading() as contents:
+    with reading(study) as contents:
         if best is None:
             raise RunError(why_no_answer(contents.state))
         reason = STOP_REASONS[status.stop_reason or "budget"]

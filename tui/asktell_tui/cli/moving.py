@@ -88,7 +88,7 @@ def say_summary(summary: Summary, verb: str) -> None:
 
 
 def _counted(lines: list[int], noun: str) -> str:
-    from asktell.report.text import counted
+    from asktell.views.text import counted
 
     return counted(len(lines), noun)
 
@@ -96,8 +96,8 @@ def _counted(lines: list[int], noun: str) -> str:
 def _check_no_other_sheets(file: Path, sheet: str) -> None:
     """Whoever names a sheet of an existing workbook may expect the others to stay."""
     from asktell.files import read_bytes
-    from asktell.study.sheet import is_workbook
-    from asktell.study.workbook import sheet_names
+    from asktell.study.tables.sheet import is_workbook
+    from asktell.study.tables.workbook import sheet_names
 
     if not file.is_file() or not is_workbook(data := read_bytes(file)):
         return
@@ -111,17 +111,17 @@ def _check_no_other_sheets(file: Path, sheet: str) -> None:
 
 def _write(parts: Iterable[bytes], file: Path, source: Path) -> None:
     from asktell.files import write_atomically
-    from asktell.study.layout import check_spares
+    from asktell.study.layout import check_not_source
 
     if file.as_posix() in ("-", "/dev/stdout"):
         sys.stdout.buffer.writelines(map(_harmless, parts) if sys.stdout.isatty() else parts)
     else:
-        check_spares(source, file)
+        check_not_source(source, file)
         write_atomically(file, map(_harmless, parts) if file.is_char_device() else parts)
 
 
 def _harmless(part: bytes) -> bytes:
     """For a terminal, which would obey an escape sequence in a label. A file or a pipe gets the exact text."""
-    from asktell.report.text import printable_lines
+    from asktell.views.text import printable_lines
 
     return printable_lines(part.decode("utf-8-sig", errors="replace")).encode()

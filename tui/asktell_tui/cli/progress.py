@@ -14,8 +14,9 @@ from rich.table import Column
 
 from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE, FAILED, PENDING
-from asktell.report.text import answer_numbers, duration, number
 from asktell.study import Study
+from asktell.study.study import reading
+from asktell.views.text import answer_numbers, duration, number
 from asktell_tui.cli.common import say
 from asktell_tui.cli.viewer import Viewer
 
@@ -31,7 +32,7 @@ class Display(logging.Handler):
         self._study, self._viewer = study, viewer
         self._notices: list[str] = []
         self._bar = _bar() if sys.stderr.isatty() else None
-        with study._reading() as contents:
+        with reading(study) as contents:
             self._first = self._last = self._printed = _finished(contents.state)
         self._started = self._printed_at = time.monotonic()
 
@@ -55,7 +56,7 @@ class Display(logging.Handler):
 
     def update(self) -> bool:
         """Returns whether results have come since the last call."""
-        with self._study._reading() as contents:
+        with reading(self._study) as contents:
             state = contents.state
             before, self._last = self._last, _finished(state)
             if self._viewer is None or not self._viewer.is_open():

@@ -70,8 +70,10 @@ def retry(
     id: Annotated[list[int] | None, typer.Option("--id", metavar="ID", help="By default every failed trial.")] = None,
 ) -> None:
     """Offer failed trials again, at no cost in budget."""
+    from asktell.study.study import transaction
+
     opened = at.Study.open(study)
-    with opened._writing():
+    with transaction(opened):
         before = set(opened.pending.ids.tolist())
         opened.retry(id or None)
         retried = sorted(set(opened.pending.ids.tolist()) - before)

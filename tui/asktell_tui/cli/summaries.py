@@ -13,10 +13,10 @@ from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
 from asktell.core.table import RETRACTED
 from asktell.errors import named_trials
-from asktell.report import wording
-from asktell.report.text import answer_numbers, number, printable
 from asktell.study import Reader
-from asktell.study.columns import spelt
+from asktell.study.tables.columns import spelt
+from asktell.views import wording
+from asktell.views.text import answer_numbers, number, printable
 from asktell_tui.cli.common import typed
 
 Row = tuple[str, ...]
@@ -52,7 +52,7 @@ def status_text(reader: Reader) -> str:
     counts = f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{retracted}"
     rows: list[Row] = [
         ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
-        ("state", _standing(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
+        ("state", _state_text(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
         ("trials", counts + budget),
         *_trial_rows(reader),
     ]
@@ -102,7 +102,7 @@ def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
     return rows
 
 
-def _standing(reader: Reader, stopped: str | None) -> str:
+def _state_text(reader: Reader, stopped: str | None) -> str:
     contents = reader.contents
     assert contents is not None
     if reader.optimizer().done:

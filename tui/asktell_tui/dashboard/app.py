@@ -19,21 +19,20 @@ from textual.widgets import Footer, Static, TabbedContent, TabPane
 from asktell.core.progress import Progress
 from asktell.errors import AskTellError
 from asktell.files import StrPath
-from asktell.report.text import printable, printable_lines
+from asktell.views.activity import OPENING
+from asktell.views.frame import Frame
+from asktell.views.text import printable, printable_lines
+from asktell.views.watcher import WatchedStudy, Watcher
 from asktell_tui.dashboard.background import REST, Background
-from asktell_tui.dashboard.banner import Banner
-from asktell_tui.dashboard.compare import Compare
-from asktell_tui.dashboard.follower import Follower, Sighting
-from asktell_tui.dashboard.frame import Frame
-from asktell_tui.dashboard.iterations import Iterations
-from asktell_tui.dashboard.leaving import Leaving
-from asktell_tui.dashboard.model import Model
-from asktell_tui.dashboard.overview import Overview
 from asktell_tui.dashboard.palette import DARK, LIGHT
-from asktell_tui.dashboard.sheets import help_sheet
-from asktell_tui.dashboard.standing import OPENING
-from asktell_tui.dashboard.trials import Trials
-from asktell_tui.dashboard.view import View
+from asktell_tui.dashboard.screens.compare import Compare
+from asktell_tui.dashboard.screens.dialogs import QuitDialog, help_dialog
+from asktell_tui.dashboard.screens.iterations import Iterations
+from asktell_tui.dashboard.screens.model import Model
+from asktell_tui.dashboard.screens.overview import Overview
+from asktell_tui.dashboard.screens.tab import TabBody
+from asktell_tui.dashboard.screens.trials import Trials
+from asktell_tui.dashboard.widgets.banner import Banner
 
 _POLL_SECONDS = 0.5
 
@@ -74,12 +73,12 @@ class Dashboard(App[None]):
 
     @dataclass
     class Seen(Message):
-        sightings: list[Sighting]
+        studies: list[WatchedStudy]
         ended: str | None
 
     @dataclass
     class Answered(Message):
-        study: int
+        index: int  # of the study
         row: Progress | str | None  # a provisional row, or why there is none
 
     @dataclass
@@ -93,21 +92,21 @@ class Dashboard(App[None]):
         self.theme = (LIGHT if _terminal_is_light() or not self.current_theme.dark else DARK).name
         self.animation_level = "none"
         self._watched_run, self._clock = run, clock
-        self._followers = [Follower(path) for path in paths]
+        self._watchers = [Watcher(path) for path in paths]
         self._gone = threading.Event()
         self._ended: str | None = None
         self._faults: dict[int, str] = {}  # why a study's latest answer is missing
         self.background = Background()
-        self.sightings = [follower.first_sighting() for follower in self._followers]
+        self.studies = [watcher.before_polling() for watcher in self._watchers]
         self.current = 0
 
     def compose(self) -> ComposeResult:
-        self._views = views = [Overview(), Iterations(), Trials(), Model(self.background)]
+        self._bodies = bodies = [Overview(), Iterations(), Trials(), Model(self.background)]
         yield Banner()
         yield Static(id="trouble")
-        with TabbedContent(initial="tab-5" if len(self.sightings) > 1 else "tab-1"):
-            for number, view in enumerate([*views, Compare()] if len(self.sightings) > 1 else views, 1):
-                yield TabPane(f"{number} {type(view).__name__}", view, id=f"tab-{number}")
+        with TabbedContent(initial="tab-5" if len(self.studies) > 1 else "tab-1"):
+            for number, body in enumerate([*bodies, Compare()] if len(self.studies) > 1 else bodies, 1):
+                yield TabPane(f"{number} {type(body).__name__}", body, id=f"tab-{number}")
         yield Static(id="absent")
         yield Footer()
 
@@ -116,26 +115,24 @@ class Dashboard(App[None]):
         # Focus arrives late, and would bring its own tab back after a key has chosen the next.
         self._tabs.disable_messages(TabPane.Focused)
         self._show()
-        threading.Thread(target=self._follow, name="asktell follower", daemon=True).start()
+        threading.Thread(target=self._follow, name="asktell watcher", daemon=True).start()
 
     def on_unmount(self) -> None:
         self._gone.set()
         self.background.close()
 
     def on_dashboard_seen(self, seen: Seen) -> None:
-        before, self.sightings, self._ended = self.sightings, seen.sightings, seen.ended
-        news = [
-            i for i, (old, new) in enumerate(zip(before, self.sightings, strict=True)) if new.frame is not old.frame
-        ]
-        for study in news:
-            self._catch_up(study, before[study].frame)
-        self._show(view=self.current in news)
+        before, self.studies, self._ended = self.studies, seen.studies, seen.ended
+        news = [i for i, (old, new) in enumerate(zip(before, self.studies, strict=True)) if new.frame is not old.frame]
+        for index in news:
+            self._catch_up(index, before[index].frame)
+        self._show(body=self.current in news)
 
     def on_dashboard_answered(self, answered: Answered) -> None:
-        self._faults.pop(answered.study, None)
+        self._faults.pop(answered.index, None)
         if isinstance(answered.row, str):
-            self._faults[answered.study] = answered.row
-        elif answered.row is not None and (frame := self.sightings[answered.study].frame) is not None:
+            self._faults[answered.index] = answered.row
+        elif answered.row is not None and (frame := self.studies[answered.index].frame) is not None:
             frame.add_provisional(answered.row)
         self._show()
 
@@ -146,7 +143,7 @@ class Dashboard(App[None]):
         self._show()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return {"next_study": len(self.sightings) > 1, "turn": len(self.screen_stack) == 1}.get(action, True)
+        return {"next_study": len(self.studies) > 1, "turn": len(self.screen_stack) == 1}.get(action, True)
 
     def action_tab(self, number: int) -> None:
         if number <= self._tabs.tab_count:
@@ -158,7 +155,7 @@ class Dashboard(App[None]):
         self.action_tab((int(self._tabs.active.removeprefix("tab-")) - 1 + step) % self._tabs.tab_count + 1)
 
     def action_next_study(self) -> None:
-        self.current = (self.current + 1) % len(self.sightings)
+        self.current = (self.current + 1) % len(self.studies)
         self._show()
 
     def action_switch_theme(self) -> None:
@@ -166,13 +163,13 @@ class Dashboard(App[None]):
         self._show()
 
     def action_help(self) -> None:
-        self.push_screen(help_sheet())
+        self.push_screen(help_dialog())
 
     def action_leave(self) -> None:
-        if self._watched_run is None or self._ended is not None or self.sightings[0].standing.phase == "done":
+        if self._watched_run is None or self._ended is not None or self.studies[0].activity.phase == "done":
             self.exit()
         else:
-            self.push_screen(Leaving(self._watched_run.on_quit))
+            self.push_screen(QuitDialog(self._watched_run.on_quit))
 
     @property
     def _tabs(self) -> TabbedContent:
@@ -184,7 +181,7 @@ class Dashboard(App[None]):
             while not self._gone.is_set():
                 started = time.thread_time()
                 ended = None if self._watched_run is None else self._watched_run.ended()
-                seen = [follower.look(self._clock(), ended is not None) for follower in self._followers], ended
+                seen = [watcher.poll(self._clock(), ended is not None) for watcher in self._watchers], ended
                 if seen != last:
                     self.post_message(self.Seen(*seen))
                 last = seen
@@ -192,10 +189,10 @@ class Dashboard(App[None]):
         except Exception as error:  # unheard, it would leave a frozen screen that says RUNNING
             self.post_message(self.Broke(error))
 
-    def _catch_up(self, study: int, earlier: Frame | None) -> None:
+    def _catch_up(self, index: int, earlier: Frame | None) -> None:
         """Have the answer worked out from results that no iteration has seen."""
-        if (frame := self.sightings[study].frame) is None or not frame.has_unseen_results:
-            self.background.cancel(study)
+        if (frame := self.studies[index].frame) is None or not frame.has_unseen_results:
+            self.background.cancel(index)
             return
         if earlier is not None and earlier.best is not None and earlier.best.provisional:
             frame.add_provisional(earlier.best)
@@ -206,30 +203,30 @@ class Dashboard(App[None]):
                 row = frame.provisional_row()
             except Exception as error:  # the trials and the stored rows are still worth showing
                 row = f"The latest answer could not be computed: {error}"
-            self.post_message(self.Answered(study, row))
+            self.post_message(self.Answered(index, row))
 
-        self.call_after_refresh(self.background.submit, study, job, earlier is None)
+        self.call_after_refresh(self.background.submit, index, job, earlier is None)
 
-    def _show(self, view: bool = True) -> None:
-        """`view` is false when only a state or a time has changed, which spares the plots."""
-        screen, sighting = self.screen_stack[0], self.sightings[self.current]
-        screen.query_one(Banner).show(sighting)
-        unreadable = sighting.standing.detail if sighting.standing.phase == "unreadable" else None
+    def _show(self, body: bool = True) -> None:
+        """`body` is false when only a state or a time has changed, which spares the plots."""
+        screen, study = self.screen_stack[0], self.studies[self.current]
+        screen.query_one(Banner).show(study)
+        unreadable = study.activity.detail if study.activity.phase == "unreadable" else None
         trouble = unreadable or self._ended or self._faults.get(self.current) or ""
         self._say("#trouble", printable_lines(trouble))
         shown = self._tabs.get_pane(self._tabs.active).children[0]
-        for other in self._views:
+        for other in self._bodies:
             if other is not shown:
                 other.put_away()
-        absent = sighting.frame is None and isinstance(shown, View)
-        waiting = f"Waiting for a study or a snapshot at\n{printable(sighting.path.absolute())}"
-        self._say("#absent", absent * (" " if unreadable or sighting.standing == OPENING else waiting))
+        absent = study.frame is None and isinstance(shown, TabBody)
+        waiting = f"Waiting for a study or a snapshot at\n{printable(study.path.absolute())}"
+        self._say("#absent", absent * (" " if unreadable or study.activity == OPENING else waiting))
         self._tabs.set_class(absent, "absent")
         if isinstance(shown, Compare):
-            shown.show(self.sightings, self.current)
+            shown.show(self.studies, self.current)
             shown.focus()
-        elif view and isinstance(shown, View) and sighting.frame is not None:
-            shown.show(sighting, sighting.frame)
+        elif body and isinstance(shown, TabBody) and study.frame is not None:
+            shown.show(study, study.frame)
             shown.take_keys()
 
     def _say(self, selector: str, text: str) -> None:

@@ -1,0 +1,126 @@
+"""The loop's view of what it asks and tells: an optimizer in memory, or a study that others may share."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from asktell.core.optimizer import Optimizer
+from asktell.core.recorder import Recorder, record, state_of
+from asktell.core.table import FAILED
+from asktell.core.trials import Batch
+from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
+from asktell.runner.results import Run
+from asktell.runner.spool import ResultSpool
+from asktell.study import Study, layout
+from asktell.study.storage.owners import this_process
+from asktell.study.study import Interruptible, ask_as, reading, transaction
+
+logger = logging.getLogger("asktell")
+
+
+class Adapter:
+    def __init__(self, optimizer: Optimizer[Any, Any]) -> None:
+        self.target: Optimizer[Any, Any] | Study = optimizer
+        self._recorder: Recorder = optimizer
+
+    def begin(self) -> None:
+        self.target.release()
+
+    def ask(self, n: int, interruptible: Interruptible) -> Batch:
+        with interruptible():
+            return self.target.ask(n)
+
+    def spool(self, id: int, run: Run) -> None:
+        """Called from any thread as soon as a run has ended."""
+
+    def spooled(self, id: int) -> Run | None:
+        """A result that an earlier runner had no time to tell."""
+        return None
+
+    def discard(self, ids: Iterable[int]) -> None:
+        """Forget what is spooled."""
+
+    def tell(self, results: Mapping[int, Run], again: Sequence[int]) -> None:
+        """The trials `again` failed through no fault of their own, and go back in line."""
+        _record(self._recorder, results, again)
+
+    def can_wait(self) -> bool:
+        """Whether the search may yet go on, when it offers nothing and none of our runs is under way."""
+        self.target.release()
+        return bool(self.target.pending)
+
+    def how_to_resume(self) -> str:
+        return "The optimizer has every finished result. Save it, or pass it to optimize again."
+
+
+class StudyAdapter(Adapter):
+    def __init__(self, study: Study) -> None:
+        self.target = self._study = study
+        with reading(study) as contents:
+            self._spool = ResultSpool(study.folder, contents.notes.created)
+        self._other_threads = [t for t in threading.enumerate() if not t.daemon and t is not threading.current_thread()]
+        self._announced: set[object] = set()
+
+    def begin(self) -> None:
+        """Nothing to do: a study's own ask offers released trials, and those of dead processes, first."""
+
+    def ask(self, n: int, interruptible: Interruptible) -> Batch:
+        return ask_as(self._study, n, this_process(), interruptible)
+
+    def spool(self, id: int, run: Run) -> None:
+        if run.succeeded:
+            self._spool.write(id, run)
+        if run.log:
+            with contextlib.suppress(AskTellError):  # the result matters more
+                layout.append_log(layout.run_folder(self._study.folder, id), run.log)
+
+    def spooled(self, id: int) -> Run | None:
+        return self._spool.read(id)
+
+    def discard(self, ids: Iterable[int]) -> None:
+        for id in ids:
+            self._spool.discard(id)
+
+    def tell(self, results: Mapping[int, Run], again: Sequence[int]) -> None:
+        with transaction(self._study) as contents:
+            _record(Recorder(contents.state), results, again)
+        self.discard(results)
+
+    def can_wait(self) -> bool:
+        with reading(self._study) as contents:
+            owners, ownerless = dict(contents.notes.owners), contents.ownerless()
+        own = [id for id, owner in owners.items() if owner == this_process()]
+        if own and not any(thread.is_alive() for thread in self._other_threads):
+            self._study.release(own)  # the caller asked for them earlier, and would wait for itself
+        elif new := set(owners.values()) - self._announced:
+            self._announced |= new
+            processes = ", ".join(f"process {owner.pid} on {owner.host}" for owner in new)
+            logger.warning("Waiting for %s of %s. Release any that is lost.", named_trials(owners), processes)
+        elif ownerless and not owners:
+            raise PendingError(
+                f"What was asked for elsewhere has no result yet, and was not run: {named_trials(ownerless)}. "
+                "Tell each result, or release them and run again.",
+                ownerless,
+            )
+        return True
+
+    def how_to_resume(self) -> str:
+        return f"Every finished result is saved in {self._study.folder}. Run the same code again to resume."
+
+
+def _record(recorder: Recorder, results: Mapping[int, Run], again: Sequence[int]) -> None:
+    if again:
+        table = state_of(recorder).table
+        recorder.release(again)
+        recorder.retry([id for id in again if table.state[id] == FAILED and table.inside[id]])
+    for id, run in results.items():
+        try:
+            record(state_of(recorder), np.array([id]), run.outcomes, run.timing)
+        except ConflictError:
+            logger.warning("Trial %d was told another result while it ran, and keeps that one.", id)

@@ -1,0 +1,1 @@
+"""Where runs happen: inline, in threads, on a `concurrent.futures` executor, or on Dask."""

@@ -1,0 +1,146 @@
+"""Where runs happen: in this thread, in threads of their own, or on an executor."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar
+
+from asktell import limits
+from asktell.core.trials import Trial
+from asktell.errors import AskTellError
+from asktell.runner.results import Run, RunError
+from asktell.space.parameters import whole_number
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_DELIVERY = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
+_GROWTH = 2.0  # the next refit has a quarter more results than the last, and its cost grows with their cube
+_RECOUNT = 2.0  # seconds; a cluster grows and shrinks
+_SETTLING = 30.0  # seconds; until then, or until a run has ended, a cluster has no durations to adapt by
+_REMINDER = 600.0  # seconds between notices that a cluster has no workers
+
+
+@dataclass(frozen=True)
+class Workers:
+    start: Callable[[Trial], Future[Run]]
+    size: Callable[[], int]  # how many runs go at once; any more that are started wait their turn
+    limit: int | None = None  # if fewer are wanted
+    stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
+    may_grow: bool = False  # a trial that waits in line may then start at any moment
+
+    def capacity(self, rate: float, ask_seconds: float) -> int:
+        """How many trials to have started, when `rate` of them end each second and an ask has taken that long.
+
+        Where runs end quickly, some trials wait in line, so that no worker idles while the next are chosen and
+        sent. Where they end seldom none does, because a point that is chosen early is chosen on less evidence.
+        """
+        size = self.size()
+        capacity = size + (min(2 * size, int(rate * (_GROWTH * ask_seconds + _DELIVERY))) if size >= 8 else 0)
+        return (
+            min(capacity, self.limit) if self.limit is not None and (self.may_grow or self.limit < size) else capacity
+        )
+
+
+class Inline(Executor):
+    """Runs in the caller's thread, where a debugger and Ctrl-C reach the function."""
+
+    _max_workers = 1
+
+    def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+class Threads(Executor):
+    """A thread for each run. Unlike a pool's, one that hangs does not keep an interrupted process from exiting."""
+
+    def __init__(self, size: int) -> None:
+        self._max_workers, self._turns = size, threading.Semaphore(size)
+
+    def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        future: Future[T] = Future()
+
+        def work() -> None:
+            with self._turns:
+                try:
+                    if future.set_running_or_notify_cancel():
+                        future.set_result(fn(*args, **kwargs))
+                except BaseException as error:
+                    future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return future
+
+
+def client_of(executor: object) -> Any:
+    """The Dask client that it is or stands for, or None."""
+    client, distributed = getattr(executor, "_client", executor), sys.modules.get("distributed")
+    return client if distributed is not None and isinstance(client, distributed.Client) else None
+
+
+def checked_count(workers: int | None) -> int | None:
+    count = None if workers is None else whole_number(workers, "workers", least=1)
+    if count is not None and count > limits.WORKERS:
+        raise AskTellError(f"workers is {count:,}; the limit is {limits.WORKERS:,}. Use fewer.")
+    return count
+
+
+def workers_of(
+    executor: Any, start: Callable[[Trial], Future[Run]], limit: int | None, stop: Callable[[], None] = lambda: None
+) -> Workers:
+    if (client := client_of(executor)) is not None:
+        tasks = _DaskSize(client, limit)
+        return Workers(lambda trial: tasks.watching(start(trial)), tasks, limit, stop, may_grow=True)
+    # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
+    # One of unknown size counts as larger than `limit`, so that no trial is sent to wait in line.
+    size = getattr(executor, "_max_workers", None)
+    return Workers(start, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit, stop)
+
+
+class _DaskSize:
+    """How many tasks to keep on a Dask cluster. An adaptive one starts workers only for tasks that wait."""
+
+    def __init__(self, client: Any, limit: int | None) -> None:
+        self._client, self._limit = client, limit
+        self._grows_from, self._counted, self._next_notice = time.monotonic() + _SETTLING, -math.inf, 0.0
+        self._threads = 0
+        self._may_adapt = False
+
+    def __call__(self) -> int:
+        now = time.monotonic()
+        if now - self._counted >= _RECOUNT:
+            self._count(now)
+        if self._may_adapt and self._limit is not None:
+            return max(self._threads, self._limit)
+        return max(1, self._threads + (self._may_adapt and now >= self._grows_from))
+
+    def watching(self, future: Future[Run]) -> Future[Run]:
+        future.add_done_callback(lambda _: setattr(self, "_grows_from", 0.0))
+        return future
+
+    def _count(self, now: float) -> None:
+        try:
+            self._threads, self._counted = sum(self._client.nthreads().values()), now
+            # The scheduler does not know whether a cluster adapts, only whether a manager such as SLURMCluster runs it.
+            self._may_adapt = self._may_adapt or bool(self._client.get_metadata("cluster-manager-info", None))
+        except Exception as error:
+            raise RunError(f"The Dask scheduler does not answer: {error}. Start it, and run again.") from error
+        if self._threads:
+            self._next_notice = 0.0
+        elif now >= self._next_notice:
+            self._next_notice = now + _REMINDER
+            logging.getLogger("asktell").warning(
+                "The Dask cluster at %s has no workers. Waiting for one: start it, or look at the batch queue. "
+                "Jobs that reach their wall time are replaced only under cluster.adapt().",
+                self._client.scheduler.address,
+            )

@@ -1,0 +1,105 @@
+"""Run an external program on Dask workers that share no folder with the study.
+
+A program's inputs go to each worker once, also to those that join later. Results and logs come back.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from asktell.errors import AskTellError, needs_extra
+from asktell.runner.executors.dask import Prepare, Tasks, sending
+from asktell.runner.executors.workers import Workers, workers_of
+from asktell.runner.external.bundle import packed
+from asktell.runner.external.program import Program
+from asktell.runner.results import Run
+from asktell.study import Reader
+from asktell.study.storage.owners import Owner, this_process
+
+with needs_extra("dask"):
+    import distributed
+
+_CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def cluster_workers(address: str, program: Program, folder: Path, workers: int | None) -> Iterator[Workers]:
+    """Set the program up on every worker, after ending what a killed runner of the same study left there."""
+    name = _name_of(this_process())
+    plugin, prepare = _for_workers(name, packed(program))
+    client = _connect(address)
+
+    @functools.cache  # once, or the scheduler logs an error
+    def remove(name: str) -> None:
+        with contextlib.suppress(Exception):  # it is gone already, or the scheduler is
+            client.unregister_worker_plugin(name)
+
+    with client:
+        for runner in _dead_runners(folder):
+            remove(_name_of(runner))
+        try:
+            with sending():
+                client.register_plugin(plugin, name=name)
+            with Tasks(client, prepare) as tasks:
+                yield workers_of(client, tasks.start, workers, lambda: remove(name))
+        finally:
+            remove(name)
+
+
+def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare]:
+    """Defined here, so that Dask sends them whole: see `executors.dask`."""
+    slots = f"asktell-slots-{os.urandom(8).hex()}"  # in a folder that others share, so not to be guessed
+
+    class Plugin(distributed.WorkerPlugin):
+        remote = error = None
+
+        def __init__(self, bundle: bytes) -> None:
+            self.bundle = bundle
+
+        def setup(self, worker: Any) -> None:
+            bundle, self.bundle = self.bundle, b""
+            try:
+                from asktell.runner.external.remote import RemoteProgram
+
+                self.remote = RemoteProgram(slots, bundle, worker.local_directory)
+            except Exception as error:
+                self.error = error
+
+        def teardown(self, worker: Any) -> None:
+            if self.remote is not None:
+                self.remote.close()
+
+    def prepare(worker: Any) -> Callable[[bytes], Run | None]:
+        if (plugin := worker.plugins.get(name)) is None:
+            return lambda trial: None
+        if plugin.error is not None:
+            raise plugin.error
+        return plugin.remote.run
+
+    return Plugin(bundle), prepare
+
+
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError, RuntimeError) as error:
+        raise AskTellError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+
+
+def _dead_runners(folder: Path) -> list[Owner]:
+    reader = Reader(folder)
+    reader.refresh()
+    owners = set() if reader.contents is None else set(reader.contents.notes.owners.values())
+    return [owner for owner in owners if not owner.is_alive()]
+
+
+def _name_of(runner: Owner) -> str:
+    return f"asktell-{runner.host}-{runner.pid}"

@@ -1,0 +1,187 @@
+"""One trial of an external program: a fresh folder, its inputs, the command, and the result."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import platform
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
+
+import numpy as np
+
+from asktell import limits
+from asktell.core.events import Timing
+from asktell.core.settings import Settings
+from asktell.core.trials import Trial
+from asktell.errors import brief
+from asktell.files import cause_of, decode, writing
+from asktell.quoting import joined
+from asktell.runner.external import commands
+from asktell.runner.external.inputs import Inputs
+from asktell.runner.external.results import read_run
+from asktell.runner.external.templates import fill, placeholders, written
+from asktell.runner.results import Run, failure
+from asktell.space import Choice, Space, Value
+from asktell.study import layout
+from asktell.study.simulator import Simulator
+from asktell.supervisor.messages import Ended, Job
+from asktell.supervisor.output import LineSearch
+from asktell.supervisor.trees import new_marker
+
+_LINES_IN_REASON = 8
+_TRIED_VALUES = np.array([0.0, 1.0, 0.000123457, 0.0123457, 0.456789])  # of each axis: its ends, and long fractions
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a trial runs."""
+
+    folder: Path
+    start: Callable[[Job], Ended]  # once a slot is free
+    key: str | None = None  # see `Job`
+
+
+@dataclass(frozen=True)
+class Program:
+    simulator: Simulator
+    here: Path
+    inputs: Inputs
+    space: Space
+    settings: Settings
+
+    @classmethod
+    def load(cls, simulator: Simulator, here: Path, space: Space, settings: Settings) -> Program:
+        program = cls(simulator, here, Inputs.load(simulator, here), space, settings)
+        program._check_formats()
+        return program
+
+    def texts(self) -> list[str]:
+        """Everything that is filled in."""
+        return [*self.simulator.command, *(template.text for template in self.inputs.templates.values())]
+
+    def unused_parameters(self) -> list[str]:
+        if any(layout.PARAMS in text for text in self.texts()):
+            return []
+        used = {name for name, _ in self._placeholders(self.texts())}
+        return [name for name in self.space.names if name not in used]
+
+    def check_installed(self) -> None:
+        """Refuse a program that this machine lacks, before anything is stored."""
+        first, inputs = self.simulator.command[0], self.inputs
+        is_made = any(
+            PurePath(first).is_relative_to(name) for name in (*inputs.templates, *inputs.copies, *inputs.links)
+        )
+        if not is_made and not self._placeholders([first]):
+            commands.check_installed(fill(first, {"here": str(self.here)}), self.here)
+
+    def run(self, trial: Trial, place: Place) -> Run:
+        for _ in range(self.simulator.retries + 1):
+            if not (run := self._attempt(trial, place)).broke:
+                break
+        return run
+
+    def result(self, ended: Ended, folder: Path) -> Run:
+        return replace(self._read(ended, folder), timing=Timing(ended.started, ended.seconds, platform.node()))
+
+    def _placeholders(self, texts: list[str]) -> set[tuple[str, str]]:
+        return {found for text in texts for found in placeholders(text, {*self.space.names, "id", "seed"})}
+
+    def _check_formats(self) -> None:
+        """A value that will not fit its columns should not wait for the hundredth run to say so."""
+        rows = self.space.cube.from_unit(np.tile(_TRIED_VALUES[:, None], self.space.dim))
+        points = [self.space.params(row) for row in rows]
+        tried: dict[str, list[Value]] = {
+            name: list(parameter.choices) if isinstance(parameter, Choice) else [point[name] for point in points]
+            for name, parameter in self.space.parameters.items()
+        }
+        tried |= {"id": [(self.settings.budget or 1) - 1], "seed": [self.settings.largest_seed]}
+        for name, spec in sorted(self._placeholders(self.texts())):
+            for value in tried[name]:
+                written(name, value, spec)
+
+    def _attempt(self, trial: Trial, place: Place) -> Run:
+        folder = place.folder
+        values: dict[str, Value] = {**trial.params, "id": trial.id, "seed": trial.seed}
+        with writing(folder):
+            # Windows takes / in a path, whereas JSON, YAML and most other inputs take \ for an escape.
+            self.inputs.prepare(folder, trial.params, values | {"here": self.here.as_posix()})
+            for name in self.simulator.outputs:
+                if name != layout.LOG and (folder / name).exists():
+                    os.utime(folder / name, (0, 0))  # an input: it is an output only once the run has written to it
+        first, *arguments = (fill(text, values | {"here": str(self.here)}) for text in self.simulator.command)
+        command = [commands.located(first, self.here, folder), *arguments]
+        run = self.result(place.start(self._job(trial, command, place)), folder)
+        if self.simulator.outputs or not run.succeeded:
+            _check_room(folder)
+        if run.broke:
+            layout.append_log(folder, f"\n[asktell] Failed: {str(run.outcomes.reason).splitlines()[0]}\n".encode())
+        return run
+
+    def _job(self, trial: Trial, command: list[str], place: Place) -> Job:
+        rule = self.simulator.failure_rule
+        return Job(
+            marker=new_marker(place.folder),
+            command=commands.for_system(command),
+            folder=str(place.folder),
+            log=str(place.folder / layout.LOG),
+            heading=f"[asktell] {joined(command)}\n".encode(errors="backslashreplace"),
+            env={"ASKTELL_ID": str(trial.id), "ASKTELL_SEED": str(trial.seed)},
+            timeout=self.simulator.timeout,
+            exit_codes=self.simulator.exit_codes or (0,),
+            fail_if=rule.pattern if rule is not None and rule.file is None else None,
+            most_printed=limits.PRINTED_BYTES,
+            key=place.key,
+        )
+
+    def _read(self, ended: Ended, folder: Path) -> Run:
+        if (line := ended.matched or self._failure_in_file(folder)) is not None:
+            return Run(failure(line), broke=True)
+        run = self._read_result(ended, folder) if ended.problem is None else Run(failure(ended.problem), broke=True)
+        return _with_own_error(run, ended) if run.broke else run
+
+    def _read_result(self, ended: Ended, folder: Path) -> Run:
+        source, data = self.simulator.result, ended.stdout
+        if source.file is not None:
+            try:
+                data = _end_of(folder / source.file)
+            except OSError as error:
+                said = read_run(decode(ended.stdout), None, self.space, self.settings)
+                if not said.broke and not said.succeeded:
+                    return said
+                return Run(failure(f"it wrote no {brief(source.file)} ({cause_of(error)})"), broke=True)
+        return read_run(decode(data), source.pattern, self.space, self.settings)
+
+    def _failure_in_file(self, folder: Path) -> str | None:
+        """A run that did not write the file has nothing to confess."""
+        if (rule := self.simulator.failure_rule) is None or rule.file is None:
+            return None
+        search = LineSearch(rule.pattern)
+        with contextlib.suppress(OSError), (folder / rule.file).open("rb") as file:
+            while os.fstat(file.fileno()).st_mtime and (data := file.read(2**20)):
+                search.write(data)
+        return search.found()
+
+
+def _check_room(folder: Path) -> None:
+    """On a full disk a failure is not the point's, and a number in a file may have been cut short."""
+    with writing(folder), tempfile.TemporaryFile(dir=folder.parent, buffering=0) as file:
+        file.write(b"\0" * 4096)
+
+
+def _end_of(path: Path) -> bytes:
+    if (found := path.stat()).st_mtime == 0:
+        raise OSError("the one there is an input")
+    with path.open("rb") as file:
+        file.seek(max(0, found.st_size - limits.RESULT_BYTES) // 4 * 4)
+        return file.read(limits.RESULT_BYTES + 4)
+
+
+def _with_own_error(run: Run, ended: Ended) -> Run:
+    """The program's own error says more than ours."""
+    said = decode(ended.stderr if ended.stderr.strip() or ended.problem is None else ended.stdout[-2000:])
+    if not (lines := said.strip().splitlines()[-_LINES_IN_REASON:]):
+        return run
+    return replace(run, outcomes=failure("\n".join([str(run.outcomes.reason), *lines])))

@@ -1,0 +1,1 @@
+"""A study's journal, with its lock, its index and the owners of its pending trials."""

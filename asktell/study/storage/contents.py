@@ -1,0 +1,118 @@
+"""What a journal's lines say, and what they add up to: an optimizer's state, and who runs what since when."""
+
+from __future__ import annotations
+
+import msgspec
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Retried, Timed, Told
+from asktell.core.snapshot import Snapshot
+from asktell.core.state import OptimizerState
+from asktell.core.table import PENDING
+from asktell.study.simulator import Simulator
+from asktell.study.storage.owners import Owner
+
+
+class Created(Timed, frozen=True, tag="created"):
+    """The first line, and only that."""
+
+    format: int
+    snapshot: Snapshot
+
+
+class Asking(Timed, frozen=True, tag="asking"):
+    """The trials that are offered from here on are this process's, or nobody's."""
+
+    owner: Owner | None
+
+
+class Configured(Timed, frozen=True, tag="configured"):
+    simulator: Simulator
+    here: str
+    config: str | None = None  # the way to the file from the study's folder
+
+
+Entry = Event | Asking | Configured
+
+
+class Notes(msgspec.Struct):
+    """What a study knows beyond its optimizer."""
+
+    created: float
+    changed: float
+    format: int = 1  # that the first line says
+    asker: Owner | None = None
+    owners: dict[int, Owner] = {}  # of pending trials
+    configured: Configured | None = None
+    has_worked: bool = False  # a result has come since the simulator was last replaced
+
+
+class Contents:
+    def __init__(self, state: OptimizerState, notes: Notes, times: Floats | None = None) -> None:
+        self.state, self.notes = state, notes
+        self._times = np.full((len(state.table), 2), np.nan) if times is None else times
+
+    @property
+    def times(self) -> Floats:
+        """(trials, 2): when each was last offered, and when its result came. NaN where that is not known."""
+        return self._times_of(len(self.state.table))
+
+    @property
+    def format(self) -> int:
+        """The oldest that holds all this."""
+        configured = self.notes.configured
+        return max(self.state.format, 1 if configured is None else configured.simulator.format(self.state.space.names))
+
+    def apply(self, entry: Entry) -> None:
+        self.note(entry)
+        if not isinstance(entry, Asking | Configured):
+            self.state.apply(entry)
+
+    def note(self, entry: Entry) -> None:
+        """Take in an entry that the state has yet to apply."""
+        notes, count = self.notes, len(self.state.table)
+        notes.changed = entry.time
+        match entry:
+            case Asking():
+                notes.asker = entry.owner
+            case Configured():
+                is_same = notes.configured is not None and notes.configured.simulator == entry.simulator
+                notes.configured, notes.has_worked = entry, notes.has_worked and is_same
+            case Asked() if entry.x is not None:
+                self._times_of(count + len(entry.x))[count:, 0] = entry.time
+                self._set_owner(np.arange(count, count + len(entry.x)), notes.asker)
+            case Reoffered():
+                self.times[entry.ids, 0] = entry.time
+                self._set_owner(entry.ids, notes.asker)
+            case Told():
+                self.times[entry.ids, 1] = entry.time
+                self._set_owner(entry.ids, None)
+                notes.has_worked = notes.has_worked or not np.isnan(entry.outcomes.values).all()
+            case Retried():
+                self.times[entry.ids, 1] = np.nan
+            case Released() | Retracted():
+                self._set_owner(entry.ids, None)
+
+    def owned(self, *, alive: bool) -> list[int]:
+        """The pending trials of processes that live, or of those that have died."""
+        chosen = {owner for owner in set(self.notes.owners.values()) if owner.is_alive() == alive}
+        return sorted(id for id, owner in self.notes.owners.items() if owner in chosen) if chosen else []
+
+    def ownerless(self) -> list[int]:
+        """The pending trials that were handed out with no process to answer for them."""
+        table = self.state.table
+        out = np.flatnonzero((table.state == PENDING) & ~table.queued)
+        return [id for id in out.tolist() if id not in self.notes.owners]
+
+    def _set_owner(self, ids: Ints, owner: Owner | None) -> None:
+        if owner is not None:
+            self.notes.owners.update(dict.fromkeys(ids.tolist(), owner))
+        elif self.notes.owners:
+            for id in ids.tolist():
+                self.notes.owners.pop(id, None)
+
+    def _times_of(self, count: int) -> Floats:
+        if count > len(self._times):
+            self._times = np.vstack([self._times, np.full((count + count // 2 - len(self._times), 2), np.nan)])
+        return self._times[:count]

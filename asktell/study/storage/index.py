@@ -1,0 +1,92 @@
+"""A binary copy of a journal's contents up to some line, so that opening need not replay it all.
+
+It is only ever a shortcut: one that is missing, damaged, stale or from another version is ignored.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import zlib
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+import asktell
+from asktell.core import codec
+from asktell.core.events import StoredRecord
+from asktell.core.history import History
+from asktell.core.settings import Settings
+from asktell.core.state import OptimizerState, Search
+from asktell.errors import AskTellError
+from asktell.files import write_atomically
+from asktell.space import Space
+from asktell.space.space import SpaceSpec
+from asktell.study.storage.contents import Contents, Notes
+from asktell.study.storage.journal import Position
+
+_SALT = zlib.crc32(f"index 2 of asktell {asktell.__version__}".encode())
+
+
+class _Array(msgspec.Struct, frozen=True):
+    dtype: str
+    shape: tuple[int, ...]
+    data: memoryview
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> _Array:
+        return cls(array.dtype.str, array.shape, array.ravel().view(np.uint8).data)
+
+    def array(self) -> np.ndarray:
+        return np.frombuffer(self.data, self.dtype).reshape(self.shape).copy()
+
+
+class _Head(msgspec.Struct, frozen=True):
+    """The small parts. They go through JSON, so that they read back exactly as from the journal."""
+
+    settings: Settings
+    space: SpaceSpec
+    search: Search
+    record: StoredRecord | None
+    notes: Notes
+    format: Literal[1, 2]
+    hosts: list[str]
+
+
+class _Index(msgspec.Struct, frozen=True):
+    position: Position
+    head: bytes
+    columns: dict[str, _Array]
+    reasons: dict[int, str]
+    times: _Array
+    history: list[bytes]
+
+
+def save(path: Path, contents: Contents, position: Position) -> None:
+    state = contents.state
+    head = _Head(
+        state.settings, state.space.spec, state.search, state.record, contents.notes, state.format, state.table.hosts
+    )
+    columns = {key: _Array.of(column) for key, column in state.table.columns().items()}
+    times = _Array.of(contents.times)
+    index = _Index(position, codec.encode(head), columns, state.table.reasons, times, state.history.encoded())
+    data = msgspec.msgpack.encode(index)
+    with contextlib.suppress(AskTellError):
+        write_atomically(path, [zlib.crc32(data, _SALT).to_bytes(4), data])
+
+
+def load(path: Path) -> tuple[Contents, Position] | None:
+    try:
+        data = memoryview(path.read_bytes())
+        if zlib.crc32(data[4:], _SALT) != int.from_bytes(data[:4]):
+            return None
+        index = msgspec.msgpack.decode(data[4:], type=_Index)
+        head = codec.decode(index.head, _Head)
+    except (OSError, msgspec.DecodeError):
+        return None
+    state = OptimizerState(Space.from_spec(head.space), head.settings)
+    state.search, state.record, state.history = head.search, head.record, History(encoded=index.history)
+    state.table.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
+    state.format = head.format
+    return Contents(state, head.notes, index.times.array()), index.position

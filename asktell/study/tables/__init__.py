@@ -1,0 +1,1 @@
+"""Reading CSV files and workbooks as people and other tools save them."""

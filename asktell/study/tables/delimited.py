@@ -1,0 +1,75 @@
+"""Split a text file into a table's header and rows, whatever separates its cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from asktell import limits
+from asktell.errors import AskTellError
+from asktell.study.tables.columns import from_text
+from asktell.study.tables.header import TITLE_LINES, Names
+
+Record = tuple[int, list[str]]  # the cells of a row, and the line on which it begins
+
+SPACES = " "  # the separator that stands for any run of white space
+_SEPARATORS = ",;\t|" + SPACES
+_COMMENT_MARK = re.compile(r"\s*[#%]+ *")
+_COMMENT = re.compile(r"\s*[#%]+(?: |$)")  # without the space, it may be a cell: #ff0000, or #DIV/0!
+
+
+def split(text: str, names: Names) -> tuple[str, list[Record]]:
+    """The separator, and the rows that are not blank, from the header on."""
+    lines = list(io.StringIO(text, newline=""))
+    limit = csv.field_size_limit(limits.FILE_BYTES)
+    try:
+        start, separator, marked = _find_header(lines, names)
+        return separator, list(_records(_table(lines[start:], separator, marked), start + 1, separator))
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _find_header(lines: list[str], names: Names) -> tuple[int, str, bool]:
+    """The line and separator that give the most known labels, and whether the line starts as a comment does."""
+    scores: dict[tuple[int, str, bool], tuple[bool, int, bool]] = {}
+    for start, line in enumerate(lines[:TITLE_LINES]):
+        for separator in _SEPARATORS:
+            # The mark may also be a label, or part of one: "#" above row numbers, or "% water".
+            marks = (True, False) if separator == SPACES else (False, True)
+            for marked in marks if _COMMENT_MARK.match(line) else (False,):
+                table = _table(lines[start : start + TITLE_LINES], separator, marked)
+                reader = csv.reader(table, delimiter=separator, skipinitialspace=True)
+                try:
+                    cells = next(reader)
+                    # A title is words between spaces too, but the next row is not as long.
+                    fits = separator != SPACES or len(next(filter(None, reader), cells)) == len(cells)
+                except csv.Error:
+                    continue
+                if count := names.count(list(map(from_text, cells))):
+                    scores[start, separator, marked] = fits, count, separator != SPACES
+    if not scores:
+        raise names.no_header()
+    return max(scores, key=scores.__getitem__)
+
+
+def _table(lines: list[str], separator: str, marked: bool) -> list[str]:
+    """The lines from the header on. Where comments are usual, they are made blank, and so is a repeated header."""
+    header, *rows = lines
+    if marked or separator == SPACES:
+        rows = ["" if _COMMENT.match(row) or row == header else row for row in rows]
+    if marked:
+        header = _COMMENT_MARK.sub("", header, count=1)
+    return [" ".join(line.split()) for line in (header, *rows)] if separator == SPACES else [header, *rows]
+
+
+def _records(lines: list[str], first: int, separator: str) -> Iterator[Record]:
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), first
+    try:
+        for cells in reader:
+            if any(map(str.strip, cells)):
+                yield line, cells
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise AskTellError(f"line {line}: its quotes do not pair up ({error}). Correct them.") from None

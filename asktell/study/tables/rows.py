@@ -1,0 +1,219 @@
+"""What the cells of a sheet mean: a trial's point, its state and its result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell.core.events import Outcomes
+from asktell.core.outcomes import one_outcome
+from asktell.core.state import OptimizerState
+from asktell.core.streams import LARGEST_SEED
+from asktell.core.table import TrialState
+from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.space import Choice, Params, Real, Value
+from asktell.study.tables import conventions
+from asktell.study.tables.columns import (
+    ID,
+    REASON,
+    SEED,
+    STATE,
+    STDERR,
+    VALUE,
+    Column,
+    choice_cells,
+    folded,
+    from_text,
+    required_outputs,
+    spelt,
+)
+from asktell.study.tables.conventions import Decimal
+from asktell.study.tables.numerals import Typed, is_blank, is_error, is_failure, is_number, is_percentage
+from asktell.study.tables.sheet import Sheet, cell_at
+
+_STATES: dict[str, TrialState | None] = {
+    **{name: name for name in ("pending", "complete", "failed", "retracted")},
+    "": "pending",
+    "completed": "complete",
+    # Optuna's. The value of a pruned trial is that of an unfinished run.
+    "fail": "failed",
+    "running": "pending",
+    "waiting": "pending",
+    "pruned": None,
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    id: int | None
+    seed: int | None
+    params: Params  # those that have a column; a failed trial's may be blank too
+    outcomes: Outcomes
+    retracted: bool
+
+
+class RowReader:
+    def __init__(self, sheet: Sheet, state: OptimizerState, decimal: Decimal | None) -> None:
+        self._sheet, self._state, self._columns, self._line = sheet, state, dict(sheet.columns), 0
+        self.ignored = dict(sheet.others)
+        self.missing: dict[Column, dict[int, str]] = {}  # the cells that were taken as empty, by line
+        if state.settings.objective is not None:
+            self._adopt_outputs()
+        self._required = {Column("output", name) for name in required_outputs(state)}
+        self._lenient = {
+            column
+            for column, at in self._columns.items()
+            if column.kind == "output" and column not in self._required and conventions.holds_numbers(sheet, at)
+        }
+        parameters = {Column("parameter", name): p for name, p in state.space.parameters.items()}
+        choices = {column: p for column, p in parameters.items() if isinstance(p, Choice)}
+        self._choices = {column: _spellings(p) for column, p in choices.items()}
+        texts = {STATE, REASON} | {column for column, p in choices.items() if str in map(type, p.choices)}
+        numeric = self._positions(self._columns.keys() - texts)
+        self._styles = conventions.styles(sheet, numeric, decimal)
+        self._percentages = {at for at in numeric if conventions.holds_percentages(sheet, at)}
+        whole = {ID, SEED} | {column for column, p in parameters.items() if not isinstance(p, Real)}
+        fractional, labels = numeric - self._positions(whole), self._positions(choices)
+        self._ambiguous = {} if decimal == "point" else conventions.split_numbers(sheet, fractional, labels)
+
+    def read(self, line: int, cells: list[str]) -> Row | None:
+        """None for a row without a result."""
+        if line in self._ambiguous:
+            raise self._ambiguous[line]
+        self._line, found = line, folded(self._cell(cells, STATE))
+        if found not in _STATES:
+            raise AskTellError(f"There is no state {brief(found)}. {suggest(found, list(_STATES)[:4])}")
+        state = _STATES[found]
+        outcomes = None if state is None else self._outcomes(cells, state)
+        if outcomes is None:
+            return None
+        given = [column for column in self._columns if column.kind == "parameter"]
+        if math.isnan(outcomes.values[0]):  # Optuna has no value for a parameter that a failed trial never reached
+            given = [column for column in given if not self._is_unset(cells, column)]
+        return Row(
+            self._whole(cells, ID, 0, 2**53),
+            self._whole(cells, SEED, 1, LARGEST_SEED),
+            {column.name: self._parameter(cells, column) for column in given},
+            outcomes,
+            state == "retracted",
+        )
+
+    def _outcomes(self, cells: list[str], state: TrialState) -> Outcomes | None:
+        space, settings, text = self._state.space, self._state.settings, self._cell(cells, VALUE)
+        value = math.nan if is_failure(text) else self._number(cells, VALUE)
+        reason = self._sheet.text(self._cell(cells, REASON))
+        if value is None and state != "failed" and not (state == "retracted" and reason):
+            return None
+        outputs, slopes = self._numbers(cells, "output"), self._numbers(cells, "gradient")
+        if value is None or not math.isfinite(value):
+            reason = reason or (f"the table said {brief(text)}" if text else "")
+            kept = {name: np.array([number]) for name, number in outputs.items() if math.isfinite(number)}
+            return Outcomes(np.array([math.nan]), outputs=kept, reason=reason)
+        if any(is_error(self._cell(cells, column)) for column in self._required):
+            return None
+        result = value if settings.objective is None else {**outputs, settings.objective: value}
+        return one_outcome(space, settings, result, self._number(cells, STDERR), slopes or None)
+
+    def _is_unset(self, cells: list[str], column: Column) -> bool:
+        cell = self._cell(cells, column)
+        return is_blank(cell) and (folded(cell),) not in self._choices.get(column, {})
+
+    def _parameter(self, cells: list[str], column: Column) -> Value:
+        name, cell, parameter = column.name, self._cell(cells, column), self._state.space.parameters[column.name]
+        if isinstance(parameter, Choice):
+            return self._choice(cell, column, parameter)
+        if is_blank(cell):
+            raise AskTellError(f"The parameter {name!r} is blank. Fill it in, or remove the row.")
+        if not math.isfinite(number := self._read(cell, column)):
+            raise AskTellError(f"{brief(cell)} under {name!r} must be a finite number. Correct it, or remove the row.")
+        if is_percentage(cell) and parameter.high > 1 and number and parameter.low <= 100 * number <= parameter.high:
+            raise AskTellError(
+                f"{brief(cell)} under {name!r} may be {number:g} or {100 * number:g}. Write it as a plain number."
+            )
+        return number
+
+    def _choice(self, cell: str, column: Column, parameter: Choice) -> Value:
+        if self._sheet.separator is None and not isinstance(cell, Typed) and cell in parameter.choices:
+            return cell
+        spellings = self._choices[column]
+        for key in (cell, from_text(cell), (folded(from_text(cell)),)):
+            if len(found := spellings.get(key, [])) == 1:
+                return found[0]
+        if len(found := spellings.get(self._styles[self._columns[column]].read(cell), [])) == 1:
+            return found[0]
+        raise AskTellError(
+            f"The parameter {column.name!r} must be one of {listed(parameter.choices)}, not {brief(cell)}."
+        )
+
+    def _cell(self, cells: list[str], column: Column) -> str:
+        return cell_at(cells, self._columns[column]) if column in self._columns else ""
+
+    def _positions(self, columns: Iterable[Column]) -> set[int]:
+        return {self._columns[column] for column in columns if column in self._columns}
+
+    def _number(self, cells: list[str], column: Column) -> float | None:
+        """None for a blank. Beside the result, an error or stray text among an output's numbers is missing too."""
+        cell = self._cell(cells, column)
+        is_stray = column in self._lenient and not is_blank(cell) and not is_number(_unmarked(cell))
+        if is_stray or (column != VALUE and is_error(cell)):
+            self.missing.setdefault(column, {})[self._line] = cell
+            return None
+        return None if is_blank(cell) else self._read(cell, column)
+
+    def _read(self, cell: str, column: Column) -> float:
+        at = self._columns[column]
+        number = self._styles[at].read(_unmarked(cell))
+        if number is None and cell.startswith("="):
+            problem = "is a formula without a result. Open the file in a spreadsheet, recalculate it, and save it"
+        elif number is None and column == VALUE:
+            problem = "must be a number. Correct it, blank it, or write 'failed' if the run has no result"
+        elif number is None:
+            problem = "must be a number. Correct it, or remove the row if it is no trial"
+        elif at in self._percentages and abs(number) > 1 and not is_percentage(cell):
+            problem = "stands among percentages, and may be one. Write all with the percent sign, or none"
+        else:
+            return number
+        raise AskTellError(f"{brief(cell)} under {brief(self._sheet.header[at])} {problem}.")
+
+    def _numbers(self, cells: list[str], kind: str) -> dict[str, float]:
+        found = {column.name: self._number(cells, column) for column in self._columns if column.kind == kind}
+        return {name: number for name, number in found.items() if number is not None}
+
+    def _whole(self, cells: list[str], column: Column, low: int, high: int) -> int | None:
+        """None also for what cannot be ours, since old results have ids and seeds of their own."""
+        if is_blank(cell := self._cell(cells, column)):
+            return None
+        try:
+            number = self._read(cell, column)
+        except AskTellError:
+            return None
+        return int(number) if number.is_integer() and low <= number <= high else None
+
+    def _adopt_outputs(self) -> None:
+        """Where results are dicts of outputs, any other column of numbers is one of them."""
+        for label, at in self._sheet.others.items():
+            column = Column("output", label.removeprefix("user_attrs_").removeprefix("output "))
+            if column not in self._columns and conventions.holds_numbers(self._sheet, at):
+                self._columns[column] = self.ignored.pop(label)
+
+
+def _unmarked(cell: str) -> str:
+    """Without the apostrophe that made it text. A workbook's number stays `Typed`."""
+    return from_text(cell) if cell.startswith("'") else cell
+
+
+def _spellings(parameter: Choice) -> dict[object, list[Value]]:
+    """The choices by their exact cells, by their folded names in tuples, and by their values as numbers."""
+    spellings: dict[object, list[Value]] = {}
+    for choice, cell in zip(parameter.choices, choice_cells(parameter), strict=True):
+        keys: list[object] = [cell, (folded(spelt(choice)),)]
+        if choice is None:
+            keys += [("",), ("none",)]
+        elif isinstance(choice, int | float):
+            keys.append(float(choice))
+        for key in keys:
+            spellings.setdefault(key, []).append(choice)
+    return spellings

@@ -1,0 +1,100 @@
+"""Find the table in a text file or a workbook, however it was saved: its header, and what each column holds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asktell.errors import AskTellError, brief, listed
+from asktell.files import StrPath, decode_file, read_bytes
+from asktell.study.tables.columns import Column, from_text
+from asktell.study.tables.delimited import SPACES, Record, split
+from asktell.study.tables.header import TITLE_LINES, Names
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    source: str  # for messages: the file, and a workbook's sheet
+    separator: str | None  # None in a workbook
+    header_line: int
+    header: list[str]
+    columns: dict[Column, int]  # the position of each that was recognized
+    others: dict[str, int]  # and of the rest, by label
+    rows: list[Record]  # one that was typed by hand may be shorter than the header
+
+    def text(self, cell: str) -> str:
+        """A workbook needs no apostrophe to keep text from being computed."""
+        return cell if self.separator is None else from_text(cell)
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_WORKBOOKS)
+
+
+def cell_at(cells: list[str], position: int) -> str:
+    return cells[position] if position < len(cells) else ""
+
+
+def read_sheet(path: StrPath, names: Names, needed: Sequence[Column], sheet: str | None = None) -> Sheet:
+    """Without `sheet`, a workbook's table is the one that has the `needed` columns."""
+    data = read_bytes(path)
+    text = None if is_workbook(data) else decode_file(data, path, keep_line_ends=True)
+    try:
+        if text is None:
+            return _from_workbook(data, str(path), names, needed, sheet)
+        if sheet is not None:
+            raise AskTellError("It is text, which has no sheets. Leave out --sheet.")
+        return _from_text(text, str(path), names)
+    except AskTellError as error:
+        raise AskTellError(f"{path}: {error} Nothing was stored.") from None
+
+
+def _from_text(text: str, source: str, names: Names) -> Sheet:
+    separator, ((line, cells), *rows) = split(text, names)
+    header, rows = list(map(from_text, cells)), _without(cells, rows)
+    columns, others = names.assign(header, line)
+    _check_widths(rows, len(header), separator)
+    return Sheet(source, separator, line, header, columns, others, rows)
+
+
+def _from_workbook(data: bytes, source: str, names: Names, needed: Sequence[Column], wanted: str | None) -> Sheet:
+    from asktell.study.tables.workbook import read_workbook
+
+    tables = {}
+    for name, rows in read_workbook(data, wanted).items():
+        rows = [row for row in rows if any(map(str.strip, row[1]))]
+        counts = [names.count(cells) for _, cells in rows[:TITLE_LINES]]
+        if any(counts):
+            (line, header), *rows = rows[counts.index(max(counts)) :]
+            try:
+                columns, others = names.assign(header, line)
+            except AskTellError as error:
+                raise AskTellError(f"sheet {brief(name)}: {error}") from None
+            where = f"{source}: sheet {brief(name)}"
+            tables[name] = Sheet(where, None, line, header, columns, others, _without(header, rows))
+    if not tables:
+        raise names.no_header()
+    fitting = [name for name, table in tables.items() if table.rows and table.columns.keys() >= set(needed)]
+    if len(fitting) > 1:
+        raise AskTellError(f"The sheets {listed(fitting)} each hold such a table. Name one with --sheet.")
+    return tables[fitting[0]] if fitting else max(tables.values(), key=lambda table: len(table.columns))
+
+
+def _without(header: list[str], rows: list[Record]) -> list[Record]:
+    """The header comes again where two files were joined."""
+    return [row for row in rows if row[1] != header]
+
+
+def _check_widths(rows: list[Record], width: int, separator: str) -> None:
+    """Too many cells mean that some have moved over, unless every row merely ends in a separator."""
+    usual = max(width, min((len(cells) for _, cells in rows), default=0))
+    for line, cells in rows:
+        if separator == SPACES and len(cells) != width:
+            fix = "Between spaces, write NA for an empty cell, and put quotes around one that holds a space."
+        elif len(cells) > usual or any(map(str.strip, cells[width:])):
+            fix = "Put quotes around a cell that holds the separator, such as a number with a decimal comma."
+        else:
+            continue
+        raise AskTellError(f"line {line}: it has {len(cells)} cells, but the header has {width}. {fix}")

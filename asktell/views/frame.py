@@ -1,0 +1,64 @@
+"""One study at one moment, as the widgets read it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from asktell.algorithms.registry import optimizer_over
+from asktell.arrays import Floats
+from asktell.core.optimizer import Optimizer
+from asktell.core.progress import Progress
+from asktell.core.reporter import provisional_row
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, PENDING
+from asktell.views.history import outline
+from asktell.views.landscape import Landscape
+
+
+class Frame:
+    """It holds copies, so that the study can be read on while another thread fits a model to this.
+
+    `optimizer`, `landscape` and `provisional_row` are slow, and belong to that thread.
+    """
+
+    def __init__(self, state: OptimizerState, times: Floats) -> None:
+        self.state, self.times = state.copy(), times.copy()
+        self.history = self.state.history
+        self.outline = outline(self.history)
+
+    @property
+    def finished(self) -> int:
+        return len(self.state.table) - self.state.table.count(PENDING)
+
+    @property
+    def best(self) -> Progress | None:
+        """The latest row. It lags until a provisional one has been added."""
+        return self.history[-1] if self.history and self.has_results else None
+
+    @property
+    def has_results(self) -> bool:
+        """Any that an answer could come from."""
+        return bool((self.state.table.inside & (self.state.table.state == COMPLETE)).any())
+
+    @property
+    def has_unseen_results(self) -> bool:
+        return self.state.search.changes != self.state.search.changes_at_last_row
+
+    def add_provisional(self, row: Progress) -> None:
+        """The row may be an earlier frame's: it holds until an iteration has overtaken it."""
+        if row.iteration == len(self.state.history) + 1 and row.runs <= self.finished:
+            self.history = self.state.history.copy()
+            self.history.append(row)
+            self.outline = outline(self.history)
+
+    def provisional_row(self) -> Progress | None:
+        return provisional_row(self.optimizer)
+
+    @cached_property
+    def optimizer(self) -> Optimizer[Any, Any]:
+        return optimizer_over(self.state)
+
+    @cached_property
+    def landscape(self) -> Landscape | None:
+        return None if (best := self.optimizer.best()) is None else Landscape(self.optimizer, best)

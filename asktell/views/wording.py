@@ -1,0 +1,145 @@
+"""What the dashboard and the report say about an answer, the Δ and stopping."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+
+from asktell.core.progress import Best, Progress, StopReason
+from asktell.core.settings import Settings
+from asktell.core.state import OptimizerState
+from asktell.core.table import COMPLETE, FAILED
+from asktell.errors import listed
+from asktell.views.text import chance, counted, duration, number, printable
+
+DELTA_NAMES = ("Δ₁", "Δ₂", "Δ₃", "Δ₄")
+DELTA_MEANINGS = (
+    "chance that a random point beats x*",
+    "expected gain of a random point",
+    "chance that a promising one beats x*",
+    "expected gain of a promising point",
+)
+MEASURES = {
+    "spread": "width of the sampling distribution",
+    "step": "size of the latest step",
+    "temperature": "how freely worse points are accepted",
+    "acceptance": "share of moves that are accepted",
+    "perturbation": "width of the finite differences",
+    "population": "points in an iteration",
+    "sites": "distinct points with a result",
+    "window": "points in the model around x*",
+}
+
+BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "observed": "observed"}
+
+STOP_REASONS: dict[StopReason, str] = {
+    "budget": "the budget is spent",
+    "exhausted": "every point has been tried",
+    "converged": "the method has no new point to try",
+    "delta1": "Δ₁ fell to its threshold",
+    "delta2": "Δ₂ fell to its threshold",
+    "delta3": "Δ₃ fell to its threshold",
+    "delta4": "Δ₄ fell to its threshold",
+    "patience": "the answer stopped improving",
+    "target": "the target was reached",
+    "seconds": "the time limit was reached",
+}
+
+
+def objective_name(settings: Settings) -> str:
+    return printable(settings.objective or "value")
+
+
+def goal(settings: Settings) -> str:
+    return settings.direction if settings.objective is None else f"{settings.direction} {objective_name(settings)}"
+
+
+def basis(best: Best, settings: Settings) -> str:
+    if best.basis != "observed" or best.stderr:
+        return BASES[best.basis]
+    return "exact, without noise" if settings.deterministic else "observed; may be luck"
+
+
+def feasibility(best: Best) -> str:
+    """For a study with `require`."""
+    odds = chance(best.feasibility or 0.0)
+    if best.meets_requirements:
+        return f"feasible with chance {odds}"
+    return f"no probably feasible point; the nearest has chance {odds}"
+
+
+def why_no_answer(state: OptimizerState) -> str:
+    table = state.table
+    if table.count(COMPLETE):
+        return "No result lies within today's bounds."
+    if failed := table.count(FAILED):
+        reason = printable(table.reasons.get(int(table.ids(FAILED)[-1]), ""))
+        return f"No answer: {counted(failed, 'run')} failed, and none succeeded. The last: {reason[:200]}"
+    return "No result yet."
+
+
+def run_times(state: OptimizerState) -> str | None:
+    """How long the runs with a result took, and where. A failed one may have ended at once, and is left out."""
+    table = state.table
+    if not table.has_timings or not (timed := (table.host >= 0) & (table.state == COMPLETE)).any():
+        return None
+    least, median, most = map(duration, np.quantile(table.seconds[timed], [0, 0.5, 1]).tolist())
+    hosts = [table.hosts[index] for index in np.unique(table.host[timed]).tolist()]
+    span = median if least == most else f"{least} to {most} (median {median})"
+    return f"{span} on {printable(listed(hosts, most=3))}"
+
+
+def outside_count(state: OptimizerState) -> int:
+    """The results that cannot be the answer: kept on request, or left behind by new bounds."""
+    return int(np.count_nonzero(~state.table.inside & (state.table.state == COMPLETE)))
+
+
+def outside_results(state: OptimizerState) -> str | None:
+    count = outside_count(state)
+    return f"{counted(count, 'result')} outside the space, which cannot be the answer" if count else None
+
+
+def can_retry(state: OptimizerState) -> bool:
+    return bool((state.table.inside & (state.table.state == FAILED)).any())
+
+
+def stop_rules(settings: Settings) -> list[str]:
+    """Each continues "It stops"."""
+    stop, rules = settings.stop, []
+    if settings.budget is not None:
+        rules.append(f"at {counted(settings.budget, 'run')}")
+    for name, threshold in zip(DELTA_NAMES, stop.thresholds, strict=True):
+        if threshold is not None:
+            rules.append(f"when {name} ≤ {number(threshold, 6)}")
+    if stop.target is not None:
+        rules.append(f"once surely {'≥' if settings.sign > 0 else '≤'} {number(stop.target, 15)}")
+    if stop.patience is not None:
+        rules.append(f"after {counted(stop.patience, 'iteration')} without a gain")
+    if stop.seconds is not None:
+        rules.append(f"after {duration(stop.seconds)}")
+    return rules
+
+
+def recent_change(history: Sequence[Progress], settings: Settings) -> str | None:
+    """What the last quarter of the runs did to μₙ(x*): a sign of progress that every method has."""
+    if not history:
+        return None
+    last = history[-1]
+    if not (index := bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)):
+        return None
+    before = history[index - 1]
+    span, gain = f"the last {counted(last.runs - before.runs, 'run')}", settings.sign * (last.mean - before.mean)
+    if not last.meets_requirements:
+        return f"Still searching: {span} found no probably feasible point."
+    if not before.meets_requirements:
+        return f"Improving: {span} found a probably feasible point."
+    if not gain:
+        return f"Level: {span} did not change the best mean."
+    size, margin = number(abs(gain), 2), 0.0 if last.high is None else last.high - last.mean
+    if abs(gain) <= margin:
+        return f"Level: {span} moved the best mean by {size}, within its ±{number(margin, 2)}."
+    if gain > 0:
+        return f"Improving: {span} bettered the best mean by {size}."
+    return f"Unsettled: {span} put the best mean back by {size}."

@@ -1,0 +1,155 @@
+"""Pages that open over the dashboard: a trial, the answer in full, the help, and what quitting does to a run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import ClassVar
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import VerticalScroll
+from textual.screen import ModalScreen
+from textual.widgets import Static
+
+from asktell.core.state import OptimizerState
+from asktell.core.trials import Trial, trial_of
+from asktell.files import cause_of, decode
+from asktell.study import Reader
+from asktell.study.exporting import local_time
+from asktell.views import wording
+from asktell.views.frame import Frame
+from asktell.views.history import answer_digits
+from asktell.views.text import answer_numbers, duration, parameter_range, printable, printable_lines
+
+_LOG_BYTES = 16_384
+_LOG_LINES = 40
+_KEYS = {
+    "1 to 5, tab": "choose a tab",
+    "n, t, q": "next study; light or dark; quit",
+    "b": "Overview: the answer in full",
+    "z": "Overview, Compare: the whole range, outliers included",
+    "arrows, pages": "tables: move, which pauses following",
+    "home, end": "tables: the first row; the last, and follow again",
+    "enter": "Trials: parameters, seed, times, outputs, failure and log",
+    "s, r, f": "Trials: sort by the next column; reverse; filter by state",
+    "↑ ↓, ← →": "Model: the parameter of the slice; the map's other one",
+    "m": "Model: map the mean, its deviation or the sampling density",
+}
+_TERMS = {
+    "x*, μₙ(x*)": "the best point so far, and the estimate of its true mean",
+    **dict(zip(wording.DELTA_NAMES, wording.DELTA_MEANINGS, strict=True)),
+    "promising": "drawn in proportion to its chance of beating x*",
+    "gain": "in the objective's units: stop when Δ₄ is too small to matter",
+}
+
+
+class Dialog(ModalScreen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("escape,enter,q,b,question_mark", "dismiss", "Close"),
+        Binding("ctrl+c", "app.quit", show=False),
+    ]
+
+    AUTO_FOCUS = "VerticalScroll"
+    KEYS = "↑ ↓ scroll · esc closes"
+
+    def __init__(self, heading: str, *parts: RenderableType) -> None:
+        super().__init__()
+        self.heading, self.parts = heading, parts
+
+    def compose(self) -> ComposeResult:
+        with VerticalScroll() as page:
+            page.border_title, page.border_subtitle = Text(self.heading), self.KEYS
+            yield Static(Group(*self.parts))
+
+
+class QuitDialog(Dialog):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("q,enter", "app.quit", "Quit")]
+    KEYS = "q quits · esc stays"
+
+    def __init__(self, notice: str) -> None:
+        super().__init__("Quit the dashboard?", Text(printable_lines(notice)))
+
+
+def help_dialog() -> Dialog:
+    return Dialog("Help", _grid(_KEYS.items()), *_section("Terms", _TERMS))
+
+
+def answer_dialog(frame: Frame) -> Dialog:
+    state, best = frame.state, frame.best
+    if best is None:
+        return Dialog("Best so far", Text(wording.why_no_answer(state)))
+    mean, interval = answer_numbers(best, answer_digits(state))
+    facts = {"μₙ(x*)": mean, "95 %": interval, "basis": wording.basis(best, state.settings)}
+    if state.settings.require:
+        facts["require"] = f"{', '.join(state.settings.require)}: {wording.feasibility(best)}"
+    point = [(name, best.params[name], parameter_range(domain)) for name, domain in state.space.parameters.items()]
+    known = [(name, fact) for name, fact in facts.items() if fact]
+    return Dialog("Best so far", _grid(known), _heading("x*, and its ranges"), _grid(point))
+
+
+def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
+    trial, (offered, told) = trial_of(frame.state, id), frame.times[id]
+    seconds = told - offered if trial.seconds is None else trial.seconds  # the first includes any wait for a worker
+    facts = {
+        "state": _state_text(frame.state, trial),
+        "value": trial.value,
+        "stderr": trial.stderr,
+        "seed": trial.seed,
+        "started": None if trial.started is None else local_time(trial.started).isoformat(" ", "seconds"),
+        "took": None if math.isnan(seconds) else duration(seconds),
+        "host": trial.host,
+    }
+    parts = [_grid((name, fact) for name, fact in facts.items() if fact is not None)]
+    if trial.reason is not None:
+        parts += [_heading("Why it failed"), Text(printable_lines(trial.reason))]
+    parts += [*_section("Parameters", trial.params), *_section("Outputs", trial.outputs)]
+    parts += _section("Gradient", trial.gradient or {})
+    if (log := Reader(study).log_path(id)) is not None:
+        parts += [_heading(f"The end of {log}"), Text(_end_of(log))]
+    return Dialog(f"Trial {id}", *parts)
+
+
+def _state_text(state: OptimizerState, trial: Trial) -> str:
+    words: list[str] = [trial.state] if trial.origin == "asked" else [trial.state, trial.origin]
+    if state.table.queued[trial.id]:
+        words.append("to be offered again")
+    if trial.state == "retracted" and trial.id in state.table.cancelled():
+        words.append("without a result: it no longer fitted the space or the budget")
+    elif not state.table.inside[trial.id]:
+        words.append("outside the space: never the answer")
+    return ", ".join(words)
+
+
+def _end_of(log: Path) -> str:
+    try:
+        with log.open("rb") as file:
+            start = max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES)
+            file.seek(start)
+            data = file.read(_LOG_BYTES)
+    except OSError as error:
+        return f"It cannot be read: {cause_of(error)}."
+    text = data.decode(errors="replace") if start else decode(data)  # a cut can split a character
+    return printable_lines("\n".join(text.rstrip().split("\n")[-_LOG_LINES:])) or "It is empty."
+
+
+def _section(title: str, entries: Mapping[str, object]) -> list[RenderableType]:
+    return [_heading(title), _grid(entries.items())] if entries else []
+
+
+def _heading(title: str) -> Text:
+    return Text(f"\n{printable(title)}", "bold")
+
+
+def _grid(rows: Iterable[Iterable[object]]) -> RenderableType:
+    grid = Table.grid(padding=(0, 2))
+    for name, *cells in rows:
+        grid.add_row(
+            Text(printable(name), "dim", overflow="fold"), *(Text(printable(c), overflow="fold") for c in cells)
+        )
+    return grid

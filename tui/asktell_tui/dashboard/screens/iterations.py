@@ -1,0 +1,61 @@
+"""The table of progress rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from rich.text import Text
+from textual.app import ComposeResult
+
+from asktell.views.frame import Frame
+from asktell.views.history import answer_digits
+from asktell.views.text import MISSING, answer_numbers, chance, number, parameter_value, printable
+from asktell.views.watcher import WatchedStudy
+from asktell.views.wording import DELTA_NAMES
+from asktell_tui.dashboard.screens.tab import TabBody
+from asktell_tui.dashboard.widgets.table import Column, Table
+
+
+class Iterations(TabBody, can_focus=False):
+    def compose(self) -> ComposeResult:
+        yield Table()
+
+    def take_keys(self) -> None:
+        self.query_one(Table).focus()
+
+    def show(self, study: WatchedStudy, frame: Frame) -> None:
+        table, history = self.query_one(Table), frame.history
+        note = " · ~ is provisional" if history and history[-1].provisional else ""
+        table.border_title = Text(f"The answer after each iteration{note}")
+        table.when_empty = "No iteration yet: the method is waiting for enough results."
+        table.show_rows(_columns(frame), np.arange(len(history)))
+
+
+def _columns(frame: Frame) -> list[Column]:
+    rows, state, digits = frame.history, frame.state, answer_digits(frame.state)
+
+    def margin(index: int) -> str:
+        row = rows[index]
+        return MISSING if row.high is None else number(row.high - row.mean, 2)
+
+    def delta(k: int) -> Column:
+        return Column(DELTA_NAMES[k], lambda i: number(deltas[k], 2) if (deltas := rows[i].deltas) else MISSING)
+
+    def measure(name: str) -> Column:
+        return Column(printable(name), lambda i: number(rows[i].measures.get(name)))
+
+    def parameter(name: str) -> Column:
+        return Column(printable(name), lambda i: parameter_value(state.space.parameters[name], rows[i].params[name]))
+
+    def feasible(index: int) -> str:
+        return f"{chance(rows[index].feasibility or 0.0)} {'✓' if rows[index].meets_requirements else '✗'}"
+
+    return [
+        Column("#", lambda i: f"{'~' * rows[i].provisional}{rows[i].iteration}"),
+        Column("runs", lambda i: str(rows[i].runs)),
+        Column("μₙ(x*)", lambda i: answer_numbers(rows[i], digits)[0]),
+        *([Column("± 95 %", margin)] if any(row.stderr for row in frame.outline) else []),
+        *([Column("feasible", feasible)] if state.settings.require else []),
+        *(map(delta, range(4)) if any(row.deltas for row in frame.outline) else []),
+        *map(measure, dict.fromkeys(name for row in frame.outline for name in row.measures)),
+        *map(parameter, state.space.names),
+    ]

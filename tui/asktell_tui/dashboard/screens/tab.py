@@ -1,0 +1,21 @@
+"""What the app asks of the content of a tab."""
+
+from __future__ import annotations
+
+from textual.containers import Container
+
+from asktell.views.frame import Frame
+from asktell.views.watcher import WatchedStudy
+
+
+class TabBody(Container, can_focus=True):
+    """Only the tab in sight is shown anything, so the others cost nothing."""
+
+    def show(self, study: WatchedStudy, frame: Frame) -> None:
+        raise NotImplementedError
+
+    def put_away(self) -> None:
+        """Another tab has come into sight."""
+
+    def take_keys(self) -> None:
+        self.focus()

@@ -1,0 +1,110 @@
+"""What is the best so far, and how sure is that?"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+import numpy as np
+from rich.cells import cell_len
+from rich.style import Style
+from rich.text import Text
+
+from asktell.core.progress import Best
+from asktell.core.state import OptimizerState
+from asktell.space import Choice, Parameter
+from asktell.views import wording
+from asktell.views.axes import parameter_axis
+from asktell.views.frame import Frame
+from asktell.views.history import answer_digits
+from asktell.views.text import answer_numbers, parameter_value, printable
+from asktell_tui.dashboard.widgets.panel import Panel, fitted, packed, spread
+
+_LEAST_GAUGE = 8
+
+
+def _values(state: OptimizerState, best: Best, most: int) -> dict[str, str]:
+    return {name: parameter_value(state.space.parameters[name], best.params[name]) for name in state.space.names[:most]}
+
+
+class Answer(Panel):
+    BORDER_TITLE = "Best so far"
+    frame: Frame | None = None
+
+    def show(self, frame: Frame) -> None:
+        self.frame, best = frame, frame.best
+        self.border_subtitle = f"as of run {best.runs:,}" if best and best.runs < frame.finished else None
+        self.redraw(layout=True)
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        if self.frame is None:
+            return []
+        state, best = self.frame.state, self.frame.best
+        if best is None:
+            why = "Working it out…" if self.frame.has_results else wording.why_no_answer(state)
+            return self.wrapped(Text(why), width)
+        estimate = [line for text in self._estimate(state, best, width) for line in self.wrapped(text, width)]
+        room = height - len(estimate) - 1
+        fits = len(state.space.names) <= room
+        point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
+        return [*estimate, Text.assemble(("x* ", self.palette.muted), ("─" * (width - 3), self.palette.line)), *point]
+
+    def _estimate(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
+        palette, settings = self.palette, state.settings
+        mean, interval = answer_numbers(best, answer_digits(state))
+        name = "μₙ(x*)" if settings.objective is None else f"μₙ(x*) {wording.objective_name(settings)}"
+        lines = [spread(Text(name, palette.muted), Text(mean, palette.primary + Style(bold=True)), width)]
+        if interval is not None and len(interval) + 5 <= width:
+            lines.append(spread(Text("95 %", palette.muted), Text(interval), width))
+        elif interval is not None:
+            low, high = interval.split(" to ")
+            lines += [
+                spread(Text(label, palette.muted), Text(end), width) for label, end in (("95 %", low), ("to", high))
+            ]
+        lines.append(Text(wording.basis(best, settings), palette.muted))
+        if settings.require:
+            symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
+            lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
+            lines.append(Text(wording.feasibility(best), style))
+        return lines
+
+    def _point(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
+        """A line for each parameter: its name, its value and, given room, where in its range that lies."""
+        parameters = state.space.parameters
+        values = _values(state, best, most=len(parameters))
+        longest_name = max(cell_len(printable(name)) for name in parameters)
+        longest_value = max(map(cell_len, values.values()))
+        gauge = width - longest_name - longest_value - 4
+        lines = []
+        for name, value in values.items():
+            if gauge >= _LEAST_GAUGE:
+                where = self._gauge(parameters[name], best.params[name], gauge)
+                label, shown = fitted(printable(name), longest_name), fitted(value, longest_value, "bold", right=True)
+                lines.append(Text("  ").join([label, where, shown]))
+            else:
+                room = max(width * 2 // 3, width - cell_len(printable(name)) - 1)
+                lines.append(spread(Text(printable(name)), fitted(value, min(cell_len(value), room), "bold"), width))
+        return lines
+
+    def _crowded(self, state: OptimizerState, best: Best, width: int, room: int) -> list[Text]:
+        """Several parameters to a line, and a count of those that still do not fit."""
+        entries = [
+            Text.assemble(fitted(printable(name), width // 2).plain.rstrip(), " ", (value, "bold"))
+            for name, value in _values(state, best, most=width * room).items()
+        ]
+        if 2 * (widest := max(entry.cell_len for entry in entries)) + 2 <= width:
+            entries = [fitted(entry, widest) for entry in entries]
+        lines = packed(entries, width)
+        if len(lines) > room:
+            shown = bisect_left(range(len(entries)), room, key=lambda count: len(packed(entries[:count], width))) - 1
+            rest = Text(f"{len(state.space.names) - shown} more: press b", self.palette.muted)
+            lines = [*packed(entries[:shown], width), rest]
+        return [fitted(line, width) for line in lines]
+
+    def _gauge(self, parameter: Parameter, value: float, width: int) -> Text:
+        if isinstance(parameter, Choice) or parameter.levels == 1:
+            return Text(" " * width)
+        low, at, high = parameter_axis("", parameter).share(np.array([parameter.low, value, parameter.high], float))
+        cell = round(float(np.clip((at - low) / (high - low), 0, 1)) * (width - 1))
+        track = "├" + "─" * (width - 2) + "┤"
+        line = self.palette.line
+        return Text.assemble((track[:cell], line), ("◆", self.palette.primary), (track[cell + 1 :], line))

@@ -1,0 +1,76 @@
+"""Can I stop? The rules in force, what the latest runs gained, and a line for each Δ or measure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from rich.cells import cell_len
+from rich.text import Text
+
+from asktell.core.budget import stop_reason
+from asktell.core.recorder import Recorder
+from asktell.views import wording
+from asktell.views.frame import Frame
+from asktell.views.history import Trend
+from asktell.views.plot import Plot
+from asktell.views.text import number
+from asktell_tui.dashboard.palette import Palette
+from asktell_tui.dashboard.widgets.panel import Panel, fitted
+
+_BARS = "▁▂▃▄▅▆"  # no taller, so that the lines stay apart
+_LEAST_SPARKLINE = 8
+
+
+def against_threshold(trend: Trend, palette: Palette) -> Text:
+    if trend.plot.threshold is None:
+        return Text()
+    limit = number(trend.plot.threshold)
+    return Text(f"≤ {limit} ✓", palette.good) if trend.is_met else Text(f"> {limit}", palette.warning)
+
+
+class Stopping(Panel):
+    BORDER_TITLE = "Can I stop?"
+    verdict: Sequence[Text] = ()
+    trends: Sequence[Trend] = ()
+
+    def show(self, frame: Frame, trends: Sequence[Trend]) -> None:
+        settings = frame.state.settings
+        if (reason := stop_reason(frame.state)) is not None:
+            rest = "" if Recorder(frame.state).done else " Its last runs are still to come."
+            rules = Text(f"The search has ended: {wording.STOP_REASONS[reason]}.{rest}")
+        elif listed := wording.stop_rules(settings):
+            rules = Text(f"It stops by itself {', or '.join(listed)}.")
+        else:
+            rules = Text("It has no budget and no stop rule, so it runs until you stop it.")
+        change = wording.recent_change(frame.history, settings) if frame.best else None
+        self.verdict, self.trends = [*([Text(change)] if change else []), rules], trends
+        self.border_subtitle = "history on a log scale" if trends and all(t.plot.y.log for t in trends) else None
+        self.redraw(layout=True)
+
+    def lines(self, width: int, height: int) -> list[Text]:
+        return [*(line for text in self.verdict for line in self.wrapped(text, width)), *self._trend_lines(width)]
+
+    def _trend_lines(self, width: int) -> list[Text]:
+        palette = self.palette
+        rows = [
+            [Text(t.name, palette.muted), Text(number(t.latest), "bold"), against_threshold(t, palette)]
+            for t in self.trends
+        ]
+        widths = [max(cell.cell_len for cell in column) for column in zip(*rows, strict=True)]
+        meaning = max((cell_len(trend.meaning) for trend in self.trends), default=0)
+        spark = max(_LEAST_SPARKLINE, width - sum(filter(None, widths)) - sum(map(bool, widths)) - meaning - 3)
+        lines = []
+        for trend, cells in zip(self.trends, rows, strict=True):
+            facts = Text(" ").join(fitted(cell, size) for cell, size in zip(cells, widths, strict=True) if size)
+            history = Text(_sparkline(trend.plot, spark), palette.primary)
+            lines.append(fitted(Text("  ").join([facts, history, Text(trend.meaning, palette.muted)]), width))
+        return lines
+
+
+def _sparkline(plot: Plot, width: int) -> str:
+    (line,) = plot.lines
+    known = ~np.isnan(line.y)
+    x, heights = line.x[known], plot.y.share(line.y[known])
+    levels = np.interp(np.linspace(x[0], x[-1], width), x, heights) * len(_BARS)
+    return "".join(_BARS[level] for level in levels.clip(0, len(_BARS) - 1).astype(int))
