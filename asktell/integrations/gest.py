@@ -23,10 +23,17 @@ with needs_extra("gest"):
 
 
 class AskTellGenerator(Generator):  # type: ignore[misc]
-    """Search the variables of a VOCS for its one objective. `settings` are keywords of `create`.
+    """Search the variables of a VOCS for its one objective.
 
-    The constraints become `require`. The answer is `generator.optimizer.best()`, and a `Study` may take the
-    optimizer's place.
+    The answer is `generator.optimizer.best()`, and a `Study` may take the optimizer's place.
+
+    Args:
+        vocs: the problem. Its constraints become `require`.
+        algorithm: its name.
+        **settings: keywords of `create`, but for `direction`, `objective` and `require`.
+
+    Raises:
+        AskTellError: there is not exactly one objective, a variable is contextual or an array, or `create` refuses.
     """
 
     returns_id = True
@@ -57,7 +64,14 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
             raise AskTellError("asktell needs exactly one objective, to MINIMIZE or MAXIMIZE. Make others constraints.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` points, or ValueError, as the standard asks; by default the algorithm's own batch."""
+        """Points to evaluate, each with its `_id` and the constants.
+
+        Args:
+            num_points: exactly so many; by default the algorithm's own batch.
+
+        Raises:
+            AskTellError: fewer can be offered now. It is a ValueError, as the standard asks.
+        """
         batch = self.optimizer.ask(num_points)
         if num_points is not None and len(batch) < num_points:
             self.optimizer.release(batch)
@@ -69,7 +83,14 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         return [trial.params | constants | {"_id": trial.id} for trial in batch]
 
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
-        """Record results, with or without an `_id`. An objective of NaN or None is a failure."""
+        """Record results. An objective of NaN or None is a failure.
+
+        Args:
+            results: each with the objective and the constraints, and with an `_id` or else the variables.
+
+        Raises:
+            AskTellError: one is incomplete or has an unknown `_id`, or its point is not in the space.
+        """
         for trial, params, outputs in list(self._checked(results)):
             trial = trial or next((pending for pending in self.optimizer.pending if pending.params == params), None)
             if trial is None:

@@ -1,6 +1,6 @@
 """A sampler for Optuna: `optuna.create_study(sampler=AskTellSampler())`.
 
-Optuna's storage stays the record. The optimizer is built from the finished trials, so a study resumes, and
+Optuna's storage stays the source of truth. The optimizer is built from the finished trials, so a study resumes, and
 other processes' results count.
 """
 
@@ -34,10 +34,18 @@ _lock = threading.RLock()  # for n_jobs; outside the sampler, which Optuna's use
 
 
 class AskTellSampler(optuna.samplers.BaseSampler):
-    """Search with one of asktell's algorithms. `settings` are keywords of `create`, such as `budget` and `noise`.
+    """Search with one of asktell's algorithms.
 
-    The algorithm chooses the parameters that every complete trial has. The first trial, and any parameter that
-    is suggested only at times, is drawn evenly.
+    The algorithm chooses the parameters that every complete trial has. The first trial, and any parameter that is
+    suggested only at times, is drawn uniformly.
+
+    Args:
+        algorithm: its name.
+        seed: of the search; drawn when absent.
+        **settings: keywords of `create`, such as `budget` and `noise`.
+
+    Raises:
+        AskTellError: the algorithm is unknown, or a setting is one that the Optuna study decides.
     """
 
     _drawn_in: int | None = None  # for a sampler that an earlier release saved
@@ -65,7 +73,14 @@ class AskTellSampler(optuna.samplers.BaseSampler):
                 self._seed, self._drawn_in, self._search = secrets.randbits(31), os.getpid(), None
 
     def best(self, study: optuna.Study) -> Best | None:
-        """The noise-aware answer. `study.best_trial` is only the luckiest draw."""
+        """The noise-aware answer. `study.best_trial` is only the luckiest draw.
+
+        Args:
+            study: the one that this sampler serves.
+
+        Raises:
+            AskTellError: it has several objectives.
+        """
         _check_one_objective(study)
         with _lock:
             if (search := self._caught_up(study)) is None or (best := search.optimizer.best()) is None:
@@ -73,12 +88,17 @@ class AskTellSampler(optuna.samplers.BaseSampler):
             return replace(best, params=search.problem.external(best.params))
 
     def seed_for(self, trial: optuna.Trial) -> int:
-        """A seed for the simulator, once the parameters are suggested. Equal seeds ask for common random numbers."""
+        """A seed for the simulator. Equal seeds ask for common random numbers.
+
+        Args:
+            trial: a running one, once its parameters are suggested.
+        """
         with _lock:
             asked = None if self._search is None else self._search.asked.get(trial.number)
         return self._drawn_seed("trial", trial.number) if asked is None else asked.seed
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        """Optuna's hook: the parameters that all complete trials share."""
         with _lock:
             if self._search is not None and trial.number in self._search.recorded:  # a new study of the old name
                 self._search = None
@@ -87,6 +107,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
+        """Optuna's hook: the algorithm's next point."""
         with _lock:
             search = self._caught_up(study) if search_space else None
             if search is None or search.problem.distributions != search_space or not (batch := search.optimizer.ask(1)):
@@ -97,6 +118,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
+        """Optuna's hook: a uniform draw. AskTellError if the study has several objectives."""
         _check_one_objective(study)  # any earlier, and Optuna 4 would leave the trial running for good
         space = Space({"x": _parameter(param_distribution)})
         u = space.region.draw(stream(self._seed, f"parameter {param_name!r}", trial.number), 1)
@@ -105,6 +127,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def after_trial(
         self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        """Optuna's hook: tell the result, and stop the study once the search is done."""
         with _lock:
             if (search := self._search) is not None and search.problem.study == study.study_name:
                 search.record(trial, values[0] if values and state == TrialState.COMPLETE else math.nan)

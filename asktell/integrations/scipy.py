@@ -47,10 +47,26 @@ def asktell_method(
     algorithm: str = "auto",
     **settings: Any,
 ) -> OptimizeResult:
-    """Minimize a noisy `fun` within finite bounds and linear constraints. `settings` are keywords of `create`.
+    """Minimize a noisy function within finite bounds and linear constraints.
 
-    `maxfev` is another name for `budget`, `maxiter` limits the batches, and `tol` stops on Δ₄. The result's `x`
-    and `fun` are the noise-aware answer, and its `optimizer` has the rest. Hessians are not used.
+    Args:
+        fun, args, jac, callback, disp: as for `scipy.optimize.minimize`.
+        x0: the first point to evaluate, if it is feasible.
+        hess, hessp: not used.
+        bounds: finite ones, for every entry of x.
+        constraints: a `LinearConstraint`, or a list of them.
+        tol: stop when Δ₄ falls to it.
+        maxfev: another name for `budget`.
+        maxiter: the most batches.
+        integrality: which entries of x are whole numbers.
+        algorithm: its name.
+        **settings: keywords of `create`.
+
+    Returns:
+        SciPy's result. Its `x` and `fun` are the noise-aware answer, and its `optimizer` has the rest.
+
+    Raises:
+        AskTellError: a bound is missing, a constraint is not linear, an option is misspelt, or `create` refuses.
     """
     settings = _for_create(settings, algorithm)
     maxiter = math.inf if maxiter in (None, math.inf) else finite_number(maxiter, "maxiter")

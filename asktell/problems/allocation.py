@@ -34,6 +34,14 @@ def sum_rate(users: int = 5, carriers: int = 10, *, seed: int = 0, noise: float 
 
     The slides' channel gains are not published. These are drawn from `seed`, with Rayleigh fading and cross gains
     a quarter of the direct ones on average. The optimum is not known.
+
+    Args:
+        users, carriers: how many of each.
+        seed: of the gains.
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: a count is below 1, or `seed` or `noise` is negative.
     """
     users, carriers = whole_number(users, "users", least=1), whole_number(carriers, "carriers", least=1)
     names = [[f"p{q + 1}_{k + 1}" for k in range(carriers)] for q in range(users)]

@@ -18,6 +18,12 @@ def mackey_glass(*, noise: float = 0.0) -> Problem:
     """Find the six constants that reproduce a series: minimize the root mean square distance up to t = 150.
 
     It is in the style of the six-dimensional problem of Contal et al., posed so that its optimum is known.
+
+    Args:
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `noise` is negative.
     """
     space = Space(
         {

@@ -32,6 +32,15 @@ def process_draw(
 
     The draw is a sum of waves whose frequencies follow the kernel's spectrum. Its optimum is found on a grid and
     polished; it is None where no grid of a workable size resolves the function.
+
+    Args:
+        seed: of the draw.
+        dim: how many parameters.
+        kernel, length, mean, variance: of the process; `length` is its length scale.
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: the kernel is unknown, or a number is out of its range.
     """
     if kernel not in _SMOOTHNESS:
         raise AskTellError(f"kernel must be one of {listed(_SMOOTHNESS)}, not {brief(kernel)}.")

@@ -12,23 +12,55 @@ from asktell.space import Space
 
 
 def sawgp_simple(dim: int = 2, *, noise: float = 1.0) -> Problem:
-    """A flat dome of height 10."""
+    """A flat dome of height 10.
+
+    Args:
+        dim: how many parameters.
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `dim` is below 1, or `noise` is negative.
+    """
     return _started("sawgp_simple", box(dim, -10, 10), _dome, noise, solution=2, start=-8)
 
 
 def sawgp_rosenbrock(dim: int = 3, *, noise: float = 10.0) -> Problem:
-    """Rosenbrock's valley as the paper prints it: negated, and with the coordinates in reverse order."""
+    """Rosenbrock's valley as the paper prints it: negated, and with the coordinates in reverse order.
+
+    Args:
+        dim: how many parameters.
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `dim` is below 1, or `noise` is negative.
+    """
     return _started("sawgp_rosenbrock", box(dim, -10, 10), _rosenbrock, noise, solution=1, start=-8)
 
 
 def sawgp_schwefel(dim: int = 2, *, noise: float = 10.0) -> Problem:
-    """Schwefel's function. The peak nearest to the start, about -276 in two dimensions, is far below the optimum."""
+    """Schwefel's function. The peak nearest to the start, about -276 in two dimensions, is far below the optimum.
+
+    Args:
+        dim: how many parameters.
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `dim` is below 1, or `noise` is negative.
+    """
     peak = polished(_schwefel, [204.0], -250, 250)[0]
     return _started("sawgp_schwefel", box(dim, -250, 250), _schwefel, noise, solution=peak, start=50)
 
 
 def sawgp_trigonometric(dim: int = 2, *, noise: float = 5.0) -> Problem:
-    """A dome under fast ripples."""
+    """A dome under fast ripples.
+
+    Args:
+        dim: how many parameters.
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `dim` is below 1, or `noise` is negative.
+    """
     return _started("sawgp_trigonometric", box(dim, -3, 3), _ripples, noise, solution=0.9, start=-2)
 
 

@@ -43,7 +43,12 @@ class Problem:
         return float(self.sample(self.space.row(params)[None], np.array([seed]))[0])
 
     def sample(self, x: Floats, seeds: Ints) -> Floats:
-        """One noisy result for each row: `optimizer.tell(batch, problem.sample(batch.x, batch.seeds))`."""
+        """One noisy result for each row: `optimizer.tell(batch, problem.sample(batch.x, batch.seeds))`.
+
+        Args:
+            x: rows in the space's units, as in `Batch.x`. They are not checked.
+            seeds: one for each row.
+        """
         x = np.asarray(x, float)
         mean = self.mean(x)
         if self.noise == 0:
@@ -51,11 +56,25 @@ class Problem:
         return mean + (self.noise(mean) if callable(self.noise) else self.noise) * _standard_normals(x, seeds)
 
     def value(self, params: Mapping[str, Any]) -> float:
-        """The true mean at one point."""
+        """The true mean at one point.
+
+        Args:
+            params: the point.
+
+        Raises:
+            AskTellError: it is not in the space.
+        """
         return float(self.mean(self.space.row(params)[None])[0])
 
     def gap(self, params: Mapping[str, Any]) -> float:
-        """How far the true mean at a point falls short of the optimum."""
+        """How far the true mean at a point falls short of the optimum.
+
+        Args:
+            params: the point.
+
+        Raises:
+            AskTellError: it is not in the space, or the optimum is not known.
+        """
         if self.optimum is None:
             raise AskTellError(f"The optimum of {self.name} is not known. Compare value(params) instead.")
         return (self.optimum - self.value(params)) * (1 if self.direction == "maximize" else -1)

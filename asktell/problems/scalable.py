@@ -16,10 +16,21 @@ from asktell.space.parameters import finite_number
 
 @dataclass(frozen=True)
 class _Standard:
-    """A function of any dimension, written in z: the offset from its minimizer."""
+    """A standard function of any dimension. Call it to get its `Problem`.
+
+    Args:
+        dim: how many parameters; by default the function's usual number.
+        shift: moves the minimizer, by one number or one for each axis, so that an algorithm gains nothing from starting
+            at the centre of the box.
+        noise: its standard deviation.
+        discrete: only the 41 values -10, -9.5, …, 10 on each axis, with the minimizer on the nearest of them.
+
+    Raises:
+        AskTellError: `dim` is too small, `shift` has another length or leaves the box, or `noise` is negative.
+    """
 
     name: str
-    of_offset: Mean
+    of_offset: Mean  # written in z, the offset from the minimizer
     dim: int = 50
     least_dim: int = 1
     reach: float = 50.0  # the box is [-reach, reach]
@@ -33,10 +44,6 @@ class _Standard:
         noise: float = 0.0,
         discrete: bool = False,
     ) -> Problem:
-        """`shift` moves the minimizer, so that a method gains nothing from starting at the centre of the box.
-
-        The discrete form has the 41 values -10, -9.5, …, 10 on each axis, and its minimizer on the nearest of them.
-        """
         dim = self.dim if dim is None else dim
         space = box(dim, -10, 10, step=0.5) if discrete else box(dim, -self.reach, self.reach)
         if space.dim < self.least_dim:
@@ -115,7 +122,15 @@ _SHALLOWNESS = np.array([0.1, 0.2, 0.2, 0.4, 0.4])
 
 
 def shekel(*, noise: float = 0.0, discrete: bool = False) -> Problem:
-    """Five narrow wells in [0, 10]⁴, the deepest -10.153. The discrete form has steps of 0.25."""
+    """Five narrow wells in [0, 10]⁴, the deepest -10.153.
+
+    Args:
+        noise: its standard deviation.
+        discrete: only steps of 0.25.
+
+    Raises:
+        AskTellError: `noise` is negative.
+    """
     solution = _WELLS[0] if discrete else polished(_shekel, _WELLS[0], 0, 10, sign=-1)
     return solved("shekel", box(4, 0, 10, step=0.25 if discrete else None), "minimize", _shekel, noise, solution)
 
@@ -125,7 +140,14 @@ def _shekel(x: Floats) -> Floats:
 
 
 def scaled_rosenbrock(dim: int = 10) -> Problem:
-    """The problem of Wang et al. (2025): g = Rosenbrock / 10⁴, with noise of variance 0.01 (1 + |g|)²."""
+    """The problem of Wang et al. (2025): g = Rosenbrock / 10⁴, with noise of variance 0.01 (1 + |g|)².
+
+    Args:
+        dim: how many parameters.
+
+    Raises:
+        AskTellError: `dim` is below 2.
+    """
     space = rosenbrock(dim).space
     return solved("scaled_rosenbrock", space, "minimize", _scaled_rosenbrock, _proportional, [1.0] * space.dim)
 

@@ -15,15 +15,28 @@ from asktell.space.parameters import finite_number
 
 
 def branin(*, noise: float = 0.5) -> Problem:
-    """Three equal minima of 0.398."""
+    """Three equal minima of 0.398.
+
+    Args:
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `noise` is negative.
+    """
     space = Space({"x1": Real(-5, 10), "x2": Real(0, 15)})
     return solved("branin", space, "minimize", _branin, noise, [np.pi, 2.275])
 
 
 def peaks(*, w: float = 80.0, noise: float | Literal["varying"] = 1.0, discrete: bool = False) -> Problem:
-    """25 peaks on [0, 100]², the highest of 20 at (90, 90). The larger `w`, the closer the others come to it.
+    """25 peaks on [0, 100]², the highest of 20 at (90, 90).
 
-    Varying noise has variance g/4, where g is the mean. The discrete form is the lattice 0.01, 0.02, …, 100.
+    Args:
+        w: the larger, the closer the other peaks come to the highest.
+        noise: its standard deviation, or "varying" for a variance of a quarter of the mean.
+        discrete: only the lattice 0.01, 0.02, …, 100.
+
+    Raises:
+        AskTellError: `w` is not above 0, or `noise` is negative.
     """
     if finite_number(w, "w") <= 0:
         raise AskTellError(f"w must be above 0, not {w}.")
@@ -36,6 +49,12 @@ def himmelblau(*, noise: float = 1.0) -> Problem:
     """Himmelblau's function, negated and tilted so that one of its four peaks is the highest.
 
     It is in the style of the problem of Contal et al., whose tilt is not published.
+
+    Args:
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `noise` is negative.
     """
     return solved("himmelblau", box(2, -5, 5), "maximize", _himmelblau, noise, polished(_himmelblau, [3, 2], -5, 5))
 
@@ -44,6 +63,12 @@ def gaussian_mixture(*, noise: float = 0.01) -> Problem:
     """Two broad hills, and a thin peak that is higher.
 
     It is in the style of the problem of Contal et al., whose shape is not published.
+
+    Args:
+        noise: its standard deviation.
+
+    Raises:
+        AskTellError: `noise` is negative.
     """
     solution = polished(_mixture, _CENTRES[-1], 0, 1)
     return solved("gaussian_mixture", box(2, 0, 1), "maximize", _mixture, noise, solution)

@@ -1,7 +1,4 @@
-"""Pictures of a study: an HTML report and matplotlib figures, which need the `plot` extra.
-
-What they say and plot is worked out without matplotlib, and the dashboard shares it.
-"""
+"""Pictures of a study: an HTML report and matplotlib figures, which need the `plot` extra."""
 
 from asktell.report.figures import plot_convergence, plot_deltas, plot_importance, plot_map, plot_slices
 from asktell.report.page import write_report

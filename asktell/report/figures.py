@@ -1,8 +1,4 @@
-"""The dashboard's plots as matplotlib figures.
-
-Each function takes an optimizer, a study, or the path of a study folder or a snapshot. It draws on `figure`, or
-else on a new figure of pyplot's, and returns that.
-"""
+"""The dashboard's plots as matplotlib figures."""
 
 from __future__ import annotations
 
@@ -26,14 +22,31 @@ MOST_SLICES = 12
 
 
 def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figure | None = None) -> Figure:
-    """μₙ(x*) with its band, over the raw results. Results far from the answer fall off unless `whole_range`."""
+    """μₙ(x*) with its band, over the raw results.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        whole_range: also show the results that lie far from the answer.
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read.
+    """
     optimizer = optimizer_of(source)
     plot = history.convergence(state_of(optimizer), history.outline(optimizer.history), whole_range)
     return draw_grid(_or_new(figure), [plot], columns=1, height=4.2)
 
 
 def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
-    """Δ₁ to Δ₄ against their thresholds; for a method without a surrogate, its own measures."""
+    """Δ₁ to Δ₄ against their thresholds; for an algorithm without a surrogate, its own measures.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read, or has neither.
+    """
     optimizer = optimizer_of(source)
     if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
         raise AskTellError(f"{optimizer.name} has reported no Δ and no measure of its own. Use plot_convergence.")
@@ -45,7 +58,16 @@ def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
 
 
 def plot_slices(source: Source, names: Sequence[str] | None = None, *, figure: Figure | None = None) -> Figure:
-    """The model along each named parameter, through x*; by default the twelve that matter most."""
+    """The model along some parameters, through x*.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        names: of the parameters; by default the twelve that matter most.
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read or has no answer, or a name is not that of a parameter that varies.
+    """
     landscape = _landscape(source)
     names = [names] if isinstance(names, str) else names or landscape.ranked_names()[:MOST_SLICES]
     plots = [dataclasses.replace(landscape.slice(name), title="") for name in names]
@@ -53,13 +75,31 @@ def plot_slices(source: Source, names: Sequence[str] | None = None, *, figure: F
 
 
 def plot_map(source: Source, x: str, y: str, *, layer: Layer = "mean", figure: Figure | None = None) -> Figure:
-    """The model's "mean", "sd" or sampling "density" over two parameters, through x*, with the sampled points."""
+    """The model over two parameters, through x*, with the sampled points.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        x, y: the names of two different parameters that vary.
+        layer: the model's "mean" or "sd", or the sampling "density".
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read or has no answer, or `x`, `y` or `layer` is none of those.
+    """
     plot = _landscape(source).map(x, y, layer)
     return draw_grid(_or_new(figure), [plot], columns=1, height=5.2)
 
 
 def plot_importance(source: Source, *, figure: Figure | None = None) -> Figure:
-    """Which parameters matter most to the model."""
+    """Which parameters matter most to the model.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read, or has no answer or no surrogate whose mean varies.
+    """
     if not (importance := _landscape(source).importance):
         raise AskTellError("Importance needs a surrogate whose mean varies, and this study has none. Use plot_slices.")
     return draw_importance(_or_new(figure), importance)

@@ -37,7 +37,12 @@ _HEAD = Html(
 def write_report(source: Source, path: StrPath) -> None:
     """Write the answer, convergence, the Δ, slices, failures and the settings of a study to one HTML file.
 
-    `source` is an optimizer, a study, or the path of a study folder or a snapshot.
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        path: the file to write.
+
+    Raises:
+        AskTellError: `source` cannot be read, or `path` cannot be written or is the source's own file.
     """
     need_matplotlib()
     check_not_source(source, path)

@@ -23,7 +23,7 @@ def name_of(source: Source) -> str:
 
 
 def check_not_source(source: Source, target: StrPath) -> None:
-    """Refuse a target that is the study's own record."""
+    """Refuse a target that is the study's own file."""
     if not isinstance(source, Optimizer):
         layout.check_not_source(_path_of(source), target)
 

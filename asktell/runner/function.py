@@ -56,17 +56,32 @@ def optimize(
     *,
     wait: float = 0,
 ) -> Best | None:
-    """Run `function(params, seed)` until the search is done, and return `best()`.
+    """Run a function until the search is done.
 
-    The function returns a number or a dict of outputs. An exception is a failed trial, with the traceback as its
-    reason. Pending trials are run first: all of an optimizer's, and those of a study that were released or whose
-    process has died. Ctrl-C and SIGTERM raise KeyboardInterrupt once every finished result has been told.
+    Pending trials are run first: all of an optimizer's, and those of a study that were released or whose process has
+    died.
 
-    workers: how many runs at once; by default one, or as many as the executor takes. Without an executor
-        they are threads.
-    executor: any `concurrent.futures` executor, or a Dask client. It is left open.
-    wait: for how many seconds an outage is waited out. In one the function fails even where it worked before; its
-        failures cost no budget, and once the time is up AskTellError is raised.
+    Args:
+        function: takes `(params, seed)`, and returns a number or a dict of outputs. An exception is a failed trial,
+            with the traceback as its reason.
+        optimizer_or_study: what is asked and told.
+        workers: how many runs at once; by default one, or as many as the executor takes. Without an executor they are
+            threads.
+        executor: any `concurrent.futures` executor, or a Dask client. It is left open.
+        wait: for how many seconds an outage is waited out. In one the function fails even where it worked before, and
+            its failures cost no budget.
+
+    Returns:
+        `best()`. That is None, with a warning, if no trial gave an answer.
+
+    Raises:
+        AskTellError: an argument is wrong, the function never works, the executor breaks, or an outage outlasts `wait`.
+        PendingError: trials that `asktell ask` handed out are all that is left, and have no result.
+        KeyboardInterrupt: on Ctrl-C or SIGTERM, once every finished result has been told.
+
+    >>> optimizer = at.create("random", at.Space({"n": at.Integer(0, 9)}), direction="minimize", budget=10, noise=0)
+    >>> at.optimize(lambda params, seed: (params["n"] - 3) ** 2, optimizer).params
+    {'n': 3}
     """
     target = optimizer_or_study
     _check_arguments(function, target, executor)

@@ -59,7 +59,7 @@ class Outages:
         self._clock = 0
         self._starts: dict[int, int] = {}  # of the runs under way, by id
         self._worked_at = 0  # the latest start of a run that succeeded
-        self._cleared_at = 0  # when an outage last excused the failures; a run begun by then may have met it too
+        self._cleared_at = 0  # when failures were last put down to an outage, which a run begun by then may have met
         self._probe_start: int | None = None  # while one is under way
         self._repeats_failure = self._was_probed = False
         self._failed_probes = self._false_alarms = 0

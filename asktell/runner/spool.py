@@ -1,7 +1,7 @@
 """A result's own small file, from the end of its run until the journal has it.
 
-The journal is locked while the algorithm thinks. If the runner is killed just then, the next one finds the
-spooled and need not repeat the run.
+The journal is locked while the algorithm computes. If the runner is killed just then, the next one finds the
+file and need not repeat the run.
 """
 
 from __future__ import annotations

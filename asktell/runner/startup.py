@@ -12,7 +12,7 @@ _FUNCTION_FAILURES = 25
 
 
 class StartupCheck(ABC):
-    """It lasts until one run works. Whatever it still holds when the loop ends is released, not failed."""
+    """The check lasts until one run works. Whatever it still holds when the loop ends is released, not failed."""
 
     def __init__(self, passed: bool) -> None:
         self.held: dict[int, Run] = {}

@@ -1,7 +1,7 @@
 """The map between rows in the user's units and points of the unit cube.
 
 A fixed parameter has no coordinate. A discrete one divides its axis into a cell for each value, so that a
-uniform coordinate gives an even draw.
+uniform coordinate gives a uniform draw.
 """
 
 from __future__ import annotations

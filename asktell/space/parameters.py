@@ -77,7 +77,16 @@ class _Domain(Written, frozen=True, tag_field="type"):
 
 
 class Real(_Domain, frozen=True, tag="real"):
-    """A number from `low` to `high`: any, evenly spread in its logarithm (`log`), or `low` plus whole steps."""
+    """A number in a range.
+
+    Args:
+        low, high: the bounds, both included. Equal ones fix the parameter.
+        log: search on a log scale, which needs `low` above 0 and no `step`.
+        step: take only `low` plus whole multiples of it.
+
+    Raises:
+        AskTellError: a bound is not finite, `low` is above `high`, or `log` or `step` does not fit the range.
+    """
 
     low: float
     high: float
@@ -106,7 +115,16 @@ class Real(_Domain, frozen=True, tag="real"):
 
 
 class Integer(_Domain, frozen=True, tag="integer"):
-    """A whole number from `low` to `high`, both included."""
+    """A whole number in a range.
+
+    Args:
+        low, high: the bounds, both included. Equal ones fix the parameter.
+        log: search on a log scale, which needs `low` above 0 and a `step` of 1.
+        step: take only `low` plus whole multiples of it.
+
+    Raises:
+        AskTellError: a number is not whole, `low` is above `high`, or `log` or `step` does not fit the range.
+    """
 
     low: int
     high: int
@@ -134,7 +152,14 @@ class Integer(_Domain, frozen=True, tag="integer"):
 
 
 class Choice(_Domain, frozen=True, tag="choice"):
-    """One of several strings, numbers, booleans or None, in no order. Arrays hold its index."""
+    """One of several values, in no order. Arrays hold its index.
+
+    Args:
+        choices: a list of strings, numbers, booleans or None.
+
+    Raises:
+        AskTellError: the list is empty or too long, or holds a value twice or one of another type.
+    """
 
     choices: Sequence[Value]
 

@@ -1,4 +1,8 @@
-"""A search space: named parameters and linear constraints."""
+"""A search space: named parameters and linear constraints.
+
+Three forms of a point are used: `params`, a dict of plain values; a row `x` of floats in the user's units, with a
+choice as its index; and `u` in the unit cube of the free parameters (see `cube` and `regions`).
+"""
 
 from __future__ import annotations
 
@@ -35,10 +39,18 @@ class SpaceSpec(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Space:
-    """Parameters by name, in the order given, and linear constraints such as "x + 2*y <= 10".
+    """What may be searched: named parameters, and constraints that no trial breaks.
 
-    Three forms of a point are used: `params`, a dict of plain values; a row `x` of floats in the user's units,
-    with a choice as its index; and `u` in the unit cube of the free parameters (see `cube` and `region`).
+    Args:
+        parameters: a `Real`, `Integer` or `Choice` for each name. Their order is that of the columns of `Batch.x`.
+        constraints: linear relations between the numeric ones, with <=, >= or ==.
+
+    Raises:
+        AskTellError: a name is blank or reserved, a constraint cannot be read, or no point obeys them all.
+
+    >>> space = at.Space({"x": at.Real(0, 10), "n": at.Integer(1, 5)}, constraints=["x + 2*n <= 10"])
+    >>> space.names, space.dim
+    (('x', 'n'), 2)
     """
 
     def __init__(self, parameters: Mapping[str, Parameter], constraints: Iterable[str] = ()) -> None:

@@ -51,8 +51,16 @@ def import_table(
 ) -> Summary:
     """Add results that were never asked for. Rows that the study has already are passed over.
 
-    `column` names the column of results, `decimal` the decimal mark, and `sheet` a workbook's sheet, by name or by
-    number from 1. With `outside="keep"`, a point that is not in the space informs the model, and is never the answer.
+    Args:
+        study: where they go.
+        path: a text table or a workbook.
+        column: the label of the results, if it is not "value".
+        decimal: "point" or "comma", if the mark is in doubt.
+        sheet: a workbook's sheet, by name or by number from 1.
+        outside: with "keep", a point that is not in the space informs the model, and is never the answer.
+
+    Raises:
+        AskTellError: the file or a row cannot be read, or has two readings. Nothing is stored then.
     """
     if outside not in get_args(Outside):
         raise AskTellError(f'outside must be "refuse" or "keep", not {brief(outside)}.')
@@ -71,7 +79,7 @@ def tell_table(
     decimal: Decimal | None = None,
     sheet: str | int | None = None,
 ) -> Summary:
-    """Tell the results of asked trials, by their ids. The keywords are those of `import_table`."""
+    """Tell the results of asked trials, by their ids. Arguments and errors are those of `import_table`."""
     with transaction(study) as contents:
         state = contents.state
         table = _read(path, Names(state, column), [ID, VALUE], sheet)

@@ -83,7 +83,7 @@ class Supervisor:
 def _write_orphan_file(child: Child, ended: Ended | None, is_last: bool) -> bool:
     """Tell the next runner that the run goes on, or how it ended. False if that cannot be done.
 
-    A runner that gives up on the run deletes the file first, so the last word never makes a new one.
+    A runner that gives up on the run deletes the file first, so the last write never makes a new one.
     """
     job = child.job
     if job.key is None:

@@ -1,4 +1,4 @@
-"""Plots of how a search has gone: the answer over the raw results, the Δ, and a method's own measures."""
+"""Plots of how a search has gone: the answer over the raw results, the Δ, and an algorithm's own measures."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _LEAST_LATER = 20  # results that set the scale of a plot
 
 @dataclass(frozen=True)
 class Trend:
-    """A sign of convergence: one of the Δ, or one of the method's own measures."""
+    """A sign of convergence: one of the Δ, or one of the algorithm's own measures."""
 
     name: str
     meaning: str
@@ -100,7 +100,7 @@ def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range:
 
 
 def trends(state: OptimizerState, rows: Sequence[Progress]) -> list[Trend]:
-    """The four Δ where there is a surrogate, and else the method's own measures."""
+    """The four Δ where there is a surrogate, and else the algorithm's own measures."""
     runs, x = np.array([row.runs for row in rows], float), axes.runs_axis(len(state.table))
 
     def trend(name: str, meaning: str, values: Floats, threshold: float | None = None) -> Trend:

@@ -1,6 +1,6 @@
 """Plots of the objective over the parameters: slices and maps through x*, and which parameters matter most.
 
-A method without a surrogate has its results and where it sampled to show instead.
+An algorithm without a surrogate has its results and where it sampled to show instead.
 """
 
 from __future__ import annotations

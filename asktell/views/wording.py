@@ -123,7 +123,7 @@ def stop_rules(settings: Settings) -> list[str]:
 
 
 def recent_change(history: Sequence[Progress], settings: Settings) -> str | None:
-    """What the last quarter of the runs did to μₙ(x*): a sign of progress that every method has."""
+    """What the last quarter of the runs did to μₙ(x*): a sign of progress that every algorithm has."""
     if not history:
         return None
     last = history[-1]

@@ -8,8 +8,10 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.sparse.csgraph import connected_components
 
 import asktell as at
+from asktell.space.regions.polytope import Polytope
 
 UNIT = at.Real(0, 1)
 LOG = at.Real(1e-4, 1, log=True)
@@ -168,6 +170,22 @@ def test_steps_reach_every_island_of_a_lattice():
 def test_a_design_has_one_point_in_each_stratum():
     u = at.Space(weights(3)).region.design(np.random.default_rng(0), 20)
     assert np.array_equal(np.sort((20 * u).astype(int), axis=0).T, [np.arange(20)] * 3)
+
+
+def test_a_design_is_as_uniform_as_scipys_latin_hypercube():
+    region, rng = at.Space(weights(3)).region, np.random.default_rng(0)
+    ours = [stats.qmc.discrepancy(region.design(rng, 20)) for _ in range(300)]
+    theirs = [stats.qmc.discrepancy(stats.qmc.LatinHypercube(3, rng=rng).random(20)) for _ in range(300)]
+    assert stats.ks_2samp(ours, theirs).pvalue > 0.001
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_blocks_of_a_polytope_are_scipys_connected_components(seed):
+    a = (np.random.default_rng(seed).random((6, 12)) < 0.2).astype(int)
+    polytope = Polytope([(row, 1, False) for row in a.tolist()], np.ones(12), np.zeros(12, bool), np.zeros(12))
+    count, labels = connected_components(a.T @ a)
+    expected = [np.flatnonzero(labels == label).tolist() for label in range(count)]
+    assert [block.tolist() for block in polytope.blocks] == sorted(expected)
 
 
 def test_a_weight_that_rounds_to_zero_leaves_its_parameter_free():

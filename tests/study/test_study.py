@@ -43,6 +43,22 @@ def test_a_study_has_every_call_of_an_optimizer():
     assert {name for name, _ in calls if not name.startswith("_")} <= set(dir(at.Study))
 
 
+@pytest.mark.parametrize("name", ["tell", "add", "update", "predict", "best", "pending"])
+def test_help_on_a_study_describes_the_optimizers_call(name):
+    ours, theirs = getattr(at.Study, name), getattr(at.Optimizer, name)
+    assert ours.__doc__ == theirs.__doc__ is not None
+    assert isinstance(ours, property) or inspect.signature(ours) == inspect.signature(theirs)
+
+
+def test_a_study_has_its_algorithms_options_and_they_are_read_only(tmp_path):
+    at.Study.create(tmp_path, plain := optimizer("spsa", replications=3))
+    study = at.Study.open(tmp_path)
+    assert study.options == plain.options and study.options.replications == 3
+    for name in ("options", "space"):
+        with pytest.raises(AttributeError):
+            setattr(study, name, None)
+
+
 def test_settings_cannot_be_changed_in_place(tmp_path):
     made = optimizer("gass", start={"x": 0.5, "y": 0.5})
     for settings in (made.settings, at.Study.create(tmp_path, made).settings, copy.deepcopy(made.settings)):

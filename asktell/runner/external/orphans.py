@@ -39,7 +39,7 @@ def collect(folder: Path, key: str, patience: float, is_stopped: Callable[[], bo
 
 
 def abandon(folder: Path) -> None:
-    """End what still runs in this folder. Its word goes first, or what it prints when signalled would be collected."""
+    """End what still runs in this folder. Its file goes first, or what it prints when signalled would be collected."""
     for path in folder.glob(f"{ORPHAN}*"):
         path.unlink(missing_ok=True)
     end_orphans(folder)

@@ -155,7 +155,7 @@ class Program:
         return read_run(decode(data), source.pattern, self.space, self.settings)
 
     def _failure_in_file(self, folder: Path) -> str | None:
-        """A run that did not write the file has nothing to confess."""
+        """A run that did not write the file has no match."""
         if (rule := self.simulator.failure_rule) is None or rule.file is None:
             return None
         search = LineSearch(rule.pattern)

@@ -1,4 +1,4 @@
-"""Exact even draws from the whole points of a polytope, by counting them.
+"""Exact uniform draws from the whole points of a polytope, by counting them.
 
 Columns are set one after another. All that matters of those already set is each row's partial sum, so the
 points are the paths through a graph with a layer for each column and a node for each list of sums. Counting

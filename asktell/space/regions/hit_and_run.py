@@ -19,14 +19,14 @@ class HitAndRun:
         self._logs = np.flatnonzero(polytope.origin)
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        """Nearly independent even points, by short walks from points that are even already."""
+        """Nearly independent uniform points, by short walks from points that are uniform already."""
         g = self._walkers[rng.integers(_WALKERS, size=n)]
         for _ in range(10 + 4 * len(self._polytope.moves)):
             g = self.step(g, rng, guides=self._walkers)
         return g
 
     def step(self, g: Floats, rng: Rng, guides: Floats | None = None) -> Floats:
-        """Move each point to an even place on a random line through it. On the cube, the move is symmetric."""
+        """Move each point to a uniform place on a random line through it. On the cube, the move is symmetric."""
         direction = self._directions(rng, len(g), guides)
         low, high, whole = self._chord(g, direction)
         length = low + rng.random(len(g)) * (high - low + whole)
@@ -45,7 +45,7 @@ class HitAndRun:
 
     @cached_property
     def _walkers(self) -> Floats:
-        """Even points, from long walks. The stream is fixed, so they depend on the space alone."""
+        """Uniform points, from long walks. The stream is fixed, so they depend on the space alone."""
         rng, corners = np.random.default_rng(0), self._polytope.corners
         g = corners[np.arange(_WALKERS) % len(corners)]
         if not self._polytope.integer.any():  # a walk is slow to leave a corner
@@ -97,7 +97,7 @@ class HitAndRun:
     def _uniform_in_logs(
         self, g: Floats, direction: Floats, chord: tuple[Floats, Floats, Bools], length: Floats, rng: Rng
     ) -> Floats:
-        """Draw the length evenly in one log parameter that moves, and leave the others to Metropolis's rule."""
+        """Draw the length uniformly in one log parameter that moves, and leave the others to Metropolis's rule."""
         polytope, logs, (low, high, whole), rows = self._polytope, self._logs, chord, np.arange(len(g))
         moving = np.abs(direction[:, logs]) > 1e-12
         pivot = (moving * rng.random(moving.shape)).argmax(axis=1)

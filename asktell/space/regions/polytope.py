@@ -48,7 +48,8 @@ class Polytope:
 
     @cached_property
     def blocks(self) -> list[Ints]:
-        """The columns, in groups that no row links."""
+        """The columns, in groups that no row links: the connected components."""
+        # By hand: scipy.sparse.csgraph takes 0.25 s to import, beside 0.4 s for an `asktell ask` that needs no SciPy.
         group = np.arange(len(self.top))
         for named in self.a != 0:
             if named.any():
@@ -62,7 +63,7 @@ class Polytope:
         return Polytope(rows, self.top[columns], self.integer[columns], self.origin[columns])
 
     def log_density(self, g: Floats, columns: Ints) -> Floats:
-        """Along each of some log columns, of the draws that are even on the log scale; up to a constant."""
+        """Along each of some log columns, of the draws that are uniform on the log scale; up to a constant."""
         x = self.origin[columns] + g
         return np.where(self.integer[columns], np.log(np.log1p(1 / np.maximum(x - 0.5, 0.5))), -np.log(x))
 

@@ -78,6 +78,7 @@ class Region:
 
     def design(self, rng: Rng, n: int) -> Floats:
         """A Latin hypercube, with uniform draws in place of its infeasible points."""
+        # By hand: scipy.stats.qmc takes 0.4 s to import even after scipy.optimize, and draws other points from a seed.
         strata = rng.permuted(np.tile(np.arange(n), (self.dim, 1)), axis=1).T
         u = self._cube.snap((strata + rng.random((n, self.dim))) / max(n, 1))
         if (outside := ~self.feasible(u)).any():

@@ -1,7 +1,7 @@
-"""Even draws from a polytope that fills too little of its box for rejection.
+"""Uniform draws from a polytope that fills too little of its box for rejection.
 
 Groups of parameters that no constraint links are drawn apart: exactly if they form a simplex or a lattice that
-can be counted, and else by a random walk.
+can be counted, and else by hit-and-run.
 """
 
 from __future__ import annotations

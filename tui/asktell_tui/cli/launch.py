@@ -31,7 +31,7 @@ def launch(
     dask: str | None = None,
     pause: float = 0.0,  # seconds after each result, while someone is watching
 ) -> None:
-    sys.setswitchinterval(0.0005)  # or each system call of a run's thread waits 5 ms while the algorithm thinks
+    sys.setswitchinterval(0.0005)  # or each system call of a run's thread waits 5 ms while the algorithm computes
     config = None if config_path is None else read_config(config_path)
     program = _program(folder, config)
     resume = typed("run", folder, *(["--workers", workers] if workers else []), *(["--dask", dask] if dask else []))

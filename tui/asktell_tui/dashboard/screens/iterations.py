@@ -4,24 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 from rich.text import Text
-from textual.app import ComposeResult
 
 from asktell.views.frame import Frame
 from asktell.views.history import answer_digits
 from asktell.views.text import MISSING, answer_numbers, chance, number, parameter_value, printable
 from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import DELTA_NAMES
-from asktell_tui.dashboard.screens.tab import TabBody
+from asktell_tui.dashboard.screens.tab import TableTab
 from asktell_tui.dashboard.widgets.table import Column, Table
 
 
-class Iterations(TabBody, can_focus=False):
-    def compose(self) -> ComposeResult:
-        yield Table()
-
-    def take_keys(self) -> None:
-        self.query_one(Table).focus()
-
+class Iterations(TableTab):
     def show(self, study: WatchedStudy, frame: Frame) -> None:
         table, history = self.query_one(Table), frame.history
         note = " · ~ is provisional" if history and history[-1].provisional else ""

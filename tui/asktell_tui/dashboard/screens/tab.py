@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from textual.app import ComposeResult
 from textual.containers import Container
 
 from asktell.views.frame import Frame
 from asktell.views.watcher import WatchedStudy
+from asktell_tui.dashboard.widgets.table import Table
 
 
 class TabBody(Container, can_focus=True):
@@ -19,3 +21,11 @@ class TabBody(Container, can_focus=True):
 
     def take_keys(self) -> None:
         self.focus()
+
+
+class TableTab(TabBody, can_focus=False):
+    def compose(self) -> ComposeResult:
+        yield Table()
+
+    def take_keys(self) -> None:
+        self.query_one(Table).focus()

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from rich.text import Text
-from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from asktell.arrays import Floats
@@ -20,7 +19,7 @@ from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import objective_name
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.screens.dialogs import trial_dialog
-from asktell_tui.dashboard.screens.tab import TabBody
+from asktell_tui.dashboard.screens.tab import TableTab
 from asktell_tui.dashboard.widgets.latest import state_label
 from asktell_tui.dashboard.widgets.table import Column, Table
 
@@ -30,7 +29,7 @@ _ROOM_FOR_REASONS = 140  # columns of the terminal
 Sortable = tuple[Column, np.ndarray[Any, Any]]  # with the number that orders each trial in it
 
 
-class Trials(TabBody, can_focus=False):
+class Trials(TableTab):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", key_display="enter"),
         Binding("s", "sort_next", "Sort"),
@@ -41,12 +40,6 @@ class Trials(TabBody, can_focus=False):
     sorted_by = 0
     reverse = False
     filter = 0
-
-    def compose(self) -> ComposeResult:
-        yield Table()
-
-    def take_keys(self) -> None:
-        self.query_one(Table).focus()
 
     def show(self, study: WatchedStudy, frame: Frame) -> None:
         self.study, widget, table = study, self.query_one(Table), frame.state.table

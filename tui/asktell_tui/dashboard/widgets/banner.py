@@ -62,7 +62,7 @@ class Banner(Panel):
             facts.append(Text(f"{failed:,} failed", palette.bad))
         if activity.speed:
             facts.append(Text(activity.speed))
-        method, numbers = Text(f"{printable(state.settings.algorithm)}  "), Text(" · ").join(facts)
-        if budget is not None and (room := width - method.cell_len - numbers.cell_len - 2) > 4:
-            method += bar(ran / budget, room, palette.primary, palette) + "  "
-        return fitted(method + numbers, width)
+        algorithm, numbers = Text(f"{printable(state.settings.algorithm)}  "), Text(" · ").join(facts)
+        if budget is not None and (room := width - algorithm.cell_len - numbers.cell_len - 2) > 4:
+            algorithm += bar(ran / budget, room, palette.primary, palette) + "  "
+        return fitted(algorithm + numbers, width)
