@@ -77,7 +77,7 @@ class _Domain(Written, frozen=True, tag_field="type"):
 
 
 class Real(_Domain, frozen=True, tag="real"):
-    """A number in a range.
+    """A number from `low` to `high`: any, evenly spread in its logarithm (`log`), or `low` plus whole steps.
 
     Args:
         low, high: the bounds, both included. Equal ones fix the parameter.
@@ -115,7 +115,7 @@ class Real(_Domain, frozen=True, tag="real"):
 
 
 class Integer(_Domain, frozen=True, tag="integer"):
-    """A whole number in a range.
+    """A whole number from `low` to `high`, both included.
 
     Args:
         low, high: the bounds, both included. Equal ones fix the parameter.
@@ -152,10 +152,10 @@ class Integer(_Domain, frozen=True, tag="integer"):
 
 
 class Choice(_Domain, frozen=True, tag="choice"):
-    """One of several values, in no order. Arrays hold its index.
+    """One of several strings, numbers, booleans or None, in no order. Arrays hold its index.
 
     Args:
-        choices: a list of strings, numbers, booleans or None.
+        choices: a list of the values.
 
     Raises:
         AskTellError: the list is empty or too long, or holds a value twice or one of another type.

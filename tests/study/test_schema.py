@@ -20,7 +20,7 @@ def settled(node):
     if "anyOf" in node:
         node["anyOf"].sort(key=lambda alternative: json.dumps(alternative, sort_keys=True))
     if "description" in node:
-        node["description"] = " ".join(node["description"].split())
+        node["description"] = " ".join(node["description"].partition("Args:")[0].split())  # those are for Python
     return node
 
 

@@ -1,4 +1,9 @@
-"""Random moves along lines through a polytope, in its grid coordinates."""
+"""Hit-and-run: random moves along lines through a polytope, in its grid coordinates.
+
+Smith (1984), "Efficient Monte Carlo procedures for generating points uniformly distributed over bounded regions",
+Operations Research 32(6), 1296-1308, doi:10.1287/opre.32.6.1296. Here the directions come from a basis that keeps
+the equalities and whole numbers, not from the sphere.
+"""
 
 from __future__ import annotations
 

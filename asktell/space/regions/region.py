@@ -77,7 +77,11 @@ class Region:
         return u[:n]
 
     def design(self, rng: Rng, n: int) -> Floats:
-        """A Latin hypercube, with uniform draws in place of its infeasible points."""
+        """A Latin hypercube, with uniform draws in place of its infeasible points.
+
+        McKay, Beckman and Conover (1979), "A comparison of three methods for selecting values of input variables in
+        the analysis of output from a computer code", Technometrics 21(2), 239-245, doi:10.2307/1268522.
+        """
         # By hand: scipy.stats.qmc takes 0.4 s to import even after scipy.optimize, and draws other points from a seed.
         strata = rng.permuted(np.tile(np.arange(n), (self.dim, 1)), axis=1).T
         u = self._cube.snap((strata + rng.random((n, self.dim))) / max(n, 1))
