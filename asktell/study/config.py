@@ -23,7 +23,7 @@ from asktell.space import Choice, Integer, Parameter, Real, Space
 from asktell.study.continuing import check_same_study
 from asktell.study.relocation import configured
 from asktell.study.simulator import FailIf, ResultSource, Simulator
-from asktell.study.study import Study, configure, optimizer_of, transaction
+from asktell.study.study import Study, configure, transaction
 
 _KEYS = ("algorithm", *KEYWORDS, "constraints", "parameters", "options", "simulator")
 _TYPES: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice}
@@ -64,9 +64,9 @@ class Config:
     def update(self, study: Study) -> None:
         """As `create` on a study that exists, but the bounds and constraints may differ too."""
         settings = self.optimizer.settings
-        with transaction(study):
+        with transaction(study) as contents:
             study.update(budget=settings.budget, stop=settings.stop, space=self.optimizer.space)
-            check_same_study(optimizer_of(study), self.optimizer, study.folder)
+            check_same_study(contents.optimizer, self.optimizer, study.folder)
             self._configure(study)
 
     def _configure(self, study: Study) -> None:

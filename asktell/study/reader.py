@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from asktell.core import snapshot
-from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError
 from asktell.files import StrPath, cause_of, read_bytes
@@ -29,7 +28,6 @@ class Reader:
         self._store = Store(self.path)
         self._version: object = None
         self._failure: str | None = None
-        self._optimizer: Optimizer[Any, Any] | None = None
 
     @classmethod
     def open(cls, path: StrPath) -> Reader:
@@ -44,10 +42,13 @@ class Reader:
         """`refresh` changes it in place, or replaces it."""
         return None if self.contents is None else self.contents.state
 
-    def require_state(self) -> OptimizerState:
-        if self.state is None:
+    def require_contents(self) -> Contents:
+        if self.contents is None:
             raise no_study(self.path)
-        return self.state
+        return self.contents
+
+    def require_state(self) -> OptimizerState:
+        return self.require_contents().state
 
     def refresh(self) -> bool:
         """Read what is new, and return whether there was any. Damage raises AskTellError until it is repaired."""
@@ -71,11 +72,7 @@ class Reader:
 
     def optimizer(self) -> Optimizer[Any, Any]:
         """The algorithm over `state`, for best, status, history and predict. The first call imports it."""
-        from asktell.algorithms.registry import optimizer_over
-
-        if self._optimizer is None or state_of(self._optimizer) is not self.state:
-            self._optimizer = optimizer_over(self.require_state())
-        return self._optimizer
+        return self.require_contents().optimizer
 
     def log_path(self, id: int) -> Path | None:
         """The log of a trial's latest run, if there is one."""

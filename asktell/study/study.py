@@ -82,8 +82,8 @@ class _OptimizerCall(Generic[P, T]):
 
         @functools.wraps(call)
         def guarded(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
-            with transaction(study) if self._writes else study._mutex:
-                return call(optimizer_of(study), *args, **kwargs)
+            with transaction(study) if self._writes else reading(study) as contents:
+                return call(contents.optimizer, *args, **kwargs)
 
         return cast(Callable[P, T], guarded if study is None else MethodType(guarded, study))
 
@@ -123,7 +123,6 @@ class Study:
         self.folder = Path(folder).absolute()
         self._store = Store(self.folder)
         self._mutex = threading.RLock()
-        self._optimizer: Optimizer[Any, Any] | None = None
 
     @classmethod
     def create(cls, folder: StrPath, optimizer: Optimizer[Any, Any], exist_ok: bool = False) -> Study:
@@ -149,8 +148,8 @@ class Study:
             return study
         if not exist_ok:
             raise AskTellError(f"{folder} holds a study already. Open it, pass exist_ok=True, or use another folder.")
-        with transaction(study):
-            check_same_study(optimizer_of(study), optimizer, folder)
+        with transaction(study) as contents:
+            check_same_study(contents.optimizer, optimizer, folder)
             study.update(budget=optimizer.settings.budget, stop=optimizer.settings.stop)
         return study
 
@@ -189,14 +188,14 @@ class Study:
     @property
     def options(self) -> Any:
         """The algorithm's options, defaults included."""
-        with self._mutex:
-            return optimizer_of(self).options
+        with reading(self) as contents:
+            return contents.optimizer.options
 
     @property
     def history(self) -> list[Progress]:
         """A row for each iteration, and a provisional last one if results have come since."""
-        with self._mutex:
-            return optimizer_of(self).history
+        with reading(self) as contents:
+            return contents.optimizer.history
 
     def to_json(self) -> str:
         """The whole state, pending trials included, as strict JSON that `from_json` resumes."""
@@ -246,24 +245,14 @@ def configure(study: Study, configured: Configured) -> None:
         study._store.configure(configured)
 
 
-def optimizer_of(study: Study) -> Optimizer[Any, Any]:
-    """Over the study's own state, so use it only within `reading` or `transaction`."""
-    from asktell.algorithms.registry import optimizer_over
-
-    state = study._store.read().state
-    if study._optimizer is None or state_of(study._optimizer) is not state:
-        study._optimizer = optimizer_over(state)
-    return study._optimizer
-
-
 def ask_as(
     study: Study, n: int | None, owner: Owner | None, interruptible: Interruptible = contextlib.nullcontext
 ) -> Batch:
     """`interruptible` surrounds the algorithm's work, which is the part that is safe to interrupt."""
-    with study._mutex:
-        optimizer_of(study)  # imported before others have to wait for it
+    with reading(study) as contents:
+        _ = contents.optimizer  # imported before others have to wait for it
     with transaction(study) as contents:
-        optimizer, asker = optimizer_of(study), contents.notes.asker
+        optimizer, asker = contents.optimizer, contents.notes.asker
         lost = contents.owned(alive=False)
         # A release also stops the clock of the `seconds` rule, which must skip the time that nobody ran.
         if lost or (contents.state.search.clock is not None and asker is not None and not asker.is_alive()):

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
 import msgspec
 import numpy as np
 
@@ -11,6 +14,9 @@ from asktell.core.snapshot import Snapshot
 from asktell.core.state import OptimizerState
 from asktell.core.table import PENDING
 from asktell.study.simulator import Simulator
+
+if TYPE_CHECKING:
+    from asktell.core.optimizer import Optimizer
 from asktell.study.storage.owners import Owner
 
 
@@ -52,6 +58,13 @@ class Contents:
     def __init__(self, state: OptimizerState, notes: Notes, times: Floats | None = None) -> None:
         self.state, self.notes = state, notes
         self._times = np.full((len(state.table), 2), np.nan) if times is None else times
+
+    @cached_property
+    def optimizer(self) -> Optimizer[Any, Any]:
+        """Over `state` itself, not a copy. The first use imports the algorithm."""
+        from asktell.algorithms.registry import optimizer_over
+
+        return optimizer_over(self.state)
 
     @property
     def times(self) -> Floats:

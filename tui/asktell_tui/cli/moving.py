@@ -72,25 +72,21 @@ def snapshot(study: SourcePath, file: Target) -> None:
 
 
 def say_summary(summary: Summary, verb: str) -> None:
+    from asktell.views.text import counted
+
     lines = summary.lines
-    failures = f" and {_counted(lines['failed'], 'failure')}" if lines["failed"] else ""
-    say(f"{verb} {_counted(lines['stored'], 'result')}{failures}.")
+    failures = f" and {counted(len(lines['failed']), 'failure')}" if lines["failed"] else ""
+    say(f"{verb} {counted(len(lines['stored']), 'result')}{failures}.")
     if lines["known"]:
-        say(f"Passed over {_counted(lines['known'], 'row')} that the study has already.")
+        say(f"Passed over {counted(len(lines['known']), 'row')} that the study has already.")
     if blank := lines["blank"]:
-        say(f"Passed over {_counted(blank, 'row')} without a result: line {listed(blank)}.")
+        say(f"Passed over {counted(len(blank), 'row')} without a result: line {listed(blank)}.")
     if incomplete := lines["incomplete"]:
-        say(f"Passed over {_counted(incomplete, 'failure')} with a blank parameter: line {listed(incomplete)}.")
+        say(f"Passed over {counted(len(incomplete), 'failure')} with a blank parameter: line {listed(incomplete)}.")
     for label, cells in summary.missing.items():
         say(f"Took {listed(dict.fromkeys(cells.values()), 3)} under {brief(label)} as missing: line {listed(cells)}.")
     if summary.ignored:
         say(f"Ignored the columns {listed(summary.ignored)}.")
-
-
-def _counted(lines: list[int], noun: str) -> str:
-    from asktell.views.text import counted
-
-    return counted(len(lines), noun)
 
 
 def _check_no_other_sheets(file: Path, sheet: str) -> None:

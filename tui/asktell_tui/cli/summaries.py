@@ -14,6 +14,7 @@ from asktell.core.state import OptimizerState
 from asktell.core.table import RETRACTED
 from asktell.errors import named_trials
 from asktell.study import Reader
+from asktell.study.storage.contents import Contents
 from asktell.study.tables.columns import spelt
 from asktell.views import wording
 from asktell.views.text import answer_numbers, number, printable
@@ -52,7 +53,10 @@ def status_text(reader: Reader) -> str:
     counts = f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{retracted}"
     rows: list[Row] = [
         ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
-        ("state", _state_text(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
+        (
+            "state",
+            _state_text(reader.require_contents(), status.stop_reason and wording.STOP_REASONS[status.stop_reason]),
+        ),
         ("trials", counts + budget),
         *_trial_rows(reader),
     ]
@@ -102,10 +106,8 @@ def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
     return rows
 
 
-def _state_text(reader: Reader, stopped: str | None) -> str:
-    contents = reader.contents
-    assert contents is not None
-    if reader.optimizer().done:
+def _state_text(contents: Contents, stopped: str | None) -> str:
+    if contents.optimizer.done:
         return f"done: {stopped}"
     parts = ["running"] if contents.owned(alive=True) else []
     if lost := contents.owned(alive=False):
