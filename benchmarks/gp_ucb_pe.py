@@ -10,7 +10,7 @@ import numpy as np
 from common import create, drive, panels, print_table, save_figure, with_error
 
 from asktell import problems
-from asktell.algorithms.confidence_bounds import cumulative_regrets
+from asktell.algorithms.bayesian.batch_ucb import cumulative_regrets
 
 DESIGN, BATCH, ITERATIONS = 20, 10, 10
 PROBLEMS = {

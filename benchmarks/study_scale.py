@@ -15,7 +15,7 @@ import numpy as np
 from common import print_table
 
 import asktell as at
-from asktell.core.events import Asked, StoredRecord
+from asktell.core.events import Asked, StoredState
 from asktell.files import write_atomically
 from asktell.study.exporting import export_csv
 from asktell.study.study import transaction
@@ -35,7 +35,7 @@ def build(folder, trials):
     for first in range(0, trials, 100):
         with transaction(study) as contents:  # one sync for 100 trials, or this would take minutes
             for id in range(first, first + 100):
-                record, progress = StoredRecord(1, {"changes": id}), None if id % 25 else row
+                record, progress = StoredState(1, {"changes": id}), None if id % 25 else row
                 contents.state.commit(Asked(x[id : id + 1], seeds[id : id + 1], record=record, progress=progress))
                 study.tell(id, float(x[id].sum()))
     return study

@@ -1,5 +1,5 @@
-"""One file for each algorithm, and the table that finds them by name."""
+"""The built-in algorithms, which use `asktell.api` and nothing private, and the registry that finds any by name."""
 
-from asktell.algorithms.registry import ALGORITHMS, create, from_json, load
+from asktell.algorithms.registry import ALGORITHMS, available, create, from_json, load, register
 
-__all__ = ["ALGORITHMS", "create", "from_json", "load"]
+__all__ = ["ALGORITHMS", "available", "create", "from_json", "load", "register"]

@@ -2,34 +2,23 @@
 
 from __future__ import annotations
 
-import math
-
-from asktell.core.method import Estimate, Options, Proposal, Record
-from asktell.core.optimizer import Optimizer
+from asktell.api import Algorithm, Options, Proposal, State, TrialView
 
 
-class RandomRecord(Record, frozen=True):
+class RandomState(State, frozen=True):
     changes: int = 0  # results seen by the last iteration
 
 
-class RandomSearch(Optimizer[Options, RandomRecord]):
+class RandomSearch(Algorithm[Options, RandomState]):
     """Even draws from the feasible set. Under noise its answer is the luckiest draw, without an interval."""
 
     name = "random"
-    options_type = Options
-    record_type = RandomRecord
+    State = RandomState
     avoids_repeats = True
 
-    def _first_record(self) -> RandomRecord:
-        return RandomRecord()
+    def learn(self, state: RandomState, trials: TrialView) -> RandomState | None:
+        due = trials.changes >= max(state.changes + 1, int(1.01 * state.changes))
+        return RandomState(changes=trials.changes) if due else None
 
-    def _learn(self, record: RandomRecord) -> RandomRecord | None:
-        # An iteration for each result at first, then for each 1 % more, so that a long history stays short.
-        due = self._changes >= max(record.changes + 1, math.floor(1.01 * record.changes))
-        return RandomRecord(changes=self._changes) if due else None
-
-    def _propose(self, record: RandomRecord, n: int | None, most: int | None) -> Proposal[RandomRecord]:
-        return Proposal(self.space.region.draw(self._rng("draw", self._next_id), n or 1), record)
-
-    def _answer(self, record: RandomRecord) -> Estimate | None:
-        return None
+    def propose(self, state: RandomState, trials: TrialView, n: int | None) -> Proposal[RandomState]:
+        return Proposal(trials.region.draw(trials.rng("draw"), n or 1), state)

@@ -6,7 +6,7 @@ loses its other dimensions.
 
 from __future__ import annotations
 
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 import numpy as np
@@ -28,8 +28,10 @@ def convert(value: object, kind: type[T]) -> T:
 
 
 def to_array(kind: Any, value: Any) -> Any:
-    """msgspec's hook for the annotations in `asktell.arrays`."""
-    dtype = get_args(get_args(kind)[1])[0]
+    """msgspec's hook for annotations of arrays. A plain `np.ndarray` holds floats."""
+    if (get_origin(kind) or kind) is not np.ndarray:
+        raise TypeError(f"{getattr(kind, '__name__', kind)} cannot be read from JSON")
+    dtype = get_args(get_args(kind)[1])[0] if get_args(kind) else np.float64
     try:
         array = np.array(value)
         if array.dtype == object and dtype is np.float64:

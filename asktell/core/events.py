@@ -17,8 +17,8 @@ from asktell.core.stopping import Stop
 from asktell.space.space import SpaceSpec
 
 
-class StoredRecord(msgspec.Struct, frozen=True):
-    """An algorithm's own state. `data` is its typed record, or plain JSON values until the algorithm reads it."""
+class StoredState(msgspec.Struct, frozen=True):
+    """An algorithm's own state. `data` is its typed `State`, or plain JSON values until the algorithm reads it."""
 
     version: int
     data: Any
@@ -52,7 +52,7 @@ class Asked(Timed, frozen=True, tag="asked"):
     x: Floats | None = None
     seeds: Ints | None = None
     confirming: bool = False
-    record: StoredRecord | None = None  # None if unchanged
+    state: StoredState | None = msgspec.field(default=None, name="record")  # None if unchanged
     progress: Progress | None = None
     stop_reason: StopReason | None = None
 

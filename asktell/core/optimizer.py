@@ -5,19 +5,19 @@ from __future__ import annotations
 import secrets
 import time
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 from msgspec import UNSET, UnsetType
 
 from asktell import limits
+from asktell.api import Algorithm, OptionsT, StateT, TrialView
 from asktell.arrays import Floats, Ints
-from asktell.core import codec, repeats, snapshot
+from asktell.core import checks, codec, repeats, snapshot
 from asktell.core.blas import limited_threads
-from asktell.core.budget import left_to_confirm, left_to_search
-from asktell.core.events import Asked, Reoffered, Retracted, StoredRecord, Updated
-from asktell.core.method import OptionsT, RecordT
+from asktell.core.budget import left_to_confirm
+from asktell.core.events import Asked, Reoffered, Retracted, StoredState, Updated
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.reporter import Reporter
 from asktell.core.settings import Direction, Noise, Settings, parse_options
@@ -30,21 +30,37 @@ from asktell.files import StrPath, write_atomically
 from asktell.space import Choice, Space
 from asktell.space.parameters import whole_number
 
+OptimizerT = TypeVar("OptimizerT", bound="Optimizer[Any, Any]")
 
-class Optimizer(Reporter[OptionsT, RecordT]):
+
+class Optimizer(Reporter[OptionsT, StateT]):
     """Ask for trials, run them anywhere, and tell their results in any order.
 
-    direction: "minimize" or "maximize". Required, because a wrong guess wastes a whole study.
-    budget: how many trials may be asked; None for no limit.
-    seed: of the search, and of the seeds that trials carry. Drawn and stored when absent.
-    start: a point to evaluate first, and the first iterate of a local method.
-    noise: "constant" or "varying", both estimated, or a known standard deviation; 0 means deterministic.
-    stop: rules that end the search early.
-    confirm: keep this many trials of the budget to rerun the answer on unused seeds.
-    objective: the output to optimize, when results are dicts.
-    require: limits on the means of other outputs, such as ["service >= 0.9"].
-    max_seed: the largest seed that the simulator takes, such as 32767; by default 2³¹ - 1.
-    options: the algorithm's own.
+    `create` makes one. It holds an `Algorithm`, and does all else: ids, budget, direction, stopping and snapshots.
+
+    Args:
+        space: the parameters and their constraints.
+        direction: "minimize" or "maximize". Required, because a wrong guess wastes a whole study.
+        budget: how many trials may be asked; None for no limit.
+        seed: of the search, and of the seeds that trials carry. Drawn and stored when absent.
+        start: a point to evaluate first, and the first iterate of a local method.
+        noise: "constant" or "varying", both estimated, or a known standard deviation; 0 means deterministic.
+        stop: rules that end the search early.
+        confirm: keep this many trials of the budget to rerun the answer on unused seeds.
+        objective: the output to optimize, when results are dicts.
+        require: limits on the means of other outputs, such as ["service >= 0.9"].
+        max_seed: the largest seed that the simulator takes, such as 32767; by default 2³¹ - 1.
+        options: the algorithm's own.
+
+    Raises:
+        AskTellError: a keyword or option is wrong, or the algorithm cannot search this space.
+
+    >>> optimizer = at.create("random", at.Space({"x": at.Real(-1, 1)}), direction="minimize", budget=9, noise=0)
+    >>> while not optimizer.done:
+    ...     for trial in optimizer.ask():
+    ...         optimizer.tell(trial, trial.params["x"] ** 2)
+    >>> optimizer.best().mean == min(trial.value for trial in optimizer.trials)
+    True
     """
 
     def __init__(
@@ -63,6 +79,10 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         max_seed: int | None = None,
         **options: Any,
     ) -> None:
+        if not hasattr(self, "name"):
+            raise AskTellError(
+                "An optimizer needs an algorithm. Make one with create, as in create('auto', space, ...)."
+            )
         _check_is_space(space)
         given: dict[str, Any] = {
             "direction": direction,
@@ -83,27 +103,24 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         )
         self._attach(OptimizerState(space, settings))
         self._state.seed_was_drawn = seed is None
+        if self._is_plug_in:
+            self._state.format = 2
         self._check_fit(space, settings)
 
-    @classmethod
-    def _over(cls, state: OptimizerState) -> Self:
-        """The optimizer of a state that was stored."""
-        optimizer = cls.__new__(cls)
-        optimizer._attach(state)
-        optimizer._stored_record()  # a damaged record is refused now, not at some later ask
-        return optimizer
-
     def _attach(self, state: OptimizerState) -> None:
-        self._state, self._memo = state, {}
+        self._state, self._trials = state, TrialView(state)
         self.options = parse_options(state.settings.options, self.options_type, self.name)
+        self._algorithm = self._algorithm_for(state.space, state.settings)
 
     def ask(self, n: int | None = None) -> Batch:
         """Up to `n` trials, or the algorithm's own batch; none when the search is done.
 
-        When nothing can be offered until pending results arrive, `ask(n)` is empty, and `ask()` raises
-        PendingError, so that a loop cannot spin.
+        Raises:
+            PendingError: from `ask()`, so that a loop cannot spin, when nothing can be offered until pending results
+                arrive. `ask(n)` is then empty.
+            AskTellError: `n` is no whole number from 0 up, or more than one ask can give.
         """
-        state, first = self._state, self._next_id
+        state, first = self._state, self._trials.next_id
         wanted = None if n is None else self._checked_count(n)
         self._cancel_unwanted()
         again = np.flatnonzero(state.table.queued)[:wanted]
@@ -111,15 +128,15 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             with limited_threads():
                 if wanted is None and not len(again):
                     self._step(None)
-                while wanted is not None and (short := wanted - len(again) - (self._next_id - first)) > 0:
+                while wanted is not None and (short := wanted - len(again) - (self._trials.next_id - first)) > 0:
                     if not self._step(short):
                         break
         except BaseException:
-            self.release(np.arange(first, self._next_id))  # the caller will never see them
+            self.release(np.arange(first, self._trials.next_id))  # the caller will never see them
             raise
         if len(again):
             state.commit(Reoffered(again))
-        ids = np.concatenate([again, np.arange(first, self._next_id)])
+        ids = np.concatenate([again, np.arange(first, self._trials.next_id)])
         if n is None and not len(ids) and (pending := state.table.ids(PENDING).tolist()):
             raise PendingError(
                 f"Nothing can be offered until these trials have results: {listed(pending)}. "
@@ -135,7 +152,16 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         stop: Stop | UnsetType | None = UNSET,
         space: Space | None = None,
     ) -> None:
-        """Go on after a stop, with a new budget or new rules, or move bounds. The history is kept."""
+        """Go on after a stop, with a new budget or new rules, or move bounds. The history is kept.
+
+        Args:
+            budget: the new total; None for no limit.
+            stop: rules in place of the old ones; None for none.
+            space: the same parameters, with other ranges, further choices or other constraints.
+
+        Raises:
+            AskTellError: the parameters differ, or the algorithm cannot take the change. Nothing is changed.
+        """
         changes = {name: value for name, value in (("budget", budget), ("stop", stop)) if value is not UNSET}
         fields: dict[str, Any] = msgspec.structs.asdict(self.settings) | changes
         settings = Settings(**fields)
@@ -152,7 +178,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         return snapshot.dumps(self._state).decode()
 
     def save(self, path: StrPath) -> None:
-        """Write the snapshot atomically, for `load` or `asktell watch`."""
+        """Write the snapshot to `path` atomically, for `load` or `asktell watch`. Raises AskTellError if it cannot."""
         write_atomically(path, snapshot.dumps(self._state))
 
     def __repr__(self) -> str:
@@ -173,31 +199,31 @@ class Optimizer(Reporter[OptionsT, RecordT]):
 
     def _step(self, n: int | None) -> int:
         """Commit at most one event, and return the number of new trials in it."""
-        before, room = self._next_id, left_to_search(self._state)
+        before, room = self._trials.next_id, self._state.left_to_search
         if room == 0:
             self._confirm(n)
         elif (start := self._start_row()) is not None:
             self._state.commit(Asked(start[None], self._own_seeds(1)))
         else:
             self._search(n if n is None or room is None else min(n, room), room)
-            if self._next_id == before and left_to_search(self._state) == 0:
+            if self._trials.next_id == before and self._state.left_to_search == 0:
                 self._confirm(n)
-        return self._next_id - before
+        return self._trials.next_id - before
 
     def _search(self, n: int | None, room: int | None) -> None:
-        stored = self._stored_record()
-        record = stored or self._first_record()
-        row = None
-        if (learned := self._learn(record)) is not None:
-            record, row = learned, self._row(learned)
+        """One iteration if it is due, and then the algorithm's proposal, unless a rule stops the search."""
+        algorithm, (state, has_iterated) = self.algorithm, self._iterated()
+        row = self._row(state) if has_iterated else None
         x = seeds = None
         if (reason := self._rule_met(row)) is None:
-            proposal = self._propose(record, n, room)
-            record = proposal.record
+            proposal = algorithm.propose(state, self._trials, n)
+            if self._is_plug_in:
+                proposal = checks.checked_proposal(proposal, algorithm, self._trials)
+            state = self._checked(proposal.state, state)
             x, seeds, reason = self._trials_from(proposal.u[: room if n is None else n], proposal.seed_from)
-        if x is not None or reason is not None or learned is not None:
-            changed = None if record is stored else StoredRecord(self.record_version, record)
-            self._state.commit(Asked(x, seeds, record=changed, progress=row, stop_reason=reason))
+        if x is not None or reason is not None or has_iterated:
+            changed = None if state is self._stored_state() else StoredState(algorithm.state_version, state)
+            self._state.commit(Asked(x, seeds, state=changed, progress=row, stop_reason=reason))
 
     def _trials_from(self, u: Floats, seed_from: Ints | None) -> tuple[Floats | None, Ints | None, StopReason | None]:
         table = self._state.table
@@ -207,8 +233,8 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             raise FloatingPointError(f"{self.name} proposed a point that is not finite. Every result is kept.")
         x, exhausted = self.space.cube.from_unit(u), False
         if self.settings.deterministic and self.avoids_repeats:
-            tried = self._cached("tried", None, lambda: repeats.Tried(table)).keys()
-            x = repeats.without_repeats(x, self.space, tried, self._rng("repeats", self._next_id))
+            tried = self.algorithm.cached("the tried points", None, lambda: repeats.Tried(table)).keys()
+            x = repeats.without_repeats(x, self.space, tried, self._trials.rng("repeats"))
             exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, tried, x)
         seeds = self._own_seeds(len(x))
         if seed_from is not None and len(x):
@@ -239,7 +265,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             return
         else:
             x = self.space.row(best.params, constrained=False)
-            row = None if self._history_is_current() else self._row(self._provisional_record())
+            row = None if self._history_is_current() else self._row(self._provisional_state())
         count = room if n is None else min(n, room)
         state.commit(Asked(np.tile(x, (count, 1)), self._own_seeds(count), confirming=True, progress=row))
 
@@ -254,7 +280,7 @@ class Optimizer(Reporter[OptionsT, RecordT]):
         return None if self.settings.deterministic and (self._state.table.x == x).all(axis=1).any() else x
 
     def _own_seeds(self, count: int) -> Ints:
-        return self._state.seeds(self._next_id + np.arange(count))
+        return self._state.seeds(self._trials.next_id + np.arange(count))
 
     def _checked_count(self, n: int) -> int:
         count = whole_number(n, "The number of trials to ask", least=0)
@@ -270,7 +296,21 @@ class Optimizer(Reporter[OptionsT, RecordT]):
             raise AskTellError(
                 f"{self.name} has no surrogate, and so no Δ to stop on. Stop on patience or seconds, or use auto."
             )
-        self._check(space, settings)
+        self._algorithm_for(space, settings).check()
+
+
+def resumed(kind: type[OptimizerT], state: OptimizerState) -> OptimizerT:
+    """The optimizer of a state that was stored."""
+    optimizer = kind.__new__(kind)
+    optimizer._attach(state)
+    optimizer._stored_state()  # a damaged state is refused now, not at some later ask
+    return optimizer
+
+
+def holding(algorithm: type[Algorithm[Any, Any]]) -> type[Optimizer[Any, Any]]:
+    """The class of the optimizers that hold an outside algorithm."""
+    members = {"name": algorithm.name, "algorithm_type": algorithm, "_is_plug_in": True, "__doc__": algorithm.__doc__}
+    return type(algorithm.__name__, (Optimizer,), members)
 
 
 def _check_is_space(space: object) -> None:

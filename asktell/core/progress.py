@@ -7,10 +7,10 @@ from typing import Literal
 
 import msgspec
 
+from asktell.api import Basis as Basis
+from asktell.api import Deltas as Deltas
 from asktell.space import Params
 
-Basis = Literal["model", "confirmed", "observed"]
-Deltas = tuple[float, float, float, float]
 StopReason = Literal[
     "budget", "exhausted", "converged", "delta1", "delta2", "delta3", "delta4", "patience", "target", "seconds"
 ]
@@ -52,7 +52,7 @@ class Progress(Best, frozen=True, kw_only=True):
     iteration: int  # 1, 2, 3, ...
     runs: int  # trials that were no longer pending
     deltas: Deltas | None = None
-    measures: dict[str, float] = {}  # the method's own: spread, step, temperature
+    measures: dict[str, float] = {}  # the algorithm's own: spread, step, temperature
     provisional: bool = False  # computed on request from results that no iteration has seen yet
 
     def __repr__(self) -> str:

@@ -53,9 +53,15 @@ class Recorder:
     def tell(self, trial: Trials, value: Any, *, stderr: Any = None, gradient: Any = None) -> None:
         """Record the result of one trial, or a result for each of several.
 
-        A result is a number or a dict of outputs; NaN and ±inf record a failure. `stderr` is its standard
-        error, and `gradient` its slopes, by name or in the declared order. Telling the same result again is
-        harmless; a different one raises ConflictError.
+        Args:
+            trial: a trial or its id, or several of them.
+            value: a number or a dict of outputs. NaN and ±inf record a failure.
+            stderr: its standard error, if that is known.
+            gradient: its slopes, by name or in the declared order.
+
+        Raises:
+            ConflictError: the trial has a different result already. Telling the same one again is harmless.
+            AskTellError: there is no such trial, or a value is no number. Nothing is recorded.
         """
         ids = ids_of(self._state, trial)
         if is_several(trial):
@@ -64,19 +70,35 @@ class Recorder:
             record(self._state, ids, one_outcome(self.space, self.settings, value, stderr, gradient))
 
     def fail(self, trial: Trials, reason: str = "") -> None:
-        """The point could not be simulated. No value is invented, and the search avoids such places."""
+        """The point could not be simulated. No value is invented, and the search avoids such places.
+
+        Args:
+            trial: a trial or its id, or several of them.
+            reason: is kept with the trial.
+
+        Raises:
+            AskTellError: there is no such trial, or it has a result already.
+        """
         ids = ids_of(self._state, trial)
         record(self._state, ids, failures(len(ids), reason))
 
     def release(self, trial: Trials | None = None) -> None:
-        """The worker was lost: offer this trial again, or every pending one. A finished trial is left alone."""
+        """The worker was lost: offer this trial again, or every pending one. A finished trial is left alone.
+
+        Raises:
+            AskTellError: there is no such trial.
+        """
         table = self._state.table
         ids = table.ids(PENDING) if trial is None else ids_of(self._state, trial)
         if len(ids := ids[(table.state[ids] == PENDING) & ~table.queued[ids]]):
             self._state.commit(Released(ids))
 
     def retract(self, trial: Trials) -> None:
-        """Withdraw a wrong result from the model and the answer. The trial then accepts a new one."""
+        """Withdraw a wrong result from the model and the answer. The trial then accepts a new one.
+
+        Raises:
+            AskTellError: there is no such trial, or it is pending.
+        """
         ids = ids_of(self._state, trial)
         states = self._state.table.state[ids]
         if (states == PENDING).any():
@@ -85,7 +107,11 @@ class Recorder:
             self._state.commit(Retracted(ids))
 
     def retry(self, trial: Trials | None = None) -> None:
-        """Offer a failed trial again, or every one in the space, with its id, seed and params. It costs no budget."""
+        """Offer a failed trial again, or every one in the space, with its id, seed and params. It costs no budget.
+
+        Raises:
+            AskTellError: the trial has not failed, or lies outside today's space.
+        """
         table = self._state.table
         ids = np.flatnonzero((table.state == FAILED) & table.inside) if trial is None else ids_of(self._state, trial)
         ids = ids[table.state[ids] != PENDING]
@@ -109,9 +135,16 @@ class Recorder:
         seed: int | None = None,
         outside: Outside = "refuse",
     ) -> Trial:
-        """Record a result that was never asked for. It costs no budget. `seed` is the one it ran on, if known.
+        """Record a result that was never asked for. It costs no budget.
 
-        With `outside="keep"`, a point that is not in the space informs the model, but is never the answer.
+        Args:
+            params: the point, by name.
+            value, stderr, gradient: as for `tell`.
+            seed: the one that it ran on, if known.
+            outside: with "keep", a point that is not in the space informs the model, but is never the answer.
+
+        Raises:
+            AskTellError: the point is not in the space, or a value is no number.
         """
         id = len(self._state.table)
         x = self.space.row(params, outside=outside)[None]

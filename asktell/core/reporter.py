@@ -5,33 +5,50 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar, Generic
 
 import msgspec
 import numpy as np
 
+from asktell import limits
+from asktell.api import Algorithm, OptionsT, Recommendation, StateT
 from asktell.arrays import Floats
-from asktell.core import answers, codec
+from asktell.core import answers, checks, codec
 from asktell.core.blas import limited_threads
 from asktell.core.budget import confirming_ids, stop_reason
-from asktell.core.method import LARGEST_RESULT, Estimate, Method, OptionsT, RecordT
+from asktell.core.method import Adapter, Hooks, overrides_hooks
 from asktell.core.progress import Best, Progress, Status
+from asktell.core.recorder import Recorder
+from asktell.core.settings import Settings
 from asktell.core.snapshot import damaged
 from asktell.core.table import COMPLETE, FAILED, PENDING
 from asktell.errors import AskTellError
+from asktell.space import Space
 
 
-class Reporter(Method[OptionsT, RecordT]):
+class Reporter(Recorder, Hooks, Generic[OptionsT, StateT]):
+    name: ClassVar[str]
+    options: OptionsT
+    _is_plug_in: ClassVar[bool] = False  # what its algorithm returns is then checked
+
+    @property
+    def algorithm(self) -> Algorithm[OptionsT, StateT]:
+        """The algorithm that it holds, for today's space and settings."""
+        if self._algorithm.space is not self.space or self._algorithm.settings is not self.settings:
+            self._algorithm = self._algorithm_for(self.space, self.settings)
+        return self._algorithm
+
     def best(self) -> Best | None:
         """The answer, with its estimated mean and a 95 % interval; None before any result."""
         if self._history_is_current():
             row = self._state.history[-1]
             return Best(params=dict(row.params), **{name: getattr(row, name) for name in Best.__struct_fields__[1:]})
         with limited_threads():
-            estimate = self._estimate(self._provisional_record())
-        return None if estimate is None else Best(**self._in_user_terms(estimate))
+            answer = self._recommendation(self._provisional_state())
+        return None if answer is None else Best(**self._in_user_terms(answer))
 
     def status(self) -> Status:
+        """The counts of trials, the iteration, the latest Δ, and why the search has stopped, if it has."""
         table, history = self._state.table, self._state.history
         last = history[-1] if self._history_is_current() else self._provisional_row()
         return Status(
@@ -51,15 +68,28 @@ class Reporter(Method[OptionsT, RecordT]):
         return [msgspec.structs.replace(row, params=dict(row.params), measures=dict(row.measures)) for row in rows]
 
     def predict(self, points: Iterable[Mapping[str, Any]] | Floats) -> tuple[Floats, Floats]:
-        """The surrogate's mean and standard deviation at a list of params dicts, or at rows as in `Batch.x`."""
+        """The surrogate's mean and standard deviation, as two arrays in the objective's units.
+
+        Args:
+            points: a list of params dicts, or rows as in `Batch.x`.
+
+        Raises:
+            AskTellError: the algorithm has no surrogate, there is no result yet, or a point is out of bounds.
+        """
         if not self.has_surrogate:
             raise AskTellError(f"{self.name} has no surrogate to predict with. Use auto or gps-c.")
         u = self.space.cube.to_unit(self._rows(points))
         with limited_threads():
-            if not len(self._results()) or (surrogate := self._surrogate(self._provisional_record())) is None:
+            trials = self._trials
+            surrogate = self.algorithm.surrogate(self._provisional_state(), trials) if len(trials.results) else None
+            if surrogate is None:
                 raise AskTellError("There is nothing to predict from. Tell or add a result first.")
             mean, sd = surrogate.predict(u) if len(u) else (np.zeros(0), np.zeros(0))
         return self.settings.sign * mean, np.array(sd)
+
+    def _algorithm_for(self, space: Space, settings: Settings) -> Algorithm[OptionsT, StateT]:
+        algorithm = self.algorithm_type(self.options, space, settings)
+        return Adapter(self, algorithm) if overrides_hooks(type(self)) else algorithm
 
     def _rows(self, points: Any) -> Floats:
         width = len(self.space.names)
@@ -71,64 +101,73 @@ class Reporter(Method[OptionsT, RecordT]):
             raise AskTellError("predict takes a list of points. Put a single one in a list.")
         return np.array([self.space.row(params, constrained=False) for params in points]).reshape(-1, width)
 
-    def _stored_record(self) -> RecordT | None:
-        """None before the first ask, after a change of space, and for a record of an older version."""
-        stored = self._state.record
-        if stored is None or stored.version < self.record_version:
+    def _stored_state(self) -> StateT | None:
+        """None before the first ask, after a change of space, and for a state of an older version."""
+        stored, algorithm = self._state.algorithm_state, self.algorithm
+        if stored is None or stored.version < algorithm.state_version:
             return None
-        if stored.version > self.record_version:
-            raise AskTellError(f"A newer version of {self.name} wrote this state. Upgrade asktell.")
-        if not isinstance(stored.data, self.record_type):
+        if stored.version > algorithm.state_version:
+            what = f"the package that gives {self.name}" if self._is_plug_in else "asktell"
+            raise AskTellError(f"A newer version of {self.name} wrote this state. Upgrade {what}.")
+        if not isinstance(stored.data, algorithm.State):
             try:
-                typed = codec.convert(stored.data, self.record_type)
+                typed = codec.convert(stored.data, algorithm.State)
             except msgspec.ValidationError as error:
                 raise damaged(f"in the record of {self.name}, {error}") from None
-            if not self._record_fits(typed):
+            if not algorithm.is_valid(typed, self._trials):
                 raise damaged(f"the record of {self.name} does not fit the space")
-            stored = self._state.record = msgspec.structs.replace(stored, data=typed)
+            stored = self._state.algorithm_state = msgspec.structs.replace(stored, data=typed)
         return stored.data
 
-    def _provisional_record(self) -> RecordT:
-        """The record after the iteration that the next ask would make."""
+    def _iterated(self) -> tuple[StateT, bool]:
+        """The algorithm's state after the iteration that is due, and whether one is."""
+        if (state := self._stored_state()) is None:
+            state = self._checked(self.algorithm.start(self._trials))
+        learned = self.algorithm.learn(state, self._trials)
+        return (state if learned is None else self._checked(learned, state)), learned is not None
 
-        def compute() -> RecordT:
-            record = self._stored_record() or self._first_record()
-            return self._learn(record) or record
+    def _checked(self, state: StateT, known: StateT | None = None) -> StateT:
+        is_new = known is None or state is not known
+        return checks.checked_state(state, self.algorithm) if self._is_plug_in and is_new else state
 
-        return self._cached("provisional record", self._state.revision, compute)
+    def _provisional_state(self) -> StateT:
+        return self.algorithm.cached("the provisional state", self._state.revision, self._iterated)[0]
 
     def _provisional_row(self) -> Progress | None:
+        def compute() -> Progress | None:
+            return self._row(self._provisional_state(), provisional=True)
+
         with limited_threads():
-            return self._cached(
-                "provisional row", self._state.revision, lambda: self._row(self._provisional_record(), provisional=True)
-            )
+            return self.algorithm.cached("the provisional row", self._state.revision, compute)
 
     def _history_is_current(self) -> bool:
-        return bool(self._state.history) and self._changes == self._state.search.changes_at_last_row
+        return bool(self._state.history) and self._trials.changes == self._state.search.changes_at_last_row
 
-    def _row(self, record: RecordT, provisional: bool = False) -> Progress | None:
-        if (estimate := self._estimate(record)) is None:
+    def _row(self, state: StateT, provisional: bool = False) -> Progress | None:
+        if (answer := self._recommendation(state)) is None:
             return None
-        table, deltas = self._state.table, self._deltas(record)
+        table, deltas = self._state.table, self.algorithm.deltas(state, self._trials)
         return Progress(
-            **self._in_user_terms(estimate),
+            **self._in_user_terms(answer),
             iteration=len(self._state.history) + 1,
             runs=len(table) - table.count(PENDING),
             deltas=deltas if deltas is not None and all(map(math.isfinite, deltas)) else None,
-            measures={name: float(value) for name, value in estimate.measures.items() if math.isfinite(value)},
+            measures={name: float(value) for name, value in answer.measures.items() if math.isfinite(value)},
             provisional=provisional,
         )
 
-    def _estimate(self, record: RecordT) -> Estimate | None:
+    def _recommendation(self, state: StateT) -> Recommendation | None:
         """Reruns outrank a model, and without noise so does the best result."""
         table = self._state.table
         if not table.count(COMPLETE):
             return None
-        own = self._answer(record) if self._state.table.inside.all() or len(self._results()) else None
+        own = self.algorithm.recommend(state, self._trials) if table.inside.all() or len(self._trials.results) else None
+        if own is not None and self._is_plug_in:
+            own = checks.checked_recommendation(own, self.algorithm, self._trials) if self._state.has_result else None
         if own is not None and not all(math.isfinite(number) for number in (own.mean, own.stderr or 0.0)):
             own = None
-        if len(reruns := self._results(confirming_ids(self._state))):
-            found = answers.confirmed(reruns.ids, reruns.y, self._margins(reruns.ids))
+        if len(reruns := self._trials.results_of(confirming_ids(self._state))):
+            found = answers.confirmed(reruns.ids, reruns.y, self._state.margins(reruns.ids))
         elif own is not None and not self.settings.deterministic:
             return own
         elif (observed := self._best_result()) is not None:
@@ -137,31 +176,31 @@ class Reporter(Method[OptionsT, RecordT]):
             return own
         return found if own is None else dataclasses.replace(found, measures=own.measures)
 
-    def _best_result(self) -> Estimate | None:
+    def _best_result(self) -> Recommendation | None:
         table = self._state.table
         if not len(ids := np.flatnonzero((table.state == COMPLETE) & table.inside)):
             return None
         y = self.settings.sign * table.value[ids]
         if self.settings.deterministic:
-            return answers.best_exact(ids, y, self._margins(ids))
-        return answers.best_observed(ids, table.x[ids], y.clip(-LARGEST_RESULT, LARGEST_RESULT), self._margins(ids))
+            return answers.best_exact(ids, y, self._state.margins(ids))
+        return answers.best_observed(ids, table.x[ids], y.clip(-limits.RESULT, limits.RESULT), self._state.margins(ids))
 
-    def _row_of(self, estimate: Estimate) -> Floats:
-        point = estimate.point
+    def _row_of(self, answer: Recommendation) -> Floats:
+        point = answer.point
         return self.space.cube.from_unit(point) if isinstance(point, np.ndarray) else self._state.table.x[point]
 
-    def _in_user_terms(self, estimate: Estimate) -> dict[str, Any]:
+    def _in_user_terms(self, answer: Recommendation) -> dict[str, Any]:
         """The fields of `Best`."""
-        mean = self.settings.sign * float(estimate.mean) + 0.0
-        stderr = None if estimate.stderr is None else float(estimate.stderr)
+        mean = self.settings.sign * float(answer.mean) + 0.0
+        stderr = None if answer.stderr is None else float(answer.stderr)
         return {
-            "params": self.space.params(self._row_of(estimate)),
+            "params": self.space.params(self._row_of(answer)),
             "mean": mean,
             "stderr": stderr,
-            "low": None if stderr is None else mean - float(estimate.quantile) * stderr,
-            "high": None if stderr is None else mean + float(estimate.quantile) * stderr,
-            "basis": estimate.basis,
-            "feasibility": None if estimate.feasibility is None else float(estimate.feasibility),
+            "low": None if stderr is None else mean - float(answer.quantile) * stderr,
+            "high": None if stderr is None else mean + float(answer.quantile) * stderr,
+            "basis": answer.basis,
+            "feasibility": None if answer.feasibility is None else float(answer.feasibility),
         }
 
 

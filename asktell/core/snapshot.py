@@ -10,7 +10,7 @@ import numpy as np
 from asktell import limits
 from asktell.arrays import Floats, Ints
 from asktell.core import codec
-from asktell.core.events import StoredRecord
+from asktell.core.events import StoredState
 from asktell.core.history import History
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
@@ -52,7 +52,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     settings: Settings
     space: SpaceSpec
     search: Search
-    record: StoredRecord | None
+    state: StoredState | None = msgspec.field(name="record")
     trials: TrialColumns
     history: list[Progress]
 
@@ -122,7 +122,7 @@ def snapshot_of(state: OptimizerState) -> Snapshot:
         settings=state.settings,
         space=state.space.spec,
         search=state.search,
-        record=state.record,
+        state=state.algorithm_state,
         trials=trials,
         history=list(state.history),
     )
@@ -131,7 +131,7 @@ def snapshot_of(state: OptimizerState) -> Snapshot:
 def restore(snapshot: Snapshot) -> OptimizerState:
     state = OptimizerState(Space.from_spec(snapshot.space), snapshot.settings)
     state.table = _table_of(snapshot.trials, state.space)
-    state.history, state.record = _history_of(snapshot.history, state.space), snapshot.record
+    state.history, state.algorithm_state = _history_of(snapshot.history, state.space), snapshot.state
     state.search, state.format = msgspec.structs.replace(snapshot.search), max(state.format, snapshot.format)
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.table) - 1, 0):
         raise damaged("search.confirming_from is no trial")

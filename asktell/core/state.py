@@ -9,24 +9,13 @@ import msgspec
 import numpy as np
 
 from asktell import limits
-from asktell.arrays import Floats, Ints
-from asktell.core.events import (
-    Added,
-    Asked,
-    Event,
-    Released,
-    Reoffered,
-    Retracted,
-    Retried,
-    StoredRecord,
-    Told,
-    Updated,
-)
+from asktell.arrays import Floats, Ints, Rng
+from asktell.core.events import Added, Asked, Event, Released, Reoffered, Retracted, Retried, StoredState, Told, Updated
 from asktell.core.history import History
 from asktell.core.progress import StopReason
 from asktell.core.settings import Settings
-from asktell.core.streams import trial_seeds
-from asktell.core.table import ADDED, ASKED, CONFIRMING, RETRACTED, TrialTable
+from asktell.core.streams import stream, trial_seeds
+from asktell.core.table import ADDED, ASKED, COMPLETE, CONFIRMING, PENDING, RETRACTED, TrialTable
 from asktell.space import Space
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=limits.EXACT_INTEGER)]
@@ -50,7 +39,7 @@ class OptimizerState:
         self.space, self.settings = space, settings
         self.table = TrialTable(len(space.names))
         self.history = History()
-        self.record: StoredRecord | None = None
+        self.algorithm_state: StoredState | None = None
         self.search = Search()
         self.format: Literal[1, 2] = 2 if settings.max_seed else 1  # the oldest that holds this state
         self.seed_was_drawn = False  # known only until it is stored
@@ -61,6 +50,25 @@ class OptimizerState:
     def asked(self) -> int:
         """Trials that count against the budget."""
         return int(np.count_nonzero(self.table.origin != ADDED)) - len(self.table.cancelled())
+
+    @property
+    def left_to_search(self) -> int | None:
+        """How many more trials the search may ask; None for no limit."""
+        if self.search.stop_reason is not None or self.search.confirming_from is not None:
+            return 0
+        if self.settings.budget is None:
+            return None
+        left, kept = max(0, self.settings.budget - self.asked), self.settings.confirm
+        if 0 < left <= kept and not self.has_result and not self.table.count(PENDING):
+            return left  # with nothing to confirm, the runs that were kept for it go to the search
+        return max(0, left - kept)
+
+    @property
+    def has_result(self) -> bool:
+        return bool((self.table.inside & (self.table.state == COMPLETE)).any())
+
+    def stream(self, purpose: str, *counters: int) -> Rng:
+        return stream(self.settings.seed, purpose, *counters)
 
     def seeds(self, ids: Ints) -> Ints:
         """The seed that each id carries unless it shares another's."""
@@ -80,7 +88,8 @@ class OptimizerState:
     def copy(self) -> OptimizerState:
         """A state that later events leave alone."""
         twin = OptimizerState(self.space, self.settings)
-        twin.table, twin.history, twin.record = self.table.copy(), self.history.copy(), self.record
+        twin.table, twin.history = self.table.copy(), self.history.copy()
+        twin.algorithm_state = self.algorithm_state
         twin.search, twin.format, twin.revision = msgspec.structs.replace(self.search), self.format, self.revision
         return twin
 
@@ -133,8 +142,8 @@ class OptimizerState:
             self.search.confirming_from = len(self.table)
         if event.x is not None and event.seeds is not None:
             self.table.append(event.x, event.seeds, CONFIRMING if event.confirming else ASKED)
-        if event.record is not None:
-            self.record = event.record
+        if event.state is not None:
+            self.algorithm_state = event.state
         if event.progress is not None:
             self.history.append(event.progress)
             self.search.changes_at_last_row = self.search.changes
@@ -150,7 +159,7 @@ class OptimizerState:
         if event.space is not None:
             self.space = Space.from_spec(event.space)
             self.table.inside[:] = self.space.contains(self.table.x)
-            self.record = None  # it speaks of the old cube; the algorithm starts again from the trials
+            self.algorithm_state = None  # it speaks of the old cube; the algorithm starts again from the trials
             search.changes += 1
 
     def _tick(self, event: Event) -> None:

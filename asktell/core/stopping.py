@@ -17,11 +17,15 @@ DELTA_RULES: tuple[StopReason, ...] = ("delta1", "delta2", "delta3", "delta4")
 class Stop(Written, frozen=True, kw_only=True):
     """Any one rule stops the search.
 
-    delta1 to delta4: that Δ is at or below the threshold. Δ₁ and Δ₃ are chances, Δ₂ and Δ₄ are in the
-        objective's units.
-    patience: this many iterations in a row have not improved μₙ(x*).
-    target: the whole interval of μₙ(x*) is at least this good, so one lucky draw is not enough.
-    seconds: the search has run this long. Time between an interruption and the resume does not count.
+    Args:
+        delta1, delta2, delta3, delta4: that Δ is at or below the threshold. Δ₁ and Δ₃ are chances;
+            Δ₂ and Δ₄ are in the objective's units.
+        patience: this many iterations in a row have not improved μₙ(x*).
+        target: the whole interval of μₙ(x*) is at least this good, so one lucky draw is not enough.
+        seconds: the search has run this long. Time between an interruption and the resume does not count.
+
+    Raises:
+        AskTellError: a rule is no finite number, or is negative.
     """
 
     delta1: float | None = None

@@ -1,4 +1,4 @@
-"""Every trial, as columns of NumPy arrays in the user's units and sign. A trial's id is its row."""
+"""The trial table: every trial, as columns of NumPy arrays in the user's units and sign. A trial's id is its row."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from asktell.arrays import Bools, Floats, Ints
+from asktell.api import ADDED, ASKED, COMPLETE, CONFIRMING, FAILED, PENDING, RETRACTED
+from asktell.arrays import Bools, Codes, Floats, Ints
 from asktell.core.events import Outcomes, Timing
+
+__all__ = ["ADDED", "ASKED", "COMPLETE", "CONFIRMING", "FAILED", "PENDING", "RETRACTED", "Codes", "TrialTable"]
 
 TrialState = Literal["pending", "complete", "failed", "retracted"]
 Origin = Literal["asked", "added", "confirming"]
 
-STATES: tuple[TrialState, ...] = ("pending", "complete", "failed", "retracted")
-PENDING, COMPLETE, FAILED, RETRACTED = range(4)
+STATES: tuple[TrialState, ...] = ("pending", "complete", "failed", "retracted")  # by code
 ORIGINS: tuple[Origin, ...] = ("asked", "added", "confirming")
-ASKED, ADDED, CONFIRMING = range(3)
 
-Codes = np.ndarray[Any, np.dtype[np.int8]]
 A = TypeVar("A")
 
 

@@ -9,9 +9,9 @@ from scipy.ndimage import maximum_filter
 
 from asktell.arrays import Floats
 from asktell.errors import AskTellError, brief, listed
-from asktell.models.kernels import Family
 from asktell.problems.problem import Mean, Problem, box, polished, solved
 from asktell.space.parameters import finite_number, whole_number
+from asktell.surrogates.gp.stationary import Family
 
 _WAVES = 1000
 _SMOOTHNESS = {"squared-exponential": np.inf, "matern52": 2.5, "matern32": 1.5, "matern12": 0.5}

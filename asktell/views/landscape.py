@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from asktell.api import Z95
 from asktell.arrays import Floats
-from asktell.core.method import Z95
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
 from asktell.core.recorder import state_of
@@ -160,11 +160,11 @@ class Landscape:
         return Heat(mean, _spanning(ends), low_is_bright=minimizing)
 
     def _density(self, mean: Floats, sd: Floats) -> Heat:
-        from asktell.sampling.improvement import log_chance  # it imports SciPy
+        from asktell.acquisition.improvement import log_probability_of_improvement  # it imports SciPy
 
         sign, known = self.optimizer.settings.sign, np.isfinite(mean)
         level = self.optimizer.predict(self._centre[None])[0][0]
-        log_p = log_chance(sign * mean[known], sd[known], sign * level)
+        log_p = log_probability_of_improvement(sign * mean[known], sd[known], sign * level)
         density = np.full(mean.shape, np.nan)
         density[known] = np.exp(log_p - log_p.max(initial=-np.inf))
         return Heat(density, Axis(0, 1, "∝ chance to beat x*"))

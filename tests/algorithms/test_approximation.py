@@ -6,7 +6,7 @@ from contract_kit import GRADIENT, OPTIMUM, bowl, create, each, exact, noise, no
 
 import asktell as at
 from asktell import problems
-from asktell.models.centre import mean_at_centre
+from asktell.algorithms.approximation.centre import mean_at_centre
 
 BOX = at.Space({"x": at.Real(-10, 10), "y": at.Real(0, 100)})
 FOUR = {key: at.Real(0, 1) for key in "abcd"}

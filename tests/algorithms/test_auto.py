@@ -6,9 +6,9 @@ from contract_kit import assert_same_state, bowl, create, noise, point, run, str
 from scipy.stats import norm
 
 import asktell as at
-from asktell.algorithms.auto.choice import log_knowledge_gradient
+from asktell.algorithms.auto.batch import log_knowledge_gradient
 from asktell.algorithms.auto.polling import Poll, Polling, settled
-from asktell.algorithms.auto.scouting import gaps, leaps
+from asktell.algorithms.auto.space_filling import gaps, leaps
 
 
 def cube(dim):

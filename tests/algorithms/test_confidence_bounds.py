@@ -7,7 +7,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
 import asktell as at
-from asktell.algorithms.confidence_bounds import cumulative_regrets
+from asktell.algorithms.bayesian.batch_ucb import cumulative_regrets
 
 BOTH = ["gp-ucb-pe", "gp-bucb"]
 GRID = np.arange(200.0)[:, None]

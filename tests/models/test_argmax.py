@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import asktell as at
-from asktell.models.argmax import argmax
-from asktell.models.failures import FailureMap
+from asktell.acquisition.maximize import argmax
+from asktell.surrogates.failures import FailureMap
 
 UNIT = at.Real(0, 1)
 

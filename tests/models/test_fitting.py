@@ -3,11 +3,11 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.stats import multivariate_normal
 
-from asktell.models.fitting import fit_prior, log_likelihood
-from asktell.models.gp import GaussianProcess, Prior
-from asktell.models.kernels import Kernel, axis_gaps
-from asktell.models.likelihood import climb, lengths_prior
-from asktell.models.noise import local_noise
+from asktell.surrogates.gp.fitting import fit_prior, log_likelihood
+from asktell.surrogates.gp.posterior import GaussianProcess, Prior
+from asktell.surrogates.gp.kernels import Kernel, axis_gaps
+from asktell.surrogates.gp.likelihood import climb, lengths_prior
+from asktell.surrogates.gp.noise import local_noise
 
 FAMILIES = ["squared-exponential", "matern52", "matern32", "matern12"]
 

@@ -5,9 +5,9 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
-from asktell.models.cholesky import STRIP, factorize
-from asktell.models.gp import GaussianProcess, Prior
-from asktell.models.kernels import Kernel
+from asktell.surrogates.gp.cholesky import STRIP, factorize
+from asktell.surrogates.gp.posterior import GaussianProcess, Prior
+from asktell.surrogates.gp.kernels import Kernel
 
 LENGTHS = (0.2, 0.5, 1.3)
 REFERENCES = {

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from asktell.models import inverse_distance
-from asktell.models.inverse_distance import InverseDistance
+from asktell.surrogates.inverse_distance import InverseDistance
 from asktell.models.kriging import Kriging
 from asktell.models.visits import Correlation, summarize
 

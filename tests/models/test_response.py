@@ -10,9 +10,9 @@ from asktell.models.response import Response
 from asktell.models.response_fit import Fit, Guess, fit_response
 from asktell.models.response_likelihood import log_likelihood
 from asktell.models.response_prior import ResponseKernel, ResponsePrior, Variances
-from asktell.models.sites import group, spread_out
-from asktell.models.warps import OutputWarp, bend
-from asktell.models.wild import refuted, wildly_bad
+from asktell.surrogates.gp.data import group, spread_out
+from asktell.surrogates.gp.warps import OutputWarp, bend
+from asktell.surrogates.outliers import refuted, wildly_bad
 
 
 def sites_of(u, y, seeds=None, stderr=np.nan):

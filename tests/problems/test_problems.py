@@ -9,7 +9,7 @@ from scipy.optimize import minimize, rosen
 
 import asktell as at
 from asktell import problems
-from asktell.models.kernels import Kernel
+from asktell.surrogates.gp.kernels import Kernel
 
 STANDARD = ["griewank", "levy", "pinter", "powell", "rastrigin", "rosenbrock", "trigonometric", "weighted_sphere"]
 ALL = [name for name in problems.__all__ if name != "Problem"]

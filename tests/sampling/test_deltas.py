@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import asktell as at
-from asktell.sampling.deltas import estimate_deltas
-from asktell.sampling.improvement import gain, log_chance, log_unit_gain
+from asktell.acquisition.deltas import estimate_deltas
+from asktell.acquisition.improvement import gain, log_chance, log_unit_gain
 
 UNIT = at.Real(0, 1)
 

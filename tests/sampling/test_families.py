@@ -4,10 +4,10 @@ from scipy import stats
 
 import asktell as at
 from asktell.sampling import boltzmann, shapes
-from asktell.sampling.categorical import Categorical
-from asktell.sampling.dirichlet import Dirichlet
-from asktell.sampling.gaussians import FullGaussian, Gaussian, TruncatedGaussian
-from asktell.sampling.product import chosen_family, first_member
+from asktell.algorithms.population.families.categorical import Categorical
+from asktell.algorithms.population.families.dirichlet import Dirichlet
+from asktell.algorithms.population.families.gaussians import FullGaussian, Gaussian, TruncatedGaussian
+from asktell.algorithms.population.families.product import chosen_family, first_member
 
 MEMBERS = {
     "independent": Gaussian(np.array([0.2, 0.9]), np.array([0.1, 1e-11])),

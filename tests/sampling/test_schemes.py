@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import asktell as at
-from asktell.sampling.schemes import acceptance_rejection, coordinate_chains
+from asktell.acquisition.sampling import acceptance_rejection, coordinate_chains
 
 TRIANGLE = at.Space({"x": at.Real(0, 1), "y": at.Real(0, 1)}, "x + y <= 1").region
 

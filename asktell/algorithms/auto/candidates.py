@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asktell.algorithms.auto.belief import Belief
-from asktell.algorithms.auto.grounds import Ground
+from asktell.acquisition import log_expected_improvement
+from asktell.algorithms.auto.model import Model
+from asktell.algorithms.auto.regions import SearchRegion
+from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.arrays import Floats, Rng
-from asktell.models.response import Points, Response
-from asktell.sampling.improvement import log_unit_gain
 from asktell.space import Space
+from asktell.surrogates.gp import Marginals
 
 BOLDNESS = 2.0  # exploration takes the model to be this many times less sure than it says
 
@@ -20,55 +21,51 @@ BOLDNESS = 2.0  # exploration takes the model to be this many times less sure th
 class Candidates:
     """The point to beat first, then its rivals, then other points, which may teach much about the rivals."""
 
-    model: Response
-    points: Points
+    model: Model
+    points: Marginals
     contenders: int  # it and its rivals
     log_weights: Floats  # lower where runs fail or requirements are unlikely to hold
     limited: bool  # whether there are requirements
 
 
-def log_gain(lead: Floats, variance: Floats) -> Floats:
-    """log E[max(N(lead, variance), 0)]."""
-    sd = np.sqrt(np.maximum(variance, 1e-30))
-    return np.log(sd) + log_unit_gain(np.clip(lead / sd, -1e8, 1e8))
+def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) -> Candidates:
+    space, model, low, high, exploring = surrogate.space, search.model, search.low, search.high, search.exploring
+    answer, scale = model.at(search.base[None]), 0.4 * (high - low)
+    only_feasibility_counts = surrogate.shortfall(answer.u)[0] > 0
 
-
-def find_candidates(belief: Belief, ground: Ground, rng: Rng) -> Candidates:
-    space, model, low, high, exploring = belief.space, ground.model, ground.low, ground.high, ground.exploring
-    answer, scale = model.at(ground.base[None]), 0.4 * (high - low)
-    only_feasibility_counts = belief.shortfall(answer.u)[0] > 0
-
-    def assess(u: Floats) -> tuple[Points, Floats, Floats]:
+    def assess(u: Floats) -> tuple[Marginals, Floats, Floats]:
         u = np.where(space.region.constrained, u, space.cube.snap(np.clip(u, low, high)))
-        wanted = ~belief.holds(u) if exploring and belief.model is not belief.wide else ground.holds(u)
+        wanted = ~surrogate.holds(u) if exploring and surrogate.model is not surrogate.whole else search.holds(u)
         points = model.at(u[wanted] if wanted.any() else u)
         variance = BOLDNESS**2 * points.variance if exploring else model.variance_of_change(points, answer)
-        log_weights = belief.log_usability(points.u)
-        promise = 0.0 if only_feasibility_counts else log_gain(points.mean - answer.mean, variance)
-        return points, log_weights, log_weights + promise
+        log_weights = surrogate.log_usability(points.u)
+        log_score = (
+            0.0 if only_feasibility_counts else log_expected_improvement(points.mean - answer.mean, np.sqrt(variance))
+        )
+        return points, log_weights, log_weights + log_score
 
-    points, log_weights, promise = assess(_first_round(space, ground, rng))
+    points, log_weights, log_score = assess(_first_round(space, search, rng))
     first_round = len(points)
     for _ in range(2 + min(space.dim // 5, 3)):
-        mother, father = points.u[rng.choice(np.argsort(-promise, kind="stable")[:12], (2, 48))]
-        inherited = (rng.random(father.shape) < 0.5) & (father != ground.base) & ~space.region.constrained
-        more, more_weights, more_promise = assess(_mutated(np.where(inherited, father, mother), scale / 2, space, rng))
-        points, log_weights, promise = points + more, np.r_[log_weights, more_weights], np.r_[promise, more_promise]
+        mother, father = points.u[rng.choice(np.argsort(-log_score, kind="stable")[:12], (2, 48))]
+        inherited = (rng.random(father.shape) < 0.5) & (father != search.base) & ~space.region.constrained
+        more, more_weights, more_score = assess(_mutated(np.where(inherited, father, mother), scale / 2, space, rng))
+        points, log_weights, log_score = points + more, np.r_[log_weights, more_weights], np.r_[log_score, more_score]
 
-    # Gumbel noise makes this a draw in proportion to promise, which keeps the rivals varied.
-    drawn = np.argsort(-promise - rng.gumbel(size=len(promise)), kind="stable")[:64]
-    rivals = np.union1d(drawn, np.argsort(-promise, kind="stable")[:8])
+    # Gumbel noise makes this a draw in proportion to the expected improvement, which keeps the rivals varied.
+    drawn = np.argsort(-log_score - rng.gumbel(size=len(log_score)), kind="stable")[:64]
+    rivals = np.union1d(drawn, np.argsort(-log_score, kind="stable")[:8])
     rows = np.r_[rivals, np.setdiff1d(rng.permutation(first_round)[:40], rivals)]
-    answer_weight = -np.inf if exploring else belief.log_usability(answer.u)
+    answer_weight = -np.inf if exploring else surrogate.log_usability(answer.u)
     log_weights = np.r_[answer_weight, log_weights[rows]]
-    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, bool(belief.evidence.margins))
+    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, bool(surrogate.training.margins))
 
 
-def _first_round(space: Space, ground: Ground, rng: Rng) -> Floats:
-    model, base, low, high = ground.model, ground.base, ground.low, ground.high
+def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:
+    model, base, low, high = search.model, search.base, search.low, search.high
     region, scale, here = space.region, 0.4 * (high - low), np.tile(base, (96, 1))
-    inside = np.flatnonzero(model.sites.inside & ground.holds(model.sites.u))
-    ranked = np.vstack([here[:1], model.sites.u[inside[np.argsort(-model.at_sites.mean[inside], kind="stable")]]])
+    inside = np.flatnonzero(model.data.inside & search.holds(model.data.u))
+    ranked = np.vstack([here[:1], model.data.u[inside[np.argsort(-model.at_data.mean[inside], kind="stable")]]])
     good = ranked[(len(ranked) * rng.random(64) ** 2).astype(int)]
     anywhere = region.draw(rng, 64)
     # All parameters moved toward one level, for a simulator whose parameters are alike.

@@ -5,21 +5,21 @@ from __future__ import annotations
 import numpy as np
 from msgspec.structs import replace
 
+from asktell.api import State
 from asktell.arrays import Floats
-from asktell.core.method import Record
 from asktell.space import Space
 
 _FIRST_STEP, _LONGEST_STEP = 0.03, 0.25
 _SHORTEST_STEP = 2e-4  # as a share of the box; a shorter one starts again from the first
 
 
-class Poll(Record, frozen=True):
+class Poll(State, frozen=True):
     trial: int
     axis: int
     to_beat: float
 
 
-class Polling(Record, frozen=True):
+class Polling(State, frozen=True):
     """An axis keeps its step after a success, and turns it round and shrinks it after a failure."""
 
     steps: tuple[float, ...] = ()

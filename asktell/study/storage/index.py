@@ -15,7 +15,7 @@ import numpy as np
 
 import asktell
 from asktell.core import codec
-from asktell.core.events import StoredRecord
+from asktell.core.events import StoredState
 from asktell.core.history import History
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState, Search
@@ -48,7 +48,7 @@ class _Head(msgspec.Struct, frozen=True):
     settings: Settings
     space: SpaceSpec
     search: Search
-    record: StoredRecord | None
+    record: StoredState | None
     notes: Notes
     format: Literal[1, 2]
     hosts: list[str]
@@ -66,7 +66,13 @@ class _Index(msgspec.Struct, frozen=True):
 def save(path: Path, contents: Contents, position: Position) -> None:
     state = contents.state
     head = _Head(
-        state.settings, state.space.spec, state.search, state.record, contents.notes, state.format, state.table.hosts
+        state.settings,
+        state.space.spec,
+        state.search,
+        state.algorithm_state,
+        contents.notes,
+        state.format,
+        state.table.hosts,
     )
     columns = {key: _Array.of(column) for key, column in state.table.columns().items()}
     times = _Array.of(contents.times)
@@ -86,7 +92,7 @@ def load(path: Path) -> tuple[Contents, Position] | None:
     except (OSError, msgspec.DecodeError):
         return None
     state = OptimizerState(Space.from_spec(head.space), head.settings)
-    state.search, state.record, state.history = head.search, head.record, History(encoded=index.history)
+    state.search, state.algorithm_state, state.history = head.search, head.record, History(encoded=index.history)
     state.table.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
     state.format = head.format
     return Contents(state, head.notes, index.times.array()), index.position

@@ -1,0 +1,67 @@
+"""Two ways to draw from a density known up to a constant: acceptance-rejection, and Markov chain coordinate sampling.
+
+Both draw the uniform number first, and hand the density the level that it must beat. Most proposals can
+then be rejected, exactly, from a cheap upper bound.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, Protocol
+
+import numpy as np
+
+from asktell.arrays import Floats, Rng
+from asktell.space.regions.region import Region
+
+Sampler = Literal["auto", "ars", "mccs"]
+
+_LOOK_AHEAD = 20  # steps of a chain that are tried at once
+_MOST_PROPOSALS_A_POINT = 100_000  # even with "ars", so that an ask always ends
+
+
+class LogDensity(Protocol):
+    def __call__(self, u: Floats, needed: Floats) -> Floats:
+        """The log density, at most 0. Where it is below `needed`, any value below `needed` will do."""
+        ...
+
+
+def sample(
+    density: LogDensity, region: Region, rng: Rng, n: int, sampler: Sampler, *, patience: int, start: Floats, steps: int
+) -> Floats:
+    """`n` draws: by ARS, for up to `patience` proposals a point under "auto", and the rest by chains from `start`."""
+    allowance = {"auto": patience, "ars": _MOST_PROPOSALS_A_POINT, "mccs": 0}[sampler]
+    exact = acceptance_rejection(density, region, rng, n, n * allowance)
+    return np.vstack([exact, coordinate_chains(density, region, rng, np.tile(start, (n - len(exact), 1)), steps)])
+
+
+def acceptance_rejection(density: LogDensity, region: Region, rng: Rng, n: int, most_proposals: int) -> Floats:
+    """Exact independent draws (ARS); fewer than `n` if the proposals run out."""
+    accepted, tried = np.empty((0, region.dim)), 0
+    while len(accepted) < n and tried < most_proposals:
+        size = min(max(8 * n, tried), 4096, most_proposals - tried)
+        u, needed = region.draw(rng, size), -rng.standard_exponential(size)
+        accepted, tried = np.vstack([accepted, u[density(u, needed) >= needed]]), tried + size
+    return accepted[:n]
+
+
+def coordinate_chains(density: LogDensity, region: Region, rng: Rng, starts: Floats, steps: int) -> Floats:
+    """The ends of independent Metropolis chains along random lines (MCCS), one from each start.
+
+    Most moves are refused, so each chain's next few are tried together, and those after the first that is
+    accepted are thrown away. The chain's law is that of trying them one by one.
+    """
+    u = starts.copy()
+    height = density(u, np.full(len(u), -np.inf))
+    left = np.full(len(u), steps)
+    while len(running := np.flatnonzero(left)):
+        chain = np.repeat(running, np.minimum(left[running], _LOOK_AHEAD))
+        order = np.arange(len(chain)) - np.searchsorted(chain, chain)
+        proposals, needed = region.step(u[chain], rng), height[chain] - rng.standard_exponential(len(chain))
+        heights = density(proposals, needed)
+        accepted = np.flatnonzero(heights >= needed)
+        first = accepted[np.unique(chain[accepted], return_index=True)[1]]
+        used = np.minimum(left, _LOOK_AHEAD)
+        used[chain[first]] = order[first] + 1
+        u[chain[first]], height[chain[first]] = proposals[first], heights[first]
+        left -= used
+    return u

@@ -1,0 +1,1 @@
+"""Stochastic approximation: sa, spsa and sawgp."""

@@ -1,0 +1,23 @@
+"""SPSA: stochastic approximation by simultaneous perturbation.
+
+Spall, IEEE Transactions on Automatic Control 37(3), 1992. It is `sa` with one pair of runs to a step, whatever
+the number of parameters.
+"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from asktell.algorithms.approximation.sa import Approximation, SAOptions, SAState
+
+
+class SPSAOptions(SAOptions, frozen=True):
+    gradient: Literal["simultaneous"] = "simultaneous"
+
+
+class SPSA(Approximation[SPSAOptions, SAState]):
+    """Local search that moves all parameters at once, by the difference of two runs."""
+
+    name = "spsa"
+    Options = SPSAOptions
+    State = SAState

@@ -1,0 +1,73 @@
+"""The search region of the next run: around the incumbent, anywhere else, or at a local optimum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell.algorithms.auto.model import Model
+from asktell.algorithms.auto.surrogate import AutoSurrogate
+from asktell.algorithms.auto.trust_region import MOST_FITTED, surroundings
+from asktell.arrays import Bools, Floats, Rng
+from asktell.surrogates.gp.stationary import squared_distances
+
+_ISOLATED = 8  # the most isolated good points, which are tested for a valley
+_CLIMBED = 25  # runs for each parameter, after which a local optimum is left alone
+
+
+@dataclass(frozen=True)
+class SearchRegion:
+    """A box, the model that judges it, and the point to beat."""
+
+    model: Model
+    base: Floats
+    low: Floats
+    high: Floats
+    exploring: bool = False
+
+    def holds(self, u: Floats) -> Bools:
+        return np.asarray(((u >= self.low) & (u <= self.high)).all(axis=1))
+
+
+def around_incumbent(surrogate: AutoSurrogate) -> SearchRegion:
+    return SearchRegion(surrogate.model, surrogate.point, surrogate.low, surrogate.high)
+
+
+def whole_space(surrogate: AutoSurrogate) -> SearchRegion:
+    return SearchRegion(
+        surrogate.whole, surrogate.point, np.zeros(surrogate.space.dim), np.ones(surrogate.space.dim), exploring=True
+    )
+
+
+def local_optimum(surrogate: AutoSurrogate, rng: Rng) -> SearchRegion | None:
+    """The surroundings of a point that a valley parts from the nearest better one (Preuss's nearest-better clustering).
+
+    A model that was fitted to one peak rules out that a modest result lies on the slope of a higher one. So such a
+    point is climbed for its own sake. The more runs one has had, the less often it is drawn.
+    """
+    model, dim, choices = surrogate.whole, surrogate.space.dim, surrogate.whole.hyperparameters.choices
+    data = model.at_data[np.flatnonzero(model.data.inside & (surrogate.shortfall(model.data.u) == 0))]
+    good = data[np.argsort(-data.mean, kind="stable")]
+    if len(good) < 2:
+        return None
+    distances = np.sqrt(squared_distances(good.u, good.u, np.ones(dim), choices))
+    distances[np.triu_indices(len(good))] = np.inf  # only better points count
+    better, isolation = distances.argmin(axis=1), distances.min(axis=1)
+    height = good.mean - np.quantile(good.mean, 0.15)
+    optima = 1 + np.argsort(-(isolation * height)[1:], kind="stable")[:_ISOLATED]
+    between = surrogate.space.cube.snap((good.u[optima] + good.u[better[optima]]) / 2)
+    optima = optima[(model.at(between).mean < good.mean[optima]) & (height[optima] > 0)]
+    every, reach = surrogate.training.data, 0.5 * isolation[optima]
+    near = squared_distances(good.u[optima], every.u, np.ones(dim), choices) < reach[:, None] ** 2
+    effort = near @ every.count / dim
+    weights = height[optima] / (1 + effort) * (effort < _CLIMBED)
+    if not weights.any():
+        return None
+    drawn = rng.choice(len(optima), p=weights / weights.sum())
+    base, half_width = good.u[optima[drawn]], reach[drawn]
+    if len(model.data) < len(every):  # the global model keeps few points so far from the answer
+        model = Model(
+            model.hyperparameters, every[surroundings(every, base, model.hyperparameters).nearest(MOST_FITTED)]
+        ).robust()
+    return SearchRegion(model, base, np.maximum(base - half_width, 0), np.minimum(base + half_width, 1))

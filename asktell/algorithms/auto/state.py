@@ -1,0 +1,72 @@
+"""What `auto` stores beside the trials."""
+
+from __future__ import annotations
+
+from msgspec import field
+from msgspec.structs import replace
+
+from asktell.algorithms.auto.polling import Polling
+from asktell.algorithms.auto.trust_region import Fits
+from asktell.api import State
+from asktell.arrays import Floats
+
+Point = tuple[float, ...]
+
+
+class Plan(State, frozen=True):
+    """Points to ask, each `replications` times, as the search's next trials from the id `first` on."""
+
+    points: tuple[Point, ...] = ()
+    first: int = 0
+    replications: int = 1
+    seeds_from: tuple[int, ...] = ()  # for each point, the first of the trials whose seeds its runs share
+
+
+class Fitting(State, frozen=True):
+    """The last fit, and the results as they stood."""
+
+    fits: Fits = field(name="priors")
+    turn: int
+    changes: int
+    withdrawn: int
+    span: float
+
+
+class AutoState(State, frozen=True):
+    fitting: Fitting | None = None  # None until the first iteration
+    changes: int = 0  # at the last iteration
+    centre: Point = ()  # the answer that the last iteration started from
+    answer: Point = ()  # and the one that it reached
+    plan: Plan = Plan()
+    plans: int = 0  # that the model has chosen
+    block_from: int = 0  # the trial whose seed the current block of points shares
+    block_points: int = 0
+    rerun_due: bool = False
+    polling: Polling = Polling()
+
+    def has_shape(self, dim: int, requirements: int) -> bool:
+        rows = [self.centre, self.answer, self.polling.steps, *self.plan.points]
+        if self.fitting is not None:
+            fits = self.fitting.fits
+            if len(fits.margins) != requirements:
+                return False
+            for fitted in filter(None, (fits.whole, fits.local, *fits.margins)):
+                rows += [fitted.low, fitted.width, fitted.input_warp, fitted.lengths]
+        return len(self.plan.points) == len(self.plan.seeds_from) and all(len(row) in (0, dim) for row in rows)
+
+    def seeds_from(self, next_id: int) -> int:
+        """Whose seed the next point shares. A dropped plan may name a later trial, whose seed must stay unused."""
+        return min(self.block_from, next_id) if self.block_points else next_id
+
+    def planning(self, points: Floats, next_id: int, replications: int = 1) -> AutoState:
+        """Common random numbers: successive points share their seeds, in blocks large enough to show a slope."""
+        block_size = min(points.shape[1], 16) + 4
+        block_from, held, seeds_from = self.seeds_from(next_id), self.block_points, []
+        for row in range(len(points)):
+            if not held:
+                block_from = next_id + row * replications
+            seeds_from.append(block_from)
+            held = (held + 1) % block_size
+        rows = tuple(map(tuple, points.tolist()))
+        plan = Plan(points=rows, first=next_id, replications=replications, seeds_from=tuple(seeds_from))
+        return replace(self, plan=plan, block_from=block_from, block_points=held)

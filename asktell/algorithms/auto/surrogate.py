@@ -1,0 +1,145 @@
+"""The global and local models as one surrogate, and the answer that the results support."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from asktell.acquisition import maximize
+from asktell.algorithms.auto.model import Model
+from asktell.algorithms.auto.training import Training
+from asktell.algorithms.auto.trust_region import Fits, surroundings
+from asktell.api import Z95
+from asktell.arrays import Bools, Floats, Rng
+from asktell.space import Space
+from asktell.surrogates.gp import Marginals
+
+# The posterior takes its fitted hyperparameters for the truth, and the answer is where its errors flatter it most.
+# This factor allows for both. `benchmarks/auto.py honesty` measures how often the intervals then hold.
+CAUTION = 1.45
+_WANTED_CHANCE = 0.975  # that the answer meets the requirements; it is picked where errors flatter this too
+_FORBIDDEN = 1e3  # in standard deviations of the answer's mean
+_LEAST_UNIT = 0.02  # of z, under requirements, which a cost that is known exactly would otherwise outweigh
+
+
+class AutoSurrogate:
+    """`centre` is the previous answer. `model` is the local model if there is one, and `low` to `high` its box."""
+
+    def __init__(self, training: Training, fits: Fits, centre: Floats, space: Space, rng: Rng, varying: bool) -> None:
+        self.training, self.space, self._fits, self._varying = training, space, fits, varying
+        incumbent = training.incumbent if training.exact else None
+        if incumbent is not None:
+            centre = training.data.u[incumbent]
+        rows = surroundings(training.data, centre, fits.whole).whole_rows()
+        self.whole = self.model = Model(fits.whole, training.data[rows]).robust(varying)
+        self._margins = [
+            Model(fitted, margin[rows]).robust(varying=True)
+            for fitted, margin in zip(fits.margins, training.margins, strict=True)
+        ]
+        self.low, self.high = np.zeros(space.dim), np.ones(space.dim)
+        if fits.local is not None:
+            self._localize(centre)
+            if incumbent is None and (elsewhere := self._better_peak(rng)) is not None:
+                self._localize(elsewhere)
+        self.point = centre if incumbent is not None else self._supported_maximizer(centre, rng)
+
+    def holds(self, u: Floats) -> Bools:
+        return np.asarray(((u >= self.low) & (u <= self.high)).all(axis=1))
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        """The mean, and a standard deviation whose 95 % interval never lies wholly above the best point."""
+        mean, sd, near = np.empty(len(u)), np.empty(len(u)), self.holds(u)
+        for model, rows in ((self.model, near), (self.whole, ~near)):
+            if rows.any():
+                mean[rows], sd[rows] = model.predict(u[rows])
+        # Results that lie on a plane make the model sure of it far beyond them, where a kink may end it.
+        unseen_gain = mean - self.training.data.y.max()
+        return mean, np.maximum(CAUTION * sd, unseen_gain / Z95)
+
+    def log_feasibility(self, u: Floats) -> Floats:
+        """The log chance that every requirement holds, taking their errors as independent."""
+        return self._chances(u)[0].sum(axis=0)
+
+    def log_usability(self, u: Floats) -> Floats:
+        """At most 0: lower where runs fail or the requirements are unlikely to hold."""
+        return self.training.failures.log_weight(u) + self.log_feasibility(u)
+
+    def shortfall(self, u: Floats) -> Floats:
+        """0 where the requirements probably hold; elsewhere about how far the outputs are from them, in z.
+
+        Measured in standard deviations instead, the least known point would seem the nearest.
+        """
+        log_chances, sds = self._chances(u)
+        total = np.minimum(log_chances.sum(axis=0), -1e-300)
+        lacking = np.maximum(np.sqrt(-2 * total) - np.sqrt(-2 * np.log(_WANTED_CHANCE)), 0)
+        return lacking * (log_chances / total * sds).sum(axis=0)
+
+    def _chances(self, u: Floats) -> tuple[Floats, Floats]:
+        """(requirements, points): the log chance that each holds, and its margin's standard deviation."""
+        log_chances, sds = np.empty((2, len(self._margins), len(u)))
+        for row, margin in enumerate(self._margins):
+            at = margin.at(u)
+            sds[row] = CAUTION * np.sqrt(at.variance)
+            log_chances[row] = log_ndtr((at.mean - margin.zero) / sds[row])
+        return log_chances, sds
+
+    def _localize(self, centre: Floats) -> None:
+        fitted, cube = self._fits.local, self.space.cube
+        assert fitted is not None
+        around = surroundings(self.training.data, centre, self._fits.whole)
+        data = self.training.data[around.nearest(around.count_within(self._fits.radius))]
+        self.model = Model(fitted, data).robust(self._varying)
+        low, high = np.minimum(data.u.min(axis=0), centre), np.maximum(data.u.max(axis=0), centre)
+        pad = 0.15 * np.maximum(high - low, fitted.width) + cube.is_discrete * 1.01 / np.maximum(cube.levels, 1)
+        self.low, self.high = np.maximum(low - pad, 0), np.minimum(high + pad, 1)
+
+    def _better_peak(self, rng: Rng) -> Floats | None:
+        """A point outside the trust region that the global model puts above anything in it."""
+        there = self._anchor(self.whole, rng).u
+        if self.holds(there)[0]:
+            return None
+        here = self._anchor(self.model, rng).u
+        (mean,), (sd,) = self.whole.predict(there)
+        is_better = self.shortfall(there)[0] < self.shortfall(here)[0] or mean - 0.5 * sd > self.model.predict(here)[0]
+        return there[0] if is_better else None
+
+    def _anchor(self, model: Model, rng: Rng) -> Marginals:
+        """The point with the best cautious estimate."""
+        inside = np.flatnonzero(model.data.inside)
+        known = model.at_data[inside] if len(inside) else model.at(self.space.region.draw(rng, 64))
+        merit = known.mean - np.sqrt(known.variance)
+        return known[np.lexsort((-merit, self.shortfall(known.u)))[:1]]
+
+    def _supported_maximizer(self, centre: Floats, rng: Rng) -> Floats:
+        """The peak of the mean, less half a standard deviation, but no far extrapolation.
+
+        It stays in the box of the best points, and where its gain over the anchor is known about as well as one
+        more run there would tell.
+        """
+        model, space = self.model, self.space
+        anchor, variances = self._anchor(model, rng), model.variances
+        unit, one_run = np.sqrt(anchor.variance[0]), 0.7 * np.sqrt(variances.white + variances.drift)
+        if self._margins:
+            unit = max(unit, _LEAST_UNIT)
+        best = np.argsort(-model.at_data.mean, kind="stable")[: 8 + space.dim]
+        corners = np.vstack([model.data.u[best], anchor.u])
+        low, high = (self.low, self.high) if self._margins else (corners.min(axis=0), corners.max(axis=0))
+        reach = float(
+            np.clip(0.2 * np.median(np.array(model.hyperparameters.lengths) * model.hyperparameters.width), 1e-9, 0.1)
+        )
+
+        def height(u: Floats) -> Floats:
+            at = model.at(u)
+            doubt = np.sqrt(model.variance_of_change(at, anchor)) + 1e-3 * unit
+            gain = at.mean - anchor.mean - 0.5 * np.sqrt(at.variance) - 3 * np.maximum(doubt - one_run, 0) ** 2 / doubt
+            outside = np.square((np.maximum(low - u, 0) + np.maximum(u - high, 0)) / reach).sum(axis=1)
+            # Far from its points a model may promise any gain, which no penalty would outweigh.
+            gain = np.where(outside > 1, np.minimum(gain, 0), gain)
+            unusable = self.shortfall(u) / _LEAST_UNIT + (self.training.failures.chance(u) < 0.5)
+            return gain / unit - _FORBIDDEN * (outside + unusable)
+
+        starts = np.vstack([anchor.u, centre])
+        starts = starts[space.region.feasible(starts)]
+        # An additive model can see a better peak, one axis away, than any result shows.
+        jumps = space.region.step(np.tile(anchor.u, (32, 1)), rng)
+        return maximize(height, np.vstack([starts, jumps]), space, rng, reach, kinked=bool(self._margins))

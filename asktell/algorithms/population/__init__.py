@@ -1,0 +1,1 @@
+"""Searches that adapt a sampling distribution: gass and its family, and ce."""

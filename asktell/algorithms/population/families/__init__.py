@@ -1,0 +1,1 @@
+"""Exponential families, which the population algorithms draw their points from."""

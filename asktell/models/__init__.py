@@ -1,1 +1,0 @@
-"""Surrogate models: kernels, Gaussian processes and their fitting."""

@@ -1,1 +1,0 @@
-"""Distributions that algorithms draw their points from, and the Δ that measure what is left to find."""

@@ -1,0 +1,1 @@
+"""Models of the objective, and of where runs fail."""

@@ -1,0 +1,73 @@
+"""A Gaussian process prior, and its marginal likelihood (Rasmussen and Williams, 2006, equations 5.8 and 5.9)."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dpotri
+
+from asktell.surrogates.gp.cholesky import cholesky
+from asktell.surrogates.gp.data import TrainingData
+from asktell.surrogates.gp.hyperparameters import Gradient, Term
+from asktell.surrogates.gp.kernels import Kernel
+from asktell.surrogates.gp.noise import LOG_SLOPE, level_likelihood
+from asktell.surrogates.gp.warps import OutputWarp
+
+_STEP = 1e-6  # in θ. An output warp costs O(n), so a difference serves for its derivatives
+
+
+class GaussianProcess(Term, frozen=True):
+    """warp(y) = mean + f(u) + e, where f has the covariance `kernel` and e has `noise`."""
+
+    kernel: Kernel
+    noise: Kernel
+    warp: OutputWarp = OutputWarp()
+    mean: Any = 0.0  # one for each output
+    level: Kernel | None = None  # constants that sum to one run's noise variance, for replicates to inform them
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    value: float  # the log density of the results, at the best constant mean
+    mean: Any
+    gradient: Gradient
+
+
+def log_likelihood(process: GaussianProcess, data: TrainingData, differentiate: bool = True) -> Likelihood:
+    """Several outputs are independent draws from the one process, and share its factorization."""
+    warp = process.warp.standardized(data)
+    z, log_slope = warp(data.y), warp.log_slope(data.y)
+    inputs = data.inputs(log_slope)
+    k, pullback = (process.kernel + process.noise).differentiate(inputs)
+
+    lower = cholesky(k)[0]
+    log_determinant = 2 * float(np.log(lower.diagonal()).sum())
+    inverse = dpotri(lower, lower=1, overwrite_c=1)[0]
+    inverse = inverse + inverse.T
+    inverse.flat[:: len(z) + 1] /= 2
+    totals, outputs = inverse.sum(axis=0), z.size // len(z)
+    mean = totals @ z / totals.sum()
+    weights = inverse @ (z - mean)
+    value = -0.5 * (float(np.vdot(z - mean, weights)) + outputs * log_determinant + z.size * math.log(2 * math.pi))
+    value += float(np.sum(log_slope + math.log(warp.unit)))
+
+    gradient: Gradient = defaultdict(float)
+    if process.level is not None:
+        variance, to_level = process.level.differentiate(inputs)
+        support, slopes = level_likelihood(variance, inputs, log_slope)
+        to_level(slopes.sum() / variance, gradient)
+        value, gradient[LOG_SLOPE] = value + support, -2 * slopes
+    if differentiate:
+        columns = weights.reshape(len(z), outputs)
+        inverse *= -0.5 * outputs
+        pullback(0.5 * columns @ columns.T + inverse, gradient)
+        for name, found in warp.hyperparameters().items():
+            moved = found.value * math.exp(_STEP) if found.log else found.value + _STEP
+            other = warp.with_values({name: moved}).standardized(data)
+            through_slope = np.sum((1 + gradient[LOG_SLOPE]) * (other.log_slope(data.y) - log_slope))
+            gradient[name] += float(through_slope - np.vdot(weights, other(data.y) - z)) / _STEP
+    return Likelihood(value, mean, gradient)

@@ -1,0 +1,152 @@
+"""The posterior of a Gaussian process (Rasmussen and Williams, 2006, algorithm 2.1).
+
+`mean`, `predict`, `predict_with_ceiling` and `fitted` are in the objective's units. All else is in z.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.surrogates.gp.cholesky import Factor, factor_at_once, factor_in_strips
+from asktell.surrogates.gp.data import Inputs, TrainingData
+from asktell.surrogates.gp.likelihood import GaussianProcess
+
+_NUMBERS_AT_ONCE = 2**21  # of the cross-covariance matrix, which bounds the memory of a prediction
+_LEAST_VARIANCE = 1e-15  # as a share of the prior's; less is rounding
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """The posterior of the true mean at some points, in a form that gives their covariances cheaply."""
+
+    inputs: Inputs
+    mean: Floats
+    variance: Floats
+    explained: Floats  # (points, n): (L⁻¹k)ᵀ
+
+    @property
+    def u(self) -> Floats:
+        return self.inputs.x
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __getitem__(self, rows: Ints | slice) -> Marginals:
+        return Marginals(Inputs(self.u[rows]), self.mean[rows], self.variance[rows], self.explained[rows])
+
+    def __add__(self, other: Marginals) -> Marginals:
+        columns = [(part.u, part.mean, part.variance, part.explained) for part in (self, other)]
+        u, *rest = map(np.concatenate, zip(*columns, strict=True))
+        return Marginals(Inputs(u), *rest)
+
+
+class Posterior:
+    """The process given the data.
+
+    Under independent noise K is factored in strips, and `earlier` lends those that still hold, which saves time and
+    changes no bit. Else, or if `at_once`, it is kept whole, which is faster where the data are few.
+    """
+
+    def __init__(
+        self, process: GaussianProcess, data: TrainingData, earlier: Posterior | None = None, at_once: bool = False
+    ) -> None:
+        self.process, self.data, self.kernel, self.warp = process, data, process.kernel, process.warp
+        self.inputs = inputs = data.inputs(self.warp.log_slope(data.y))
+        in_strips = process.noise.is_diagonal and not at_once
+        self._gram = None if in_strips else self.kernel(inputs, inputs)
+        self._condition(process.noise.diagonal(inputs) if in_strips else process.noise(inputs, inputs), earlier)
+
+    def with_noise(self, noise: Floats, earlier: Posterior | None = None) -> Self:
+        """The posterior under another noise, of the same shape as its own."""
+        twin = copy.copy(self)
+        vars(twin).pop("at_data", None)
+        twin._condition(noise, earlier)
+        return twin
+
+    def at(self, u: Floats) -> Marginals:
+        """At O(n²) a point."""
+        return self._marginals(inputs := Inputs(u), self.kernel(self.inputs, inputs))
+
+    @cached_property
+    def at_data(self) -> Marginals:
+        return self.at(self.data.u) if self._gram is None else self._marginals(self.inputs, self._gram)
+
+    def covariance(self, a: Marginals, b: Marginals) -> Floats:
+        return self.kernel(a.inputs, b.inputs) - a.explained @ b.explained.T
+
+    def variance_of_change(self, points: Marginals, base: Marginals) -> Floats:
+        """Of the difference between the true means at each of the points and at the one point `base`."""
+        return np.maximum(points.variance + base.variance - 2 * self.covariance(points, base)[:, 0], 0)
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """The error and the variance of predicting each result from all the others (their equation 5.12)."""
+        variance = 1 / self.factor.inverse_diagonal()
+        return self.weights * variance, variance
+
+    def mean(self, u: Floats) -> Floats:
+        """μₙ(u), at O(n) a point."""
+        z = [self.kernel(Inputs(part), self.inputs) @ self.weights for part in self._parts(u)]
+        return self.unwarped(self.process.mean + np.concatenate(z))[0]
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        """μₙ(u) and √kₙ(u, u)."""
+        z, variance = zip(*((part.mean, part.variance) for part in map(self.at, self._parts(u))), strict=True)
+        mean, slope = self.unwarped(np.concatenate(z))
+        return mean, np.sqrt(np.concatenate(variance)) * slope
+
+    def predict_with_ceiling(self, u: Floats) -> tuple[Floats, Floats]:
+        """μₙ(u), and under a linear warp a cheap upper bound on √kₙ(u, u): what the first strip of results leaves."""
+        first, inputs = Inputs(self.data.u[self.factor.strips[0].rows]), Inputs(u)
+        left = self._left(inputs, self.factor.forward(self.kernel(first, inputs)))
+        return self.mean(u), self.warp.scale * np.sqrt(left)
+
+    def fitted(self) -> Floats:
+        """μₙ at the data's own points; under independent noise, at O(1) each."""
+        if self._gram is not None:
+            return self.unwarped(self.at_data.mean)[0]
+        diagonal = self.noise + self.factor.jitter * (self.kernel.diagonal(self.inputs) + self.noise)
+        return self.unwarped(self.warp(self.data.y) - diagonal * self.weights)[0]
+
+    def unwarped(self, z: Floats) -> tuple[Floats, Floats]:
+        """The mean result where the true mean of z is `z`, and its slope."""
+        return self.warp.mean_result(z, self.run_variance)
+
+    @cached_property
+    def run_variance(self) -> float:
+        """Of one run whose noise is not known."""
+        return float(np.mean(self.process.noise.diagonal(Inputs(self.data.u[:1]))))
+
+    def _condition(self, noise: Floats, earlier: Posterior | None = None) -> None:
+        self.noise = noise  # (n,) in strips, and else (n, n)
+        if self._gram is not None:
+            self.factor: Factor = factor_at_once(self._gram + noise)
+        else:
+            lent, rows = (None, 0) if earlier is None else (earlier.factor, self._rows_shared_with(earlier))
+            self.factor = factor_in_strips(self.kernel, self.data.u, noise, lent, rows)
+        self._whitened = self.factor.forward(self.warp(self.data.y) - self.process.mean)
+        self.weights = self.factor.backward(self._whitened)  # K⁻¹(z - mean)
+
+    def _rows_shared_with(self, other: Posterior) -> int:
+        if other.kernel != self.kernel or other.noise.ndim > 1:
+            return 0
+        n = min(len(self.data), len(other.data))
+        differs = (other.data.u[:n] != self.data.u[:n]).any(axis=1) | (other.noise[:n] != self.noise[:n])
+        return int(differs.argmax()) if differs.any() else n
+
+    def _marginals(self, inputs: Inputs, k: Floats) -> Marginals:
+        v = self.factor.forward(k)
+        return Marginals(inputs, self.process.mean + v.T @ self._whitened, self._left(inputs, v), v.T)
+
+    def _left(self, inputs: Inputs, v: Floats) -> Floats:
+        prior = self.kernel.diagonal(inputs)
+        return np.maximum(prior - np.einsum("ij,ij->j", v, v), _LEAST_VARIANCE * prior)
+
+    def _parts(self, u: Floats) -> list[Floats]:
+        size = max(1, _NUMBERS_AT_ONCE // len(self.data))
+        return [u[first : first + size] for first in range(0, max(len(u), 1), size)]

@@ -1,0 +1,146 @@
+"""Changes of variable, of the inputs and of the output, that make a response look more like a stationary process."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from asktell.arrays import Floats, location_and_scale
+from asktell.surrogates.gp.data import Inputs, TrainingData
+from asktell.surrogates.gp.hyperparameters import Gradient, Hyperparameter, Term
+from asktell.surrogates.gp.kernels import Kernel, Matrix, Pullback
+
+_LARGEST_Z = 1e50  # a result this far outside the fitted scale must not overflow before the next fit
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_WEIGHTS /= _WEIGHTS.sum()
+
+
+class Transformed(Kernel, frozen=True):
+    """A kernel of other coordinates."""
+
+    kernel: Kernel
+
+    def inputs(self, a: Inputs) -> Inputs:
+        raise NotImplementedError
+
+    def chain(self, a: Inputs, by_new: Matrix, gradient: Gradient) -> Matrix:
+        """The pullback from the new coordinates."""
+        raise NotImplementedError
+
+    def __call__(self, a: Inputs, b: Inputs) -> Matrix:
+        return self.kernel(self.inputs(a), self.inputs(b))
+
+    def diagonal(self, a: Inputs) -> Matrix:
+        return self.kernel.diagonal(self.inputs(a))
+
+    def differentiate(self, a: Inputs) -> tuple[Matrix, Pullback]:
+        k, pullback = self.kernel.differentiate(self.inputs(a))
+        return k, lambda s, gradient: self.chain(a, pullback(s, gradient), gradient)
+
+
+class Box(Transformed, frozen=True):
+    """Coordinates in which a box is the unit cube."""
+
+    low: tuple[float, ...]
+    width: tuple[float, ...]
+
+    def inputs(self, a: Inputs) -> Inputs:
+        return a.mapped((self.low, self.width), lambda x: (x - self.low) / self.width)
+
+    def chain(self, a: Inputs, by_new: Matrix, gradient: Gradient) -> Matrix:
+        return by_new / np.array(self.width)
+
+
+class InputWarp(Transformed, frozen=True):
+    """Each axis is stretched at one end and squeezed at the other (after Snoek et al., 2014).
+
+    Where they use a beta distribution, this map takes 1/(x + c), the shape of a queue's delay, to a straight line.
+    Outside [0, 1] it is a shift.
+    """
+
+    strengths: Hyperparameter
+
+    def inputs(self, a: Inputs) -> Inputs:
+        def warped(x: Floats) -> Floats:
+            inside, denominator = self._parts(a)
+            return inside / denominator + (x - inside)
+
+        return a.mapped(("warp", self.strengths.value), warped)
+
+    def chain(self, a: Inputs, by_new: Matrix, gradient: Gradient) -> Floats:
+        inside, denominator = self._parts(a)
+        slope = self._odds / denominator**2
+        gradient[self.strengths.name] += (by_new * slope * inside * (1 - inside)).sum(axis=0)
+        return by_new * np.where(inside == a.x, slope, 1)
+
+    @cached_property
+    def _odds(self) -> Floats:
+        return np.exp(np.negative(self.strengths.value))
+
+    def _parts(self, a: Inputs) -> tuple[Floats, Floats]:
+        def compute(x: Floats) -> tuple[Floats, Floats]:
+            inside = np.minimum(np.maximum(x, 0), 1)
+            return inside, inside + self._odds * (1 - inside)
+
+        return a.derived(("parts of a warp", self.strengths.value), compute)
+
+
+class OutputWarp(Term, frozen=True):
+    """From results y to z. This one only standardizes, so that y is never squared and its size is harmless."""
+
+    shift: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def unit(self) -> float:
+        """In which the likelihood measures y, so that its value does not depend on the user's units."""
+        return self.scale
+
+    def __call__(self, y: Floats) -> Floats:
+        limit = _LARGEST_Z * self.scale
+        return np.clip(y - self.shift, -limit, limit) / self.scale
+
+    def log_slope(self, y: Floats) -> Matrix:
+        """log dz/dy."""
+        return -np.log(self.scale)
+
+    def mean_result(self, z: Floats, noise: float) -> tuple[Floats, Matrix]:
+        """The mean of y where z has this mean and the noise this variance, and its slope in z."""
+        return self.shift + self.scale * z, self.scale
+
+    def standardized(self, data: TrainingData) -> Self:
+        """With the shift and scale that its hyperparameters call for."""
+        return self
+
+
+class LogTail(OutputWarp, frozen=True):
+    """Linear above `knee`, and logarithmic from about `softness` below it (after Snelson et al., 2003)."""
+
+    knee: float = 0.0
+    softness: Hyperparameter = Hyperparameter("softness", 1.0)  # in units
+    unit: float = 1.0
+
+    def __call__(self, y: Floats) -> Floats:
+        soft = self.softness.value * self.unit
+        above = np.minimum(np.maximum(y - self.knee, -_LARGEST_Z * soft), _LARGEST_Z * soft) / soft
+        return (np.maximum(above, 0) - np.log1p(np.maximum(-above, 0)) - self.shift) / self.scale
+
+    def inverse(self, z: Floats) -> Floats:
+        w = self.shift + self.scale * z
+        return self.knee + self.softness.value * self.unit * (np.maximum(w, 0) - np.expm1(np.clip(-w, 0, 100)))
+
+    def log_slope(self, y: Floats) -> Floats:
+        return -np.log(self.softness.value * self.unit + np.maximum(self.knee - y, 0)) - np.log(self.scale)
+
+    def mean_result(self, z: Floats, noise: float) -> tuple[Floats, Floats]:
+        """By Gauss-Hermite quadrature. Unwarping z alone, without its noise, would give the median."""
+        y = self.inverse(z[:, None] + noise**0.5 * _NODES)
+        middle = y[:, len(_NODES) // 2]  # taken out first, so that a constant stays exact
+        return middle + (y - middle[:, None]) @ _WEIGHTS, np.exp(-self.log_slope(y)) @ _WEIGHTS
+
+    def standardized(self, data: TrainingData) -> Self:
+        shape = self.knee, self.softness, self.unit
+        shift, scale = location_and_scale(LogTail(0.0, 1.0, *shape)(data.brackets))
+        return type(self)(shift, scale, *shape)
