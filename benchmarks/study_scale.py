@@ -36,7 +36,7 @@ def build(folder, trials):
         with transaction(study) as contents:  # one sync for 100 trials, or this would take minutes
             for id in range(first, first + 100):
                 record, progress = StoredState(1, {"changes": id}), None if id % 25 else row
-                contents.state.commit(Asked(x[id : id + 1], seeds[id : id + 1], record=record, progress=progress))
+                contents.state.commit(Asked(x[id : id + 1], seeds[id : id + 1], state=record, progress=progress))
                 study.tell(id, float(x[id].sum()))
     return study
 

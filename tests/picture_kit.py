@@ -6,9 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 
 import asktell as at
-from asktell.algorithms.random_search import RandomSearch
 from asktell.core.events import Asked, Outcomes, Told
-from asktell.core.method import Estimate
+from asktell.core.optimizer import holding, resumed
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
@@ -25,7 +24,7 @@ SHOP = {
 }
 
 
-class Bowl(RandomSearch):
+class Bowl(at.RandomSearch.algorithm_type):
     """Its model is the true mean, offset + scale · Σ ((uⱼ - 0.37) / j)², with a deviation that grows away from x*."""
 
     name = "bowl"
@@ -35,14 +34,14 @@ class Bowl(RandomSearch):
     def height(self, u):
         return (((u - 0.37) / np.arange(1, u.shape[1] + 1)) ** 2).sum(axis=1)
 
-    def _surrogate(self, record):
+    def surrogate(self, state, trials):
         def predict(u):
             return -(self.offset + self.scale * self.height(u)), self.scale * (0.004 + 0.2 * self.height(u))
 
         return SimpleNamespace(predict=predict)
 
-    def _answer(self, record):
-        return Estimate(np.full(self.space.dim, 0.37), -self.offset, 0.004 * self.scale)
+    def recommend(self, state, trials):
+        return at.Recommendation(np.full(self.space.dim, 0.37), -self.offset, 0.004 * self.scale)
 
 
 def spread_evenly(count, width):
@@ -57,10 +56,10 @@ def bowl(parameters=SHOP, count=60, offset=500.0, scale=100.0, failed=lambda id:
     space = at.Space(parameters, settings.pop("constraints", ()))
     settings = {"budget": 100, "objective": "cost", "stop": at.Stop(delta4=0.002 * scale or None)} | settings
     state = OptimizerState(space, Settings(algorithm="bowl", direction="minimize", seed=1, **settings))
-    optimizer = type("Bowl", (Bowl,), {"offset": offset, "scale": scale})._over(state)
+    optimizer = resumed(holding(type("Bowl", (Bowl,), {"offset": offset, "scale": scale})), state)
     for id, (*draw, noise) in enumerate(spread_evenly(count, space.dim + 1)):
         u = 0.37 + (np.array([draw]) - 0.37) / (1 + (id / 25) ** 2)
-        value = np.nan if failed(id) else offset + scale * (optimizer.height(u)[0] + 0.04 * (noise - 0.5))
+        value = np.nan if failed(id) else offset + scale * (optimizer.algorithm.height(u)[0] + 0.04 * (noise - 0.5))
         outputs = {"service": np.array([0.8 + 0.25 * noise])} if feasibility is not None else {}
         state.apply(Asked(space.cube.from_unit(u), np.array([1000 + id])))
         state.apply(Told(np.array([id]), Outcomes(np.array([value]), outputs=outputs, reason=reason)))
@@ -70,8 +69,8 @@ def bowl(parameters=SHOP, count=60, offset=500.0, scale=100.0, failed=lambda id:
 
 
 def _row(optimizer, runs, feasibility):
-    space, scale = optimizer.space, optimizer.scale
-    mean, stderr = optimizer.offset + scale * 3.1 / (runs + 3) ** 2, scale * 0.11 / (runs + 3)
+    space, scale = optimizer.space, optimizer.algorithm.scale
+    mean, stderr = optimizer.algorithm.offset + scale * 3.1 / (runs + 3) ** 2, scale * 0.11 / (runs + 3)
     return Progress(
         params=space.params(space.cube.from_unit(np.full(space.dim, 0.37))),
         mean=mean,

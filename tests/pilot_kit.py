@@ -8,6 +8,7 @@ from unittest import mock
 
 from picture_kit import SAVED
 
+from asktell.core.optimizer import resumed
 from asktell.views import frame
 from asktell.views.activity import OPENING
 from asktell_tui.dashboard.app import Dashboard
@@ -24,8 +25,8 @@ def piloted(test):
 
 
 def modelled_as(optimizer):
-    """Have the dashboard use this optimizer's class, which the table of algorithms does not know."""
-    return mock.patch.object(frame, "optimizer_over", type(optimizer)._over)
+    """Have the dashboard use this optimizer's class, which the registry does not know."""
+    return mock.patch.object(frame, "optimizer_over", functools.partial(resumed, type(optimizer)))
 
 
 def soon_after_saving():

@@ -12,15 +12,7 @@ from asktell.errors import AskTellError
 from asktell.files import StrPath
 from asktell.study import Reader
 from asktell.study.storage.contents import Contents
-from asktell.views.activity import (
-    OPENING,
-    WINDOW,
-    Activity,
-    Pace,
-    activity_of,
-    pace_of_arrivals,
-    pace_of_trials,
-)
+from asktell.views.activity import OPENING, WINDOW, Activity, Pace, activity_of, pace_of_arrivals, pace_of_trials
 from asktell.views.frame import Frame
 
 

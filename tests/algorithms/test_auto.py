@@ -3,12 +3,10 @@
 import numpy as np
 import pytest
 from contract_kit import assert_same_state, bowl, create, noise, point, run, strict_json
-from scipy.stats import norm
 
 import asktell as at
-from asktell.algorithms.auto.batch import log_knowledge_gradient
 from asktell.algorithms.auto.polling import Poll, Polling, settled
-from asktell.algorithms.auto.space_filling import gaps, leaps
+from asktell.algorithms.auto.space_filling import long_moves, maximin
 
 
 def cube(dim):
@@ -126,25 +124,25 @@ def test_a_long_search_climbs_other_hills_and_resumes_exactly():
     assert point(first.best()) == pytest.approx(0.331, abs=0.02)
 
 
-def belief_after(points, space, **settings):
+def surrogate_after(points, space, **settings):
     optimizer = create("auto", space, **settings)
     for x in points:
         optimizer.add(space.params(x), ((x - 0.2) ** 2).sum())
-    return optimizer._belief(optimizer._provisional_record())
+    return optimizer.algorithm.surrogate(optimizer._provisional_state(), optimizer._trials)
 
 
-def test_scouts_go_to_the_holes_among_tried_and_pending_points():
+def test_maximin_points_go_to_the_holes_among_tried_and_pending_points():
     holes, rng = np.array([[0.3, 0.7], [0.7, 0.3]]), np.random.default_rng(0)
     grid = (np.indices((12, 12)).reshape(2, -1).T + 0.5) / 12
-    belief = belief_after(grid[np.linalg.norm(grid[:, None] - holes, axis=2).min(axis=1) > 0.2], cube(2))
-    assert np.array(sorted(gaps(belief, holes[:0], 2, rng).tolist())) == pytest.approx(holes, abs=0.08)
-    assert gaps(belief, holes[:1], 1, rng) == pytest.approx(holes[1:], abs=0.08)
+    surrogate = surrogate_after(grid[np.linalg.norm(grid[:, None] - holes, axis=2).min(axis=1) > 0.2], cube(2))
+    assert np.array(sorted(maximin(surrogate, holes[:0], 2, rng).tolist())) == pytest.approx(holes, abs=0.08)
+    assert maximin(surrogate, holes[:1], 1, rng) == pytest.approx(holes[1:], abs=0.08)
 
 
-def test_a_leap_moves_two_parameters_by_little_or_much():
+def test_a_long_move_changes_two_parameters_by_little_or_much():
     rng = np.random.default_rng(0)
-    belief = belief_after(rng.uniform(0.1, 0.9, (20, 6)), cube(6), noise=0)
-    moves = np.abs(leaps(belief, 200, rng) - belief.point)
+    surrogate = surrogate_after(rng.uniform(0.1, 0.9, (20, 6)), cube(6), noise=0)
+    moves = np.abs(long_moves(surrogate, 200, rng) - surrogate.point)
     assert ((moves > 0).sum(axis=1) == 2).all() and moves[moves > 0].min() < 0.001 and moves.max() > 0.2
 
 
@@ -220,13 +218,6 @@ def test_a_record_of_another_space_is_refused():
     assert '"lengths":[' in snapshot and strict_json(snapshot)
     with pytest.raises(at.AskTellError, match="does not fit the space"):
         at.from_json(snapshot.replace('"lengths":[', '"lengths":[1.0,'))
-
-
-@pytest.mark.parametrize(("gap", "spread"), [(0.0, 1.0), (0.5, 1.0), (2.0, 1.5), (10.0, 1.0)])
-def test_the_knowledge_gradient_of_two_rivals_is_the_expected_gain(gap, spread):
-    exact = spread * norm.pdf(gap / spread) - gap * norm.sf(gap / spread)
-    found = log_knowledge_gradient(np.array([0.0, -gap]), np.array([[0.3], [0.3 + spread]]))
-    assert np.exp(found[0]) == pytest.approx(exact, rel=0.1, abs=0)
 
 
 def test_a_poll_that_fails_turns_round_and_one_that_wins_goes_on():

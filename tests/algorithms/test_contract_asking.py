@@ -4,21 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from contract_kit import (
-    EXACT_GP,
-    LATTICE,
-    axis,
-    bowl,
-    create,
-    each,
-    exact,
-    noise,
-    noisy,
-    point,
-    run,
-    runs_for,
-    square,
-)
+from contract_kit import EXACT_GP, LATTICE, axis, bowl, create, each, exact, noise, noisy, point, run, runs_for, square
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS

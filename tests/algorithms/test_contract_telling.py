@@ -2,19 +2,7 @@
 
 import numpy as np
 import pytest
-from contract_kit import (
-    EXACT_GP,
-    POPULATION,
-    assert_same_state,
-    bowl,
-    create,
-    each,
-    exact,
-    noisy,
-    point,
-    run,
-    runs_for,
-)
+from contract_kit import EXACT_GP, POPULATION, assert_same_state, bowl, create, each, exact, noisy, point, run, runs_for
 
 import asktell as at
 

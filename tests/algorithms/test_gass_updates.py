@@ -95,10 +95,10 @@ def iterations(name, space, count=3, simulate=objective, **options):
     optimizer = at.create(name, space, direction="maximize", seed=1, **usual | options)
     batch = optimizer.ask()
     for k in range(1, count + 1):
-        before, x, h = optimizer._stored_record(), batch.x, simulate(batch.x)
+        before, x, h = optimizer._stored_state(), batch.x, simulate(batch.x)
         optimizer.tell(batch, h)
         batch = optimizer.ask()
-        yield k, before, x, h, optimizer._stored_record()
+        yield k, before, x, h, optimizer._stored_state()
 
 
 def members(name, family, **options):

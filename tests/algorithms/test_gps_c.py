@@ -92,7 +92,7 @@ def test_the_design_is_a_latin_hypercube_and_then_each_batch_is_an_iteration():
 def test_the_prior_is_fitted_once_or_as_the_results_grow(fit, priors):
     optimizer, seen = create("gps-c", fit=fit, kernel="matern32", design=10, budget=40), set()
     for until in (20, 30, 40):
-        seen.add(run(optimizer, until=until)._stored_record().prior)
+        seen.add(run(optimizer, until=until)._stored_state().hyperparameters)
     assert (len(seen), {prior.kernel.family for prior in seen}) == (priors, {"matern32"})
 
 

@@ -115,7 +115,7 @@ def test_an_interrupted_ask_loses_no_trial(monkeypatch):
 
     optimizer = create("random", start={"x": 0, "y": 1})
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(at.RandomSearch, "_propose", interrupt)
+        patch.setattr(at.RandomSearch.algorithm_type, "propose", interrupt)
         optimizer.ask(3)
     assert optimizer.ask(3) == create("random", start={"x": 0, "y": 1}).ask(3)
 

@@ -4,12 +4,12 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from gp_kit import covariance
 from scipy import stats
 from scipy.optimize import minimize, rosen
 
 import asktell as at
 from asktell import problems
-from asktell.surrogates.gp.kernels import Kernel
 
 STANDARD = ["griewank", "levy", "pinter", "powell", "rastrigin", "rosenbrock", "trigonometric", "weighted_sphere"]
 ALL = [name for name in problems.__all__ if name != "Problem"]
@@ -102,7 +102,7 @@ def test_draws_have_the_mean_and_covariance_of_their_process(family):
     values = np.array([problems.process_draw(s, dim=6, kernel=family, length=0.2).mean(x) for s in range(300)])
     assert values.mean(axis=0) == pytest.approx(1, abs=0.35)
     assert values.var(axis=0) == pytest.approx(4, rel=0.25)
-    expected = Kernel(family, (0.2,) * 6, 4.0)(x[:1], x[1:])[0]
+    expected = covariance(x, family, (0.2,) * 6, 4.0)[0, 1:]
     assert np.square(values[:, 1:] - values[:, :1]).mean(axis=0) == pytest.approx(2 * (4 - expected), rel=0.25)
 
 

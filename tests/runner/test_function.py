@@ -173,7 +173,7 @@ def test_an_interrupt_during_a_slow_ask_tells_what_finished_meanwhile(target, nu
         signal.raise_signal(number)
         time.sleep(60)
 
-    monkeypatch.setattr(at.RandomSearch, "_propose", slow)
+    monkeypatch.setattr(at.RandomSearch.algorithm_type, "propose", slow)
     with pytest.raises(KeyboardInterrupt) as interrupt:
         at.optimize(function, run, workers=3)
     gone.set()

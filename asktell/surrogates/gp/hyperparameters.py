@@ -48,6 +48,7 @@ class Term(Struct, frozen=True, dict=True):
         return {name: found for part in parts for name, found in part.items()}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
+        """With new values for all of `hyperparameters()`."""
         return type(self)(*[part.with_values(values) if isinstance(part, Term) else part for part in astuple(self)])
 
 
@@ -67,4 +68,4 @@ class Hyperparameter(Term, frozen=True):
         return {} if self.prior is None else {self.name: self}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        return type(self)(self.name, values.get(self.name, self.value), self.prior, self.log)
+        return self if self.prior is None else type(self)(self.name, values[self.name], self.prior, self.log)

@@ -65,9 +65,10 @@ def log_likelihood(process: GaussianProcess, data: TrainingData, differentiate: 
         columns = weights.reshape(len(z), outputs)
         inverse *= -0.5 * outputs
         pullback(0.5 * columns @ columns.T + inverse, gradient)
+        values = {name: found.value for name, found in warp.hyperparameters().items()}
         for name, found in warp.hyperparameters().items():
             moved = found.value * math.exp(_STEP) if found.log else found.value + _STEP
-            other = warp.with_values({name: moved}).standardized(data)
+            other = warp.with_values(values | {name: moved}).standardized(data)
             through_slope = np.sum((1 + gradient[LOG_SLOPE]) * (other.log_slope(data.y) - log_slope))
             gradient[name] += float(through_slope - np.vdot(weights, other(data.y) - z)) / _STEP
     return Likelihood(value, mean, gradient)

@@ -262,13 +262,13 @@ SLOW_ASK = """
 import pathlib, sys, time
 import asktell as at
 from asktell_tui.cli import main
-propose = at.RandomSearch._propose
+propose = at.RandomSearch.algorithm_type.propose
 def slow(self, *arguments):
     if len(self.trials) == 2:
         pathlib.Path(sys.argv[-1]).with_name("asking").touch()
         time.sleep(120)
     return propose(self, *arguments)
-at.RandomSearch._propose = slow
+at.RandomSearch.algorithm_type.propose = slow
 main()
 """
 

@@ -1,4 +1,4 @@
-"""The chance and the gain against integrals, and the Δ against quadrature."""
+"""The probability of improvement and the expected improvement against integrals, and the Δ against quadrature."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,11 @@ from scipy.stats import norm
 
 import asktell as at
 from asktell.acquisition.deltas import estimate_deltas
-from asktell.acquisition.improvement import gain, log_chance, log_unit_gain
+from asktell.acquisition.improvement import (
+    expected_improvement,
+    log_probability_of_improvement,
+    log_standard_improvement,
+)
 
 UNIT = at.Real(0, 1)
 
@@ -16,13 +20,15 @@ UNIT = at.Real(0, 1)
 def test_the_gain_matches_its_integral_far_into_the_tail(z):
     """E[(Z + z)⁺] = φ(z) ∫ t exp(zt - t²/2) dt, which has no cancellation."""
     integral = quad(lambda t: t * np.exp(z * t - t * t / 2), 0, 40 / max(1, -z), epsabs=0)[0]
-    assert log_unit_gain(np.array([z], float))[0] - norm.logpdf(z) == pytest.approx(np.log(integral), abs=1e-5)
+    assert log_standard_improvement(np.array([z], float))[0] - norm.logpdf(z) == pytest.approx(
+        np.log(integral), abs=1e-5
+    )
 
 
 def test_a_sure_value_gains_only_what_it_has_above_the_level():
     mean, sd = np.array([0.0, 1.0, 3.0]), np.zeros(3)
-    assert np.exp(log_chance(mean, sd, 1.0)).tolist() == [0, 0, 1]
-    assert gain(mean, sd, 1.0).tolist() == [0, 0, 2]
+    assert np.exp(log_probability_of_improvement(mean, sd, 1.0)).tolist() == [0, 0, 1]
+    assert expected_improvement(mean, sd, 1.0).tolist() == [0, 0, 2]
 
 
 class Peak:

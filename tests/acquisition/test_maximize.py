@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import asktell as at
-from asktell.acquisition.maximize import argmax
+from asktell.acquisition.maximize import maximize
 from asktell.surrogates.failures import FailureMap
 
 UNIT = at.Real(0, 1)
@@ -19,7 +19,7 @@ UNIT = at.Real(0, 1)
 )
 def test_the_maximum_is_found_on_any_feasible_set(space, peak, expected):
     rng, centre = np.random.default_rng(0), space.cube.to_unit(np.array(peak))
-    found = argmax(lambda u: -((u - centre) ** 2).sum(axis=1), space.region.draw(rng, 20), space, rng)
+    found = maximize(lambda u: -((u - centre) ** 2).sum(axis=1), space.region.draw(rng, 20), space, rng)
     assert space.region.feasible(found[None]).all()
     assert space.cube.from_unit(found) == pytest.approx(expected, abs=0.005)
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import asktell as at
-from asktell.sampling import boltzmann, shapes
+from asktell.algorithms.population import shapes
+from asktell.algorithms.population.families import boltzmann
 from asktell.algorithms.population.families.categorical import Categorical
 from asktell.algorithms.population.families.dirichlet import Dirichlet
 from asktell.algorithms.population.families.gaussians import FullGaussian, Gaussian, TruncatedGaussian

@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+from gp_kit import results_of
 from scipy.spatial.distance import cdist
 
-from asktell.models import inverse_distance
+import asktell as at
+from asktell.algorithms.bayesian.sample_means import sample_means
+from asktell.surrogates import inverse_distance
+from asktell.surrogates.gp import Hyperparameter
+from asktell.surrogates.gp.stationary import LengthScales, PoweredExponential
 from asktell.surrogates.inverse_distance import InverseDistance
-from asktell.models.kriging import Kriging
-from asktell.models.visits import Correlation, summarize
 
-SIGMA, ROOT = 4.0, Correlation(1.0, 0.5)
+SIGMA, ROOT = 4.0, PoweredExponential(LengthScales(Hyperparameter("lengths", (1.0,))), exponent=0.5)
 
 
 def gamma(a, b):
@@ -66,19 +69,22 @@ def test_lumping_the_light_weights_changes_the_deviation_little(monkeypatch, dim
 
 
 def test_kriging_follows_its_formulas(visited):
-    x, means, stderr = visited
-    new = np.random.default_rng(4).uniform(0, 5, (20, 2))
+    (x, means, stderr), new = visited, np.random.default_rng(4).uniform(0, 5, (20, 2)).round(2)
+    x, axis = x.round(2), at.Real(0, 5, step=0.01)
+    options = {"model": "kriging", "sigma": SIGMA, "length": 1, "prior_mean": 0}
+    optimizer = at.create("gps", at.Space({"a": axis, "b": axis}), direction="maximize", **options)
+    for row, value, error in zip(x, means, stderr, strict=True):
+        optimizer.add({"a": row[0], "b": row[1]}, value, stderr=error)
     weights = gamma(new, x) @ np.linalg.inv(gamma(x, x) + np.diag(stderr**2) / SIGMA**2)
-    mean, sd = Kriging(x, means, stderr, SIGMA, ROOT, prior_mean=0).predict(new)
+    mean, sd = optimizer.predict(new)
     assert mean == pytest.approx(weights @ means)
     assert sd**2 == pytest.approx(SIGMA**2 * (1 - (weights * gamma(new, x)).sum(axis=1)))
 
 
-@pytest.mark.parametrize("kind", [InverseDistance, Kriging])
-def test_the_cheap_deviation_is_never_too_low(visited, kind):
-    model = kind(*visited, SIGMA, ROOT, 4)
+def test_the_cheap_deviation_is_never_too_low(visited):
+    model = InverseDistance(*visited, SIGMA, ROOT, 4)
     new = np.vstack([visited[0], np.random.default_rng(5).uniform(-1, 6, (500, 2))])
-    assert (model.predict(new, exact=False)[1] >= model.predict(new)[1] - 1e-9).all()
+    assert (model.predict_with_ceiling(new)[1] >= model.predict(new)[1] - 1e-9).all()
 
 
 @pytest.mark.parametrize("factor", [1, 1e-200, 1e200])
@@ -87,9 +93,9 @@ def test_replications_give_sample_means_and_variances(factor):
     unknown, pooled_variance = np.full(6, np.nan), 14 / 3
 
     def errors(stderr, pooled):
-        visits = summarize(u, y, stderr, pooled)
-        order = visits.first.argsort()
-        assert visits.mean[order] / factor == pytest.approx([3, 5, 9])
+        visits = sample_means(results_of(u, y, stderr), pooled)
+        order = visits.data.trial.argsort()
+        assert visits.data.y[order] / factor == pytest.approx([3, 5, 9])
         return (visits.stderr[order] / factor) ** 2
 
     assert errors(unknown, True) == pytest.approx(pooled_variance / np.array([3, 2, 1]))
