@@ -1,5 +1,6 @@
 """Names for the kinds of array, whose dtypes the JSON codec reads, and a few array functions that all layers use."""
 
+import math
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -39,7 +40,9 @@ def thinned(rows: Ints, most: int) -> Ints:
 
 def location_and_scale(y: Floats) -> tuple[float, float]:
     """The mean and standard deviation, without overflow, and with a usable scale for constant results."""
-    if not (size := float(np.abs(y - y[0]).max())):
+    offsets = y - y[0]
+    if not (size := float(np.abs(offsets).max())):
         return float(y[0]), float(abs(y[0])) * 1e-6 or 1.0
-    ratios = (y - y[0]) / size
-    return float(y[0] + size * ratios.mean()), float(size * ratios.std())
+    ratios = offsets / size
+    mean = float(ratios.sum()) / len(y)  # `mean` and `std` take four times as long, and a fit calls this often
+    return float(y[0]) + size * mean, size * math.sqrt(np.square(ratios - mean).sum() / len(y))

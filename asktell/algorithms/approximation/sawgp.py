@@ -149,8 +149,10 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
         def compute() -> tuple[Floats, Deltas]:
             failures = screened(self, trials).failures
             height = partial(safe_height, posterior, failures)
-            # The mean ripples between noisy results, so its peak may lie beside any of the best few.
-            reach, best = min(0.1, *found.kernel.lengths), np.argsort(-posterior.fitted(), kind="stable")[:16]
+            # The mean ripples between noisy results, so its peak may lie beside any of the best few, or beside
+            # one with a large weight, where it overshoots.
+            best, heavy = (np.argsort(-key, kind="stable") for key in (posterior.fitted(), posterior.weights))
+            reach, best = min(0.1, *found.kernel.lengths), np.union1d(best[:14], heavy[:2])
             centres = space.region.project(posterior.data.u[best])
             beside = space.region.near(np.repeat(centres, 16, axis=0), reach, rng)
             peak = maximize(height, np.vstack([centres, beside, space.region.draw(rng, 128)]), space, rng, reach)

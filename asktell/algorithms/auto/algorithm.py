@@ -93,7 +93,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             return Recommendation(
                 int(data.trial[incumbent]), float(data.y[incumbent]), 0.0, "observed", measures=measures
             )
-        (mean,), (sd,) = surrogate.predict(here)
+        mean, sd = surrogate.estimate
         same = np.flatnonzero((data.u == here).all(axis=1))
         feasibility = float(np.exp(surrogate.log_feasibility(here)[0])) if self.settings.require else None
         point = int(data.trial[same[0]]) if len(same) else surrogate.point
@@ -104,8 +104,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             return None
         surrogate = self.surrogate(state, trials)
         here, rng = surrogate.point[None], trials.stream("deltas", trials.changes)
-        level = float(surrogate.predict(here)[0][0])
-        return estimate_deltas(surrogate, level, self.space, here, rng, 256, surrogate.log_usability)
+        return estimate_deltas(surrogate, surrogate.estimate[0], self.space, here, rng, 256, surrogate.log_usability)
 
     @property
     def _without(self) -> frozenset[str]:

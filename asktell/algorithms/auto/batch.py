@@ -7,7 +7,7 @@ places that the model likes best, until those are well known.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -23,7 +23,7 @@ _TESTED = 0.1  # of a run's variance: a place that is known this well needs no f
 
 def choose(
     candidates: Candidates,
-    acquisitions: Iterable[Acquisition],
+    acquisitions: Sequence[Acquisition],
     pending: Floats,
     seeds: Ints,
     horizon: float,
@@ -70,7 +70,8 @@ def choose(
         if not candidates.limited and variance[row] < _TESTED * white and kind != "knowledge gradient":
             row = int((acquisition("knowledge gradient") + log_weights).argmax())
         chosen.append(row)
-        condition_on(row)
+        if len(chosen) < len(acquisitions):
+            condition_on(row)
         if distinct:
             log_weights[(candidates.points.u == points.u[row]).all(axis=1)] = -np.inf
     return points.u[chosen]

@@ -50,7 +50,8 @@ def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) ->
         mother, father = points.u[rng.choice(np.argsort(-log_score, kind="stable")[:12], (2, 48))]
         inherited = (rng.random(father.shape) < 0.5) & (father != search.base) & ~space.region.constrained
         more, more_weights, more_score = assess(_mutated(np.where(inherited, father, mother), scale / 2, space, rng))
-        points, log_weights, log_score = points + more, np.r_[log_weights, more_weights], np.r_[log_score, more_score]
+        points, log_weights = points + more, np.append(log_weights, more_weights)
+        log_score = np.append(log_score, more_score)
 
     # Gumbel noise makes this a draw in proportion to the expected improvement, which keeps the rivals varied.
     drawn = np.argsort(-log_score - rng.gumbel(size=len(log_score)), kind="stable")[:64]

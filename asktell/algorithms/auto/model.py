@@ -86,7 +86,7 @@ class Hyperparameters(Struct, frozen=True, dict=True):
             return Hyperparameter(name, value, hyperpriors.get(name) if value else None, log)
 
         def in_box(kernel: Kernel) -> Kernel:
-            return Box(kernel, self.low, self.width)
+            return Box(kernel, self.low, self.width) if any(self.low) or set(self.width) != {1} else kernel
 
         metric, strengths = LengthScales(named("lengths"), self.choices), named("input_warp", log=False)
         signal = named("joint") * of_family(self.family, metric)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import log_ndtr
 
@@ -43,6 +45,12 @@ class AutoSurrogate:
                 self._localize(elsewhere)
         self.point = centre if incumbent is not None else self._supported_maximizer(centre, rng)
 
+    @cached_property
+    def estimate(self) -> tuple[float, float]:
+        """`predict` at the incumbent."""
+        (mean,), (sd,) = self.predict(self.point[None])
+        return float(mean), float(sd)
+
     def holds(self, u: Floats) -> Bools:
         return np.asarray(((u >= self.low) & (u <= self.high)).all(axis=1))
 
@@ -58,7 +66,7 @@ class AutoSurrogate:
 
     def log_feasibility(self, u: Floats) -> Floats:
         """The log chance that every requirement holds, taking their errors as independent."""
-        return self._chances(u)[0].sum(axis=0)
+        return self._chances(u)[0].sum(axis=0) if self._margins else np.zeros(len(u))
 
     def log_usability(self, u: Floats) -> Floats:
         """At most 0: lower where runs fail or the requirements are unlikely to hold."""
@@ -69,6 +77,8 @@ class AutoSurrogate:
 
         Measured in standard deviations instead, the least known point would seem the nearest.
         """
+        if not self._margins:
+            return np.zeros(len(u))
         log_chances, sds = self._chances(u)
         total = np.minimum(log_chances.sum(axis=0), -1e-300)
         lacking = np.maximum(np.sqrt(-2 * total) - np.sqrt(-2 * np.log(_WANTED_CHANCE)), 0)

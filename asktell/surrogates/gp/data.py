@@ -67,7 +67,7 @@ class TrainingData:
     def brackets(self) -> Floats:
         """Each mean, a standard error up and down. They give a scale even where the means happen to agree."""
         error = self.scatter / np.sqrt(self.count)
-        return np.r_[self.y - error, self.y + error]
+        return np.concatenate([self.y - error, self.y + error])
 
     @cached_property
     def log_stderr(self) -> Floats | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -49,7 +50,15 @@ class Term(Struct, frozen=True, dict=True):
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """With new values for all of `hyperparameters()`."""
-        return type(self)(*[part.with_values(values) if isinstance(part, Term) else part for part in astuple(self)])
+        fields, nested = self._layout
+        parts = list(fields)
+        for index in nested:
+            parts[index] = parts[index].with_values(values)
+        return type(self)(*parts)
+
+    @cached_property
+    def _layout(self) -> tuple[tuple[Any, ...], list[int]]:
+        return (fields := astuple(self)), [index for index, part in enumerate(fields) if isinstance(part, Term)]
 
 
 class Hyperparameter(Term, frozen=True):

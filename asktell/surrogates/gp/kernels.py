@@ -7,6 +7,7 @@ So the array ∂K/∂θ, of size n² for each hyperparameter, is never built.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -44,7 +45,7 @@ class Kernel(Term, frozen=True):
         return Product(self, other)
 
     def __rmul__(self, variance: Hyperparameter) -> Kernel:
-        return Product(self, Constant(variance))
+        return Scaled(self, variance)
 
 
 class Constant(Kernel, frozen=True):
@@ -62,6 +63,35 @@ class Constant(Kernel, frozen=True):
             return 0.0
 
         return self.variance.value, pullback
+
+
+class Scaled(Kernel, frozen=True):
+    """variance * kernel."""
+
+    kernel: Kernel
+    variance: Hyperparameter
+
+    def __call__(self, a: Inputs, b: Inputs) -> Matrix:
+        k = self.kernel(a, b)
+        k *= self.variance.value
+        return k
+
+    def diagonal(self, a: Inputs) -> Matrix:
+        return self.variance.value * self.kernel.diagonal(a)
+
+    def differentiate(self, a: Inputs) -> tuple[Matrix, Pullback]:
+        k, to_kernel = self.kernel.differentiate(a)
+
+        def pullback(s: Floats, gradient: Gradient) -> Matrix:
+            scaled = self.variance.value * s
+            gradient[self.variance.name] += float(np.vdot(scaled, k) if np.ndim(k) else k * scaled.sum())
+            return to_kernel(scaled, gradient)
+
+        return self.variance.value * k, pullback
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.kernel.is_diagonal
 
 
 class Sum(Kernel, frozen=True):
@@ -100,11 +130,7 @@ class Product(Kernel, frozen=True):
     def differentiate(self, a: Inputs) -> tuple[Matrix, Pullback]:
         (left, to_left), (right, to_right) = self.left.differentiate(a), self.right.differentiate(a)
 
-        def pullback(s: Floats, gradient: Gradient) -> Matrix:
-            for_right = np.vdot(s, left) if isinstance(right, float) and np.ndim(left) else s * left
-            return to_left(s * right, gradient) + to_right(for_right, gradient)
-
-        return left * right, pullback
+        return left * right, lambda s, gradient: to_left(s * right, gradient) + to_right(s * left, gradient)
 
     @property
     def is_diagonal(self) -> bool:
@@ -122,35 +148,38 @@ class Trend(Kernel, frozen=True):
     choices: tuple[int, ...] = ()  # the axes that have no order, and so no trend
 
     def __call__(self, a: Inputs, b: Inputs) -> Floats:
-        return self._basis(a) @ self._basis(b).T
+        return self._basis(a) @ (self._basis(b) * self._variances(b)).T
 
     def diagonal(self, a: Inputs) -> Floats:
-        return np.einsum("ij,ij->i", basis := self._basis(a), basis)
+        return np.square(self._basis(a)) @ self._variances(a)
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
-        basis = self._basis(a)
+        basis, dim = self._basis(a), a.x.shape[1]
+        weighted = basis * self._variances(a)
 
         def pullback(s: Floats, gradient: Gradient) -> Floats:
-            by_basis = s @ basis  # half of it
-            by_scale = np.einsum("ij,ij->j", by_basis, basis).tolist()
-            gradient[self.each.name] += sum(by_scale[:-2])
-            gradient[self.shared.name] += sum(by_scale[-2:])
-            by_power = self.each.value**0.5 * by_basis[:, :-2].reshape(len(s), 2, -1)
-            by_power += self.shared.value**0.5 * by_basis[:, -2:, None]
-            by_x = 4 * by_power[:, 0] + (16 * a.x - 8) * by_power[:, 1]
-            if self.choices:
-                by_x[:, self.choices] = 0
-            return by_x
+            by_basis = s @ weighted  # half of it
+            by_variance = np.einsum("ij,ij->j", by_basis, basis).tolist()
+            gradient[self.each.name] += sum(by_variance[:-2])
+            gradient[self.shared.name] += sum(by_variance[-2:])
+            by_power = by_basis @ _sums(dim, self.choices).T
+            return 4 * (by_power[:, :dim] + 2 * basis[:, :dim] * by_power[:, dim:])
 
-        return basis @ basis.T, pullback
+        return basis @ weighted.T, pullback
 
     def _basis(self, a: Inputs) -> Floats:
         def compute(x: Floats) -> Floats:
             centred = 2 * x - 1
-            if self.choices:
-                centred[:, self.choices] = 0
-            powers = np.concatenate([centred, centred * centred], axis=1)
-            sums = powers.reshape(len(x), 2, x.shape[1]).sum(axis=2)
-            return np.concatenate([self.each.value**0.5 * powers, self.shared.value**0.5 * sums], axis=1)
+            return np.concatenate([centred, centred * centred], axis=1) @ _sums(x.shape[1], self.choices)
 
-        return a.derived(("trend", self.each.value, self.shared.value, self.choices), compute)
+        return a.derived(("trend", self.choices), compute)
+
+    def _variances(self, a: Inputs) -> Floats:
+        return np.array([self.each.value] * (2 * a.x.shape[1]) + [self.shared.value] * 2)
+
+
+@functools.lru_cache(maxsize=8)
+def _sums(dim: int, choices: tuple[int, ...]) -> Floats:
+    """From the first and second powers of x to the trend's basis: each of them, and their two sums."""
+    ordered = np.tile(~np.isin(np.arange(dim), choices), 2)
+    return ordered[:, None] * np.hstack([np.eye(2 * dim), np.repeat(np.eye(2), dim, axis=0)])

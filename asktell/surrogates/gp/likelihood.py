@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dpotri
 
 from asktell.surrogates.gp.cholesky import cholesky
@@ -47,13 +48,13 @@ def log_likelihood(process: GaussianProcess, data: TrainingData, differentiate: 
     lower = cholesky(k)[0]
     log_determinant = 2 * float(np.log(lower.diagonal()).sum())
     inverse = dpotri(lower, lower=1, overwrite_c=1)[0]
-    inverse = inverse + inverse.T
+    inverse = np.add(inverse, inverse.T, order="C")
     inverse.flat[:: len(z) + 1] /= 2
     totals, outputs = inverse.sum(axis=0), z.size // len(z)
     mean = totals @ z / totals.sum()
     weights = inverse @ (z - mean)
     value = -0.5 * (float(np.vdot(z - mean, weights)) + outputs * log_determinant + z.size * math.log(2 * math.pi))
-    value += float(np.sum(log_slope + math.log(warp.unit)))
+    value += float(np.add(log_slope, math.log(warp.unit)).sum())
 
     gradient: Gradient = defaultdict(float)
     if process.level is not None:
@@ -63,12 +64,12 @@ def log_likelihood(process: GaussianProcess, data: TrainingData, differentiate: 
         value, gradient[LOG_SLOPE] = value + support, -2 * slopes
     if differentiate:
         columns = weights.reshape(len(z), outputs)
-        inverse *= -0.5 * outputs
-        pullback(0.5 * columns @ columns.T + inverse, gradient)
+        sensitivity = dgemm(0.5, columns, columns, -0.5 * outputs, inverse.T, trans_b=1, overwrite_c=1).T
+        pullback(sensitivity, gradient)  # S = (w wᵀ - K⁻¹)/2
         values = {name: found.value for name, found in warp.hyperparameters().items()}
         for name, found in warp.hyperparameters().items():
             moved = found.value * math.exp(_STEP) if found.log else found.value + _STEP
             other = warp.with_values(values | {name: moved}).standardized(data)
-            through_slope = np.sum((1 + gradient[LOG_SLOPE]) * (other.log_slope(data.y) - log_slope))
+            through_slope = ((1 + gradient[LOG_SLOPE]) * np.subtract(other.log_slope(data.y), log_slope)).sum()
             gradient[name] += float(through_slope - np.vdot(weights, other(data.y) - z)) / _STEP
     return Likelihood(value, mean, gradient)

@@ -86,8 +86,8 @@ class Stationary(Kernel, frozen=True):
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
         sharpness = self.sharpness.value
-        r2 = self.metric(a.x, a.x)
-        k, slope = self.with_slope(r2 if self.sharpness.prior is None and sharpness == 1 else sharpness * r2)
+        r2 = a.derived(self.metric, lambda x: self.metric(x, x))
+        k, slope = self.with_slope(sharpness * r2)
 
         def pullback(s: Floats, gradient: Gradient) -> Floats:
             w = s * slope if sharpness == 1 else sharpness * s * slope
@@ -125,8 +125,8 @@ class Matern(Stationary, frozen=True):
         decay = np.exp(-(s := self._distance(r2)))
         if self.order == 1:
             return decay, decay / np.where(s > 0, s, np.inf)
-        linear = (1 + s) * decay
-        return (linear, 3 * decay) if self.order == 3 else (linear + s * s / 3 * decay, 5 / 3 * linear)
+        linear = decay + (s_decay := s * decay)
+        return (linear, 3 * decay) if self.order == 3 else (linear + s * s_decay / 3, 5 / 3 * linear)
 
     def _distance(self, r2: Floats) -> Floats:
         r2 *= self.order
@@ -186,7 +186,7 @@ class Additive(Kernel, frozen=True):
     def _sum(self, a: Floats, b: Floats, slopes: Floats | None = None) -> Floats:
         """`slopes` (len(a), dim, len(b)) is filled with minus the derivative of each term in its signed gap."""
         total, rows = np.empty((len(a), len(b))), max(1, _CACHE_NUMBERS // max(b.size, 1))
-        a, b = (np.ascontiguousarray((x * self._scale).T) for x in (a, b))
+        a, b = (np.multiply(x.T, self._scale[:, None], order="C") for x in (a, b))
         for part in (slice(first, first + rows) for first in range(0, len(total), rows)):
             gaps = a[:, part, None] - b[:, None, :]
             for j in self.metric.choices:

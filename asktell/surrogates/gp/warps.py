@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Self
 
@@ -104,7 +105,7 @@ class OutputWarp(Term, frozen=True):
 
     def log_slope(self, y: Floats) -> Matrix:
         """log dz/dy."""
-        return -np.log(self.scale)
+        return -math.log(self.scale)
 
     def mean_result(self, z: Floats, noise: float) -> tuple[Floats, Matrix]:
         """The mean of y where z has this mean and the noise this variance, and its slope in z."""
@@ -125,14 +126,15 @@ class LogTail(OutputWarp, frozen=True):
     def __call__(self, y: Floats) -> Floats:
         soft = self.softness.value * self.unit
         above = np.minimum(np.maximum(y - self.knee, -_LARGEST_Z * soft), _LARGEST_Z * soft) / soft
-        return (np.maximum(above, 0) - np.log1p(np.maximum(-above, 0)) - self.shift) / self.scale
+        linear = np.maximum(above, 0)
+        return (linear - np.log1p(linear - above) - self.shift) / self.scale
 
     def inverse(self, z: Floats) -> Floats:
         w = self.shift + self.scale * z
         return self.knee + self.softness.value * self.unit * (np.maximum(w, 0) - np.expm1(np.clip(-w, 0, 100)))
 
     def log_slope(self, y: Floats) -> Floats:
-        return -np.log(self.softness.value * self.unit + np.maximum(self.knee - y, 0)) - np.log(self.scale)
+        return -math.log(self.scale) - np.log(self.softness.value * self.unit + np.maximum(self.knee - y, 0))
 
     def mean_result(self, z: Floats, noise: float) -> tuple[Floats, Floats]:
         """By Gauss-Hermite quadrature. Unwarping z alone, without its noise, would give the median."""
