@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import difflib
 import reprlib
+import sys
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 _PACKAGE_OF_EXTRA = {"dask": "distributed", "gest": "gest-api", "optuna": "optuna", "plot": "matplotlib"}
@@ -69,3 +71,11 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(str(name).casefold(), folded, n=1):
         return f"Did you mean {folded[nearest[0]]!r}?"
     return f"Use one of {listed(known, most=20)}."
+
+
+def warn(message: str) -> None:
+    """A UserWarning that points at the user's own line, however deep in the package it arises."""
+    level = 1
+    while sys._getframe(level - 1).f_globals.get("__name__", "").partition(".")[0] == "asktell":
+        level += 1
+    warnings.warn(message, UserWarning, stacklevel=level)

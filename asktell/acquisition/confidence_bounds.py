@@ -1,4 +1,4 @@
-"""The confidence bounds μ(x) ± √β σ(x) of Srinivas, Krause, Kakade and Seeger (2010), for batches."""
+"""The confidence bounds μ(x) ± √β σ(x) of Srinivas et al. (2012), doi:10.1109/TIT.2011.2182033, for batches."""
 
 from __future__ import annotations
 

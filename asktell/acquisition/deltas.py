@@ -1,4 +1,4 @@
-"""The stopping criteria of Sun, Hong and Hu, for any surrogate.
+"""The stopping criteria of Sun, Hong and Hu (2014), doi:10.1287/opre.2014.1315, for any surrogate.
 
 With p(x) the probability of improvement over the level c, and e(x) the expected improvement:
 Δ₁ and Δ₂ average p and e over the feasible set; Δ₃ and Δ₄ average them over a density proportional to p.

@@ -1,6 +1,7 @@
 """The probability of improvement P{Z > c} and the expected improvement E[(Z - c)⁺] of a normal Z over a level c.
 
-Jones, Schonlau and Welch (1998). The logs stay accurate far into the tail, in the way of Ament et al. (2023).
+Jones, Schonlau and Welch (1998), doi:10.1023/A:1008306431147. The logs stay accurate far into the tail, in the way of
+Ament et al. (2023), arXiv:2310.20708.
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
 """The knowledge gradient over a finite set: how much one run is expected to raise the best posterior mean.
 
-Frazier, Powell and Dayanik (2009). After the run the means are aᵢ + bᵢZ, with Z standard normal. Their maximum is
-the upper envelope of these lines, and each of its corners c, where the slope rises by Δb, adds Δb · f(-|c|), with
-f(z) = zΦ(z) + φ(z). Their algorithm sorts the lines of one run; this follows the envelopes of all runs at once.
+Frazier, Powell and Dayanik (2009), doi:10.1287/ijoc.1080.0314. After the run the means are aᵢ + bᵢZ, with Z standard
+normal. Their maximum is the upper envelope of these lines, and each of its corners c, where the slope rises by Δb,
+adds Δb · f(-|c|), with f(z) = zΦ(z) + φ(z). The paper sorts the lines of one run; this follows the envelopes of all
+runs at once.
 """
 
 from __future__ import annotations

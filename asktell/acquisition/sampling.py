@@ -1,7 +1,7 @@
 """Two ways to draw from a density known up to a constant: acceptance-rejection, and Markov chain coordinate sampling.
 
-Both draw the uniform number first, and hand the density the level that it must beat. Most proposals can
-then be rejected, exactly, from a cheap upper bound.
+They are the ARS and MCCS of Sun, Hong and Hu (2014), doi:10.1287/opre.2014.1315. Both draw the uniform number first,
+and hand the density the level that it must beat. Most proposals can then be rejected, exactly, from a cheap bound.
 """
 
 from __future__ import annotations

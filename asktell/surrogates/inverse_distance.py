@@ -1,4 +1,4 @@
-"""The Gaussian process of Sun, Hong and Hu that needs no matrix to be inverted. By their Proposition 1,
+"""The model of Sun, Hong and Hu (2014), doi:10.1287/opre.2014.1315, which inverts no matrix. By their Proposition 1,
 
     E*[Y(x)]   = λ(x)ᵀ Ḡ
     Var*[Y(x)] = σ² (1 - 2 λ(x)ᵀ γ(x) + λ(x)ᵀ Γ λ(x)) + λ(x)ᵀ Σ λ(x),    λᵢ(x) ∝ ‖x - xᵢ‖⁻ᵇ,

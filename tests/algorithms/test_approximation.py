@@ -187,3 +187,15 @@ def test_spaces_without_a_gradient_are_refused(name):
         create(name, at.Space({"x": at.Real(0, 1), "n": at.Integer(0, 9)}))
     with pytest.raises(at.AskTellError, match="single point"):
         create(name, at.Space({"x": at.Real(0, 1), "y": at.Real(0, 1)}, ["x + y >= 2"]))
+
+
+@pytest.mark.parametrize(
+    ("options", "exponents"),
+    [({}, (0.602, 0.101)), ({"gain": 1}, (1, 1 / 6)), ({"gain_decay": 0.65}, (0.65, 0.101))],
+)
+@each(GRADIENT)
+@pytest.mark.filterwarnings("error")
+def test_the_default_exponents_obey_the_condition_for_convergence(name, options, exponents):
+    optimizer = create(name, **options)
+    assert (optimizer.options.alpha, optimizer.settings.options["perturbation_decay"]) == exponents
+    assert 2 * (exponents[0] - exponents[1]) > 1

@@ -1,8 +1,9 @@
 """The default step of stochastic approximation, which needs no knowledge of the objective's scale or curvature.
 
 The first gradient sets the gain so that the first step has a fixed length. From then on the gain grows while
-steps agree in direction, and shrinks when they reverse (after Kesten, 1958). Under noise this adaptation dies
-away, and the gain decays as the theory asks; without noise it goes on, for linear convergence.
+steps agree in direction, and shrinks when they reverse (after Kesten, 1958, doi:10.1214/aoms/1177706705). Under
+noise this adaptation dies away, and the gain decays as the theory asks; without noise it goes on, for linear
+convergence.
 """
 
 from __future__ import annotations

@@ -1,5 +1,8 @@
 """Three ways to a gradient, each as the points to run and the estimate from their results.
 
+Central differences are Kiefer and Wolfowitz's (1952, doi:10.1214/aoms/1177729392), simultaneous perturbation is
+Spall's (1992, doi:10.1109/9.119632), and a told gradient Robbins and Monro's (1951, doi:10.1214/aoms/1177729586).
+
 `offsets` (k, dim) holds cₙeᵢ for each direction eᵢ that the equalities leave free. Points are projected into the
 feasible set before they are run, so an estimate divides by the distances that really lie between them.
 """

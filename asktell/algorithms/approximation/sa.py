@@ -8,11 +8,11 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
 import numpy as np
 from msgspec import Meta
-from msgspec.structs import replace
+from msgspec.structs import force_setattr, replace
 
 from asktell.algorithms.approximation import gains, gradients
 from asktell.algorithms.approximation.centre import mean_at_centre
@@ -32,11 +32,13 @@ from asktell.api import (
     TrialView,
 )
 from asktell.arrays import Floats, Ints
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, warn
 
 Decay = Annotated[float, Meta(ge=0, le=1)]
 
-_CALIBRATED_DECAY = 0.602  # Spall's: about the slowest for which the theory holds
+# α and γ, in pairs that obey 2(α - γ) > 1. Spall's is about the slowest for which the theory holds (1998,
+# doi:10.1109/7.705889), and the paper's is the best in the limit.
+_SPALL_DECAYS, _PAPER_DECAYS = (0.602, 0.101), (1.0, 1 / 6)
 _NOISY_PERTURBATION = 0.1  # of each range
 _EXACT_PERTURBATIONS = (1e-6, 0.01)  # the least and the most
 _MOST_AVERAGED = 512  # results behind the estimate of h(Xₙ)
@@ -48,9 +50,26 @@ class SAOptions(Options, frozen=True):
     gain_decay: Decay | None = None  # α; by default 1 for a given gain, and 0.602 otherwise
     gain_offset: Annotated[float, Meta(ge=0)] = 0.0  # A
     perturbation: Positive | None = None  # c, in the parameters' own units; by default a share of each range
-    perturbation_decay: Decay = 1 / 6  # γ
+    perturbation_decay: Decay | None = None  # γ; by default the one that suits α
     replications: Annotated[int, Meta(ge=1, le=1000)] = 1  # gradient estimates that are run at once and averaged
     common_seeds: bool = False  # for the two runs of a difference
+
+    former_defaults: ClassVar[dict[str, object]] = {"perturbation_decay": 1 / 6}
+
+    def __post_init__(self) -> None:
+        """γ is stored as a number, which every release can read."""
+        if self.perturbation_decay is None:
+            fast = 2 * (self.alpha - _PAPER_DECAYS[1]) > 1
+            force_setattr(self, "perturbation_decay", (_PAPER_DECAYS if fast else _SPALL_DECAYS)[1])
+
+    @property
+    def alpha(self) -> float:
+        usual = _SPALL_DECAYS if self.gain is None else _PAPER_DECAYS
+        return usual[0] if self.gain_decay is None else self.gain_decay
+
+    @property
+    def gamma(self) -> float:
+        return self.perturbation_decay or 0.0
 
 
 class SAState(State, frozen=True):
@@ -76,6 +95,8 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
             raise AskTellError(f"{self.name} follows a gradient, which the discrete {name!r} lacks. Use gps-c or auto.")
         if not len(self.space.region.directions):
             raise AskTellError(f"The constraints leave a single point, so {self.name} has nowhere to go. Loosen one.")
+        if not self.settings.deterministic:
+            _warn_of_exponents(self.options)
 
     def start(self, trials: TrialView) -> SAStateT:
         state = self.State(point=self._first_point(trials), move=np.zeros(self.space.dim), first=trials.next_id)
@@ -167,7 +188,7 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
     def _offsets(self, state: SAStateT) -> Floats:
         """cₙeᵢ. Without noise a difference need be no wider than the last step."""
         options, directions = self.options, self.space.region.directions
-        shrinking = state.n**-options.perturbation_decay
+        shrinking = state.n**-options.gamma
         if options.perturbation is not None:
             return self._in_cube(options.perturbation * shrinking, state.point)
         if not self.settings.deterministic:
@@ -200,17 +221,16 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         if options.gain is None:
             point, gain = self._calibrated(state, slope, origin)
         else:
-            units, decay = self._units(state.point), 1.0 if options.gain_decay is None else options.gain_decay
-            step = options.gain / (state.n + options.gain_offset) ** decay * slope / units**2
+            units = self._units(state.point)
+            step = options.gain / (state.n + options.gain_offset) ** options.alpha * slope / units**2
             point, gain = project_step(self.space, origin + step, units), state.gain
         return replace(state, point=point, move=point - state.point, first=trials.next_id, n=state.n + 1, gain=gain)
 
     def _calibrated(self, state: SAStateT, slope: Floats, origin: Floats) -> tuple[Floats, gains.Gain]:
         """The next point and gain, when no gain is given."""
         options, is_simultaneous = self.options, self.options.gradient == "simultaneous"
-        decay = _CALIBRATED_DECAY if options.gain_decay is None else options.gain_decay
         gain = state.gain.facing(slope, state.move)
-        step = gain.step(slope, options.gain_offset, decay)
+        step = gain.step(slope, options.gain_offset, options.alpha)
         point = project_step(self.space, origin + step, np.ones(self.space.dim))
         # The slope across a boundary never vanishes. It leaks into every coordinate of a simultaneous estimate, like
         # noise, and makes the iterates bounce, whatever the gain.
@@ -245,7 +265,7 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
             safe = known[((known - state.point) ** 2).sum(axis=1).argmin()]
         else:
             return self.space.region.draw(trials.stream("retreat", state.first), 1)[0] - state.point
-        return (safe - state.point) * state.n**-_CALIBRATED_DECAY
+        return (safe - state.point) * state.n ** -_SPALL_DECAYS[0]
 
 
 class SA(Approximation[SAOptions, SAState]):
@@ -254,3 +274,17 @@ class SA(Approximation[SAOptions, SAState]):
     name = "sa"
     Options = SAOptions
     State = SAState
+
+
+def _warn_of_exponents(options: SAOptions) -> None:
+    """Convergence under noise needs Σ (aₙ/cₙ)² < ∞, or Σ aₙ² < ∞ if cₙ does not divide the noise; and cₙ → 0."""
+    if options.gradient == "told" or options.common_seeds:
+        if options.alpha <= 0.5:
+            warn("With a gain_decay of 0.5 or less, the noise in the steps need not die out. Raise it above 0.5.")
+    elif options.alpha - options.gamma <= 0.5:
+        warn(
+            "gain_decay must exceed perturbation_decay by more than 0.5, or the noise in the steps need not die out. "
+            "Raise gain_decay or lower perturbation_decay."
+        )
+    if options.gradient != "told" and not options.gamma:
+        warn("With perturbation_decay=0 the bias of the differences never vanishes. Use a positive one, such as 0.101.")

@@ -1,6 +1,6 @@
 """SAwGP: stochastic approximation with Gaussian process regression.
 
-Yan, Shen and Jiang, Winter Simulation Conference 2021.
+Yan, Shen and Jiang (2021), "Stochastic approximation with Gaussian process regression", Winter Simulation Conference.
 
     Step 1     η iterations of `sa`, each with a run at Xₙ too
     Step 2.1   Sₘ, the posterior mean given all m results
@@ -152,7 +152,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
             # The mean ripples between noisy results, so its peak may lie beside any of the best few, or beside
             # one with a large weight, where it overshoots.
             best, heavy = (np.argsort(-key, kind="stable") for key in (posterior.fitted(), posterior.weights))
-            reach, best = min(0.1, *found.kernel.lengths), np.union1d(best[:14], heavy[:2])
+            reach, best = min(0.1, *found.kernel.lengths), np.union1d(best[:16], heavy[:4])
             centres = space.region.project(posterior.data.u[best])
             beside = space.region.near(np.repeat(centres, 16, axis=0), reach, rng)
             peak = maximize(height, np.vstack([centres, beside, space.region.draw(rng, 128)]), space, rng, reach)

@@ -1,7 +1,7 @@
 """SPSA: stochastic approximation by simultaneous perturbation.
 
-Spall, IEEE Transactions on Automatic Control 37(3), 1992. It is `sa` with one pair of runs to a step, whatever
-the number of parameters.
+Spall (1992), IEEE Transactions on Automatic Control 37(3), doi:10.1109/9.119632. It is `sa` with one pair of runs to
+a step, whatever the number of parameters.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """Which candidates to run: one at a time, by an acquisition function.
 
 The knowledge gradient asks which run would most improve the answer, and so often samples on the slopes. It
-trusts the model, so some runs go by augmented expected improvement instead (Huang et al., 2006), which tests the
-places that the model likes best, until those are well known.
+trusts the model, so some runs go by augmented expected improvement instead, which tests the places that the model
+likes best, until those are well known (after Huang et al., 2006, doi:10.1007/s10898-005-2454-3).
 """
 
 from __future__ import annotations
@@ -31,9 +31,10 @@ def choose(
 ) -> Floats:
     """A point by each acquisition function, to be run on each of `seeds`. Pending and chosen points count as run.
 
-    One noisy run seldom changes an answer, so the knowledge gradient values `horizon` runs at a point.
+    One noisy run seldom changes an answer, so the knowledge gradient values `horizon` runs at a point (Frazier and
+    Powell, 2010, doi:10.1287/deca.1100.0190).
     """
-    model, count = candidates.model, len(candidates.points)
+    model, count, contenders = candidates.model, len(candidates.points), candidates.contenders
     points = candidates.points + model.at(pending) if len(pending) else candidates.points
     cross, runs = model.run_covariances(points, seeds)
     white, variance = model.variances.white / len(seeds), points.variance.copy()
@@ -52,9 +53,7 @@ def choose(
     def acquisition(kind: Acquisition) -> Floats:
         if kind == "knowledge gradient":
             spread = np.sqrt(np.maximum(runs.diagonal()[:count], 0) + white / horizon)
-            return log_knowledge_gradient(
-                lead[: candidates.contenders], cross[: candidates.contenders, :count] / spread
-            )
+            return log_knowledge_gradient(lead[:contenders], cross[:contenders, :count] / spread)
         left = np.maximum(variance[:count], 1e-30)
         informative = 0.5 * np.log(left / (left + white))  # one more noisy run adds little where many have been
         if kind == "feasibility":

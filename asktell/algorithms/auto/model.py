@@ -210,5 +210,5 @@ def hyperpriors(dim: int, fixed_axes: tuple[int, ...], linear: float, warps: boo
 
 
 def usual_length(dim: int) -> float:
-    """It grows as distances in the cube do (Hvarfner, Hellsten and Nardi, 2024)."""
+    """It grows as distances in the cube do (Hvarfner, Hellsten and Nardi, 2024, arXiv:2402.02229)."""
     return 0.3 * math.sqrt(dim)

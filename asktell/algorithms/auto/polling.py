@@ -1,4 +1,7 @@
-"""Direct search along the axes. Without noise a plain comparison is proof, even at a step that no model fits."""
+"""Direct search along the axes (see Kolda, Lewis and Torczon, 2003, doi:10.1137/S003614450242889).
+
+Without noise a plain comparison is proof, even at a step that no model fits.
+"""
 
 from __future__ import annotations
 

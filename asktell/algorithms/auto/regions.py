@@ -35,20 +35,20 @@ def around_incumbent(surrogate: AutoSurrogate) -> SearchRegion:
 
 
 def whole_space(surrogate: AutoSurrogate) -> SearchRegion:
-    return SearchRegion(
-        surrogate.whole, surrogate.point, np.zeros(surrogate.space.dim), np.ones(surrogate.space.dim), exploring=True
-    )
+    dim = surrogate.space.dim
+    return SearchRegion(surrogate.whole, surrogate.point, np.zeros(dim), np.ones(dim), exploring=True)
 
 
 def local_optimum(surrogate: AutoSurrogate, rng: Rng) -> SearchRegion | None:
-    """The surroundings of a point that a valley parts from the nearest better one (Preuss's nearest-better clustering).
+    """The surroundings of a point that a valley parts from the nearest better one.
 
+    This is nearest-better clustering (Preuss, 2010, doi:10.1145/1830761.1830793).
     A model that was fitted to one peak rules out that a modest result lies on the slope of a higher one. So such a
     point is climbed for its own sake. The more runs one has had, the less often it is drawn.
     """
     model, dim, choices = surrogate.whole, surrogate.space.dim, surrogate.whole.hyperparameters.choices
-    data = model.at_data[np.flatnonzero(model.data.inside & (surrogate.shortfall(model.data.u) == 0))]
-    good = data[np.argsort(-data.mean, kind="stable")]
+    known = model.at_data[np.flatnonzero(model.data.inside & (surrogate.shortfall(model.data.u) == 0))]
+    good = known[np.argsort(-known.mean, kind="stable")]
     if len(good) < 2:
         return None
     distances = np.sqrt(squared_distances(good.u, good.u, np.ones(dim), choices))
@@ -67,7 +67,6 @@ def local_optimum(surrogate: AutoSurrogate, rng: Rng) -> SearchRegion | None:
     drawn = rng.choice(len(optima), p=weights / weights.sum())
     base, half_width = good.u[optima[drawn]], reach[drawn]
     if len(model.data) < len(every):  # the global model keeps few points so far from the answer
-        model = Model(
-            model.hyperparameters, every[surroundings(every, base, model.hyperparameters).nearest(MOST_FITTED)]
-        ).robust()
+        rows = surroundings(every, base, model.hyperparameters).nearest(MOST_FITTED)
+        model = Model(model.hyperparameters, every[rows]).robust()
     return SearchRegion(model, base, np.maximum(base - half_width, 0), np.minimum(base + half_width, 1))

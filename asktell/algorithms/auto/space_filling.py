@@ -28,7 +28,10 @@ def fill_space(surrogate: AutoSurrogate, pending: Floats, count: int, rng: Rng) 
 
 
 def maximin(surrogate: AutoSurrogate, pending: Floats, count: int, rng: Rng) -> Floats:
-    """A greedy maximin design. The model only tips the balance toward the better side of the space."""
+    """A greedy maximin design (Johnson, Moore and Ylvisaker, 1990, doi:10.1016/0378-3758(90)90122-B).
+
+    The model only tips the balance toward the better side of the space.
+    """
     space, data, choices = surrogate.space, surrogate.training.data.u, surrogate.whole.hyperparameters.choices
     u, ones = space.region.draw(rng, _DRAWN), np.ones(space.dim)
     tried = np.vstack([data[thinned(np.arange(len(data)), _MOST_COMPARED)], pending])

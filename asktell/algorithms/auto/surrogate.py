@@ -65,7 +65,7 @@ class AutoSurrogate:
         return mean, np.maximum(CAUTION * sd, unseen_gain / Z95)
 
     def log_feasibility(self, u: Floats) -> Floats:
-        """The log chance that every requirement holds, taking their errors as independent."""
+        """The log chance that every requirement holds, taking their errors as independent (Gardner et al., 2014)."""
         return self._chances(u)[0].sum(axis=0) if self._margins else np.zeros(len(u))
 
     def log_usability(self, u: Floats) -> Floats:
@@ -134,9 +134,8 @@ class AutoSurrogate:
         best = np.argsort(-model.at_data.mean, kind="stable")[: 8 + space.dim]
         corners = np.vstack([model.data.u[best], anchor.u])
         low, high = (self.low, self.high) if self._margins else (corners.min(axis=0), corners.max(axis=0))
-        reach = float(
-            np.clip(0.2 * np.median(np.array(model.hyperparameters.lengths) * model.hyperparameters.width), 1e-9, 0.1)
-        )
+        lengths = np.array(model.hyperparameters.lengths) * model.hyperparameters.width
+        reach = float(np.clip(0.2 * np.median(lengths), 1e-9, 0.1))
 
         def height(u: Floats) -> Floats:
             at = model.at(u)

@@ -2,8 +2,8 @@
 
 One stationary process cannot hold both a whole landscape and the fine shape of its peak. So a local one is fitted to
 the points nearest the incumbent, and used while it predicts those clearly better. Their box is a trust region, as in
-TuRBO (Eriksson et al., 2019), but sized by leave-one-out prediction. Each model sees a bounded number of points,
-which bounds the cost of an iteration.
+TuRBO (Eriksson et al., NeurIPS 2019), but sized by leave-one-out prediction. Each model sees a bounded number of
+points, which bounds the cost of an iteration.
 """
 
 from __future__ import annotations

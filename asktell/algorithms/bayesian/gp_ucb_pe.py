@@ -1,6 +1,7 @@
 """GP-UCB-PE: one point by the upper confidence bound, and the rest of the batch by pure exploration.
 
-Contal, Buffoni, Robicquet and Vayatis, ECML 2013. With f±ₜ = μₜ ± √βₜ σₜ and y•ₜ = max f⁻ₜ:
+Contal, Buffoni, Robicquet and Vayatis, ECML 2013, doi:10.1007/978-3-642-40988-2_15.
+With f±ₜ = μₜ ± √βₜ σₜ and y•ₜ = max f⁻ₜ:
 
     Rₜ  = {x: f⁺ₜ(x) ≥ y•ₜ}                       the relevant region
     R⁺ₜ = {x: μₜ(x) + 2√βₜ₊₁ σₜ(x) ≥ y•ₜ}         its extension

@@ -1,10 +1,12 @@
 """GPS: Gaussian process-based search for discrete optimization via simulation.
 
-Sun, Hong and Hu, Operations Research 62(6), 2014. Iteration k draws ℓ points of the lattice from
+Sun, Hong and Hu (2014), Operations Research 62(6), doi:10.1287/opre.2014.1315. Iteration k draws ℓ points of the
+lattice from
 
     fₖ(x) ∝ P{Y(x) > c},    c = the best sample mean,
 
-and runs each of them, and the incumbent, mₖ times. Y is the model of `surrogates.inverse_distance`.
+and runs each of them, and the incumbent, mₖ times. Y is the model of `surrogates.inverse_distance`, or
+stochastic kriging (Ankenman, Nelson and Staum, 2010, doi:10.1287/opre.1090.0754).
 """
 
 from __future__ import annotations
@@ -36,7 +38,7 @@ from asktell.api import (
     TrialView,
 )
 from asktell.arrays import Floats, Ints, location_and_scale
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, warn
 from asktell.surrogates.failures import FailureMap
 from asktell.surrogates.gp import GaussianProcess, Hyperparameter, Posterior
 from asktell.surrogates.gp.noise import White
@@ -110,6 +112,8 @@ class GPS(Algorithm[GPSOptions, GPSState]):
             raise AskTellError(
                 f"gps searches integers and stepped numbers, and {name!r} is neither. Use gps-c or auto."
             )
+        if self.options.exponent > 1 and self.options.model == "inverse-distance":
+            warn("An exponent above 1 breaks the condition under which gps is proved to converge. Use at most 1.")
 
     def is_valid(self, state: GPSState, trials: TrialView) -> bool:
         return all(len(point) == self.space.dim for point in state.points) and 0 <= state.first <= trials.next_id
@@ -207,7 +211,7 @@ class GPS(Algorithm[GPSOptions, GPSState]):
         if options.model == "inverse-distance":
             power = options.power or max(4, 2 * self.space.dim)
             process: InverseDistance | Posterior = InverseDistance(data.u, data.y, means.stderr, sigma, kernel, power)
-        elif len(data) <= limits.EXACT_GP_RESULTS:  # stochastic kriging (Ankenman, Nelson and Staum, 2010)
+        elif len(data) <= limits.EXACT_GP_RESULTS:
             mean = data.y.mean() if options.prior_mean is None else self.settings.sign * options.prior_mean
             prior = GaussianProcess(kernel, White(Hyperparameter("noise", 0.0), told=True), OutputWarp(mean, sigma))
             process = Posterior(prior, dataclasses.replace(data, stderr=means.stderr * np.sqrt(data.count)))

@@ -1,6 +1,7 @@
 """GPS-C: Gaussian process based random search for continuous optimization via simulation.
 
-Wang, Hong, Jiang and Shen, Operations Research 73(1), 2025. Each iteration draws r points from
+Wang, Hong, Jiang and Shen (2025), Operations Research 73(1), doi:10.1287/opre.2021.0303. Each iteration draws r
+points from
 
     fₙ(x) ∝ P{Z(x) > c},    Z(x) ~ N(μₙ(x), kₙ(x, x)),    c = μₙ(x*),
 

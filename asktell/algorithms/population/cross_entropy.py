@@ -1,6 +1,7 @@
 """The cross-entropy method with a falling gain: the "modified CE" that Zhou and Hu (2014) compare GASS with.
 
-Where GASS steps in the natural parameters θ, this steps in the mean parameters m = E_θ[T]:
+See de Boer, Kroese, Mannor and Rubinstein (2005), doi:10.1007/s10479-005-5724-z. Where GASS steps in the natural
+parameters θ, this steps in the mean parameters m = E_θ[T]:
 
     mₖ₊₁ = mₖ + αₖ (Ê_pₖ[T] - mₖ).
 """

@@ -5,7 +5,8 @@ weighs them by a shape function S of their values to make the distribution pₖ,
 
     θₖ₊₁ = θₖ + αₖ (Var[T] + εI)⁻¹ (Ê_pₖ[T] - E_θₖ[T]).
 
-The averaged form adds the feedback αₖ c (θ̄ₖ - θₖ), where θ̄ₖ is the mean of θ₁, …, θₖ.
+The averaged form adds the feedback αₖ c (θ̄ₖ - θₖ), where θ̄ₖ is the mean of θ₁, …, θₖ (Polyak and Juditsky, 1992,
+doi:10.1137/0330046).
 """
 
 from __future__ import annotations

@@ -1,6 +1,8 @@
 """Two-timescale GASS, for noisy simulators.
 
-Zhou and Bhatnagar, "Gradient-based Adaptive Stochastic Search for Simulation Optimization over Continuous Space".
+Zhou and Bhatnagar, "Gradient-based adaptive stochastic search for simulation optimization over continuous space",
+INFORMS Journal on Computing 30(1), doi:10.1287/ijoc.2017.0771.
+
 Each point is run once and populations are small. Running averages of S, S·T, T and TTᵀ follow the populations on a
 fast step, and θ follows the gradient and the variance that they give on a slow one:
 
@@ -24,6 +26,7 @@ from asktell.algorithms.population.gass import GASSOptions, NaturalGradient
 from asktell.algorithms.population.schedules import Exponent
 from asktell.api import TrialView
 from asktell.arrays import Floats
+from asktell.errors import warn
 
 
 class GASS2TOptions(GASSOptions, frozen=True):
@@ -78,6 +81,15 @@ class GASS2T(NaturalGradient[GASS2TOptions, GASS2TState]):
     name = "gass-2t"
     Options = GASS2TOptions
     State = GASS2TState
+
+    def check(self) -> None:
+        super().check()
+        fast, slow = self.options.fast_decay, self.options.step_decay
+        if fast is not None and fast >= (1 if slow is None else slow):  # the default falls as 1/k at most
+            warn(
+                "The fast step must decay more slowly than the slow one, or the two timescales do not separate. "
+                "Give a fast_decay below step_decay, or leave it out."
+            )
 
     def _usual_population(self) -> int:
         return min(100, super()._usual_population())

@@ -1,4 +1,6 @@
-"""One Gaussian process, for every algorithm. It follows Rasmussen and Williams (2006), chapters 2, 4 and 5.
+"""One Gaussian process, for every algorithm.
+
+It follows Rasmussen and Williams (2006), "Gaussian Processes for Machine Learning", MIT Press.
 
 u   points of the unit cube (n, dim)         y   results, in the objective's units
 x   what a kernel sees of u                  z   warp(y), of order 1: all variances are in its units

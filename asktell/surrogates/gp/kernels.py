@@ -140,7 +140,7 @@ class Product(Kernel, frozen=True):
 class Trend(Kernel, frozen=True):
     """A parabola along each axis, and one more that all axes share, as ten stock levels or green times may.
 
-    Its coefficients are normal, which makes it the inner product of a basis (Rasmussen and Williams, section 2.7).
+    Its coefficients are normal, which makes it the inner product of a basis.
     """
 
     each: Hyperparameter

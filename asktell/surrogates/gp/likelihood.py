@@ -1,4 +1,4 @@
-"""A Gaussian process prior, and its marginal likelihood (Rasmussen and Williams, 2006, equations 5.8 and 5.9)."""
+"""A Gaussian process prior, and its marginal likelihood."""
 
 from __future__ import annotations
 

@@ -54,7 +54,10 @@ class White(Kernel, frozen=True):
 
 
 class SameSeed(Kernel, frozen=True):
-    """1 for two runs on one seed, averaged over replicates: common random numbers (Pearce et al., 2022)."""
+    """1 for two runs on one seed, averaged over replicates.
+
+    This is the model of common random numbers in Pearce, Poloczek and Branke (2022), doi:10.1287/opre.2021.2208.
+    """
 
     def __call__(self, a: Inputs, b: Inputs) -> Matrix:
         """`b` is the training data, or planned runs like `a`."""
@@ -106,7 +109,7 @@ def level_likelihood(variance: float, a: Inputs, log_slope: Matrix) -> tuple[flo
     """What the means do not say about one run's variance: the known noise, or else the scatter of replicates.
 
     The log density, and each point's part of its slope in log variance. The likelihood of replicates splits in this
-    way in Binois, Gramacy and Ludkovski (2018), whose tails are normal.
+    way in Binois, Gramacy and Ludkovski (2018), doi:10.1080/10618600.2018.1458625, whose tails are normal.
     """
     assert a.data is not None
     if (median := _median_log_sd(a)) is not None:

@@ -1,4 +1,4 @@
-"""The posterior of a Gaussian process (Rasmussen and Williams, 2006, algorithm 2.1).
+"""The posterior of a Gaussian process.
 
 `mean`, `predict`, `predict_with_ceiling` and `fitted` are in the objective's units. All else is in z.
 """
@@ -85,7 +85,7 @@ class Posterior:
         return np.maximum(points.variance + base.variance - 2 * self.covariance(points, base)[:, 0], 0)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """The error and the variance of predicting each result from all the others (their equation 5.12)."""
+        """The error and the variance of predicting each result from all the others."""
         variance = 1 / self.factor.inverse_diagonal()
         return self.weights * variance, variance
 

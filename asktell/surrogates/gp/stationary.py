@@ -111,7 +111,7 @@ class SquaredExponential(Stationary, frozen=True):
 
 
 class Matern(Stationary, frozen=True):
-    """Of smoothness ν = order/2, for an order of 1, 3 or 5 (Rasmussen and Williams, section 4.2)."""
+    """Of smoothness ν = order/2, for an order of 1, 3 or 5."""
 
     order: int = 5
 
@@ -153,7 +153,7 @@ def of_family(family: Family, metric: Metric, sharpness: Hyperparameter = _ONE) 
 
 
 class Additive(Kernel, frozen=True):
-    """The sum of a kernel along each axis, which has variance dim (Duvenaud, Nickisch and Rasmussen, 2011)."""
+    """The sum of a kernel along each axis, which has variance dim (Duvenaud et al., 2011, arXiv:1112.4394)."""
 
     metric: LengthScales
     sharpness: Hyperparameter = _ONE

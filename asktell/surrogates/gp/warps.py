@@ -55,7 +55,7 @@ class Box(Transformed, frozen=True):
 
 
 class InputWarp(Transformed, frozen=True):
-    """Each axis is stretched at one end and squeezed at the other (after Snoek et al., 2014).
+    """Each axis is stretched at one end and squeezed at the other (after Snoek et al., ICML 2014).
 
     Where they use a beta distribution, this map takes 1/(x + c), the shape of a queue's delay, to a straight line.
     Outside [0, 1] it is a shift.
@@ -117,7 +117,7 @@ class OutputWarp(Term, frozen=True):
 
 
 class LogTail(OutputWarp, frozen=True):
-    """Linear above `knee`, and logarithmic from about `softness` below it (after Snelson et al., 2003)."""
+    """Linear above `knee`, and logarithmic from about `softness` below it (after Snelson et al., NIPS 16)."""
 
     knee: float = 0.0
     softness: Hyperparameter = Hyperparameter("softness", 1.0)  # in units

@@ -17,7 +17,7 @@ def natural_gradient(values: Floats, weights: Floats, ridge: float) -> float:
 
 
 def accepted(theta: float, held: Floats, proposed: Floats, rng: Rng) -> Bools:
-    """Metropolis's rule. A failure, which is -inf, is never entered and always left."""
+    """Metropolis's rule (1953, doi:10.1063/1.1699114). A failure, which is -inf, is never entered and always left."""
     with np.errstate(invalid="ignore", over="ignore"):
         uphill = theta * (proposed - held) > -rng.exponential(size=len(held))
     return np.asarray(np.isfinite(proposed) & (uphill | ~np.isfinite(held)))
