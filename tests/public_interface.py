@@ -18,11 +18,15 @@ ATTRIBUTES = {  # of instances, which their classes do not show
     "AskTellGenerator": {"optimizer"},
     "Optimizer": {"name", "options"},
     "Space": {"constraints", "names"},
+    "Algorithm": {"name", "options", "settings", "space"},
     "Study": {"folder"},
 }
 # What algorithms use of the public classes.
 INTERNAL = {
-    "Optimizer": {"avoids_repeats", "has_surrogate", "record_version", "takes_require"},
+    "Optimizer": {
+        *("algorithm_type", "options_type", "record_type"),
+        *("avoids_repeats", "has_surrogate", "record_version", "takes_require"),
+    },
     "Space": {"contains", "from_spec", "params", "row", "spec"},
     "Stop": {"thresholds"},
     **{name: {"decode", "encode", "levels"} for name in ("Real", "Integer", "Choice")},
@@ -45,7 +49,16 @@ def describe(name, thing):
     members = {member for base in thing.__mro__ if base.__module__.startswith("asktell") for member in vars(base)}
     members |= set(getattr(thing, "__dataclass_fields__", ()))
     members |= ATTRIBUTES.get(thing.__name__, set())
-    is_returned_only = thing.__name__ in ("Batch", "Best", "Problem", "Progress", "Status", "Study", "Trial")
+    is_returned_only = thing.__name__ in (
+        "Batch",
+        "Best",
+        "Problem",
+        "Progress",
+        "Status",
+        "Study",
+        "Trial",
+        "TrialView",
+    )
     yield name if is_returned_only else name + signature(thing if thing is not at.Optimizer else thing.__init__)
     for member in sorted(members - INTERNAL.get(thing.__name__, set())):
         if not member.startswith("_"):

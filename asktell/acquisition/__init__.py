@@ -12,10 +12,11 @@ from asktell.acquisition.improvement import (
 )
 from asktell.acquisition.knowledge_gradient import log_knowledge_gradient
 from asktell.acquisition.maximize import maximize
-from asktell.acquisition.sampling import Sampler, acceptance_rejection, coordinate_chains, sample
+from asktell.acquisition.sampling import ImprovementDensity, Sampler, acceptance_rejection, coordinate_chains, sample
 
 __all__ = [
     "ConfidenceBounds",
+    "ImprovementDensity",
     "Sampler",
     "acceptance_rejection",
     "coordinate_chains",

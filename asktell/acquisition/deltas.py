@@ -25,8 +25,8 @@ def estimate_deltas(
     space: Space,
     centres: Floats,
     rng: Rng,
-    points: int = 320,
     log_usability: Callable[[Floats], Floats] | None = None,
+    points: int = 320,
 ) -> Deltas:
     """Exact on a small lattice; else by importance sampling around `centres`, feasible points where p is high.
 

@@ -6,11 +6,15 @@ and hand the density the level that it must beat. Most proposals can then be rej
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
 
-from asktell.arrays import Floats, Rng
+from asktell.acquisition.improvement import log_probability_of_improvement
+from asktell.api import Surrogate
+from asktell.arrays import Floats, Ints, Rng
 from asktell.space.regions.region import Region
 
 Sampler = Literal["auto", "ars", "mccs"]
@@ -23,6 +27,41 @@ class LogDensity(Protocol):
     def __call__(self, u: Floats, needed: Floats) -> Floats:
         """The log density, at most 0. Where it is below `needed`, any value below `needed` will do."""
         ...
+
+
+class Bounded(Surrogate, Protocol):
+    def predict_with_ceiling(self, u: Floats) -> tuple[Floats, Floats]:
+        """The mean, and a cheap upper bound on the standard deviation."""
+        ...
+
+
+@dataclass(frozen=True)
+class ImprovementDensity:
+    """log 2P{Z(x) > level}, with the mean of Z clipped at the level, which makes ARS exact.
+
+    A floor on the mean and one on the standard deviation bound it below, which gps-c's proof of convergence needs.
+    """
+
+    surrogate: Bounded
+    level: float
+    log_weight: Callable[[Floats], Floats]  # at most 0
+    mean_floor: float = -np.inf
+    widen: float = 1.0  # multiplies the standard deviation
+    sd_floor: float = 0.0
+
+    def __call__(self, u: Floats, needed: Floats) -> Floats:
+        mean, ceiling = self.surrogate.predict_with_ceiling(u)
+        mean, weight = np.clip(mean, self.mean_floor, self.level), np.log(2) + self.log_weight(u)
+
+        def at(rows: Ints, sd: Floats) -> Floats:
+            sd = np.maximum(self.widen * sd, self.sd_floor)
+            return weight[rows] + log_probability_of_improvement(mean[rows], sd, self.level)
+
+        # It grows with the standard deviation, so the ceiling rejects most points before the true one is needed.
+        density = at(np.arange(len(u)), ceiling)
+        if len(hopeful := np.flatnonzero(density >= needed)):
+            density[hopeful] = at(hopeful, self.surrogate.predict(u[hopeful])[1])
+        return density
 
 
 def sample(

@@ -29,10 +29,12 @@ class Recorder:
 
     @property
     def space(self) -> Space:
+        """The parameters and their constraints, as of the last `update`."""
         return self._state.space
 
     @property
     def settings(self) -> Settings:
+        """The keywords of `create`, checked and read-only, with the seed that was drawn if none was given."""
         return self._state.settings
 
     @property

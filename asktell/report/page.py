@@ -115,7 +115,7 @@ def _stopping(optimizer: Optimizer[Any, Any]) -> Html | None:
     if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
         return None
     values = ", ".join(f"{trend.name} = {number(trend.latest)}" for trend in trends)
-    lead = f"The method's own measures ended at {values}."
+    lead = f"The algorithm's own measures ended at {values}."
     if trends[0].name in wording.DELTA_NAMES:
         lead = (
             f"By the model, {values}. A promising point is one drawn in proportion to its chance of beating x*. "
@@ -127,7 +127,7 @@ def _stopping(optimizer: Optimizer[Any, Any]) -> Html | None:
 def _model(landscape: Landscape) -> Html:
     optimizer, names = landscape.optimizer, landscape.ranked_names()
     shown = names[: figures.MOST_SLICES]
-    lead = "This method has no model, so the plots show its results along each parameter."
+    lead = "This algorithm has no model, so the plots show its results along each parameter."
     layers: list[Layer] = ["density"]
     if optimizer.has_surrogate:
         lead = "Each slice moves one parameter and holds the others at x*. A flat slice leaves room to choose."

@@ -45,8 +45,8 @@ def whole_number(value: object, what: str, least: int = -limits.EXACT_INTEGER) -
     """`value` as an int. 3.0 passes, because spreadsheets and JSON tools write integers so."""
     number = finite_number(value, what)
     if not number.is_integer() or not least <= number <= limits.EXACT_INTEGER:
-        start = "-2**53" if least == -limits.EXACT_INTEGER else least
-        raise AskTellError(f"{what} must be a whole number from {start} to 2**53, not {brief(value)}.")
+        start = "-(2**53 - 1)" if least == -limits.EXACT_INTEGER else least
+        raise AskTellError(f"{what} must be a whole number from {start} to 2**53 - 1, not {brief(value)}.")
     return int(number)
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar,
 
 import numpy as np
 
+from asktell.api import Algorithm
 from asktell.core import snapshot
 from asktell.core.events import Released
 from asktell.core.progress import Progress
@@ -78,12 +79,10 @@ class _OptimizerCall(Generic[P, T]):
     def __get__(self, study: Study | None, owner: type | None = None) -> Callable[P, T]:
         from asktell.core.optimizer import Optimizer
 
-        call = self._pick(Optimizer)
-
-        @functools.wraps(call)
+        @functools.wraps(self._pick(Optimizer))
         def guarded(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
             with transaction(study) if self._writes else reading(study) as contents:
-                return call(contents.optimizer, *args, **kwargs)
+                return self._pick(type(contents.optimizer))(contents.optimizer, *args, **kwargs)
 
         return cast(Callable[P, T], guarded if study is None else MethodType(guarded, study))
 
@@ -184,6 +183,12 @@ class Study:
             AskTellError: `n` is negative, not whole, or more than one ask can give.
         """
         return ask_as(self, n, this_process())
+
+    @property
+    def algorithm(self) -> Algorithm[Any, Any]:
+        """The algorithm that its optimizer holds."""
+        with reading(self) as contents:
+            return contents.optimizer.algorithm
 
     @property
     def options(self) -> Any:

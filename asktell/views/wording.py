@@ -37,7 +37,7 @@ BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "o
 STOP_REASONS: dict[StopReason, str] = {
     "budget": "the budget is spent",
     "exhausted": "every point has been tried",
-    "converged": "the method has no new point to try",
+    "converged": "the algorithm has no new point to try",
     "delta1": "Δ₁ fell to its threshold",
     "delta2": "Δ₂ fell to its threshold",
     "delta3": "Δ₃ fell to its threshold",

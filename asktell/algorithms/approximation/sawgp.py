@@ -157,7 +157,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
             beside = space.region.near(np.repeat(centres, 16, axis=0), reach, rng)
             peak = maximize(height, np.vstack([centres, beside, space.region.draw(rng, 128)]), space, rng, reach)
             level = float(posterior.mean(peak[None])[0])
-            return peak, estimate_deltas(posterior, level, space, peak[None], rng, log_usability=failures.log_weight)
+            return peak, estimate_deltas(posterior, level, space, peak[None], rng, failures.log_weight)
 
         return self.cached("peak", (found, trials.changes), compute)
 

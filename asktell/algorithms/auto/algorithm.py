@@ -104,7 +104,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             return None
         surrogate = self.surrogate(state, trials)
         here, rng = surrogate.point[None], trials.stream("deltas", trials.changes)
-        return estimate_deltas(surrogate, surrogate.estimate[0], self.space, here, rng, 256, surrogate.log_usability)
+        return estimate_deltas(surrogate, surrogate.estimate[0], self.space, here, rng, surrogate.log_usability, 256)
 
     @property
     def _without(self) -> frozenset[str]:

@@ -135,10 +135,8 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
     def deltas(self, state: ExactGPState, trials: TrialView) -> Deltas | None:
         if (fitted := self._fitted(state, trials)) is None:
             return None
-        rng, usability = trials.stream("deltas", trials.changes), fitted.failures.log_weight
-        return estimate_deltas(
-            fitted.posterior, fitted.level, self.space, fitted.point[None], rng, log_usability=usability
-        )
+        rng, here = trials.stream("deltas", trials.changes), fitted.point[None]
+        return estimate_deltas(fitted.posterior, fitted.level, self.space, here, rng, fitted.failures.log_weight)
 
     def _fitted(self, state: ExactGPState, trials: TrialView) -> Fitted | None:
         if not len(trials.results):

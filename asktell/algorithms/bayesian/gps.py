@@ -22,7 +22,7 @@ from msgspec.structs import replace
 from scipy.special import stdtrit
 
 from asktell import limits
-from asktell.acquisition import Sampler, estimate_deltas, log_probability_of_improvement, sample
+from asktell.acquisition import ImprovementDensity, Sampler, estimate_deltas, sample
 from asktell.algorithms.bayesian.sample_means import SampleMeans, sample_means
 from asktell.algorithms.screening import screened
 from asktell.api import (
@@ -37,7 +37,7 @@ from asktell.api import (
     Surrogate,
     TrialView,
 )
-from asktell.arrays import Floats, Ints, location_and_scale
+from asktell.arrays import Floats, location_and_scale
 from asktell.errors import AskTellError, warn
 from asktell.surrogates.failures import FailureMap
 from asktell.surrogates.gp import GaussianProcess, Hyperparameter, Posterior
@@ -84,18 +84,6 @@ class Model:
     level: float
     failures: FailureMap
 
-    def log_density(self, u: Floats, needed: Floats) -> Floats:
-        """log 2P{Y(x) > c}. A ceiling on the deviation rejects most points before the true one is needed."""
-        process, weight = self.process, np.log(2) + self.failures.log_weight(u)
-
-        def at(rows: Ints, mean: Floats, sd: Floats) -> Floats:
-            return weight[rows] + log_probability_of_improvement(np.minimum(mean, self.level), sd, self.level)
-
-        density = at(np.arange(len(u)), *process.predict_with_ceiling(u))
-        if len(hopeful := np.flatnonzero(density >= needed)):
-            density[hopeful] = at(hopeful, *process.predict(u[hopeful]))
-        return density
-
 
 class GPS(Algorithm[GPSOptions, GPSState]):
     """Random search of a lattice, which draws each point in proportion to its chance of beating the best so far."""
@@ -107,8 +95,9 @@ class GPS(Algorithm[GPSOptions, GPSState]):
     avoids_repeats = True
 
     def check(self) -> None:
-        if (unfit := ~self.space.cube.is_discrete | self.space.cube.is_choice).any():
-            name = self.space.names[self.space.cube.free[unfit.argmax()]]
+        cube = self.space.cube
+        if (unfit := ~cube.is_discrete | cube.is_choice).any():
+            name = self.space.names[cube.free[unfit.argmax()]]
             raise AskTellError(
                 f"gps searches integers and stepped numbers, and {name!r} is neither. Use gps-c or auto."
             )
@@ -143,10 +132,8 @@ class GPS(Algorithm[GPSOptions, GPSState]):
         best = (means.data.y[rows] - quantiles * means.stderr[rows]).argmax()
         row = rows[best]
         measures = {"sigma": model.sigma, "visited": len(means.data), "replications": means.data.count[row]}
-        trial = int(means.data.trial[row])
-        return Recommendation(
-            trial, means.data.y[row], means.stderr[row], "observed", quantiles[best], measures=measures
-        )
+        trial, mean = int(means.data.trial[row]), means.data.y[row]
+        return Recommendation(trial, mean, means.stderr[row], "observed", quantiles[best], measures=measures)
 
     def surrogate(self, state: GPSState, trials: TrialView) -> Surrogate | None:
         return None if (model := self._model(trials)) is None else model.process
@@ -154,10 +141,8 @@ class GPS(Algorithm[GPSOptions, GPSState]):
     def deltas(self, state: GPSState, trials: TrialView) -> Deltas | None:
         if (model := self._model(trials)) is None:
             return None
-        rng, usability = trials.stream("deltas", trials.changes), model.failures.log_weight
-        return estimate_deltas(
-            model.process, model.level, self.space, model.incumbent[None], rng, log_usability=usability
-        )
+        rng, here = trials.stream("deltas", trials.changes), model.incumbent[None]
+        return estimate_deltas(model.process, model.level, self.space, here, rng, model.failures.log_weight)
 
     def _unasked(self, state: GPSState, trials: TrialView) -> Floats:
         asked = len(trials.asked_since(state.first))
@@ -173,14 +158,14 @@ class GPS(Algorithm[GPSOptions, GPSState]):
         if model is not None and noisy and options.resimulate:
             points = np.vstack([model.incumbent, points])
         replications = math.floor(options.replications * max(state.iteration, 1) ** options.growth) if noisy else 1
-        return replace(
-            state, points=tuple(map(tuple, points.tolist())), replications=replications, first=trials.next_id
-        )
+        rows = tuple(map(tuple, points.tolist()))
+        return replace(state, points=rows, replications=replications, first=trials.next_id)
 
     def _sample(self, trials: TrialView, model: Model) -> Floats:
         """ARS, while it takes fewer proposals than a chain takes steps; then MCCS from the incumbent."""
         options, region, rng = self.options, self.space.region, trials.rng("sampling")
-        n, density, steps = options.batch, model.log_density, options.chain_steps
+        density = ImprovementDensity(model.process, model.level, model.failures.log_weight)
+        n, steps = options.batch, options.chain_steps
         return sample(density, region, rng, n, options.sampler, patience=steps, start=model.incumbent, steps=steps)
 
     def _means(self, trials: TrialView) -> SampleMeans:
@@ -204,9 +189,7 @@ class GPS(Algorithm[GPSOptions, GPSState]):
     def _build(self, trials: TrialView) -> Model:
         options, means, cube = self.options, self._means(trials), self.space.cube
         data, sigma = means.data, options.sigma or self._sigma(trials, means)
-        lengths = (
-            np.full(self.space.dim, _LENGTH) if options.length is None else options.length / cube.levels / cube.step
-        )
+        lengths = options.length / cube.levels / cube.step if options.length else [_LENGTH] * self.space.dim
         kernel = PoweredExponential(LengthScales(Hyperparameter("lengths", tuple(lengths))), exponent=options.exponent)
         if options.model == "inverse-distance":
             power = options.power or max(4, 2 * self.space.dim)
@@ -221,6 +204,5 @@ class GPS(Algorithm[GPSOptions, GPSState]):
                 "Add the results to a new study with the default model, which has no limit."
             )
         best = np.where(data.inside, data.y, -np.inf).argmax()
-        return Model(
-            process, sigma, data.u[best], float(data.y[best]), FailureMap(data.u, screened(self, trials).failed)
-        )
+        failures = FailureMap(data.u, screened(self, trials).failed)
+        return Model(process, sigma, data.u[best], float(data.y[best]), failures)

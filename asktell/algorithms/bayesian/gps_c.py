@@ -11,14 +11,12 @@ For these draws alone, μₙ is clipped, and the standard deviation is widened a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from asktell.acquisition import Sampler, log_probability_of_improvement, sample
+from asktell.acquisition import ImprovementDensity, Sampler, sample
 from asktell.algorithms.bayesian.exact_gp import ExactGP, ExactGPOptions, Fitted
 from asktell.api import Count, Positive, TrialView
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Floats
 
 _PATIENCE = 60  # below an acceptance rate (2Δ₁) of one in this many, a chain is cheaper
 _NEAREST = 9  # results whose noise stands for that at x*
@@ -32,32 +30,6 @@ class GPSCOptions(ExactGPOptions, frozen=True):
     chain_steps: Count = 100  # T
     clip: tuple[float, float] | None = None  # M_lo and M_hi; by default the results' range, widened by itself
     sd_floor: Positive | None = None  # τ; by default the noise at x*
-
-
-@dataclass(frozen=True)
-class SamplingDensity:
-    """log 2P{Z(x) > c}. The clip and the floor keep it bounded below, which the proof of convergence needs."""
-
-    fitted: Fitted
-    low: float
-    high: float  # at most c, which makes ARS exact even where x* is not the true maximizer
-    widen: float
-    sd_floor: float
-
-    def __call__(self, u: Floats, needed: Floats) -> Floats:
-        posterior = self.fitted.posterior
-        mean, ceiling = posterior.predict_with_ceiling(u)
-        mean, weight = np.clip(mean, self.low, self.high), np.log(2) + self.fitted.failures.log_weight(u)
-
-        def at(rows: Ints, sd: Floats) -> Floats:
-            sd = np.maximum(self.widen * sd, self.sd_floor)
-            return weight[rows] + log_probability_of_improvement(mean[rows], sd, self.high)
-
-        # The chance grows with the standard deviation, so its ceiling rejects most points without the O(n²) solve.
-        density = at(np.arange(len(u)), ceiling)
-        if len(hopeful := np.flatnonzero(density >= needed)):
-            density[hopeful] = at(hopeful, posterior.predict(u[hopeful])[1])
-        return density
 
 
 class GPSC(ExactGP[GPSCOptions]):
@@ -75,13 +47,14 @@ class GPSC(ExactGP[GPSCOptions]):
         n, density, steps = max(n, options.batch), self._density(fitted), options.chain_steps
         return sample(density, region, rng, n, options.sampler, patience=_PATIENCE, start=fitted.point, steps=steps)
 
-    def _density(self, fitted: Fitted) -> SamplingDensity:
+    def _density(self, fitted: Fitted) -> ImprovementDensity:
         posterior, options = fitted.posterior, self.options
         low, high = posterior.data.y.min() - np.ptp(posterior.data.y), fitted.level
         if options.clip is not None:
             low, top = sorted(self.settings.sign * bound for bound in options.clip)
             high = min(high, top)
-        return SamplingDensity(fitted, min(low, high), high, options.widen, options.sd_floor or _usual_floor(fitted))
+        floor = options.sd_floor or _usual_floor(fitted)
+        return ImprovementDensity(posterior, high, fitted.failures.log_weight, min(low, high), options.widen, floor)
 
 
 def _usual_floor(fitted: Fitted) -> float:

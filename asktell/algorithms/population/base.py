@@ -80,9 +80,9 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
     def _step_size(self, state: PopulationStateT) -> float:
         """αₖ. By default it falls only as noise keeps populations from improving, in the manner of Kesten's rule."""
         first, decay = self._first_step(state), self.options.step_decay
-        return (
-            first / (1 + first * state.setbacks / 2) if decay is None else first * self.schedule.decayed(state.k, decay)
-        )
+        if decay is None:
+            return first / (1 + first * state.setbacks / 2)
+        return first * self.schedule.decayed(state.k, decay)
 
     def _first_step(self, state: PopulationStateT) -> float:
         return self.options.step or self._usual_step(state)
@@ -130,9 +130,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
         if self.settings.deterministic and state.stalled > self._patience(state):
             return self._planned(replace(self._initial(trials, restart=True), first=trials.next_id), trials)
         centres = () if self.settings.deterministic else useful_centres(state, trials)
-        return self._planned(
-            replace(state, k=state.k + 1, first=trials.next_id, late=ids[pending], centres=centres), trials
-        )
+        state = replace(state, k=state.k + 1, first=trials.next_id, late=ids[pending], centres=centres)
+        return self._planned(state, trials)
 
     def propose(self, state: PopulationStateT, trials: TrialView, n: int | None) -> Proposal[PopulationStateT]:
         block, place = divmod(len(trials.asked_since(state.first)), state.size)
@@ -148,9 +147,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
         if self.settings.deterministic:  # the best result outranks this estimate, which only carries the measures
             estimate = Recommendation.of_sample(int(usable[-1]), trials.values(usable[-1:]))
         else:
-            estimate = measured_centre(state, trials) or self._unmeasured_centre(
-                state, trials, usable[-2 * state.size :]
-            )
+            recent = usable[-2 * state.size :]
+            estimate = measured_centre(state, trials) or self._unmeasured_centre(state, trials, recent)
         schedule = {"step": self._step_size(state), "population": self.schedule.candidates(state.k)}
         return dataclasses.replace(estimate, measures=self._measures(state) | schedule)
 
@@ -199,9 +197,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
             return 0.0
         if (runs := last_measured(state, trials)) is None or len(runs) < 2:
             return 1.0
-        noise = (Recommendation.of_sample(0, runs.y).stderr or 0.0) * math.sqrt(
-            len(runs) / self.schedule.replications(state.k)
-        )
+        stderr = Recommendation.of_sample(0, runs.y).stderr or 0.0
+        noise = stderr * math.sqrt(len(runs) / self.schedule.replications(state.k))
         return 1.0 if noise >= spread else (noise / spread) ** 2
 
     def _unmeasured_centre(self, state: PopulationStateT, trials: TrialView, recent: Ints) -> Recommendation:

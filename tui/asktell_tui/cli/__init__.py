@@ -9,6 +9,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -34,6 +35,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks Δ must still get its message
             stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *where, **more: say(f"Warning: {message}")
     app(prog_name="asktell")
 
 

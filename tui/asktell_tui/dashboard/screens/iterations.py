@@ -19,7 +19,7 @@ class Iterations(TableTab):
         table, history = self.query_one(Table), frame.history
         note = " · ~ is provisional" if history and history[-1].provisional else ""
         table.border_title = Text(f"The answer after each iteration{note}")
-        table.when_empty = "No iteration yet: the method is waiting for enough results."
+        table.when_empty = "No iteration yet: the algorithm is waiting for enough results."
         table.show_rows(_columns(frame), np.arange(len(history)))
 
 
