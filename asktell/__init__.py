@@ -8,4 +8,4 @@ import lazy_loader
 __version__ = "1.0.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__all__.remove("problems")  # a module, which `from asktell import *` must not load
+__all__ = [name for name in __all__ if name not in ("problems", "testing")]  # modules, which `import *` must not load

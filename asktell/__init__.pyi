@@ -1,4 +1,5 @@
 from . import problems as problems
+from . import testing as testing
 from .algorithms.optimizers import GASS as GASS
 from .algorithms.optimizers import GASS2T as GASS2T
 from .algorithms.optimizers import GPBUCB as GPBUCB

@@ -62,7 +62,7 @@ def register(algorithm: C) -> C:
     return algorithm
 
 
-def create(name: str | type[Algorithm[Any, Any]], space: Space, **settings: Any) -> Optimizer[Any, Any]:
+def create(name: str | type[Algorithm[Any, Any]] | Kind, space: Space, **settings: Any) -> Optimizer[Any, Any]:
     """A new optimizer.
 
     Args:

@@ -1,62 +1,29 @@
-"""Every algorithm copes with extreme scales and degenerate data, and is not fooled by luck."""
+"""The built-in algorithms model degenerate data well, and are not fooled by luck."""
 
 import numpy as np
-import pytest
-from contract_kit import EXACT_GP, LATTICE, bowl, create, each, exact, noise, noisy, point, run, runs_for, square
+from contract_kit import EXACT_GP, LATTICE, bowl, create, each, exact, noisy, point, run, runs_for
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
 
-RESCALINGS = [  # factor, offset, low, high
-    (1e-18, 0.0, 0.0, 1.0),
-    (1e18, 0.0, 0.0, 1.0),
-    (1.0, 1e9, 0.0, 1.0),
-    (1.0, 0.0, 1e-12, 1e-9),
-]
+
+@each(EXACT_GP)
+def test_added_results_enter_the_model_and_replace_the_design(name):
+    optimizer = create(name)
+    for x in np.random.default_rng(0).random((40, 2)):
+        optimizer.add({"x": x[0], "y": x[1]}, bowl(x))
+    assert bowl(point(optimizer.best())) < 0.002
+    optimizer.ask(1)
+    assert not optimizer.history[0].provisional
 
 
-def regret_after_rescaling(name, sd, factor=1.0, offset=0.0, low=0.0, high=1.0):
-    def simulate(batch):
-        return offset + factor * (bowl((batch.x - low) / (high - low)) + sd * noise(batch.seeds))
-
-    optimizer = run(create(name, square(name, low, high), noise="constant" if sd else 0), simulate)
-    best = optimizer.best()
-    assert not sd or len(optimizer.trials) == runs_for(name)
-    assert abs((best.mean - offset) / factor) < 0.2
-    return bowl((point(best) - low) / (high - low))
-
-
-@each()
-def test_rescaled_problems_reach_like_regret(name):
-    """Rounding may send a rescaled run down another path, so regrets within the noise count as alike."""
-    plain = regret_after_rescaling(name, 0.01)
-    assert plain < 0.05
-    for rescaling in RESCALINGS:
-        assert regret_after_rescaling(name, 0.01, *rescaling) < max(3 * plain, 0.01), rescaling
-
-
-@each()
-def test_without_noise_a_rescaled_problem_makes_no_false_stop(name):
-    plain = regret_after_rescaling(name, 0)
-    for rescaling in [(1e-18, 0.0, 1e-12, 1e-9), (1.0, 1e9, 0.0, 1.0)]:
-        assert regret_after_rescaling(name, 0, *rescaling) < max(3 * plain, 0.001), rescaling
-
-
-@each()
-def test_a_constant_objective_is_searched_to_the_end(name):
-    optimizer = run(create(name, budget=runs_for(name) * 2 // 3), lambda batch: np.full(len(batch), 7.0))
-    assert len(optimizer.trials) == optimizer.settings.budget
-    assert optimizer.space.contains(optimizer.trials.x).all()
-    assert optimizer.best().mean == pytest.approx(7)
-
-
-@each()
-def test_a_penalty_of_the_largest_double_overflows_nothing(name):
-    def penalized(batch):
-        return np.where(batch.x[:, 0] > 0.55, np.finfo(float).max, exact(batch))
-
-    optimizer = run(create(name, budget=runs_for(name) // 2), penalized)
-    assert np.isfinite(at.from_json(optimizer.to_json()).best().mean)
+@each(EXACT_GP)
+def test_under_noise_the_last_result_enters_the_model_at_once(name):
+    optimizer = run(create(name), until=15)
+    trial = optimizer.ask(1)[0]
+    (before,), _ = optimizer.predict([trial.params])
+    optimizer.tell(trial, before - 0.05)
+    assert optimizer.predict([trial.params])[0][0] < before
 
 
 @each(["gps-c", "gp-ucb-pe", "gp-bucb", "sawgp", "gps"])
