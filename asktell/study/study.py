@@ -134,12 +134,15 @@ class Study:
                 an absent seed means the stored one.
 
         Raises:
-            AskTellError: the folder holds a study, and `exist_ok` is false or that study differs in another way.
+            AskTellError: the optimizer's class is not registered; or the folder holds a study, and `exist_ok` is false
+                or that study differs in another way.
         """
+        from asktell.algorithms.registry import check_resumable
         from asktell.core.optimizer import Optimizer
 
         if not isinstance(optimizer, Optimizer):
             raise AskTellError(f"A study starts from an optimizer, as at.create makes one, not {brief(optimizer)}.")
+        check_resumable(optimizer)
         study = cls(folder)
         if study._store.create(state_of(optimizer)):
             study._store.read()
