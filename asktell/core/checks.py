@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from asktell.api import Algorithm, Proposal, Recommendation, TrialView
+from asktell.api import Algorithm, Deltas, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats
 from asktell.core import codec
 from asktell.errors import AskTellError, brief
@@ -45,6 +45,14 @@ def checked_proposal(proposal: object, algorithm: Algorithm[Any, Any], trials: T
 def checked_recommendation(answer: object, algorithm: Algorithm[Any, Any], trials: TrialView) -> Recommendation:
     if not isinstance(answer, Recommendation):
         raise _mistake(algorithm, f"recommended {brief(answer)}", "Return Recommendation(point, mean), or None")
+    if not isinstance(answer.measures, dict) or not all(isinstance(name, str) for name in answer.measures):
+        raise _mistake(algorithm, f"gave the measures {brief(answer.measures)}", "Give a dict from names to numbers")
+    optional = [number for number in (answer.stderr, answer.feasibility) if number is not None]
+    for number in (answer.mean, answer.quantile, *optional, *answer.measures.values()):
+        if not isinstance(number, numbers.Real):
+            raise _mistake(algorithm, f"recommended with {brief(number)}, which is not a number", "Give a float")
+    if not (0 <= answer.quantile < np.inf and 0 <= (answer.feasibility or 0) <= 1):
+        raise _mistake(algorithm, "gave a wrong quantile or feasibility", "Give a finite one, and a chance from 0 to 1")
     if answer.basis not in ("model", "observed") or (answer.stderr or 0) < 0:
         raise _mistake(algorithm, "gave a wrong basis or stderr", "Give 'model' or 'observed', and a stderr from 0 up")
     if not isinstance(answer.point, numbers.Integral):
@@ -53,6 +61,14 @@ def checked_recommendation(answer: object, algorithm: Algorithm[Any, Any], trial
         cause = f"recommended trial {answer.point}, which is not in the space"
         raise _mistake(algorithm, cause, "Take an id from trials.results where it is inside")
     return answer
+
+
+def checked_deltas(deltas: Any, algorithm: Algorithm[Any, Any]) -> Deltas:
+    try:
+        first, second, third, fourth = map(float, deltas)
+    except (TypeError, ValueError):
+        raise _mistake(algorithm, f"gave the deltas {brief(deltas)}", "Return four numbers, or None") from None
+    return first, second, third, fourth
 
 
 def _feasible(points: object, algorithm: Algorithm[Any, Any], verb: str) -> Floats:

@@ -147,6 +147,8 @@ class Reporter(Recorder, Hooks, Generic[OptionsT, StateT]):
         if (answer := self._recommendation(state)) is None:
             return None
         table, deltas = self._state.table, self.algorithm.deltas(state, self._trials)
+        if deltas is not None and self._is_plug_in:
+            deltas = checks.checked_deltas(deltas, self.algorithm)
         return Progress(
             **self._in_user_terms(answer),
             iteration=len(self._state.history) + 1,
