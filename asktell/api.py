@@ -8,13 +8,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Protocol, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar
 
 import msgspec
 import numpy as np
 
 from asktell import limits
 from asktell.arrays import Bools, Codes, Floats, Ints, Rng, read_only
+from asktell.errors import AskTellError
 from asktell.space import Space
 from asktell.space.regions.region import Region
 
@@ -50,7 +51,8 @@ class Proposal(Generic[StateT]):
     """New points, which take the next ids.
 
     Args:
-        u: feasible points (n, dim). None at all means: wait for the pending results, or, with none pending, converged.
+        u: feasible points (n, dim). None at all means: wait for the pending results; or, with none pending,
+            converged, which only `noise=0` warrants.
         state: the state after this ask; the same object if nothing changed, which keeps it out of the journal.
         seed_from: for common random numbers, the id of the trial whose seed each point shares, or its own id.
     """
@@ -290,6 +292,14 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
     def __init__(self, options: OptionsT, space: Space, settings: Settings) -> None:
         self.options, self.space, self.settings = options, space, settings
         self._cache: dict[str, tuple[Hashable, Any]] = {}
+
+    def __new__(cls, options: object = None, *_: object, **keywords: object) -> Self:
+        if isinstance(options, Space) or (options is None and "space" in keywords):  # as `at.GPSC` is called
+            name = cls.__name__
+            raise AskTellError(f"{name} is an algorithm, not an optimizer. Use at.create({name}, space, ...).")
+        return super().__new__(cls)
+
+    vars(__new__)["__wrapped__"] = __init__  # whose signature `help` then shows
 
     @abstractmethod
     def propose(self, state: StateT, trials: TrialView, n: int | None) -> Proposal[StateT]:
