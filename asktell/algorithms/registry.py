@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 ENTRY_POINTS = "asktell.algorithms"
+_RESERVED = (*KEYWORDS, "name", "space", "self", "algorithm", "constraints", "parameters", "options", "simulator")
 
 Kind = type[Optimizer[Any, Any]]
 C = TypeVar("C", bound=type)
@@ -39,7 +40,8 @@ class Entry:
     @classmethod
     def of(cls, kind: Kind) -> Entry:
         summary = (kind.__doc__ or "").strip().partition("\n")[0].rstrip(".")
-        return cls(kind.__name__, getattr(kind, "spaces", "plug-in"), summary[:1].lower() + summary[1:])
+        use = summary if summary[1:2].isupper() else summary[:1].lower() + summary[1:]
+        return cls(kind.__name__, getattr(kind, "spaces", "plug-in"), use)
 
 
 _registered: dict[str, Kind] = {kind.name: kind for kind in BuiltIn.__subclasses__()}
@@ -104,11 +106,16 @@ def load(path: StrPath) -> Optimizer[Any, Any]:
 
 
 def optimizer_over(state: OptimizerState) -> Optimizer[Any, Any]:
-    return resumed(optimizer_class(state.settings.algorithm), state)
+    if not _is_known(name := state.settings.algorithm):
+        raise AskTellError(
+            f"There is no algorithm {brief(name)} here, and this search needs it. "
+            "If it is a plug-in, install its package, or register its class; else upgrade asktell."
+        )
+    return resumed(_registered[name], state)
 
 
 def optimizer_class(name: str) -> Kind:
-    if isinstance(name, str) and (name in _registered or _load_plug_in(name)):
+    if isinstance(name, str) and _is_known(name):
         return _registered[name]
     known = dict.fromkeys([*_registered, *(point.name for point in _entry_points())])
     raise AskTellError(
@@ -131,13 +138,31 @@ def available() -> dict[str, Entry]:
 def check_resumable(optimizer: Optimizer[Any, Any]) -> None:
     """Refuse an optimizer whose stored name would bring back another class, or none."""
     name, own = optimizer.name, _defining(type(optimizer))
-    if not (name in _registered or _load_plug_in(name)):
+    if not _is_known(name):
         fix = "Decorate the class with @at.register, or name it in an entry point"
     elif _defining(_registered[name]) is not own:
         fix = f"{name!r} belongs to {_full_name(_registered[name])}. Give the class a name of its own, and register it"
+    elif name not in ALGORITHMS and (rivals := _rivals(name, own)):
+        raise AskTellError(f"Other processes would take {name!r} to be {listed(rivals)}. Rename {own.__name__}.")
     else:
         return
     raise AskTellError(f"A study finds its algorithm by name, and {own.__name__} is not registered. {fix}.")
+
+
+def _is_known(name: str) -> bool:
+    return name in _registered or _load_plug_in(name)
+
+
+def _rivals(name: str, own: type) -> list[str]:
+    """The entry points that give this name to anything else. Registering a class hides them in this process alone."""
+
+    def gives_own(point: EntryPoint) -> bool:
+        try:
+            return point.load() is own
+        except (Exception, SystemExit):
+            return False
+
+    return [point.value for point in _entry_points() if point.name == name and not gives_own(point)]
 
 
 def _entry_points() -> list[EntryPoint]:
@@ -154,8 +179,8 @@ def _load_plug_in(name: str) -> bool:
     (point,) = points.values()
     try:
         kind = _kind_of(point.load())
-    except Exception as error:
-        cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}"
         raise AskTellError(f"The plug-in {name!r} cannot load {point.value}: {cause}. Repair its package.") from error
     if kind.name != name:
         raise AskTellError(f"The entry point {name!r} gives a class whose name is {kind.name!r}. Make the two agree.")
@@ -183,8 +208,8 @@ def _kind_of(given: object) -> Kind:
     for part, base in (("Options", Options), ("State", State)):
         if not isinstance(nested := getattr(given, part), type) or not issubclass(nested, base):
             raise AskTellError(f"{what}.{part} has the wrong base. Write class {part}(at.{part}, frozen=True).")
-    if clashes := [option for option in given.Options.__struct_fields__ if option in (*KEYWORDS, "name", "space")]:
-        raise AskTellError(f"The options of {what} clash with keywords of create: {listed(clashes)}. Rename them.")
+    if clashes := [option for option in given.Options.__struct_fields__ if option in _RESERVED]:
+        raise AskTellError(f"The options of {what} clash with create or study.toml: {listed(clashes)}. Rename them.")
     return holding(given)
 
 
