@@ -56,10 +56,9 @@ def report(study: SourcePath, file: Annotated[Path, typer.Argument(metavar="FILE
 
 
 def algorithms() -> None:
-    """List the algorithms, and what each is for."""
-    from asktell.algorithms import ALGORITHMS
+    """List the algorithms, installed plug-ins included, and what each is for."""
+    from asktell.algorithms import available
     from asktell_tui.cli.summaries import aligned
 
-    print(
-        aligned([("NAME", "SPACES", "USE"), *((name, entry.spaces, entry.use) for name, entry in ALGORITHMS.items())])
-    )
+    rows = [(name, entry.spaces, entry.use) for name, entry in available().items()]
+    print(aligned([("NAME", "SPACES", "USE"), *rows]))
