@@ -36,6 +36,9 @@ Positive = Annotated[float, msgspec.Meta(gt=0)]
 class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Base of an algorithm's fixed options. Each field is a keyword of `create`, checked against its annotation."""
 
+    # By option. A script that leaves the option out continues a study which was begun with this value.
+    former_defaults: ClassVar[dict[str, object]] = {}
+
 
 class State(msgspec.Struct, frozen=True, kw_only=True):
     """Base of what an algorithm remembers beside the trials. It is stored as JSON, so it holds no NaN or infinity."""

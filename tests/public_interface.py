@@ -13,7 +13,13 @@ from asktell.algorithms import ALGORITHMS
 from asktell_tui.cli import app
 
 LIST = Path(__file__).with_suffix(".txt")
-ADAPTERS = {"optuna": "AskTellSampler", "gest": "AskTellGenerator", "scipy": "asktell_method"}
+SINGLE_NAMES = [
+    "asktell.integrations.optuna.AskTellSampler",
+    "asktell.integrations.gest.AskTellGenerator",
+    "asktell.integrations.scipy.asktell_method",
+    "asktell.surrogates.gp.standard.fit_hyperparameters",
+    "asktell.surrogates.gp.standard.condition",
+]
 ATTRIBUTES = {  # of instances, which their classes do not show
     "AskTellGenerator": {"optimizer"},
     "Optimizer": {"name", "options"},
@@ -41,7 +47,7 @@ def signature(function):
 
 def describe(name, thing):
     if not inspect.isclass(thing):
-        yield name + signature(thing)
+        yield name + (signature(thing) if callable(thing) else "")
         return
     if issubclass(thing, Exception):
         yield f"{name} is {thing.__base__.__name__}"
@@ -84,11 +90,10 @@ def lines():
     classes = {entry.class_name for entry in ALGORITHMS.values()}
     for name in sorted(set(at.__all__) - classes):
         yield from describe(f"asktell.{name}", getattr(at, name))
-    for module in ("asktell.problems", "asktell.report"):
+    for module in ("asktell.problems", "asktell.report", "asktell.acquisition", "asktell.testing"):
         for name in importlib.import_module(module).__all__:
             yield from describe(f"{module}.{name}", getattr(importlib.import_module(module), name))
-    for module, name in ADAPTERS.items():
-        module = f"asktell.integrations.{module}"
+    for module, name in (path.rsplit(".", 1) for path in SINGLE_NAMES):
         yield from describe(f"{module}.{name}", getattr(importlib.import_module(module), name))
     for name, entry in ALGORITHMS.items():
         yield f"algorithm {name} is asktell.{entry.class_name}"

@@ -102,7 +102,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
             **given,
         )
         self._attach(OptimizerState(space, settings))
-        self._state.seed_was_drawn = seed is None
+        named = {name for name, value in {"seed": seed, **options}.items() if value is not None}
+        self._state.left_out = {"seed", *settings.options} - named
         if self._is_plug_in:
             self._state.format = 2
         self._check_fit(space, settings)

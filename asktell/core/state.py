@@ -42,7 +42,7 @@ class OptimizerState:
         self.algorithm_state: StoredState | None = None
         self.search = Search()
         self.format: Literal[1, 2] = 2 if settings.max_seed else 1  # the oldest that holds this state
-        self.seed_was_drawn = False  # known only until it is stored
+        self.left_out: set[str] = set()  # the seed and the options that were not given; known only until it is stored
         self.revision = 0  # rises with every event; the key of caches
         self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
 

@@ -19,7 +19,7 @@ _Difference = tuple[str, object, object]  # what differs, its stored value and t
 
 
 def check_same_study(stored: Optimizer[Any, Any], given: Optimizer[Any, Any], folder: StrPath) -> None:
-    """Refuse every difference by name, but for the budget, the stop rules and a seed that was not given."""
+    """Refuse every difference by name, but for the budget, the stop rules and what was left to a default."""
     in_space = list(_in_space(stored.space, given.space))
     if differences := [*_in_settings(stored, given), *in_space]:
         named = "; ".join(f"{what} is {old} there, but {new} here" for what, old, new in differences[:8])
@@ -28,10 +28,15 @@ def check_same_study(stored: Optimizer[Any, Any], given: Optimizer[Any, Any], fo
 
 
 def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Iterator[_Difference]:
-    free = {"budget", "stop", "options", *(["seed"] if state_of(given).seed_was_drawn else [])}
+    left_out = state_of(given).left_out
+    free = {"budget", "stop", "options"} | ({"seed"} & left_out)
     yield from (found for found in _in_fields(stored.settings, given.settings) if found[0] not in free)
     if stored.name == given.name:
-        yield from ((f"the option {name}", old, new) for name, old, new in _in_fields(stored.options, given.options))
+        former = getattr(given.options, "former_defaults", {})  # a subclass of Optimizer may have a plain Struct
+        kept = {name for name in left_out & former.keys() if getattr(stored.options, name) == former[name]}
+        for name, old, new in _in_fields(stored.options, given.options):
+            if name not in kept:
+                yield f"the option {name}", old, new
 
 
 def _in_fields(stored: msgspec.Struct, given: msgspec.Struct) -> Iterator[_Difference]:

@@ -131,7 +131,7 @@ class Study:
             folder: where it lives. It is made if it is missing.
             optimizer: copied into the study, with any trials that it has.
             exist_ok: go on with a study that is there already. A changed budget or stop rule is then applied, and
-                an absent seed means the stored one.
+                an absent seed means the stored one, as does an absent option whose default has since changed.
 
         Raises:
             AskTellError: the optimizer's class is not registered; or the folder holds a study, and `exist_ok` is false

@@ -129,6 +129,18 @@ def test_exist_ok_refuses_other_differences_by_name(tmp_path, changed, named):
     assert stored(tmp_path) == before
 
 
+@pytest.mark.parametrize("name", ["sa", "spsa", "sawgp", "sawgp-simple"])
+def test_a_study_begun_under_a_former_default_goes_on_with_it(tmp_path, name):
+    at.Study.create(tmp_path / "former", optimizer(name, perturbation_decay=1 / 6))
+    assert at.Study.create(tmp_path / "former", optimizer(name), exist_ok=True).options.perturbation_decay == 1 / 6
+    with pytest.raises(at.AskTellError, match="option perturbation_decay"):
+        at.Study.create(tmp_path / "former", optimizer(name, perturbation_decay=0.101), exist_ok=True)
+
+    at.Study.create(tmp_path / "chosen", optimizer(name, perturbation_decay=0.05))
+    with pytest.raises(at.AskTellError, match="option perturbation_decay"):
+        at.Study.create(tmp_path / "chosen", optimizer(name), exist_ok=True)
+
+
 def test_creating_twice_and_opening_nothing_are_refused(tmp_path):
     with pytest.raises(at.AskTellError, match="no study"):
         at.Study.open(tmp_path / "a")
