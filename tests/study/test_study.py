@@ -129,6 +129,7 @@ def test_exist_ok_refuses_other_differences_by_name(tmp_path, changed, named):
     assert stored(tmp_path) == before
 
 
+@pytest.mark.filterwarnings("ignore:gain_decay must exceed")
 @pytest.mark.parametrize("name", ["sa", "spsa", "sawgp", "sawgp-simple"])
 def test_a_study_begun_under_a_former_default_goes_on_with_it(tmp_path, name):
     at.Study.create(tmp_path / "former", optimizer(name, perturbation_decay=1 / 6))
