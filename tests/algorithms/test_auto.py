@@ -27,13 +27,10 @@ def regret(simulate, seeds=range(3), **settings):
     return np.mean([bowl(point(searched(simulate, seed=seed, **settings).best())) for seed in seeds])
 
 
-@pytest.fixture(scope="module")
-def clean_regret():
-    return regret(noisy_bowl)
-
-
-def test_a_cliff_far_from_the_optimum_costs_little(clean_regret):
-    assert regret(lambda x, rng: np.where(x[:, 0] > 0.9, 1e12, noisy_bowl(x, rng))) < 3 * clean_regret < 0.01
+def test_a_cliff_far_from_the_optimum_costs_little():
+    seeds = range(8)  # one search's regret scatters over two decades
+    with_cliff = regret(lambda x, rng: np.where(x[:, 0] > 0.9, 1e12, noisy_bowl(x, rng)), seeds)
+    assert with_cliff < 3 * regret(noisy_bowl, seeds) < 0.01
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The built-in algorithms model degenerate data well, and are not fooled by luck."""
 
 import numpy as np
+import pytest
 from contract_kit import EXACT_GP, LATTICE, bowl, create, each, exact, noisy, point, run, runs_for
 
 import asktell as at
@@ -100,6 +101,13 @@ def test_the_answer_has_far_less_regret_than_the_luckiest_draw(name):
         answers.append(optimizer.best().params["x"] ** 2)
         draws.append(min(optimizer.trials, key=lambda trial: trial.value).params["x"] ** 2)
     assert np.mean(answers) < 0.5 * np.mean(draws)
+
+
+@pytest.mark.parametrize("seed", [6, 8, 21])
+def test_sawgp_does_not_take_the_noise_of_its_first_runs_for_signal(seed):
+    optimizer = noisy_parabola("sawgp", seed, stop=at.Stop(target=-8))
+    assert optimizer.status().stop_reason == "budget"
+    assert all(row.high > row.params["x"] ** 2 for row in optimizer.history if row.runs < 20)
 
 
 @each()

@@ -23,13 +23,14 @@ from asktell.acquisition import estimate_deltas, maximize
 from asktell.algorithms.approximation.sa import Approximation, SAOptions, SAState
 from asktell.algorithms.screening import check_known_noise, safe_height, screened
 from asktell.api import Count, Deltas, Options, Positive, Recommendation, Results, TrialView
-from asktell.arrays import Floats, thinned
+from asktell.arrays import Floats, location_and_scale, thinned
 from asktell.errors import AskTellError
 from asktell.surrogates.gp import Posterior
 from asktell.surrogates.gp.standard import REFIT_GROWTH, Hyperparameters, KernelValues, condition, fit_hyperparameters
 
 _RESTART_GROWTH, _RESTART_RUNS = 1.1, 16  # without a period, a restart waits for both
 _RADIUS = 0.1  # of each range
+_FEWEST_FOR_NOISE = 20  # results; a fit to fewer, so close together, often takes the noise for signal
 _FEW = 256  # results; a process over more is too dear to be updated in every iteration
 
 
@@ -112,6 +113,8 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
                 self._hyperparameters(state, trials), results[np.sort(nearest)], self.settings.noise == "varying"
             )
         (mean,), (sd,) = posterior.predict(state.point[None])
+        if len(results) < _FEWEST_FOR_NOISE and np.isnan(results.stderr).any():
+            sd = max(sd, location_and_scale(results.y)[1])  # all of their spread may be noise
         return Recommendation(state.point, mean, sd, measures=self._measures(state) | {"restarts": state.restarts})
 
     def surrogate(self, state: SAwGPState, trials: TrialView) -> Posterior:

@@ -263,11 +263,11 @@ import pathlib, sys, time
 import asktell as at
 from asktell_tui.cli import main
 propose = at.RandomSearch.algorithm_type.propose
-def slow(self, *arguments):
-    if len(self.trials) == 2:
+def slow(self, state, trials, n):
+    if trials.next_id == 2:
         pathlib.Path(sys.argv[-1]).with_name("asking").touch()
         time.sleep(120)
-    return propose(self, *arguments)
+    return propose(self, state, trials, n)
 at.RandomSearch.algorithm_type.propose = slow
 main()
 """
