@@ -23,14 +23,21 @@ def noisy_bowl(x, rng):
     return bowl(x) + 0.02 * rng.normal(size=len(x))
 
 
-def regret(simulate, seeds=range(3), **settings):
+def regret(simulate, seeds, **settings):
     return np.mean([bowl(point(searched(simulate, seed=seed, **settings).best())) for seed in seeds])
 
 
 def test_a_cliff_far_from_the_optimum_costs_little():
-    seeds = range(8)  # one search's regret scatters over two decades
-    with_cliff = regret(lambda x, rng: np.where(x[:, 0] > 0.9, 1e12, noisy_bowl(x, rng)), seeds)
-    assert with_cliff < 3 * regret(noisy_bowl, seeds) < 0.01
+    """In the median, as one search in eight ends thirty times worse than that, with a cliff or without."""
+
+    def cliff(x, rng):
+        return np.where(x[:, 0] > 0.9, 1e12, noisy_bowl(x, rng))
+
+    with_cliff, without = (
+        [regret(simulate, [seed], budget=30) for seed in range(16)] for simulate in (cliff, noisy_bowl)
+    )
+    assert np.median(with_cliff) < 3 * np.median(without) < 0.01
+    assert np.mean(with_cliff) < 0.01
 
 
 @pytest.mark.parametrize(

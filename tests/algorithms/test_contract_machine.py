@@ -28,7 +28,7 @@ class Calls(RuleBasedStateMachine):
         super().__init__()
         self.name = name
         self.states, self.values = [], {}
-        self.queued, self.added = set(), 0
+        self.queued, self.cancelled, self.added = set(), set(), 0
 
     def both(self, call, *args, **keywords):
         answer, other = (getattr(optimizer, call)(*args, **keywords) for optimizer in (self.calm, self.restless))
@@ -50,6 +50,11 @@ class Calls(RuleBasedStateMachine):
 
     @rule(n=st.integers(0, 9))
     def ask(self, n):
+        for id in sorted(self.queued):
+            if not self.calm.space.contains(self.calm.trials.x[[id]]).all():  # the bounds moved away from it
+                self.states[id] = "retracted"
+                self.queued.remove(id)
+                self.cancelled.add(id)
         batch = self.both("ask", n)
         again = [id for id in batch.ids.tolist() if id < len(self.states)]
         assert again == sorted(self.queued)[:n]
@@ -123,7 +128,7 @@ class Calls(RuleBasedStateMachine):
 
     @invariant()
     def the_budget_holds_and_nothing_is_forgotten(self):
-        assert len(self.states) - self.added <= self.calm.settings.budget
+        assert len(self.states) - self.added - len(self.cancelled) <= self.calm.settings.budget
         assert self.calm.pending.ids.tolist() == self.ids("pending")
 
     def teardown(self):

@@ -171,3 +171,12 @@ def test_noise_that_varies_with_x_is_learned():
     found = fit(GaussianProcess(kernel, noise), data, 100)
     assert found.values["slopes"] == pytest.approx([2], abs=0.4)
     assert Posterior(found.process, data).noise[u.argmax()] ** 0.5 == pytest.approx(0.05 * np.e**2, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("stderr", "variances"), [([0, 0, 0], [0.5, 0.5, 0.5]), ([0, 2, np.nan], [0.5e-6, 0.5, 0.5])], ids=["all", "one"]
+)
+def test_exact_results_keep_a_nugget_unless_others_set_the_level(stderr, variances):
+    data = TrainingData.of(results_of([[0.1], [0.5], [0.9]], [1, 2, 3], np.array(stderr)))
+    noise = KnownRatios() * White(Hyperparameter("white", 0.5))
+    assert noise.diagonal(Inputs(data.u, data, data.log_stderr)) == pytest.approx(variances)

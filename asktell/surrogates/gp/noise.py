@@ -96,12 +96,11 @@ class KnownRatios(Kernel, frozen=True):
 
 
 def known_ratios(a: Inputs) -> Floats:
-    if a.log_sd is None:
+    """Where all results are exact they are 1: the noise term is then a nugget, for what the kernel cannot follow."""
+    if a.log_sd is None or (median := _median_log_sd(a)) is None:
         return np.ones(len(a))
-    ratios = np.where(a.log_sd == -np.inf, _EXACT_RATIO, 1.0)
-    if (median := _median_log_sd(a)) is not None:
-        told = np.isfinite(a.log_sd)
-        ratios[told] = np.exp(np.clip(a.log_sd[told] - median[0], *_LOG_RATIOS))
+    ratios, told = np.where(a.log_sd == -np.inf, _EXACT_RATIO, 1.0), np.isfinite(a.log_sd)
+    ratios[told] = np.exp(np.clip(a.log_sd[told] - median[0], *_LOG_RATIOS))
     return ratios
 
 
