@@ -16,6 +16,7 @@ from asktell.surrogates.gp.data import TrainingData
 from asktell.surrogates.gp.likelihood import GaussianProcess, log_likelihood
 
 _DAMPING = 10.0  # with bounds, the first step of L-BFGS-B is as long as the gradient, and would else leap to a corner
+_LARGE_BLOCK = 2**20  # numbers
 _TOLERANCES = {"ftol": 1e-4, "gtol": 3e-3}  # far finer than the data can tell hyperparameters apart
 
 
@@ -61,6 +62,9 @@ class Objective:
 
 def fit(process: GaussianProcess, data: TrainingData, steps: int) -> Fit:
     """The highest point that L-BFGS-B meets in so many `steps` from the process's own values."""
+    # Once glibc has freed a block this large, it keeps each step's n × n temporaries for the next step instead of
+    # returning them to the system (mallopt(3), M_MMAP_THRESHOLD). The page faults would cost a fifth of a search.
+    np.empty(_LARGE_BLOCK)
     objective = Objective(process, data)
     best = -math.inf, objective.start, process.mean
 
