@@ -21,3 +21,7 @@ OUTPUTS = 1_000  # named numbers in one result
 TRAVELLING_BYTES = 2**28  # input files sent to a cluster
 WORKERS = 10_000
 RESULT = 1e300  # an algorithm sees none larger, so that a simulator's "largest double" overflows no sum
+
+
+def trials_in_one_ask(parameters: int) -> int:
+    return min(BATCH_TRIALS, BATCH_NUMBERS // parameters)

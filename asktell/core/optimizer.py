@@ -272,11 +272,7 @@ class Optimizer(Reporter[OptionsT, StateT]):
 
     def _start_row(self) -> Floats | None:
         """The start, if it is yet to be asked and still of use."""
-        if self.settings.start is None or self._state.asked:
-            return None
-        try:
-            x = self.space.row(self.settings.start)
-        except AskTellError:  # the bounds have moved away from it
+        if self.settings.start is None or self._state.asked or (x := self.settings.start_in(self.space)) is None:
             return None
         return None if self.settings.deterministic and (self._state.table.x == x).all(axis=1).any() else x
 
@@ -285,7 +281,7 @@ class Optimizer(Reporter[OptionsT, StateT]):
 
     def _checked_count(self, n: int) -> int:
         count = whole_number(n, "The number of trials to ask", least=0)
-        most = min(limits.BATCH_TRIALS, limits.BATCH_NUMBERS // len(self.space.names))
+        most = limits.trials_in_one_ask(len(self.space.names))
         if min(count, self.settings.budget or count) > most:
             raise AskTellError(f"One ask gives at most {most:,} trials of this space, not {count:,}. Ask in parts.")
         return count

@@ -10,11 +10,12 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 from msgspec.structs import force_setattr
 
+from asktell.arrays import Floats
 from asktell.core import codec
 from asktell.core.stopping import Stop, with_rules
 from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief, listed, suggest
-from asktell.space import Params
+from asktell.space import Params, Space
 from asktell.space.expressions.linear import Relation, parse_relations
 from asktell.space.parameters import finite_number, storable_text, whole_number
 from asktell.space.space import texts
@@ -88,6 +89,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     @property
     def requirements(self) -> list[Relation]:
         return [relation for text in self.require for relation in parse_relations(text)]
+
+    def start_in(self, space: Space) -> Floats | None:
+        """The start as a row; None if there is none, or if the bounds have moved away from it."""
+        try:
+            return None if self.start is None else space.row(self.start)
+        except AskTellError:
+            return None
 
 
 def parse_options(given: Mapping[str, Any], kind: type[S], algorithm: str) -> S:

@@ -65,6 +65,7 @@ class OptimizerState:
 
     @property
     def has_result(self) -> bool:
+        """Any that an answer could come from."""
         return bool((self.table.inside & (self.table.state == COMPLETE)).any())
 
     def stream(self, purpose: str, *counters: int) -> Rng:

@@ -11,7 +11,7 @@ from asktell.api import ADDED, ASKED, COMPLETE, CONFIRMING, FAILED, PENDING, RET
 from asktell.arrays import Bools, Codes, Floats, Ints
 from asktell.core.events import Outcomes, Timing
 
-__all__ = ["ADDED", "ASKED", "COMPLETE", "CONFIRMING", "FAILED", "PENDING", "RETRACTED", "Codes", "TrialTable"]
+__all__ = ["ADDED", "ASKED", "COMPLETE", "CONFIRMING", "FAILED", "PENDING", "RETRACTED", "TrialTable"]
 
 TrialState = Literal["pending", "complete", "failed", "retracted"]
 Origin = Literal["asked", "added", "confirming"]

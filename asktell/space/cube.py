@@ -28,6 +28,7 @@ class Cube:
         self.levels = np.array([p.levels for p in free], np.int64)  # 0 for a continuum
         self.step = np.array([1 if isinstance(p, Choice) else p.step or 0 for p in free], float)
         self.is_choice = np.array([isinstance(p, Choice) for p in free], bool)
+        self.choice_axes: tuple[int, ...] = tuple(np.flatnonzero(self.is_choice).tolist())
         self.is_log = np.array([not isinstance(p, Choice) and p.log for p in free], bool)
         self.is_discrete = self.levels > 0
         # A random step must be about this wide to change a discrete value at all often.

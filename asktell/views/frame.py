@@ -11,7 +11,7 @@ from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Progress
 from asktell.core.reporter import provisional_row
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, PENDING
+from asktell.core.table import PENDING
 from asktell.views.history import outline
 from asktell.views.landscape import Landscape
 
@@ -34,12 +34,7 @@ class Frame:
     @property
     def best(self) -> Progress | None:
         """The latest row. It lags until a provisional one has been added."""
-        return self.history[-1] if self.history and self.has_results else None
-
-    @property
-    def has_results(self) -> bool:
-        """Any that an answer could come from."""
-        return bool((self.state.table.inside & (self.state.table.state == COMPLETE)).any())
+        return self.history[-1] if self.history and self.state.has_result else None
 
     @property
     def has_unseen_results(self) -> bool:

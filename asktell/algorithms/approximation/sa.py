@@ -101,7 +101,7 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
     def start(self, trials: TrialView) -> SAStateT:
         state = self.State(point=self._first_point(trials), move=np.zeros(self.space.dim), first=trials.next_id)
         asked = trials.asked_since(0)
-        is_at_start = len(asked) == 1 and self._start_in_space() is not None
+        is_at_start = len(asked) == 1 and self.settings.start_in(self.space) is not None
         # The start has been asked already, and serves as the run at X₁.
         return replace(state, first=int(asked[0])) if is_at_start and len(self._leading(state, trials)) else state
 
@@ -151,19 +151,13 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         space = self.space
         if len(asked := trials.placeable(trials.asked_since(0))):
             u = trials.points(asked[-1:])[0]
-        elif (start := self._start_in_space()) is not None:
+        elif (start := self.settings.start_in(space)) is not None:
             u = space.cube.to_unit(start)
         elif len(results := trials.results):
             u = results.u[results.y.argmax()]
         else:
             u = space.region.draw(trials.stream("first iterate"), 8).mean(axis=0)
         return space.region.project(u[None])[0]
-
-    def _start_in_space(self) -> Floats | None:
-        try:
-            return None if self.settings.start is None else self.space.row(self.settings.start)
-        except AskTellError:  # the bounds have moved away from it
-            return None
 
     def _plan(self, state: SAStateT, trials: TrialView) -> Floats:
         """All points of this iteration, in the order of asking."""
@@ -261,7 +255,7 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
             return np.zeros(self.space.dim)
         if len(others := trials.results_of(ids)):
             safe = others.u.mean(axis=0)
-        elif len(known := trials.results.u[trials.results.inside]):
+        elif len(known := trials.u):
             safe = known[((known - state.point) ** 2).sum(axis=1).argmin()]
         else:
             return self.space.region.draw(trials.stream("retreat", state.first), 1)[0] - state.point

@@ -152,7 +152,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             if trials.changes < _REFIT_GROWTH * last.changes:
                 return last
             earlier = last.fits
-        turn, choices = 0 if last is None else last.turn + 1, tuple(np.flatnonzero(self.space.cube.is_choice).tolist())
+        turn, choices = 0 if last is None else last.turn + 1, self.space.cube.choice_axes
         fits = refit(training, earlier, self._centre(trials, state.answer), choices, self._without, turn)
         return Fitting(fits=fits, turn=turn, changes=trials.changes, withdrawn=trials.withdrawn, span=span)
 

@@ -167,7 +167,7 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
         grown = options.fit == "repeatedly" and count >= REFIT_GROWTH * state.fitted
         if state.hyperparameters is not None and not grown and trials.withdrawn == state.withdrawn:
             return state
-        choices = tuple(np.flatnonzero(self.space.cube.is_choice).tolist())
+        choices = self.space.cube.choice_axes
         if (known := options.prior) is not None:
             kernel = KernelValues(
                 options.kernel or "squared-exponential", (known.length,) * self.space.dim, 1.0, choices

@@ -18,7 +18,7 @@ from msgspec.structs import replace
 
 from asktell import limits
 from asktell.algorithms.population.centres import last_measured, measured_centre, useful_centres
-from asktell.algorithms.population.schedules import PopulationOptionsT, PopulationStateT, Schedule, most_trials
+from asktell.algorithms.population.schedules import PopulationOptionsT, PopulationStateT, Schedule
 from asktell.api import COMPLETE, CONFIRMING, FAILED, PENDING, Algorithm, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats, Ints, Rng, distinct_rows
 from asktell.errors import AskTellError
@@ -39,7 +39,7 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
     @cached_property
     def schedule(self) -> Schedule:
         population = self.options.population or self._usual_population()
-        return Schedule(self.options, self.settings, population, most_trials(self.space))
+        return Schedule(self.options, self.settings, population, limits.trials_in_one_ask(len(self.space.names)))
 
     @abstractmethod
     def _initial(self, trials: TrialView, restart: bool) -> PopulationStateT:
@@ -97,9 +97,10 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
 
     def check(self) -> None:
         options = self.options
-        if (runs := (options.population or 2) * options.replications) > most_trials(self.space):
+        most = limits.trials_in_one_ask(len(self.space.names))
+        if (runs := (options.population or 2) * options.replications) > most:
             raise AskTellError(
-                f"A population of {runs:,} runs is more than the {most_trials(self.space):,} that one ask can give "
+                f"A population of {runs:,} runs is more than the {most:,} that one ask can give "
                 "on this space. Lower population or replications."
             )
         if options.step_offset and options.step_decay is None:

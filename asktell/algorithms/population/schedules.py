@@ -13,7 +13,6 @@ from asktell import limits
 from asktell.algorithms.population import shapes
 from asktell.api import Count, Options, Positive, State
 from asktell.arrays import Floats, Ints
-from asktell.space import Space
 
 if TYPE_CHECKING:
     from asktell.api import Settings
@@ -91,8 +90,3 @@ class Schedule:
             return shapes.indicator(h, self.elite())
         lower_bound = None if options.worst is None else self.settings.sign * options.worst
         return shapes.sigmoid(h, self.elite(), options.sharpness, lower_bound)
-
-
-def most_trials(space: Space) -> int:
-    """That one ask can give."""
-    return min(limits.BATCH_TRIALS, limits.BATCH_NUMBERS // len(space.names))

@@ -40,7 +40,7 @@ class Answer(Panel):
             return []
         state, best = self.frame.state, self.frame.best
         if best is None:
-            why = "Working it out…" if self.frame.has_results else wording.why_no_answer(state)
+            why = "Working it out…" if state.has_result else wording.why_no_answer(state)
             return self.wrapped(Text(why), width)
         estimate = [line for text in self._estimate(state, best, width) for line in self.wrapped(text, width)]
         room = height - len(estimate) - 1
