@@ -1,9 +1,12 @@
 """The local searches, which finish a basin when there is no noise."""
 
+import json
+
 import numpy as np
 import pytest
 from contract_kit import assert_same_state, create, noise, point, run
 from scipy.optimize import approx_fprime
+from scipy.spatial.distance import pdist
 
 import asktell as at
 from asktell.algorithms.auto.local_model import LocalModel, Shape
@@ -92,13 +95,36 @@ def test_a_metric_of_another_size_is_refused():
         at.from_json(snapshot.replace('"axes":[', '"axes":[1.0,'))
 
 
-def quadratic_model(shape):
+def test_among_ripples_the_runs_do_not_shrink_into_one_pit():
+    def cost(batch):
+        z = (batch.x - 0.4) @ TURN
+        return np.square(z).sum(axis=1) + 0.05 * np.square(np.sin(5000 * z)).sum(axis=1)
+
+    optimizer = run(create("auto", CUBE, budget=200, noise=0), cost, until=80)
+    assert json.loads(optimizer.to_json())["record"]["data"]["multistart"]["rough"]
+    assert np.median(pdist([point(trial) for trial in optimizer.trials[-20:]])) > 0.05
+
+
+def quadratic_model(shape, scarce=False):
     z = np.random.default_rng(1).normal(size=(25, 3))
-    return LocalModel(shape, z, -np.square(z - [0.2, -0.1, 0.3]) @ [30, 1, 1], np.empty((25, 0)))
+    return LocalModel(shape, z, -np.square(z - [0.2, -0.1, 0.3]) @ [30, 1, 1], np.empty((25, 0)), scarce)
 
 
-def test_the_slope_is_that_of_the_posterior_mean():
-    model, here = quadratic_model(Shape(nugget=0.01)), np.array([0.3, -0.2, 0.5])
+def test_a_round_bowl_is_learned_from_far_fewer_points_than_a_quadratic_has_coefficients():
+    z, top = np.random.default_rng(1).normal(size=(40, 20)), np.full(20, 0.1)
+    model = LocalModel(Shape(), z, -np.square(z - top).sum(axis=1), np.empty((40, 0)), scarce=True)
+    assert np.linalg.norm(model.best_step(3.0, np.empty((0, 20)), np.empty(0)) - top) < 0.5 * np.linalg.norm(top)
+
+
+def test_roughness_tells_a_quadratic_from_scatter():
+    rng = np.random.default_rng(1)
+    scatter = LocalModel(Shape(), rng.normal(size=(25, 3)), rng.normal(size=25), np.empty((25, 0)))
+    assert quadratic_model(Shape()).roughness() < 0.01 and scatter.roughness() == 1
+
+
+@pytest.mark.parametrize("scarce", [False, True])
+def test_the_slope_is_that_of_the_posterior_mean(scarce):
+    model, here = quadratic_model(Shape(nugget=0.01), scarce), np.array([0.3, -0.2, 0.5])
     mean, slope = model.means_and_slopes(here)
     assert mean == pytest.approx(model.means(here[None])[0])
     assert slope[0] == pytest.approx(approx_fprime(here, lambda z: model.means(z[None])[0, 0]), rel=1e-4, abs=1e-6)

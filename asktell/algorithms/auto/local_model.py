@@ -25,6 +25,7 @@ from asktell.surrogates.gp.stationary import LengthScales, SquaredExponential
 _STEPS = np.array([0.15, 0.7, 1.5])
 _LOWEST, _HIGHEST = np.log([0.45, 1e-6, 1e-12]), np.log([5.0, 100.0, 1.0])
 _FREE = Normal(0.0, 1.0, -math.inf, math.inf)  # marks a hyperparameter for a gradient; its density is not used
+_BOWL = 100.0  # its variance, beside the quadratic's 1; from 10 to 300 does alike
 _METRIC_RATE = 0.5  # over the dimension; from 0.3 to 0.7 does alike
 _LARGEST_STRETCH = 0.4  # in one step, of the log of a squared length
 _MOST_ELONGATED = 1e5  # the ratio of the metric's longest axis to its shortest
@@ -38,6 +39,25 @@ class Shape(State, frozen=True):
     nugget: float = 1e-6
 
 
+class _Bowl(Kernel, frozen=True):
+    """|z|² |z'|²: one curvature for all directions. The metric then remembers what too few points cannot show."""
+
+    variance: float
+
+    def __call__(self, a: Inputs, b: Inputs) -> Floats:
+        return self.variance * np.outer(_squares(a.x), _squares(b.x))
+
+    def diagonal(self, a: Inputs) -> Floats:
+        return self.variance * _squares(a.x) ** 2
+
+    def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
+        return self(a, a), lambda s, gradient: 4 * self.variance * (s @ _squares(a.x))[:, None] * a.x
+
+
+def _squares(z: Floats) -> Floats:
+    return np.einsum("ij,ij->i", z, z)
+
+
 class _Misfit(Kernel, frozen=True):
     """A nugget that grows with the distance from the origin, so that far points bend the model less."""
 
@@ -47,7 +67,7 @@ class _Misfit(Kernel, frozen=True):
         return np.diag(self.diagonal(a)) if a is b else 0.0
 
     def diagonal(self, a: Inputs) -> Floats:
-        return self.variance.value * (np.square(a.x).sum(axis=1) + 1e-3)
+        return self.variance.value * (_squares(a.x) + 1e-3)
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
         def pullback(s: Floats, gradient: Gradient) -> float:
@@ -58,19 +78,30 @@ class _Misfit(Kernel, frozen=True):
 
 
 class LocalModel:
-    """Of the objective, and of the margins (n, requirements) too, which share its covariance."""
+    """Of the objective, and of the margins (n, requirements) too, which share its covariance.
 
-    def __init__(self, shape: Shape, z: Floats, y: Floats, margins: Floats) -> None:
+    The points come nearest first. They are `scarce` if there will never be enough of them for a whole quadratic.
+    """
+
+    def __init__(self, shape: Shape, z: Floats, y: Floats, margins: Floats, scarce: bool = False) -> None:
         self.shape, self.scale = shape, float(np.median(np.linalg.norm(z, axis=1))) or 1.0
         self._z, outputs = z / self.scale, np.column_stack([y - y.max(), margins])
         outputs /= np.where((sizes := np.abs(outputs).max(axis=0)) > 0, sizes, 1)
         metric = LengthScales(Hyperparameter("lengths", (shape.length,) * z.shape[1], _FREE))
         kernel = Quadratic() + Hyperparameter("remainder", shape.remainder, _FREE) * SquaredExponential(metric)
+        kernel = kernel + _Bowl(_BOWL) if scarce else kernel
         process = GaussianProcess(kernel, _Misfit(Hyperparameter("nugget", shape.nugget, _FREE)))
         self.posterior = Posterior(process, TrainingData.at(self._z, outputs[:, 0]))
         whitened = self.posterior.factor.forward(outputs)
         self._weights = self.posterior.factor.backward(whitened)
+        self._curvatures = _BOWL * scarce * _squares(self._z) @ self._weights
         self.amplitudes = np.sqrt(np.square(whitened).mean(axis=0))  # the most likely, of each output's process
+
+    def roughness(self) -> float:
+        """The share of the nearer results' variance that the others do not predict; at most 1."""
+        near = slice(len(self._z) // 2 + 1)
+        errors, variance = self.posterior.leave_one_out()[0][near], float(self.posterior.z[near].var())
+        return min(float(np.square(errors).mean()) / variance, 1.0) if variance else 1.0
 
     def learned(self, axes: Floats, steps: int) -> tuple[Shape, Floats]:
         """The shape and the metric's `axes`, as columns, after a move up the likelihood that is worth so many steps."""
@@ -93,10 +124,12 @@ class LocalModel:
 
     def means_and_slopes(self, z: Floats) -> tuple[Floats, Floats]:
         """Of each output at one point: (outputs,) and (outputs, dim)."""
-        gaps, linear = self._z - z / self.scale, 1 + self._z @ z / self.scale
-        bumps = self.shape.remainder * np.exp(-0.5 * np.einsum("ij,ij->i", gaps, gaps) / self.shape.length**2)
+        z = z / self.scale
+        gaps, linear = self._z - z, 1 + self._z @ z
+        bumps = self.shape.remainder * np.exp(-0.5 * _squares(gaps) / self.shape.length**2)
         slopes = 2 * linear[:, None] * self._z + (bumps / self.shape.length**2)[:, None] * gaps
-        return (linear**2 + bumps) @ self._weights, self._weights.T @ slopes / self.scale
+        means = (linear**2 + bumps) @ self._weights + self._curvatures * (z @ z)
+        return means, (self._weights.T @ slopes + 2 * self._curvatures[:, None] * z) / self.scale
 
     def means(self, z: Floats) -> Floats:
         """(points, outputs)."""

@@ -31,6 +31,7 @@ _SHRINKAGE = 0.7  # after √dim failures
 _LEAST_RADIUS = 0.25  # of the distance to the model's points, for it cannot resolve a much shorter step
 _SAME_PLACE = 1e-3  # of the radius
 _OPTIMISM = 3.0  # standard deviations, in the choice of a geometry step
+_FORGETTING = 0.95  # of the roughness, for each result
 _CANDIDATES, _MOST_PENDING = 160, 96
 
 
@@ -43,6 +44,7 @@ class LocalSearch(State, frozen=True):
     shape: Shape = Shape()
     seen: int = 0  # finished trials, when it last stepped
     failures: int = 0  # since its last success
+    roughness: float = 0.0  # of its model, as a running average
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,10 @@ class Neighbourhood:
         rows = np.flatnonzero(directions.alike(data.u, self.centre))
         self.z = z = self.coordinates(data.u[rows])
         # 1.7 times the coefficients of a quadratic, and some to spare.
-        most = min(int(0.85 * (dim + 1) * (dim + 2)) + 8, max(_MOST_POINTS, _POINTS_A_DIRECTION * dim))
-        near = np.argsort(np.linalg.norm(z, axis=1), kind="stable")[:most]
+        wanted, most = int(0.85 * (dim + 1) * (dim + 2)) + 8, max(_MOST_POINTS, _POINTS_A_DIRECTION * dim)
+        near = np.argsort(np.linalg.norm(z, axis=1), kind="stable")[: min(wanted, most)]
         margins = np.array([margin.y[rows[near]] for margin in training.margins]).reshape(-1, len(near)).T
-        self.model = LocalModel(search.shape, z[near], data.y[rows[near]], margins)
+        self.model = LocalModel(search.shape, z[near], data.y[rows[near]], margins, scarce=wanted > most)
         self.can_step = len(near) > dim
 
     def coordinates(self, u: Floats) -> Floats:
@@ -155,5 +157,8 @@ def step(
     if new and around.can_step:
         shape, axes = around.model.learned(around.axes, new)
         triangle = np.linalg.qr(axes.T)[1].T[np.tril_indices(len(axes))]
-        search = replace(search, shape=shape, axes=tuple(float(f"{entry:.8g}") for entry in triangle.tolist()))
+        roughness = search.roughness + (1 - _FORGETTING**new) * (around.model.roughness() - search.roughness)
+        search = replace(
+            search, roughness=roughness, shape=shape, axes=tuple(float(f"{entry:.8g}") for entry in triangle.tolist())
+        )
     return points, search

@@ -18,6 +18,8 @@ _REACH = 0.3  # a search's first radius, as a share of the distance to a better 
 _SAME_BASIN = 0.3  # of that radius: a search that comes so near a better point is over
 _LOWEST_START = 1.5  # spreads below the incumbent, where a point is no longer worth a search
 _PAUSE, _PAUSE_FOR_A_DISCRETE = 1.5, 8  # runs of the global search between two local ones, for each parameter
+# Among ripples or steps a local search shrinks into the nearest pit, while the global model sees the slope beneath.
+_ROUGH, _PAUSE_IF_ROUGH = 0.5, 15  # the roughness that ends a search (at 0.3 kinks do too), and the pause after that
 _MOST_COMPARED, _MOST_REMEMBERED = 600, 200
 
 
@@ -25,24 +27,28 @@ class Multistart(State, frozen=True):
     search: LocalSearch | None = None  # the one under way
     done: tuple[int, ...] = ()  # the trials at which searches began or ended
     ended_at: int = 0  # the next id, when the last one ended
+    rough: bool = False  # whether it ended because its model explained too little
 
     def has_shape(self, dim: int) -> bool:
         return self.search is None or len(self.search.axes) in (0, dim * (dim + 1) // 2)
 
 
 def local_points(
-    state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int
+    state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int, closing: bool
 ) -> tuple[Floats | None, Multistart]:
-    """None when it is the turn of the global search."""
+    """None when it is the turn of the global search. When the study is `closing`, even a pit is worth finishing."""
     data, search = training.data, state.search
     if search is not None:
         own = np.flatnonzero(training.eligible & ((data.trial >= search.first) | (data.trial == search.centre)))
-        if search.centre not in data.trial[own] or _is_over(search, own, training, directions, trials):
+        rough = search.roughness > _ROUGH and not closing
+        if rough or search.centre not in data.trial[own] or _is_over(search, own, training, directions, trials):
             ends = data.trial[own[np.argsort(-data.y[own], kind="stable")[:1]]].tolist()
-            return None, Multistart(done=(*state.done, *ends)[-_MOST_REMEMBERED:], ended_at=trials.next_id)
+            return None, Multistart(done=(*state.done, *ends)[-_MOST_REMEMBERED:], ended_at=trials.next_id, rough=rough)
         best = int(data.trial[own[data.y[own].argmax()]])
+    elif state.rough and not closing and trials.next_id < state.ended_at + _PAUSE_IF_ROUGH * len(directions):
+        return None, state
     elif (search := _next_search(state, training, directions, trials.next_id)) is not None:
-        state, best = replace(state, done=(*state.done, search.centre)), search.centre
+        state, best = replace(state, done=(*state.done, search.centre), rough=False), search.centre
     else:
         return None, state
     points, search = step(search, best, training, directions, trials, count)

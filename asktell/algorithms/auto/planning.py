@@ -84,14 +84,16 @@ class Planner:
 
         if self.directions is not None and training.has_faint_noise:
             count = min(max(n, state.changes // 400), _MOST_PLANNED)
-            points, multistart = local_points(state.multistart, training, self.directions, trials, count)
+            points, multistart = local_points(
+                state.multistart, training, self.directions, trials, count, self._is_closing
+            )
             state = replace(state, multistart=multistart)
             if points is not None:
                 return state.planning(points, trials.next_id)
 
         # A large batch is planned in parts, so that it holds every kind of run.
         runs = max(min(n, 2 + trials.next_id // 20), results_per_iteration(state.changes))
-        if self._has_exact_incumbent and not self._only_explores and "polling" not in self.without:
+        if self._has_exact_incumbent and not self._only_explores(state) and "polling" not in self.without:
             polling = settled(state.polling, outcomes_of(state.polling, trials))
             if polling.owed >= 1:
                 return self._polled(replace(state, polling=polling), min(n, trials.remaining or n))
@@ -99,19 +101,24 @@ class Planner:
         return self._chosen(state, runs, rng)
 
     @property
+    def _is_closing(self) -> bool:
+        remaining = self.trials.remaining
+        return remaining is not None and remaining < _CLOSING_SHARE * (self.settings.budget or 0)
+
+    @property
     def _has_exact_incumbent(self) -> bool:
         return self.training().exact and self.training().incumbent is not None
 
-    @property
-    def _only_explores(self) -> bool:
+    def _only_explores(self, state: AutoState) -> bool:
         """Whether the local searches do all else."""
-        return self._has_exact_incumbent and self.directions is not None and self.directions.are_all
+        moves_all = self.directions is not None and self.directions.are_all
+        return moves_all and self._has_exact_incumbent and not state.multistart.rough
 
     def _chosen(self, state: AutoState, runs: int, rng: Rng) -> AutoState:
         """A plan of about so many `runs`, by the model."""
         trials, surrogate = self.trials, self.surrogate()
         pending = (waiting := trials.pending)[distinct_rows(waiting)[0]]
-        search = self._search_region(state.plans * _GOLDEN % 1, rng)
+        search = self._search_region(state, rng)
         state = replace(state, plans=state.plans + 1)
         if search is None:
             points = fill_space(surrogate, pending[-_MOST_PENDING:], min(runs, _MOST_PLANNED), rng)
@@ -129,13 +136,12 @@ class Planner:
         points = choose(candidates, acquisitions, pending[-_MOST_PENDING:], seeds, horizon, avoided)
         return state.planning(points, trials.next_id, replications)
 
-    def _search_region(self, turn: float, rng: Rng) -> SearchRegion | None:
-        """None to fill the space. `turn` runs evenly over [0, 1)."""
-        surrogate, remaining = self.surrogate(), self.trials.remaining
-        if self._only_explores:
+    def _search_region(self, state: AutoState, rng: Rng) -> SearchRegion | None:
+        """None to fill the space."""
+        surrogate, turn = self.surrogate(), state.plans * _GOLDEN % 1
+        if self._only_explores(state):
             return whole_space(surrogate)
-        is_closing = remaining is not None and remaining < _CLOSING_SHARE * (self.settings.budget or 0)
-        if is_closing or turn >= _EXPLORING_SHARE + _CLIMBING_SHARE:
+        if self._is_closing or turn >= _EXPLORING_SHARE + _CLIMBING_SHARE:
             return around_incumbent(surrogate)
         exploring = turn < _EXPLORING_SHARE
         if not exploring and "foothills" not in self.without and (found := local_optimum(surrogate, rng)):

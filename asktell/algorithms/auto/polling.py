@@ -1,6 +1,7 @@
 """Direct search along the axes (see Kolda, Lewis and Torczon, 2003, doi:10.1137/S003614450242889).
 
-Without noise a plain comparison is proof. It moves the integers and choices that a local search leaves alone.
+Without noise a plain comparison is proof. It moves the integers and choices that a local search leaves alone, and
+crosses the steps that stop one.
 """
 
 from __future__ import annotations
@@ -12,8 +13,8 @@ from asktell.api import COMPLETE, PENDING, State, TrialView
 from asktell.arrays import Floats
 from asktell.space import Space
 
-_FIRST_STEP, _LONGEST_STEP = 0.03, 0.25
-_SHORTEST_STEP = 2e-4  # as a share of the box; a shorter one starts again from the first
+_FIRST_STEP, _LONGEST_STEP = 0.1, 0.25
+_SHORTEST_STEP = 0.03  # of the box. Shorter ones gain by descending into ripples, so it starts again from the first
 
 
 class Poll(State, frozen=True):
