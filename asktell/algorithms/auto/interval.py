@@ -18,9 +18,9 @@ from asktell.api import Z95
 from asktell.arrays import Floats
 from asktell.surrogates.gp import TrainingData
 
-_LENGTH_FACTORS = (0.5, 2.0)  # an octave each way, which is about what some dozens of results leave open
+_LENGTH_FACTOR = 2.0  # an octave each way, which is about what some dozens of results leave open
 _LEAST_FREEDOM = 3.0  # the hyperprior and the farther results are worth about so much
-_FEWEST_CHECKED = 8  # predictions
+_FEWEST_CHECKED = 5  # predictions
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,12 @@ def interval_at(model: Model, point: Floats) -> Interval:
     here = model.at(point[None])
     weights = model.factor.backward(here.explained[0])  # of each result in the mean
     scale = _noise_check(model, weights, float(here.variance[0]))
-    found = model.hyperparameters
-    others = (replace(found, lengths=tuple(factor * length for length in found.lengths)) for factor in _LENGTH_FACTORS)
-    estimates = [here, *(Model(other, model.data).at(point[None]) for other in others)]
+    rivals = _rival(model, 1 / _LENGTH_FACTOR, 0.0), _rival(model, _LENGTH_FACTOR, model.unexplained_variance())
+    estimates = [here, *(rival.at(point[None]) for rival in rivals)]
     means, variances = np.array([(each.mean[0], each.variance[0]) for each in estimates]).T
-    half_widths = scale * np.sqrt(variances)
+    half_widths = np.array([scale, scale, Z95]) * np.sqrt(
+        variances
+    )  # the last one's noise is from the residuals already
     shortfall, is_clear = _shortfall(model)
     low = min((means - half_widths).min(), means[0] - half_widths[0] - shortfall)
     mean, low, high = model.warp.inverse(np.array([means[0], low, (means + half_widths).max()])).tolist()
@@ -57,6 +58,14 @@ def interval_of_result(data: TrainingData, row: int, noise: float) -> Interval:
     freedom = max(float((data.count - 1).sum()), 1.0) if np.isnan(data.stderr[row]) else np.inf
     mean, half_width = float(data.y[row]), noise * float(stdtrit(freedom, 1 - 0.025 / len(data)))
     return Interval(mean, mean - half_width, mean + half_width, False)
+
+
+def _rival(model: Model, length_factor: float, more_noise: float) -> Model:
+    """Another reading of the same results. What one model takes for narrow peaks, a smoother one takes for luck."""
+    found = model.hyperparameters
+    lengths = tuple(length_factor * length for length in found.lengths)
+    variances = replace(found.variances, white=found.variances.white + more_noise)
+    return Model(replace(found, lengths=lengths, variances=variances), model.data)
 
 
 def _noise_check(model: Model, weights: Floats, variance: float) -> float:

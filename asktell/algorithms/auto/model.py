@@ -159,6 +159,13 @@ class Model(Posterior):
         statistic, dim = len(u) * float(explained @ explained) / (float(sizes @ sizes) + 1e-300), u.shape[1]
         return (statistic - dim) / math.sqrt(2 * dim)
 
+    def unexplained_variance(self) -> float:
+        """Of the better half of the results: their left-out errors' mean square, beyond the white noise."""
+        if self.hyperparameters.output.outcomes:
+            return 0.0
+        good = self.at_data.mean >= np.median(self.at_data.mean)
+        return max(float(np.mean(self._errors[good] ** 2 - self._white[good])), 0.0)
+
     def outliers(self) -> Ints:
         """The few single results that look most like the tail of the noise."""
         sizes = np.abs(self.left_out_scores)
