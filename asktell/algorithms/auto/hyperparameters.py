@@ -24,6 +24,7 @@ from asktell.surrogates.gp.warps import Box, InputWarp, Logit, LogTail
 
 Hyperpriors = dict[str, Normal | Hierarchical]
 
+_MOST_SIGNAL = 8.0  # as a log. A polynomial mean asks for ever more, until rounding errors outweigh a faint noise
 _TOLD = White(Hyperparameter("none", 0.0), told=True)
 
 
@@ -133,7 +134,7 @@ def hyperpriors(dim: int, fixed_axes: tuple[int, ...], is_rate: bool) -> Hyperpr
     per_axis = math.log(dim)  # the axes share a term's total variance
 
     def signal(mean: float, less: float = 0.0) -> Normal:
-        return Normal(mean - less, 1.5 if is_rate else 3.0, low=-16 - less, high=14 - less)
+        return Normal(mean - less, 1.5 if is_rate else 3.0, low=-16 - less, high=_MOST_SIGNAL - less)
 
     def noise(mean: float, sd: float) -> Normal:
         return Normal(mean, sd, low=-24.0, high=3.0)

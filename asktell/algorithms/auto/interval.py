@@ -108,5 +108,5 @@ def _shortfall(model: Model) -> tuple[float, bool]:
     np.fill_diagonal(same_seed, 1)
     spread = weights * (errors - shortfall)
     # Clustering alone would leave no variance at all if they were on one seed.
-    is_clear = shortfall > Z95 * np.sqrt(max(spread @ same_seed @ spread, spread @ spread))
+    is_clear = shortfall > stdtrit(len(rows) - 1, 0.975) * np.sqrt(max(spread @ same_seed @ spread, spread @ spread))
     return max(shortfall, 0.0), bool(is_clear)

@@ -34,18 +34,18 @@ class Multistart(State, frozen=True):
 
 
 def local_points(
-    state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int, closing: bool
+    state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int
 ) -> tuple[Floats | None, Multistart]:
-    """None when it is the turn of the global search. When the study is `closing`, even a pit is worth finishing."""
+    """None when it is the turn of the global search."""
     data, search = training.data, state.search
     if search is not None:
         own = np.flatnonzero(training.eligible & ((data.trial >= search.first) | (data.trial == search.centre)))
-        rough = search.roughness > _ROUGH and not closing
+        rough = search.roughness > _ROUGH
         if rough or search.centre not in data.trial[own] or _is_over(search, own, training, directions, trials):
             ends = data.trial[own[np.argsort(-data.y[own], kind="stable")[:1]]].tolist()
             return None, Multistart(done=(*state.done, *ends)[-_MOST_REMEMBERED:], ended_at=trials.next_id, rough=rough)
         best = int(data.trial[own[data.y[own].argmax()]])
-    elif state.rough and not closing and trials.next_id < state.ended_at + _PAUSE_IF_ROUGH * len(directions):
+    elif state.rough and trials.next_id < state.ended_at + _PAUSE_IF_ROUGH * len(directions):
         return None, state
     elif (search := _next_search(state, training, directions, trials.next_id)) is not None:
         state, best = replace(state, done=(*state.done, search.centre), rough=False), search.centre

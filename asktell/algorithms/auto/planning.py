@@ -84,9 +84,7 @@ class Planner:
 
         if self.directions is not None and training.has_faint_noise:
             count = min(max(n, state.changes // 400), _MOST_PLANNED)
-            points, multistart = local_points(
-                state.multistart, training, self.directions, trials, count, self._is_closing
-            )
+            points, multistart = local_points(state.multistart, training, self.directions, trials, count)
             state = replace(state, multistart=multistart)
             if points is not None:
                 return state.planning(points, trials.next_id)
@@ -101,9 +99,10 @@ class Planner:
         return self._chosen(state, runs, rng)
 
     @property
-    def _is_closing(self) -> bool:
-        remaining = self.trials.remaining
-        return remaining is not None and remaining < _CLOSING_SHARE * (self.settings.budget or 0)
+    def _share_left(self) -> float:
+        """Of the budget."""
+        remaining, budget = self.trials.remaining, self.settings.budget
+        return remaining / budget if remaining is not None and budget else 1.0
 
     @property
     def _has_exact_incumbent(self) -> bool:
@@ -141,7 +140,7 @@ class Planner:
         surrogate, turn = self.surrogate(), state.plans * _GOLDEN % 1
         if self._only_explores(state):
             return whole_space(surrogate)
-        if self._is_closing or turn >= _EXPLORING_SHARE + _CLIMBING_SHARE:
+        if self._share_left < _CLOSING_SHARE or turn >= _EXPLORING_SHARE + _CLIMBING_SHARE:
             return around_incumbent(surrogate)
         exploring = turn < _EXPLORING_SHARE
         if not exploring and "foothills" not in self.without and (found := local_optimum(surrogate, rng)):
@@ -174,5 +173,7 @@ class Planner:
         """Only polls that are asked at once, because each is known by the id that it is about to get."""
         surrogate, training, first = self.surrogate(), self.training(), self.trials.next_id
         value, box = float(training.data.y[training.incumbent]), surrogate.high - surrogate.low
-        points, polling = next_polls(state.polling, surrogate.point, value, first, n, self.trials.space, box)
+        points, polling = next_polls(
+            state.polling, surrogate.point, value, first, n, self.trials.space, box, self._share_left
+        )
         return replace(state, polling=polling).planning(points, first)

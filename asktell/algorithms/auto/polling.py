@@ -14,7 +14,9 @@ from asktell.arrays import Floats
 from asktell.space import Space
 
 _FIRST_STEP, _LONGEST_STEP = 0.1, 0.25
-_SHORTEST_STEP = 0.03  # of the box. Shorter ones gain by descending into ripples, so it starts again from the first
+# A step that gets shorter than this share of the box starts again from the first, for it would gain by descending
+# into ripples. That is right at the end, so the limit falls as this power of the budget that is left.
+_SHORTEST_STEP, _REFINEMENT = 0.03, 5
 
 
 class Poll(State, frozen=True):
@@ -61,12 +63,14 @@ def settled(polling: Polling, outcomes: dict[int, float]) -> Polling:
 
 
 def next_polls(
-    polling: Polling, here: Floats, value: float, first_id: int, count: int, space: Space, box: Floats
+    polling: Polling, here: Floats, value: float, first_id: int, count: int, space: Space, box: Floats, left: float
 ) -> tuple[Floats, Polling]:
-    """`here` moved along the next few axes in turn. `box` is the widths of the region being searched."""
+    """`here` moved along the next few axes in turn. `box` is the region's widths; `left` a share of the budget."""
     cube = space.cube
     steps = np.array(polling.steps or [_FIRST_STEP] * space.dim)
-    least = np.where(cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), _SHORTEST_STEP * box)
+    least = np.where(
+        cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), max(_SHORTEST_STEP * left**_REFINEMENT, 1e-5) * box
+    )
     steps = np.where(np.abs(steps) < least, np.sign(steps) * np.maximum(_FIRST_STEP * box, 3 * least), steps)
     steps = np.where(np.clip(here + steps, 0, 1) == here, -steps, steps)
     axes = (polling.turn + np.arange(min(count, space.dim))) % space.dim

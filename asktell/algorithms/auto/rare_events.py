@@ -16,6 +16,7 @@ from asktell.surrogates.gp import TrainingData
 _NEIGHBOURS = 6
 _FEWEST, _MOST = 20, 1500  # points
 _RARE = 30.0  # median residuals. Less is common in a skewed cost, which the link serves better
+_LEAST_SHIFT = 0.3  # of the mean, in median residuals. A long study meets a far result in any skewed cost
 
 
 class RareEvents(NamedTuple):
@@ -35,12 +36,14 @@ def rare_events(data: TrainingData) -> RareEvents:
     good &= distances[:, 1] <= 2 * np.median(distances[good, _NEIGHBOURS])
     rows, around = rows[good], around[good]
     residuals, once = data.y[rows] - around, data.count[rows] == 1
-    limit = _RARE * float(np.median(np.abs(data.top[rows] - around)))
-    if not limit:
+    if not (limit := _RARE * (typical := float(np.median(np.abs(data.top[rows] - around))))):
         return RareEvents()
     # The shortfall of the results at a point from the best of them, as if it were all in one.
     falls = np.minimum((data.top - data.y)[rows] * data.count[rows], data.scatter[rows] * np.sqrt(data.count[rows]))
     if (residuals * once).max() > 0.5 * max(falls.max(), -residuals.min()):  # both tails are heavy, and cancel
+        return RareEvents()
+    losses = np.where(once, -residuals, falls)
+    if losses[losses > limit].sum() < _LEAST_SHIFT * typical * data.count[rows].sum():
         return RareEvents()
     if (proved := (falls > limit) & (np.abs(data.top[rows] - around) < falls / 2)).any():
         return RareEvents(float(falls[proved].max()))

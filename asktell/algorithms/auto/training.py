@@ -17,6 +17,7 @@ from asktell.surrogates.outliers import penalties, refuted
 CONVINCING_TIES = 3  # points whose reruns had equal results, after which a simulator is taken to have no noise
 _COARSE = 0.7  # distinct results for each point, at most
 _FAINT_NOISE = 1e-4  # of the results' spread. With more, a local search does worse than the model of the noise
+_POOLED = 5  # points, for two runs at one can agree by chance
 _LARGEST = 1e250  # leaves the warp room to scale a penalty without overflow
 
 
@@ -95,10 +96,11 @@ class Training:
 
     @cached_property
     def noise_near_best(self) -> float:
-        """The standard deviation of a run, at the best point where it is known; infinite if there is none."""
+        """The standard deviation of a run, at the best few points where it is known; infinite if there are none."""
         data = self.data
         known = np.flatnonzero((sds := np.where(data.scatter > 0, data.scatter, data.stderr)) > 0)
-        return 0.0 if self.exact else float(sds[known[data.y[known].argmax()]]) if len(known) else np.inf
+        best = known[np.argsort(-data.y[known], kind="stable")[:_POOLED]]
+        return 0.0 if self.exact else float(np.median(sds[best])) if len(known) else np.inf
 
     @property
     def has_faint_noise(self) -> bool:
