@@ -13,6 +13,7 @@ from asktell.space import Space
 Function = Callable[[Floats], Floats]  # points (n, dim) to values (n,), of order 1
 
 _STEP = 1e-6  # of a finite difference; the functions are smooth, but can carry rounding errors of 1e-10
+_MOST_POINTS = 5000  # in all finite differences, which bounds the cost beyond 100 parameters
 
 
 def maximize(
@@ -39,7 +40,8 @@ def maximize(
             best, value = point, float(found[0])
         return height - found[0], (found[0] - found[1:]) * reach / _STEP
 
-    bounds, options = [(0, 1 / reach)] * len(axes), {"maxfun": 20 + min(len(axes), 30), "ftol": 1e-9, "gtol": 1e-5}
+    gradients = min(20 + min(len(axes), 30), max(_MOST_POINTS // len(axes), 3))
+    bounds, options = [(0, 1 / reach)] * len(axes), {"maxfun": gradients, "ftol": 1e-9, "gtol": 1e-5}
     minimize(descent, start[axes] / reach, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
 

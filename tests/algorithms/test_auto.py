@@ -222,3 +222,10 @@ def test_a_poll_that_fails_turns_round_and_one_that_wins_goes_on():
     polls = tuple(Poll(trial=10 + axis, axis=axis, to_beat=1.0) for axis in range(3))
     after = settled(Polling(steps=(0.1, 0.1, 0.1), awaited=polls), {10: 2.0, 11: -np.inf})
     assert after.steps == pytest.approx((0.1, -0.07, 0.1)) and after.awaited == polls[2:]
+
+
+def test_a_batch_that_is_large_beside_the_study_has_no_point_twice():
+    optimizer, rng = create("auto", budget=1000), np.random.default_rng(0)
+    batch = optimizer.ask(400)
+    optimizer.tell(batch, noisy_bowl(batch.x, rng))
+    assert len(np.unique(optimizer.ask(250).x, axis=0)) == 250

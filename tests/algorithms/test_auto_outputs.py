@@ -1,5 +1,6 @@
 """Outputs that are no bell curve, and the other ways in which an answer could mislead."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -8,6 +9,8 @@ from contract_kit import assert_same_state, bowl, create, noise, point, run, sea
 from scipy.stats import binomtest
 
 import asktell as at
+from asktell.algorithms.auto.rare_events import rare_events
+from asktell.surrogates.gp import TrainingData
 
 
 def kinds(best):
@@ -195,3 +198,22 @@ def test_poor_predictions_widen_the_interval_and_say_so():
 
     steady, worse = filled(lambda index, x, rng: cost(0, x, rng), 60).best(), filled(cost, 60).best()
     assert not steady.notices and worse.notices and worse.high - worse.mean > 2 * (steady.high - steady.mean)
+
+
+def test_one_far_result_among_many_is_no_rare_event():
+    def proved(count):
+        rng = np.random.default_rng(0)
+        data = TrainingData.at(rng.random((count, 2)), rng.normal(size=count))
+        row = int(np.square(data.u - 0.5).sum(axis=1).argmin())
+        data.y[row], data.count[row], data.scatter[row] = -20, 2, 20 * math.sqrt(2)
+        return rare_events(dataclasses.replace(data, top=np.where(np.arange(count) == row, 0, data.y))).size
+
+    assert proved(80) == pytest.approx(40) and proved(1000) == 0
+
+
+def test_two_runs_that_agree_by_chance_do_not_make_the_noise_faint():
+    optimizer = filled(lambda index, x, rng: (1e4 * bowl(x) + rng.normal(), None))
+    for x, values in ((0.3, (-3, -3.00001)), (0.301, (-1, 1)), (0.299, (1.5, -0.5))):
+        for value in values:
+            optimizer.add({"x": x, "y": 0.7}, value)
+    assert optimizer.best().low < 0 < optimizer.best().high

@@ -35,6 +35,7 @@ _FILLING_SHARE = 0.5  # at most, of those of them that find no local optimum to 
 _IMPROVING_SHARE = 0.25  # of the other runs go by expected improvement, and the rest by the knowledge gradient
 _HORIZON = 0.1  # the share of the remaining runs that the knowledge gradient imagines at one point
 _WORTH_A_RUN = 0.15  # a point is replicated until its runs' mean has at most 1/0.15 of the posterior's variance
+_DISTINCT = 80  # a point's runs are at most the results over this, or over twice the batch, so a large one spreads
 _GOLDEN = 0.6180339887  # its multiples fill [0, 1) evenly, which interleaves the kinds of run in any proportion
 
 
@@ -96,7 +97,7 @@ class Planner:
             if polling.owed >= 1:
                 return self._polled(replace(state, polling=polling), min(n, trials.remaining or n))
             state = replace(state, polling=after_others(polling, min(runs, _MOST_PLANNED)))
-        return self._chosen(state, runs, rng)
+        return self._chosen(state, runs, n, rng)
 
     @property
     def _share_left(self) -> float:
@@ -113,8 +114,8 @@ class Planner:
         moves_all = self.directions is not None and self.directions.are_all
         return moves_all and self._has_exact_incumbent and not state.multistart.rough
 
-    def _chosen(self, state: AutoState, runs: int, rng: Rng) -> AutoState:
-        """A plan of about so many `runs`, by the model."""
+    def _chosen(self, state: AutoState, runs: int, n: int, rng: Rng) -> AutoState:
+        """A plan of about so many `runs`, by the model, when `n` are wanted."""
         trials, surrogate = self.trials, self.surrogate()
         pending = (waiting := trials.pending)[distinct_rows(waiting)[0]]
         search = self._search_region(state, rng)
@@ -125,7 +126,7 @@ class Planner:
         candidates, replications = find_candidates(surrogate, search, rng), 1
         if search.base is surrogate.point and not search.exploring and not surrogate.training.exact:
             wanted = _WORTH_A_RUN * search.model.variances.noise / candidates.points.variance[0]
-            replications = int(max(1, min(wanted, state.changes // 80)))
+            replications = int(max(1, min(wanted, state.changes // max(_DISTINCT, 2 * (len(waiting) + n)))))
         acquisitions = self._acquisitions(search, min(max(1, round(runs / replications)), _MOST_PLANNED), rng)
         seeds = trials.seeds(state.seeds_from(trials.next_id) + np.arange(replications))
         horizon = max(1, _HORIZON * (trials.remaining or trials.next_id) / replications)

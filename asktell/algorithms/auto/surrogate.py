@@ -23,6 +23,7 @@ from asktell.surrogates.gp import Marginals
 _MARGIN_CAUTION = 1.45
 _WANTED_CHANCE = 0.975  # that the answer meets the requirements; it is picked where errors flatter this too
 _BLURRED = 10.0  # times a run's noise, which one rerun may well understate by that much
+_FEWEST_TO_INTERPOLATE = 10  # points. Fewer may all miss a wall that stands between two good ones
 _FORBIDDEN = 1e3  # in standard deviations of the answer's mean
 _LEAST_UNIT = 0.02  # of z, under requirements, which a cost that is known exactly would otherwise outweigh
 
@@ -148,10 +149,12 @@ class AutoSurrogate:
     def _supported_maximizer(self, centre: Floats, rng: Rng) -> Floats:
         """The peak of the mean, less half a standard deviation, but no far extrapolation.
 
-        It stays in the box of the best points. Near failed runs it is a point that has been run.
+        It stays in the box of the best points. Near failed runs, and at first, it is a point that has been run.
         """
         model, space = self.model, self.space
         unit = np.sqrt((anchor := self._anchor(model, rng)).variance[0])
+        if len(model.data) < _FEWEST_TO_INTERPOLATE:
+            return anchor.u[0]
         if self._margins:
             unit = max(unit, _LEAST_UNIT)
         best = np.argsort(-model.at_data.mean, kind="stable")[: 16 + 2 * space.dim]

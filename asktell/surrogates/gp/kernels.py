@@ -176,15 +176,17 @@ class Trend(Kernel, frozen=True):
             by_variance = np.einsum("ij,ij->j", by_basis, basis).tolist()
             gradient[self.each.name] += sum(by_variance[:-2])
             gradient[self.shared.name] += sum(by_variance[-2:])
-            by_power = by_basis @ _sums(dim, self.choices).T
-            return 4 * (by_power[:, :dim] + 2 * basis[:, :dim] * by_power[:, dim:])
+            by_first, by_second = by_basis[:, :dim] + by_basis[:, -2:-1], by_basis[:, dim:-2] + by_basis[:, -1:]
+            return 4 * _ordered(dim, self.choices) * (by_first + 2 * basis[:, :dim] * by_second)
 
         return basis @ weighted.T, pullback
 
     def _basis(self, a: Inputs) -> Floats:
+        """The first and second powers of each axis, and their two sums."""
+
         def compute(x: Floats) -> Floats:
-            centred = 2 * x - 1
-            return np.concatenate([centred, centred * centred], axis=1) @ _sums(x.shape[1], self.choices)
+            second = np.square(first := (2 * x - 1) * _ordered(x.shape[1], self.choices))
+            return np.concatenate([first, second, first.sum(1, keepdims=True), second.sum(1, keepdims=True)], axis=1)
 
         return a.derived(("trend", self.choices), compute)
 
@@ -193,7 +195,5 @@ class Trend(Kernel, frozen=True):
 
 
 @functools.lru_cache(maxsize=8)
-def _sums(dim: int, choices: tuple[int, ...]) -> Floats:
-    """From the first and second powers of x to the trend's basis: each of them, and their two sums."""
-    ordered = np.tile(~np.isin(np.arange(dim), choices), 2)
-    return ordered[:, None] * np.hstack([np.eye(2 * dim), np.repeat(np.eye(2), dim, axis=0)])
+def _ordered(dim: int, choices: tuple[int, ...]) -> Floats:
+    return np.isin(np.arange(dim), choices, invert=True).astype(float)
