@@ -19,7 +19,8 @@ _SAME_BASIN = 0.3  # of that radius: a search that comes so near a better point 
 _LOWEST_START = 1.5  # spreads below the incumbent, where a point is no longer worth a search
 _PAUSE, _PAUSE_FOR_A_DISCRETE = 1.5, 8  # runs of the global search between two local ones, for each parameter
 # Among ripples or steps a local search shrinks into the nearest pit, while the global model sees the slope beneath.
-_ROUGH, _PAUSE_IF_ROUGH = 0.5, 15  # the roughness that ends a search (at 0.3 kinks do too), and the pause after that
+_ROUGH = 0.7  # the roughness that ends a search. A smooth, steep valley reaches 0.6 before its metric is learned
+_PAUSE_IF_ROUGH = 15  # runs for each direction
 _MOST_COMPARED, _MOST_REMEMBERED = 600, 200
 
 
