@@ -13,12 +13,13 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import stdtrit
 
+from asktell.algorithms.auto.hyperparameters import Hyperparameters
 from asktell.algorithms.auto.model import Model
 from asktell.api import Z95
 from asktell.arrays import Floats
 from asktell.surrogates.gp import TrainingData
 
-_LENGTH_FACTOR = 2.0  # an octave each way, which is about what some dozens of results leave open
+_OCTAVE = 2.0  # about what some dozens of results leave open of a length or an amplitude
 _LEAST_FREEDOM = 3.0  # the hyperprior and the farther results are worth about so much
 _FEWEST_CHECKED = 5  # predictions
 
@@ -41,8 +42,7 @@ def interval_at(model: Model, point: Floats) -> Interval:
     here = model.at(point[None])
     weights = model.factor.backward(here.explained[0])  # of each result in the mean
     scale = _noise_check(model, weights, float(here.variance[0]))
-    rivals = _rival(model, 1 / _LENGTH_FACTOR, 0.0), _rival(model, _LENGTH_FACTOR, model.unexplained_variance())
-    estimates = [here, *(rival.at(point[None]) for rival in rivals)]
+    estimates = [here, *(Model(rival, model.data).at(point[None]) for rival in _rivals(model))]
     means, variances = np.array([(each.mean[0], each.variance[0]) for each in estimates]).T
     half_widths = np.array([scale, scale, Z95]) * np.sqrt(
         variances
@@ -60,12 +60,20 @@ def interval_of_result(data: TrainingData, row: int, noise: float) -> Interval:
     return Interval(mean, mean - half_width, mean + half_width, False)
 
 
-def _rival(model: Model, length_factor: float, more_noise: float) -> Model:
-    """Another reading of the same results. What one model takes for narrow peaks, a smoother one takes for luck."""
-    found = model.hyperparameters
-    lengths = tuple(length_factor * length for length in found.lengths)
-    variances = replace(found.variances, white=found.variances.white + more_noise)
-    return Model(replace(found, lengths=lengths, variances=variances), model.data)
+def _rivals(model: Model) -> list[Hyperparameters]:
+    """A rougher and a smoother reading of the results. What one model takes for narrow peaks, another takes for luck.
+
+    Yes-or-no results have a known noise, and leave the height of the peak open instead.
+    """
+    found, rough, smooth = model.hyperparameters, model.variances, model.variances
+    if found.output.outcomes:
+        rough = replace(rough, joint=_OCTAVE**2 * rough.joint, trend=_OCTAVE**2 * rough.trend)
+    else:
+        smooth = replace(smooth, white=smooth.white + model.unexplained_variance())
+    return [
+        replace(found, lengths=tuple(factor * length for length in found.lengths), variances=variances)
+        for factor, variances in ((1 / _OCTAVE, rough), (_OCTAVE, smooth))
+    ]
 
 
 def _noise_check(model: Model, weights: Floats, variance: float) -> float:

@@ -161,8 +161,6 @@ class Model(Posterior):
 
     def unexplained_variance(self) -> float:
         """Of the better half of the results: their left-out errors' mean square, beyond the white noise."""
-        if self.hyperparameters.output.outcomes:
-            return 0.0
         good = self.at_data.mean >= np.median(self.at_data.mean)
         return max(float(np.mean(self._errors[good] ** 2 - self._white[good])), 0.0)
 
