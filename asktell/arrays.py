@@ -41,6 +41,10 @@ def thinned(rows: Ints, most: int) -> Ints:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
 
 
+def squared_norms(rows: Floats) -> Floats:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
 def location_and_scale(y: Floats) -> tuple[float, float]:
     """The mean and standard deviation, without overflow, and with a usable scale for constant results."""
     offsets = y - y[0]

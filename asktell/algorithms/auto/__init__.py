@@ -27,5 +27,5 @@ space_filling    runs that do not trust the model
 multistart       when a local search ends, and where the next begins
 local_search     a trust-region method, for results without noise
 local_model      its quadratic and smooth model, in a learned metric
-polling          direct search along the axes, for integers and choices without noise
+polling          direct search along the axes, without noise, for integers, choices and rough landscapes
 """

@@ -27,11 +27,9 @@ _MOST_ADDITIVE = 100  # parameters; the additive term costs as much as a whole k
 _USUAL_RATE_NOISE = 1.2  # in z, at a rate of 0.3 or 0.7
 _KNEE = 0.7  # the quantile of the results above which the output warp is linear
 _FRESH_VARIANCES = np.exp([-1.5, -1, -1, -1.5, -4, -4, -3])  # totals, in the order of `Variances`
-_NOISY_VARIANCES = np.exp(
-    [-2.5, -2, -2, -4, -4, -1.2, -1.2]
-)  # for a rival start, which reads the results as mostly noise
+_NOISY_VARIANCES = np.exp([-2.5, -2, -2, -4, -4, -1.2, -1.2])  # for a rival start, which sees mostly noise
+_ALREADY_NOISY = 0.3  # of the results' variance, from which that start has nothing to add
 _WIGGLY = 1 / 6  # of the usual length, for a second fresh start
-_MOSTLY_NOISE = 0.3  # of the results' variance, from which that start has nothing to add
 _MATERN_LENGTH = 1.5  # a Matérn 5/2 kernel is most like a squared exponential that is so much shorter
 _FAINTEST = math.exp(-4)  # of the strongest term; one that has all but vanished has no gradient to bring it back
 _RIPPLES = ((False, 0.025), (True, 0.05))  # whether rough, and how long
@@ -62,7 +60,7 @@ def fit_hyperparameters(
     starts = Starts(data if earlier is None else Model(earlier, data).linked(), choices, without, local, output)
     best = starts.fit(starts.fresh() if earlier is None else starts.resumed(earlier), _STEPS)
     rivals = [_other_family(best.hyperparameters), *_ripples(best.hyperparameters)]
-    if not local and best.hyperparameters.variances.noise < _MOSTLY_NOISE:
+    if not local and best.hyperparameters.variances.noise < _ALREADY_NOISY:
         rivals.append(starts.fresh(variances=_NOISY_VARIANCES))
     if afresh:
         rivals += [starts.fresh(_WIGGLY), *([] if earlier is None else [starts.fresh()])]

@@ -44,9 +44,8 @@ def interval_at(model: Model, point: Floats) -> Interval:
     scale = _noise_check(model, weights, float(here.variance[0]))
     estimates = [here, *(Model(rival, model.data).at(point[None]) for rival in _rivals(model))]
     means, variances = np.array([(each.mean[0], each.variance[0]) for each in estimates]).T
-    half_widths = np.array([scale, scale, Z95]) * np.sqrt(
-        variances
-    )  # the last one's noise is from the residuals already
+    # The smoother rival's noise is from the residuals already.
+    half_widths = np.array([scale, scale, Z95]) * np.sqrt(variances)
     shortfall, is_clear = _shortfall(model)
     low = min((means - half_widths).min(), means[0] - half_widths[0] - shortfall)
     mean, low, high = model.warp.inverse(np.array([means[0], low, (means + half_widths).max()])).tolist()

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from asktell.api import State
-from asktell.arrays import Floats
+from asktell.arrays import Floats, squared_norms
 from asktell.surrogates.gp import GaussianProcess, Hyperparameter, Inputs, Posterior, TrainingData, log_likelihood
 from asktell.surrogates.gp.hyperparameters import Gradient, Normal
 from asktell.surrogates.gp.kernels import Kernel, Matrix, Pullback, Quadratic
@@ -42,20 +42,14 @@ class Shape(State, frozen=True):
 class _Bowl(Kernel, frozen=True):
     """|z|² |z'|²: one curvature for all directions. The metric then remembers what too few points cannot show."""
 
-    variance: float
-
     def __call__(self, a: Inputs, b: Inputs) -> Floats:
-        return self.variance * np.outer(_squares(a.x), _squares(b.x))
+        return _BOWL * np.outer(squared_norms(a.x), squared_norms(b.x))
 
     def diagonal(self, a: Inputs) -> Floats:
-        return self.variance * _squares(a.x) ** 2
+        return _BOWL * squared_norms(a.x) ** 2
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
-        return self(a, a), lambda s, gradient: 4 * self.variance * (s @ _squares(a.x))[:, None] * a.x
-
-
-def _squares(z: Floats) -> Floats:
-    return np.einsum("ij,ij->i", z, z)
+        return self(a, a), lambda s, gradient: 4 * _BOWL * (s @ squared_norms(a.x))[:, None] * a.x
 
 
 class _Misfit(Kernel, frozen=True):
@@ -67,7 +61,7 @@ class _Misfit(Kernel, frozen=True):
         return np.diag(self.diagonal(a)) if a is b else 0.0
 
     def diagonal(self, a: Inputs) -> Floats:
-        return self.variance.value * (_squares(a.x) + 1e-3)
+        return self.variance.value * (squared_norms(a.x) + 1e-3)
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
         def pullback(s: Floats, gradient: Gradient) -> float:
@@ -80,7 +74,7 @@ class _Misfit(Kernel, frozen=True):
 class LocalModel:
     """Of the objective, and of the margins (n, requirements) too, which share its covariance.
 
-    The points come nearest first. They are `scarce` if there will never be enough of them for a whole quadratic.
+    The points come nearest first. They are `scarce` if they will never fit a whole quadratic with some to spare.
     """
 
     def __init__(self, shape: Shape, z: Floats, y: Floats, margins: Floats, scarce: bool = False) -> None:
@@ -89,12 +83,12 @@ class LocalModel:
         outputs /= np.where((sizes := np.abs(outputs).max(axis=0)) > 0, sizes, 1)
         metric = LengthScales(Hyperparameter("lengths", (shape.length,) * z.shape[1], _FREE))
         kernel = Quadratic() + Hyperparameter("remainder", shape.remainder, _FREE) * SquaredExponential(metric)
-        kernel = kernel + _Bowl(_BOWL) if scarce else kernel
+        kernel = kernel + _Bowl() if scarce else kernel
         process = GaussianProcess(kernel, _Misfit(Hyperparameter("nugget", shape.nugget, _FREE)))
         self.posterior = Posterior(process, TrainingData.at(self._z, outputs[:, 0]))
         whitened = self.posterior.factor.forward(outputs)
         self._weights = self.posterior.factor.backward(whitened)
-        self._curvatures = _BOWL * scarce * _squares(self._z) @ self._weights
+        self._curvatures = _BOWL * scarce * squared_norms(self._z) @ self._weights
         self.amplitudes = np.sqrt(np.square(whitened).mean(axis=0))  # the most likely, of each output's process
 
     def roughness(self) -> float:
@@ -126,7 +120,7 @@ class LocalModel:
         """Of each output at one point: (outputs,) and (outputs, dim)."""
         z = z / self.scale
         gaps, linear = self._z - z, 1 + self._z @ z
-        bumps = self.shape.remainder * np.exp(-0.5 * _squares(gaps) / self.shape.length**2)
+        bumps = self.shape.remainder * np.exp(-0.5 * squared_norms(gaps) / self.shape.length**2)
         slopes = 2 * linear[:, None] * self._z + (bumps / self.shape.length**2)[:, None] * gaps
         means = (linear**2 + bumps) @ self._weights + self._curvatures * (z @ z)
         return means, (self._weights.T @ slopes + 2 * self._curvatures[:, None] * z) / self.scale

@@ -14,7 +14,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from asktell.algorithms.auto.hyperparameters import Hyperparameters
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Floats, Ints, squared_norms
 from asktell.surrogates.gp import Hyperparameter, Inputs, Marginals, Posterior, TrainingData
 from asktell.surrogates.gp.kernels import Constant
 from asktell.surrogates.gp.noise import known_ratios
@@ -98,7 +98,7 @@ class Model(Posterior):
         """The posterior's mean and variance at these points, had it seen only the points before each one's seed."""
         known = (self.data.overlap[rows] > 0).argmax(axis=1) if self.variances.seeded else rows
         explained = self.at_data.explained[rows] * (np.arange(len(self.data)) < known[:, None])
-        variances = self.kernel.diagonal(self.inputs)[rows] - np.einsum("ij,ij->i", explained, explained)
+        variances = self.kernel.diagonal(self.inputs)[rows] - squared_norms(explained)
         return self.process.mean + explained @ self.whitened, np.maximum(variances, 0)
 
     def unwarped(self, z: Floats) -> tuple[Floats, Floats]:

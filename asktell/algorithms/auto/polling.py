@@ -17,6 +17,7 @@ _FIRST_STEP, _LONGEST_STEP = 0.1, 0.25
 # A step that gets shorter than this share of the box starts again from the first, for it would gain by descending
 # into ripples. That is right at the end, so the limit falls as this power of the budget that is left.
 _SHORTEST_STEP, _REFINEMENT = 0.03, 5
+_FINEST_STEP = 1e-5  # where that limit stops, so that a step cannot shrink for ever
 
 
 class Poll(State, frozen=True):
@@ -68,9 +69,8 @@ def next_polls(
     """`here` moved along the next few axes in turn. `box` is the region's widths; `left` a share of the budget."""
     cube = space.cube
     steps = np.array(polling.steps or [_FIRST_STEP] * space.dim)
-    least = np.where(
-        cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), max(_SHORTEST_STEP * left**_REFINEMENT, 1e-5) * box
-    )
+    shortest = max(_SHORTEST_STEP * left**_REFINEMENT, _FINEST_STEP)
+    least = np.where(cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), shortest * box)
     steps = np.where(np.abs(steps) < least, np.sign(steps) * np.maximum(_FIRST_STEP * box, 3 * least), steps)
     steps = np.where(np.clip(here + steps, 0, 1) == here, -steps, steps)
     axes = (polling.turn + np.arange(min(count, space.dim))) % space.dim

@@ -36,7 +36,9 @@ def rare_events(data: TrainingData) -> RareEvents:
     good &= distances[:, 1] <= 2 * np.median(distances[good, _NEIGHBOURS])
     rows, around = rows[good], around[good]
     residuals, once = data.y[rows] - around, data.count[rows] == 1
-    if not (limit := _RARE * (typical := float(np.median(np.abs(data.top[rows] - around))))):
+    deviations = np.abs(data.top[rows] - around)
+    typical = float(np.median(deviations))
+    if not (limit := _RARE * typical):
         return RareEvents()
     # The shortfall of the results at a point from the best of them, as if it were all in one.
     falls = np.minimum((data.top - data.y)[rows] * data.count[rows], data.scatter[rows] * np.sqrt(data.count[rows]))
@@ -45,7 +47,7 @@ def rare_events(data: TrainingData) -> RareEvents:
     losses = np.where(once, -residuals, falls)
     if losses[losses > limit].sum() < _LEAST_SHIFT * typical * data.count[rows].sum():
         return RareEvents()
-    if (proved := (falls > limit) & (np.abs(data.top[rows] - around) < falls / 2)).any():
+    if (proved := (falls > limit) & (deviations < falls / 2)).any():
         return RareEvents(float(falls[proved].max()))
     worst = int((residuals * once).argmin())
     return RareEvents(suspect=int(rows[worst]) if once[worst] and residuals[worst] < -limit else None)

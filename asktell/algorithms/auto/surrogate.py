@@ -152,9 +152,10 @@ class AutoSurrogate:
         It stays in the box of the best points. Near failed runs, and at first, it is a point that has been run.
         """
         model, space = self.model, self.space
-        unit = np.sqrt((anchor := self._anchor(model, rng)).variance[0])
+        anchor = self._anchor(model, rng)
         if len(model.data) < _FEWEST_TO_INTERPOLATE:
             return anchor.u[0]
+        unit = np.sqrt(anchor.variance[0])
         if self._margins:
             unit = max(unit, _LEAST_UNIT)
         best = np.argsort(-model.at_data.mean, kind="stable")[: 16 + 2 * space.dim]

@@ -18,7 +18,7 @@ from asktell.algorithms.auto.hyperparameters import Hyperparameters
 from asktell.algorithms.auto.model import Model
 from asktell.algorithms.auto.training import Training
 from asktell.api import State
-from asktell.arrays import Floats, Ints, thinned
+from asktell.arrays import Floats, Ints, squared_norms, thinned
 from asktell.surrogates.gp import TrainingData
 from asktell.surrogates.gp.stationary import squared_distances
 
@@ -126,7 +126,7 @@ def _spread_out(data: TrainingData, most: int, kept: Ints) -> Ints:
         return np.arange(len(data))
     pool = np.union1d(thinned(np.arange(len(data)), 5 * most), kept)
     u, weight = data.u[pool], data.count[pool]
-    norms = np.einsum("ij,ij->i", u, u)
+    norms = squared_norms(u)
     chosen = np.searchsorted(pool, kept).tolist()
     gap = weight * (norms[:, None] - 2 * u @ u[chosen].T + norms[chosen]).min(axis=1)
     gap[chosen] = -np.inf

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats
+from asktell.arrays import Floats, squared_norms
 from asktell.surrogates.gp.data import Inputs
 from asktell.surrogates.gp.hyperparameters import Gradient, Hyperparameter, Term
 
@@ -144,7 +144,7 @@ class Quadratic(Kernel, frozen=True):
         return np.square(1 + a.x @ b.x.T)
 
     def diagonal(self, a: Inputs) -> Floats:
-        return np.square(1 + np.einsum("ij,ij->i", a.x, a.x))
+        return np.square(1 + squared_norms(a.x))
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
         linear = 1 + a.x @ a.x.T
