@@ -6,8 +6,9 @@ from gp_kit import results_of
 from msgspec.structs import replace
 from scipy.optimize import minimize
 from scipy.special import expit
-from scipy.stats import bernoulli, multivariate_normal
+from scipy.stats import bernoulli, multivariate_normal, norm
 
+from asktell.acquisition.improvement import expected_improvement
 from asktell.algorithms.auto.fitting import Starts, fit_hyperparameters
 from asktell.algorithms.auto.hyperparameters import Hyperparameters, Variances, WarpValues
 from asktell.algorithms.auto.model import Model
@@ -167,3 +168,14 @@ def test_a_good_outlier_stands_until_a_rerun_refutes_it():
     u, y = np.linspace(0, 1, 20)[:, None], np.r_[1e9, np.sin(np.arange(19))]
     assert not refuted(u, y).any()
     assert np.flatnonzero(refuted(np.vstack([u, u[:1]]), np.r_[y, 0.3])).tolist() == [0]
+
+
+def test_the_expected_improvement_of_a_very_bad_mean_is_that_of_its_skewed_posterior():
+    rng = np.random.default_rng(0)
+    u, new, level = rng.random((8, 2)), rng.random((5, 2)), 0.5
+    model = Model(PRIOR, data_of(u, 2 - 30 * u[:, 0] ** 2))
+    at, quantiles = model.at(new), norm.ppf((np.arange(400_000) + 0.5) / 400_000)
+    means = WARP.inverse(at.mean[:, None] + np.sqrt(at.variance)[:, None] * quantiles)
+    expected = np.maximum(means - level, 0).mean(axis=1)
+    assert expected_improvement(*model.predict_above(new, level), level) == pytest.approx(expected, abs=1e-5)
+    assert expected_improvement(*model.predict(new), level) != pytest.approx(expected, abs=1e-3)

@@ -217,3 +217,19 @@ def test_two_runs_that_agree_by_chance_do_not_make_the_noise_faint():
         for value in values:
             optimizer.add({"x": x, "y": 0.7}, value)
     assert optimizer.best().low < 0 < optimizer.best().high
+
+
+def test_costs_that_span_decades_promise_no_gain_where_they_are_worst():
+    """Four pipes of eight catalogue sizes in a row. A thin one loses head as the fifth power, which is fined."""
+    metres, price = np.array([0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5]), np.array([11, 16, 23, 32, 50, 60, 90, 170])
+    flows = np.array([0.2, 0.12, 0.07, 0.03])
+
+    def cost(sizes):
+        lost = (10_670 * (flows / 130) ** 1.852 / metres[sizes] ** 4.87).sum(axis=-1)
+        return price[sizes].sum(axis=-1) + 20 * np.maximum(lost - 25, 0)
+
+    space = at.Space({f"pipe{index}": at.Integer(0, 7) for index in range(4)})
+    optimizer = at.create("auto", space, direction="minimize", budget=80, noise=0, seed=2)
+    best = at.optimize(lambda params, seed: cost(list(params.values())), optimizer)
+    assert best.mean == cost(np.indices([8] * 4).reshape(4, -1).T).min()
+    assert all(row.deltas[3] < 0.2 * row.mean for row in optimizer.history[-10:])

@@ -15,7 +15,7 @@ from asktell.algorithms.auto.local_search import Directions
 from asktell.algorithms.auto.notices import notices_of
 from asktell.algorithms.auto.planning import Planner, design_size, results_per_iteration, shares_seeds
 from asktell.algorithms.auto.state import AutoState, Fitting, Plan, Point
-from asktell.algorithms.auto.surrogate import AutoSurrogate
+from asktell.algorithms.auto.surrogate import AutoSurrogate, UpperTail
 from asktell.algorithms.auto.training import Training, gather
 from asktell.algorithms.auto.trust_region import refit
 from asktell.api import Algorithm, Deltas, Options, Proposal, Recommendation, TrialView
@@ -107,7 +107,9 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         found, rng = self._surrogate(state, trials), trials.stream("deltas", trials.changes)
         here = found.point[None]
         level = float(found.predict(here)[0][0])
-        return estimate_deltas(found, level, found.space, here, rng, found.log_usability, _DELTA_POINTS)
+        return estimate_deltas(
+            UpperTail(found, level), level, found.space, here, rng, found.log_usability, _DELTA_POINTS
+        )
 
     @property
     def _without(self) -> frozenset[str]:

@@ -104,6 +104,12 @@ class Model(Posterior):
     def unwarped(self, z: Floats) -> tuple[Floats, Floats]:
         return (mean := self.warp.inverse(z)), np.exp(-self.warp.log_slope(mean))
 
+    def predict_above(self, u: Floats, level: float) -> tuple[Floats, Floats]:
+        """A normal law that agrees with the posterior above `level`: below it, the link is replaced by its tangent."""
+        at = self.at(u)
+        mean, slope = self.unwarped(z := np.maximum(at.mean, self.warp(np.array([level]))))
+        return mean + slope * (at.mean - z), slope * np.sqrt(at.variance)
+
     def linked(self) -> TrainingData:
         """Its data, with the means at which a fit takes the link's tangents."""
         return self.data if self.hyperparameters.output.outcomes else dataclasses.replace(self.data, fitted=self.means)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -78,12 +79,16 @@ class AutoSurrogate:
         return np.asarray(((u >= self.low) & (u <= self.high)).all(axis=1))
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        mean, sd = self.moments(u, Model.predict)
+        return np.maximum(mean, self.training.bounds[0]), sd
+
+    def moments(self, u: Floats, of: Callable[[Model, Floats], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         """The mean, and a standard deviation whose 95 % interval never lies wholly above the best point."""
         mean, sd, near = np.empty(len(u)), np.empty(len(u)), self.holds(u)
         for model, rows in ((self.model, near), (self.whole, ~near)):
             if rows.any():
-                mean[rows], sd[rows] = model.predict(u[rows])
-        mean = np.clip(mean, *self.training.bounds)
+                mean[rows], sd[rows] = of(model, u[rows])
+        mean = np.minimum(mean, self.training.bounds[1])
         return mean, np.maximum(self.caution * sd, (mean - self.training.data.y.max()) / Z95)
 
     def log_feasibility(self, u: Floats) -> Floats:
@@ -179,3 +184,17 @@ class AutoSurrogate:
         jumps = space.region.step(np.tile(anchor.u, (32, 1)), rng)
         found = maximize(height, np.vstack([starts, jumps]), space, rng, reach, kinked=bool(self._margins))
         return found if self.training.failures.is_clear(found) else anchor.u[0]
+
+
+@dataclass(frozen=True)
+class UpperTail:
+    """The surrogate as the Δ need it: right above `level`.
+
+    A very bad mean is very uncertain too, but downward. A normal law would promise as much gain there as loss.
+    """
+
+    surrogate: AutoSurrogate
+    level: float
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        return self.surrogate.moments(u, partial(Model.predict_above, level=self.level))
