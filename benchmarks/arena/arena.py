@@ -3,6 +3,7 @@
 
 arena.py run asktell --budget 100 --seeds 10 --out ours.jsonl
 arena.py table ours.jsonl --budget 100
+arena.py compare ours.jsonl --budget 100
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 from solvers import Answers, solver_named
 
 HERE = Path(__file__).parent
@@ -137,10 +139,28 @@ def table(args) -> None:
     print("score: geometric mean over problems of gap / the gap of that problem's best peer")
 
 
+def compare(args) -> None:
+    """Each other solver in the results beside `asktell`, on the problems that it has run, with the same seeds."""
+    rows = [r for r in read(*args.results) if r["budget"] == args.budget]
+    random = [r for r in read(args.suite / "peers.jsonl") if r["solver"] == "random" and r["budget"] == args.budget]
+    problems = load_problems(args.suite)
+    print(f"{'Gap over that of asktell':44}{'ratio':>6}{'95 % interval':>16}{'worst':>8}{'problems':>10}")
+    for name in dict.fromkeys(r["solver"] for r in rows if r["solver"] != "asktell"):
+        ran = {(r["problem"], r["seed"]) for r in rows if r["solver"] == name}
+        paired = random + [r for r in rows if (r["problem"], r["seed"]) in ran]
+        logs = np.log([
+            ratios_to_best_peer(problem, [r for r in paired if r["problem"] == problem.name], {"asktell"})[name][1]
+            for problem in problems
+            if any(problem.name == done for done, _ in ran)
+        ])  # fmt: skip
+        low, high = np.exp(stats.ttest_1samp(logs, 0).confidence_interval())
+        print(f"{name:44}{np.exp(logs.mean()):6.2f}{low:8.2f} to {high:.2f}{np.exp(logs.max()):8.1f}{len(logs):10}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     commands = parser.add_subparsers(required=True)
-    runner, printer = commands.add_parser("run"), commands.add_parser("table")
+    runner, printer, comparer = (commands.add_parser(name) for name in ("run", "table", "compare"))
     runner.add_argument("solvers", nargs="+")
     runner.add_argument("--seeds", type=int, default=10)
     runner.add_argument("--first-seed", type=int, default=0)
@@ -148,7 +168,8 @@ def main() -> None:
     runner.add_argument("--out", type=Path, required=True, help="appended to; finished runs are skipped")
     printer.add_argument("results", nargs="*", type=Path)
     printer.add_argument("--without", nargs="*", default=[], help="peers to leave out")
-    for command, action in ((runner, run), (printer, table)):
+    comparer.add_argument("results", nargs="+", type=Path)
+    for command, action in ((runner, run), (printer, table), (comparer, compare)):
         command.add_argument("--budget", type=int, default=100)
         command.add_argument("--suite", type=Path, default=HERE, help="folder with problems.py and peers.jsonl")
         command.set_defaults(action=action)
