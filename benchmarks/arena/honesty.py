@@ -29,8 +29,8 @@ class Simulator:
     obeys_seeds: bool = False
 
 
-def search(simulator: Simulator, seed: int) -> list[tuple[bool, float, float]]:
-    """At half time and at the end: whether the interval held, its half-width, and the true mean at the answer."""
+def search(simulator: Simulator, seed: int) -> list[tuple[bool, float, float, float]]:
+    """At half time and at the end: whether the interval held, its half-width, the true mean, and its estimate."""
     import asktell as at
 
     space = at.Space({f"x{i}": at.Real(0, 1) for i in range(simulator.dim)})
@@ -44,9 +44,8 @@ def search(simulator: Simulator, seed: int) -> list[tuple[bool, float, float]]:
             best = optimizer.best()
             truth = simulator.mean(np.array(list(best.params.values())))
             stated = best.low is not None
-            looks.append(
-                (stated and best.low <= truth <= best.high, (best.high - best.low) / 2 if stated else math.inf, truth)
-            )
+            half_width = (best.high - best.low) / 2 if stated else math.inf
+            looks.append((stated and best.low <= truth <= best.high, half_width, truth, best.mean))
     return looks
 
 
@@ -62,17 +61,21 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--suite", type=Path, default=Path(__file__).with_name("awkward.py"))
     args = parser.parse_args()
-    print(f"{'':22}{'held, half time':>16}{'held, end':>11}{'half-width':>12}{'gap':>7}{'crashes':>9}")
+    print(f"{'':22}{'held, half time':>16}{'held, end':>11}{'half-width':>12}{'needed':>8}{'gap':>7}{'crashes':>9}")
     rows = []
     for name, simulator in runpy.run_path(args.suite)["SIMULATORS"].items():
         seeds = range(args.first_seed, args.first_seed + args.seeds)
-        (half, _, _), (end, width, truth) = np.array([search(simulator, seed) for seed in seeds]).transpose(1, 2, 0)
+        looks = np.array([search(simulator, seed) for seed in seeds]).transpose(1, 2, 0)
+        (half, *_), (end, width, truth, mean) = looks
         lowest, scale = spread(simulator)
         gap = np.median(np.nan_to_num(truth - lowest, nan=np.inf))
-        rows.append((half.mean(), end.mean(), np.median(width) / scale, gap / scale, np.isnan(truth).mean()))
-        print("{:22}{:16.0%}{:11.0%}{:12.2f}{:7.2f}{:9.0%}".format(name, *rows[-1]), flush=True)
-    half, end, width, _, _ = np.array(rows).T
+        needed = 1.96 * np.sqrt(np.nanmean((mean - truth) ** 2))
+        sizes = np.array([np.median(width), needed, gap]) / scale
+        rows.append((half.mean(), end.mean(), *sizes, np.isnan(truth).mean()))
+        print("{:22}{:16.0%}{:11.0%}{:12.2f}{:8.2f}{:7.2f}{:9.0%}".format(name, *rows[-1]), flush=True)
+    half, end, width, needed, *_ = np.array(rows).T
     print("half-width and gap: medians, as shares of the distance from the median random point to the best of 20,000")
+    print(f"needed: 1.96 times the estimate's RMS error, on the same scale; its median is {np.median(needed):.2f}")
     print(
         f"held {end.mean():.0%} at the end, {half.mean():.0%} at half time, "
         f"{end.min():.0%} at worst; median half-width {np.median(width):.2f}"
