@@ -129,7 +129,7 @@ def hills():
 
     rows = [
         [", ".join(without) or "nothing", sum(found(dim, seed, without) for dim in (3, 5) for seed in range(8))]
-        for without in ([], ["foothills"], ["scouting"], ["exploration"])
+        for without in ([], ["foothills"], ["exploration"])
     ]
     print_table(["Without", "Highest hill found, of 16"], rows)
 

@@ -1,12 +1,14 @@
 """What auto adds to the contract: it copes with rough simulators, and its answer can be believed."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
 from contract_kit import assert_same_state, bowl, create, noise, point, run, searched, strict_json
 
 import asktell as at
-from asktell.algorithms.auto.polling import Poll, Polling, settled
-from asktell.algorithms.auto.space_filling import long_moves, maximin
+from asktell.algorithms.auto.algorithm import Part
+from asktell.algorithms.auto.polling import Poll, Polling, long_moves, settled
 
 
 def cube(dim):
@@ -122,25 +124,18 @@ def test_a_long_search_climbs_other_hills_and_resumes_exactly():
     assert point(first.best()) == pytest.approx(0.331, abs=0.02)
 
 
-def surrogate_after(points, space, **settings):
-    optimizer = create("auto", space, **settings)
-    for x in points:
-        optimizer.add(space.params(x), ((x - 0.2) ** 2).sum())
-    return optimizer.algorithm.surrogate(optimizer._provisional_state(), optimizer._trials)
+PARTS = list(get_args(Part))
 
 
-def test_maximin_points_go_to_the_holes_among_tried_and_pending_points():
-    holes, rng = np.array([[0.3, 0.7], [0.7, 0.3]]), np.random.default_rng(0)
-    grid = (np.indices((12, 12)).reshape(2, -1).T + 0.5) / 12
-    surrogate = surrogate_after(grid[np.linalg.norm(grid[:, None] - holes, axis=2).min(axis=1) > 0.2], cube(2))
-    assert np.array(sorted(maximin(surrogate, holes[:0], 2, rng).tolist())) == pytest.approx(holes, abs=0.08)
-    assert maximin(surrogate, holes[:1], 1, rng) == pytest.approx(holes[1:], abs=0.08)
+@pytest.mark.parametrize("simulate", [noisy_bowl, lambda x, rng: bowl(x)], ids=["noisy", "exact"])
+@pytest.mark.parametrize("without", [[part] for part in PARTS] + [PARTS], ids=[*PARTS, "all"])
+def test_any_part_can_be_left_out(without, simulate):
+    best = searched(simulate, budget=30, without=without).best()
+    assert bowl(point(best)) < 0.05 and best.mean == pytest.approx(bowl(point(best)), abs=0.05)
 
 
 def test_a_long_move_changes_two_parameters_by_little_or_much():
-    rng = np.random.default_rng(0)
-    surrogate = surrogate_after(rng.uniform(0.1, 0.9, (20, 6)), cube(6), noise=0)
-    moves = np.abs(long_moves(surrogate, 200, rng) - surrogate.point)
+    moves = np.abs(long_moves(np.full(6, 0.5), 200, cube(6), np.random.default_rng(0)) - 0.5)
     assert ((moves > 0).sum(axis=1) == 2).all() and moves[moves > 0].min() < 0.001 and moves.max() > 0.2
 
 

@@ -23,7 +23,6 @@ batch            which of them to run, by an acquisition function
 
 Other runs:
 reruns           of a point, on another seed
-space_filling    runs that do not trust the model
 multistart       when a local search ends, and where the next begins
 local_search     a trust-region method, for results without noise
 local_model      its quadratic and smooth model, in a learned metric

@@ -21,7 +21,7 @@ from asktell.algorithms.auto.trust_region import refit
 from asktell.api import Algorithm, Deltas, Options, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats
 
-# As users have typed them: "zoom" is the trust region, "foothills" are local optima, "scouting" fills the space,
+# As users have typed them: "zoom" is the trust region, "foothills" are local optima, "scouting" makes long moves,
 # "knowledge" is the knowledge gradient, and "gain" is expected improvement.
 Part = Literal[Term, "zoom", "exploration", "foothills", "scouting", "knowledge", "gain", "reruns", "polling", "local"]
 

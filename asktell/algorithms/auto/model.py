@@ -98,7 +98,7 @@ class Model(Posterior):
         """The posterior's mean and variance at these points, had it seen only the points before each one's seed."""
         known = (self.data.overlap[rows] > 0).argmax(axis=1) if self.variances.seeded else rows
         explained = self.at_data.explained[rows] * (np.arange(len(self.data)) < known[:, None])
-        variances = self.kernel.diagonal(self.inputs)[rows] - squared_norms(explained)
+        variances = np.broadcast_to(self.kernel.diagonal(self.inputs), len(self.data))[rows] - squared_norms(explained)
         return self.process.mean + explained @ self.whitened, np.maximum(variances, 0)
 
     def unwarped(self, z: Floats) -> tuple[Floats, Floats]:

@@ -13,10 +13,9 @@ from asktell.algorithms.auto.batch import Acquisition, choose
 from asktell.algorithms.auto.candidates import find_candidates
 from asktell.algorithms.auto.local_search import Directions
 from asktell.algorithms.auto.multistart import local_points
-from asktell.algorithms.auto.polling import after_others, next_polls, outcomes_of, settled
+from asktell.algorithms.auto.polling import after_others, long_moves, next_polls, outcomes_of, settled
 from asktell.algorithms.auto.regions import SearchRegion, around_incumbent, local_optimum, whole_space
 from asktell.algorithms.auto.reruns import worth_rerunning
-from asktell.algorithms.auto.space_filling import fill_space, spare_share
 from asktell.algorithms.auto.state import AutoState, Plan
 from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.algorithms.auto.training import Training
@@ -31,7 +30,8 @@ if TYPE_CHECKING:
 _DESIGN_SHARE, _CLOSING_SHARE = 0.15, 0.15  # of the budget: for the start-up design, and for the answer alone
 _MOST_PLANNED, _MOST_PENDING = 48, 96  # points; more are planned in further rounds
 _EXPLORING_SHARE, _CLIMBING_SHARE = 0.2, 0.22  # of the runs
-_FILLING_SHARE = 0.5  # at most, of those of them that find no local optimum to climb
+_LONG_MOVE_SHARE = 0.5  # without noise, at most, of those of them that find no local optimum to climb
+_AMPLE = 60  # results for each parameter; the best peak alone needs no more, and long moves then get their full share
 _IMPROVING_SHARE = 0.25  # of the other runs go by expected improvement, and the rest by the knowledge gradient
 _HORIZON = 0.1  # the share of the remaining runs that the knowledge gradient imagines at one point
 _WORTH_A_RUN = 0.15  # a point is replicated until its runs' mean has at most 1/0.15 of the posterior's variance
@@ -117,12 +117,12 @@ class Planner:
     def _chosen(self, state: AutoState, runs: int, n: int, rng: Rng) -> AutoState:
         """A plan of about so many `runs`, by the model, when `n` are wanted."""
         trials, surrogate = self.trials, self.surrogate()
-        pending = (waiting := trials.pending)[distinct_rows(waiting)[0]]
         search = self._search_region(state, rng)
         state = replace(state, plans=state.plans + 1)
         if search is None:
-            points = fill_space(surrogate, pending[-_MOST_PENDING:], min(runs, _MOST_PLANNED), rng)
+            points = long_moves(surrogate.point, min(runs, _MOST_PLANNED), trials.space, rng)
             return state.planning(points, trials.next_id)
+        pending = (waiting := trials.pending)[distinct_rows(waiting)[0]]
         candidates, replications = find_candidates(surrogate, search, rng), 1
         if search.base is surrogate.point and not search.exploring and not surrogate.training.exact:
             wanted = _WORTH_A_RUN * search.model.variances.noise / candidates.points.variance[0]
@@ -137,7 +137,7 @@ class Planner:
         return state.planning(points, trials.next_id, replications)
 
     def _search_region(self, state: AutoState, rng: Rng) -> SearchRegion | None:
-        """None to fill the space."""
+        """None for long moves."""
         surrogate, turn = self.surrogate(), state.plans * _GOLDEN % 1
         if self._only_explores(state):
             return whole_space(surrogate)
@@ -146,8 +146,10 @@ class Planner:
         exploring = turn < _EXPLORING_SHARE
         if not exploring and "foothills" not in self.without and (found := local_optimum(surrogate, rng)):
             return found
-        if "scouting" not in self.without and rng.random() < _FILLING_SHARE * spare_share(surrogate):
-            return None
+        if surrogate.training.exact and "scouting" not in self.without:
+            ample = min(1.0, len(self.trials.results) / (_AMPLE * self.trials.space.dim))
+            if rng.random() < _LONG_MOVE_SHARE * ample**2:
+                return None
         return (
             whole_space(surrogate) if exploring and "exploration" not in self.without else around_incumbent(surrogate)
         )

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from asktell.api import COMPLETE, PENDING, State, TrialView
-from asktell.arrays import Floats
+from asktell.arrays import Floats, Rng
 from asktell.space import Space
 
 _FIRST_STEP, _LONGEST_STEP = 0.1, 0.25
@@ -80,3 +80,11 @@ def next_polls(
     return points, replace(
         polling, steps=tuple(steps.tolist()), turn=turn, awaited=awaited, owed=polling.owed - len(axes)
     )
+
+
+def long_moves(here: Floats, count: int, space: Space, rng: Rng) -> Floats:
+    """`here` moved along two axes at once, at any scale. Polls stall where one must rise as another falls."""
+    shape = count, space.dim
+    moves = rng.random(shape).argsort(axis=1) < 2
+    spread = np.maximum(0.3 * 10 ** rng.uniform(-2, 0, shape), space.cube.least_spread)
+    return space.region.near(np.tile(here, (count, 1)), spread * moves, rng)
