@@ -32,3 +32,12 @@ def test_the_chance_of_success_follows_the_nearest_trials():
     assert failures.chance(u) == pytest.approx(1.0 - crashes)
     assert np.isfinite(failures.log_weight(u)).all()
     assert not FailureMap(u, u[:0]).log_weight(u).any()
+
+
+def test_a_point_is_clear_of_failures_only_among_distinct_successes_that_are_much_nearer():
+    point, angles = np.array([0.5, 0.5]), np.arange(8) * np.pi / 4
+    ring = point + 0.01 * np.column_stack([np.cos(angles), np.sin(angles)])
+    far, near = np.array([[0.5, 0.53]]), np.array([[0.5, 0.511]])
+    assert FailureMap(ring, far).is_clear(point) and FailureMap(ring[:1], far[:0]).is_clear(point)
+    assert not FailureMap(ring, near).is_clear(point)
+    assert not FailureMap(ring[[0, 1] * 4], far).is_clear(point)
