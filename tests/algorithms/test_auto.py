@@ -57,8 +57,10 @@ def test_a_staircase_is_descended():
     assert stairs(point(searched(lambda x, rng: stairs(x) + 0.1 * rng.normal(size=len(x))).best())) == 0
 
 
-def test_a_well_in_a_plain_is_found():
-    best = searched(lambda x, rng: np.minimum(bowl(x), 0.02)).best()
+@pytest.mark.parametrize("seed", [1, 10])
+def test_a_well_in_a_plain_is_found(seed):
+    """On these seeds the first sight of it is one result, and the two values look like a yes and a no."""
+    best = searched(lambda x, rng: np.minimum(bowl(x), 0.02), seed=seed).best()
     assert bowl(point(best)) < 0.001
 
 

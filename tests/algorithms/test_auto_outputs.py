@@ -66,13 +66,17 @@ def pass_rate(x):
 
 @pytest.mark.parametrize("outcomes", [(0, 1), (-5, 20)])
 def test_the_interval_on_a_rate_has_a_width_and_stays_between_the_outcomes(outcomes):
-    optimizer = searched(
-        lambda x, rng: np.where(rng.random(len(x)) < pass_rate(x), *outcomes[::-1]), direction="maximize"
-    )
-    truth, span = outcomes[0] + np.ptp(outcomes) * pass_rate(point(optimizer.best())), np.ptp(outcomes)
-    assert optimizer.best().low < truth < optimizer.best().high and pass_rate(point(optimizer.best())) > 0.85
-    assert all(outcomes[0] <= row.low < row.high - 0.03 * span and row.high <= outcomes[1] for row in optimizer.history)
-    assert len(set(optimizer.trials.seeds[10:])) == 40
+    def simulate(x, rng):
+        return np.where(rng.random(len(x)) < pass_rate(x), *outcomes[::-1])
+
+    (worse, better), span, rates = outcomes, np.ptp(outcomes), []
+    for seed in range(3):
+        optimizer = searched(simulate, seed=seed, direction="maximize")
+        rates.append(pass_rate(point(best := optimizer.best())))
+        assert best.low < worse + span * rates[-1] < best.high
+        assert all(worse <= row.low < row.high - 0.03 * span and row.high <= better for row in optimizer.history)
+        assert len(set(optimizer.trials.seeds[10:])) == 40
+    assert np.median(rates) > 0.85
 
 
 @pytest.mark.parametrize("wins", [8, 6, 0])

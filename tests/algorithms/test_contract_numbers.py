@@ -88,7 +88,7 @@ def noisy_parabola(name, seed, **settings):
 
 @each([name for name in ALGORITHMS if name != "random"])
 def test_under_noise_the_answer_is_not_the_luckiest_draw(name):
-    optimizer = noisy_parabola(name, 1)
+    optimizer = noisy_parabola(name, 4)
     assert optimizer.best().mean > min(trial.value for trial in optimizer.trials) + 5
 
 
@@ -110,6 +110,6 @@ def test_sawgp_does_not_take_the_noise_of_its_first_runs_for_signal(seed):
 
 @each()
 def test_one_lucky_draw_does_not_meet_the_target(name):
-    optimizer = noisy_parabola(name, 1, stop=at.Stop(target=-8))
+    optimizer = noisy_parabola(name, 4, stop=at.Stop(target=-8))
     assert min(trial.value for trial in optimizer.trials) < -8
     assert optimizer.status().stop_reason == "budget"

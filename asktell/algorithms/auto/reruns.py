@@ -18,9 +18,13 @@ def worth_rerunning(training: Training, trials: TrialView, after_fit: bool) -> F
     rerun too, for the best may have met all of a demand, and do so on most seeds.
     """
     data, row, runs = training.data, training.incumbent, training.runs
-    if row is None or training.output.outcomes:
+    if row is None:
         return None
-    if after_fit and training.rare_events.suspect is not None:
+    if outcomes := training.output.outcomes:
+        # A lone success may as well be the first sight of a well in a flat plain. If so, it repeats.
+        if (data.y > outcomes[0]).sum() > 1 or data.y.max() < outcomes[1] or runs[row] > CONVINCING_TIES:
+            return None
+    elif after_fit and training.rare_events.suspect is not None:
         row = training.rare_events.suspect
     elif 0 < (tied := int(data.tied.sum())) < CONVINCING_TIES and not (data.scatter.any() or training.output.step):
         once = np.flatnonzero(training.eligible & (runs == 1))
