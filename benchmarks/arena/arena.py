@@ -22,7 +22,6 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
 from solvers import Answers, solver_named
 
 HERE = Path(__file__).parent
@@ -141,6 +140,8 @@ def table(args) -> None:
 
 def compare(args) -> None:
     """Each other solver in the results beside `asktell`, on the problems that it has run, with the same seeds."""
+    from scipy import stats  # here, because overhead.py imports this module and reports the process's memory
+
     rows = [r for r in read(*args.results) if r["budget"] == args.budget]
     random = [r for r in read(args.suite / "peers.jsonl") if r["solver"] == "random" and r["budget"] == args.budget]
     problems = load_problems(args.suite)
