@@ -295,6 +295,15 @@ class TrialView:
         """(len(ids), requirements): by how much each result meets each limit of `require`; negative if it does not."""
         return self._state.margins(ids)
 
+    def outputs(self, name: str, ids: Ints) -> Floats:
+        """A named output of some complete trials, in the user's sign: (len(ids),), or a row each for a series."""
+        return self._state.output(name, ids)
+
+    @property
+    def reruns(self) -> Ints:
+        """The ids of the runs that confirm today's answer."""
+        return self._state.reruns
+
     def seeds(self, ids: Ints) -> Ints:
         """The seed that each id carries, or will, unless it shares another's."""
         return self._state.seeds(ids)

@@ -18,9 +18,13 @@ PRINTED_BYTES = 2**30  # by one run, which is then ended
 RESULT_BYTES = 2**24  # the end of a run's output, or of its result file, in which the result is sought
 LOG_BYTES = 2**22  # kept of what a run prints: the start and the end
 OUTPUTS = 1_000  # named numbers in one result
+OBJECTIVES = 6  # with more, nearly every point is on the front
+SERIES = 10_000  # observed values of one output
+OBSERVED = 100_000  # of all outputs
 TRAVELLING_BYTES = 2**28  # input files sent to a cluster
 WORKERS = 10_000
 RESULT = 1e300  # an algorithm sees none larger, so that a simulator's "largest double" overflows no sum
+RESIDUAL = 1e50  # likewise, for sums of squares
 
 
 def trials_in_one_ask(parameters: int) -> int:

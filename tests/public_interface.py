@@ -34,6 +34,7 @@ INTERNAL = {
         *("avoids_repeats", "has_surrogate", "record_version", "takes_require"),
     },
     "Space": {"contains", "from_spec", "params", "row", "spec"},
+    "Observed": {"data", "errors", "is_series", "known", "residuals"},
     "Stop": {"thresholds"},
     **{name: {"decode", "encode", "levels"} for name in ("Real", "Integer", "Choice")},
 }
@@ -58,6 +59,8 @@ def describe(name, thing):
     is_returned_only = thing.__name__ in (
         "Batch",
         "Best",
+        "Fitted",
+        "FrontPoint",
         "Problem",
         "Progress",
         "Ranked",

@@ -27,11 +27,11 @@ def run(tmp_path):
     return run
 
 
-def shortened(example, budget, tmp_path):
+def shortened(example, budget, tmp_path, name="study.toml"):
     folder = shutil.copytree(EXAMPLES / example, tmp_path / example)
-    text = re.sub(r"budget = \d+", f"budget = {budget}", (folder / "study.toml").read_text())
-    (folder / "study.toml").write_text(text)
-    return folder / "study.toml"
+    text = re.sub(r"budget = \d+", f"budget = {budget}", (folder / name).read_text())
+    (folder / name).write_text(text)
+    return folder / name
 
 
 def test_ask_tell(run):
@@ -59,6 +59,22 @@ def test_shell_loop(run, tmp_path):
 def test_call_centre(run, tmp_path):
     assert "confirmed" in run("asktell", "run", "calls", "--config", shortened("call_centre", 20, tmp_path))
     assert 9 <= at.Study.open(tmp_path / "calls").best().params["agents"] <= 17
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")
+def test_call_centre_trade_off(run, tmp_path):
+    run("asktell", "run", "staffing", "--config", shortened("call_centre", 28, tmp_path, "trade-off.toml"))
+    assert "knee" in run("asktell", "front", "staffing")
+    front = at.Study.open(tmp_path / "staffing").front()
+    served = [point.outputs["served"].mean for point in front]
+    assert len(front) >= 6 and served == sorted(served) and served[0] < 0.7 and served[-1] > 0.95
+    assert all(point.mean == 200 * point.params["agents"] for point in front)
+
+
+def test_epidemic(run, tmp_path):
+    assert "sd of in_bed estimated" in run("asktell", "run", "flu", "--config", shortened("epidemic", 30, tmp_path))
+    best = at.Study.open(tmp_path / "flu").best()
+    assert best.ranges["contacts"][0] < 1.7 < best.ranges["contacts"][1] and best.fitted["in_bed"].sd[0] < 35
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")

@@ -32,13 +32,29 @@ def estimate_deltas(
 
     `log_usability` discounts p and e where a point might be of no use even if it did beat the level.
     """
+
+    def improvement(u: Floats) -> tuple[Floats, Floats]:
+        mean, sd = surrogate.predict(u)
+        return log_probability_of_improvement(mean, sd, level), expected_improvement(mean, sd, level)
+
+    return deltas_of(improvement, space, centres, rng, log_usability, points)
+
+
+def deltas_of(
+    improvement: Callable[[Floats], tuple[Floats, Floats]],
+    space: Space,
+    centres: Floats,
+    rng: Rng,
+    log_usability: Callable[[Floats], Floats] | None,
+    points: int,
+) -> Deltas:
+    """As `estimate_deltas`, for any kind of improvement: the function gives log p and e at some points."""
     lattice = space.region.lattice
     if lattice is not None and len(lattice) <= MOST_SUMMED:
         u, weights = lattice, np.ones(len(lattice))
     else:
         u, weights = _weighted_points(space, centres, rng, points)
-    mean, sd = surrogate.predict(u)
-    log_p, e = log_probability_of_improvement(mean, sd, level), expected_improvement(mean, sd, level)
+    log_p, e = improvement(u)
     if log_usability is not None:
         discount = log_usability(u)
         log_p, e = log_p + discount, e * np.exp(discount)

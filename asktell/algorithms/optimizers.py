@@ -6,6 +6,7 @@ import importlib
 from typing import Any, ClassVar
 
 from asktell.core.optimizer import Optimizer
+from asktell.core.settings import Settings
 
 
 class _Namesake:
@@ -36,6 +37,11 @@ class Auto(BuiltIn):
     """The default: the best answer for a budget of runs."""
 
     name, spaces, algorithm_type = "auto", "any", _Namesake("auto.algorithm")
+    _for_objectives = _Namesake("auto.fronts.algorithm", "AutoTradeOff")
+    _for_fit = _Namesake("auto.calibration.algorithm", "AutoCalibration")
+
+    def _algorithm_type_for(self, settings: Settings) -> Any:
+        return self._for_objectives if settings.objectives else self._for_fit if settings.fit else self.algorithm_type
 
 
 class Select(BuiltIn):

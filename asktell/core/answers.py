@@ -7,7 +7,7 @@ import numpy as np
 from asktell.api import Notice, Recommendation
 from asktell.arrays import Floats, Ints, distinct_rows
 from asktell.errors import listed
-from asktell.space import Space
+from asktell.space import Choice, Space, Value
 
 _NEAR_BOUND = 0.005  # of the range
 _FEWEST_LEVELS = 4  # with fewer, most values lie on a bound
@@ -35,6 +35,15 @@ def _best_row(y: Floats, margins: Floats) -> int:
     spread = np.ptp(margins, axis=0)
     shortfall = (np.maximum(-margins, 0) / np.where(spread > 0, spread, np.inf)).sum(axis=1)
     return int(np.where(shortfall == shortfall.min(), y, -np.inf).argmax())
+
+
+def ranges(space: Space, x: Floats) -> dict[str, tuple[Value, ...]]:
+    """Of each parameter among the rows `x`: its least and its greatest value, or for a choice all of them."""
+    found = {}
+    for (name, parameter), column in zip(space.parameters.items(), x.T, strict=True):
+        rows = np.unique(column, return_index=True)[1] if isinstance(parameter, Choice) else column.argsort()[[0, -1]]
+        found[name] = tuple(space.params(x[row])[name] for row in rows)
+    return found
 
 
 def bound_notices(space: Space, point: Floats, idle: list[str]) -> tuple[Notice, ...]:

@@ -8,7 +8,7 @@ from asktell.arrays import Ints
 from asktell.core import queue
 from asktell.core.progress import StopReason
 from asktell.core.state import OptimizerState
-from asktell.core.table import BASELINE, CONFIRMING
+from asktell.core.table import BASELINE
 
 
 def left_to_confirm(state: OptimizerState) -> int:
@@ -17,14 +17,14 @@ def left_to_confirm(state: OptimizerState) -> int:
     if not confirm or budget is None or not state.has_result:
         return 0
     left = max(0, budget - state.asked)
-    return left if state.search.stop_reason is None else max(0, min(left, confirm - len(rerun_ids(state))))
+    return left if state.search.stop_reason is None else max(0, min(left, confirm - len(state.reruns)))
 
 
 def room_for_queue(state: OptimizerState) -> int | None:
     """How many enqueued runs the budget can pay for, beside the reruns; None for no limit."""
     if (budget := state.settings.budget) is None:
         return None
-    return max(0, budget - state.asked - max(0, state.settings.confirm - len(rerun_ids(state))))
+    return max(0, budget - state.asked - max(0, state.settings.confirm - len(state.reruns)))
 
 
 def left_in_queue(state: OptimizerState) -> int:
@@ -49,13 +49,7 @@ def stop_reason(state: OptimizerState) -> StopReason | None:
     return state.search.stop_reason or ("budget" if is_spent(state) else None)
 
 
-def rerun_ids(state: OptimizerState) -> Ints:
-    """The confirming runs of today's answer, and those of the baseline that are paired with them."""
-    first = state.search.confirming_from
-    return np.arange(0) if first is None else first + np.flatnonzero(state.table.origin[first:] == CONFIRMING)
-
-
 def confirming_ids(state: OptimizerState) -> Ints:
     """The confirming runs of today's answer."""
-    ids, x = rerun_ids(state), state.table.x
-    return ids[(x[ids] == x[ids[:1]]).all(axis=1)] if state.settings.baseline else ids
+    ids, x = state.reruns, state.table.x
+    return ids[(x[ids] == x[ids[:1]]).all(axis=1)] if state.settings.baseline or state.search.spread else ids

@@ -10,6 +10,15 @@ from asktell.api import Notice, Recommendation, Results
 from asktell.arrays import Floats, natural_bounds
 from asktell.estimates import rate_interval
 
+_RUNS_A_POINT, _FEWEST_RUNS = 6, 3  # Student's quantile is 2.6 for six runs, and 4.3 for three
+
+
+def points_to_rerun(runs: int, objectives: int, deterministic: bool) -> int:
+    """How many points of a front share the confirming runs: its knee and its ends if they can, and then more."""
+    if deterministic:
+        return runs
+    return max(runs // _RUNS_A_POINT, min(runs // _FEWEST_RUNS, objectives + 1), min(runs // 2, 2), 1)
+
 
 def confirmed(reruns: Results, margins: Floats, every: Floats, deterministic: bool) -> Recommendation:
     """`margins` are those of the reruns, and `every` holds all the results of the study."""

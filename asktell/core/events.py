@@ -13,7 +13,7 @@ import msgspec
 
 from asktell.arrays import Floats, Ints
 from asktell.core.progress import Progress, StopReason
-from asktell.core.queue import Waiting
+from asktell.core.queue import Rows, Waiting
 from asktell.core.stopping import Stop
 from asktell.space.space import SpaceSpec
 
@@ -33,6 +33,7 @@ class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
     gradients: Floats | None = None  # (trials, parameters)
     outputs: dict[str, Floats] = {}  # other than the objective
     reason: str | None = None  # of the failures
+    series: dict[str, list[bytes]] = {}  # the fitted outputs that are lists, as `series.packed`; empty for a failure
 
 
 class Timing(msgspec.Struct, frozen=True):
@@ -57,6 +58,7 @@ class Asked(Timed, frozen=True, tag="asked"):
     progress: Progress | None = None
     stop_reason: StopReason | None = None
     origin: Literal["enqueued", "baseline"] | None = None  # of trials that neither search nor confirm
+    spread: Rows | None = None  # the points of a front that the confirming runs take in turn, from here on
 
 
 class Enqueued(Timed, frozen=True, tag="enqueued"):

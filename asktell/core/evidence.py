@@ -15,7 +15,6 @@ from asktell.api import Algorithm, TrialView
 from asktell.arrays import Floats, Ints, distinct_rows, natural_bounds
 from asktell.core.analysis import Analysis, OutputModel
 from asktell.core.blas import limited_threads
-from asktell.core.budget import rerun_ids
 from asktell.core.queue import FEWEST_PAIRS
 from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE
@@ -49,7 +48,7 @@ class Evidence:
     def output(self, name: str, x: Floats) -> Estimate | None:
         """None if neither runs at `x` nor a model can say."""
         here = self._told(name, self._runs_at(x))
-        reruns = np.intersect1d(here, rerun_ids(self._state))
+        reruns = np.intersect1d(here, self._state.reruns)
         if len(reruns) > 1:
             return self._of_runs(name, reruns)
         if len(here) and (self._selects or self._settings.deterministic or self._is_steady(name)):
@@ -68,7 +67,7 @@ class Evidence:
             return estimates.exactly(0.0)
         if not len(there := self._runs_at(baseline)):
             return None
-        here, reruns, sign = self._runs_at(x), rerun_ids(self._state), self._settings.sign
+        here, reruns, sign = self._runs_at(x), self._state.reruns, self._settings.sign
         if not self._settings.deterministic:
             paired = self._paired(np.intersect1d(here, reruns), np.intersect1d(there, reruns), picked_from=1)
             if paired is None and self._selects:
@@ -155,14 +154,15 @@ class AtPoint:
 
     evidence: Evidence | None  # None if there is neither another output nor a baseline
     x: Floats
-    objective: str | None
+    known: dict[str, Estimate]  # the outputs that the algorithm itself estimates
     estimate: Estimate  # of the objective
     lead: Estimate | None  # over the baseline, if the algorithm itself has compared the two
 
     def outputs(self, most: int | None = None) -> dict[str, Estimate]:
-        found: dict[str, Estimate | None] = {} if self.objective is None else {self.objective: self.estimate}
-        if self.evidence is not None:
-            found |= {name: self.evidence.output(name, self.x) for name in self.evidence.names[:most]}
+        found: dict[str, Estimate | None] = dict(self.known)
+        if self.evidence is not None and most != 0:
+            others = [name for name in self.evidence.names if name not in found]
+            found |= {name: self.evidence.output(name, self.x) for name in others[:most]}
         return {name: estimate for name, estimate in found.items() if estimate is not None}
 
     def improvement(self) -> Estimate | None:

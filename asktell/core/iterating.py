@@ -53,8 +53,11 @@ class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
             answer = self._recommendation(self._provisional_state())
         return None if answer is None else Best(**self._in_user_terms(answer))
 
+    def _algorithm_type_for(self, settings: Settings) -> type[Algorithm[OptionsT, StateT]]:
+        return self.algorithm_type
+
     def _algorithm_for(self, space: Space, settings: Settings) -> Algorithm[OptionsT, StateT]:
-        algorithm = self.algorithm_type(self.options, space, settings)
+        algorithm = self._algorithm_type_for(settings)(self.options, space, settings)
         return Adapter(self, algorithm) if overrides_hooks(type(self)) else algorithm
 
     def _stored_state(self) -> StateT | None:
@@ -135,6 +138,8 @@ class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
             own = checks.checked_recommendation(own, self.algorithm, self._trials) if self._state.has_result else None
         if own is not None and not all(math.isfinite(number) for number in (own.mean, own.stderr or 0.0)):
             own = None
+        if self.settings.goal:  # the mean of the trials' values is then not what is sought
+            return own
         if len(reruns := self._trials.results_of(confirming_ids(self._state))):
             margins, exact = self._state.margins(reruns.ids), self.settings.deterministic
             found = confirming.confirmed(reruns, margins, self._trials.results.y, exact)

@@ -14,10 +14,12 @@ from msgspec import UNSET, UnsetType
 from asktell import limits
 from asktell.api import Algorithm, OptionsT, StateT, TrialView
 from asktell.arrays import Floats, Ints
-from asktell.core import checks, codec, queue, repeats, snapshot
+from asktell.core import checks, codec, confirming, queue, repeats, snapshot
 from asktell.core.blas import limited_threads
-from asktell.core.budget import left_in_queue, left_of_baseline, left_to_confirm, rerun_ids
+from asktell.core.budget import left_in_queue, left_of_baseline, left_to_confirm
 from asktell.core.events import Asked, Reoffered, Retracted, StoredState, Updated
+from asktell.core.goals import goal_keywords
+from asktell.core.observed import Observed
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.reporter import Reporter
 from asktell.core.settings import Direction, Noise, Settings, parse_options
@@ -27,6 +29,7 @@ from asktell.core.table import ADDED, BASELINE, ENQUEUED, FAILED, PENDING
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, PendingError, brief, listed
 from asktell.files import StrPath, write_atomically
+from asktell.goals import Calibration, TradeOff
 from asktell.space import Choice, Space
 from asktell.space.parameters import whole_number
 
@@ -51,6 +54,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
         require: limits on the means of other outputs, such as ["service >= 0.9"].
         max_seed: the largest seed that the simulator takes, such as 32767; by default 2³¹ - 1.
         baseline: today's design, against which the answer's improvement is measured. It may lie outside the space.
+        objectives: in place of `direction`, two to six outputs to trade off, each with its own: see `front`.
+        fit: in place of `direction`, the data that the means of outputs should match, each as an `Observed`.
         options: the algorithm's own.
 
     Raises:
@@ -79,6 +84,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
         require: Iterable[str] | None = (),
         max_seed: int | None = None,
         baseline: Mapping[str, Any] | None = None,
+        objectives: Mapping[str, Direction] | None = None,
+        fit: Mapping[str, Observed] | None = None,
         **options: Any,
     ) -> None:
         if not hasattr(self, "name"):
@@ -86,10 +93,12 @@ class Optimizer(Reporter[OptionsT, StateT]):
                 "An optimizer needs an algorithm. Make one with create, as in create('auto', space, ...)."
             )
         _check_is_space(space)
-        if baseline is not None and "baseline" in self.options_type.__struct_fields__:  # a plug-in's own option
-            options["baseline"], baseline = baseline, None
+        later: dict[str, Any] = {"baseline": baseline, "objectives": objectives, "fit": fit}
+        for name in self.options_type.__struct_fields__:
+            if later.get(name) is not None:  # a plug-in's own option
+                options[name], later[name] = later[name], None
         given: dict[str, Any] = {
-            "direction": direction,
+            **goal_keywords(direction, objective, later["objectives"], later["fit"]),
             "stop": stop,
             "confirm": confirm,
             "require": require,
@@ -100,9 +109,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
             budget=budget,
             seed=secrets.randbits(31) if seed is None else seed,
             start=None if start is None else _checked_start(space, start),
-            baseline=UNSET if baseline is None else _checked_baseline(space, baseline),
+            baseline=UNSET if later["baseline"] is None else _checked_baseline(space, later["baseline"]),
             noise=noise,
-            objective=objective,
             options=codec.convert(parse_options(options, self.options_type, self.name), dict),
             **given,
         )
@@ -189,7 +197,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
 
     def __repr__(self) -> str:
         budget = "" if self.settings.budget is None else f" of {self.settings.budget}"
-        return f"<{self.name} to {self.settings.direction}: {self._state.asked}{budget} trials asked>"
+        goal = {"objectives": "trade off", "fit": "fit", None: self.settings.direction}[self.settings.goal]
+        return f"<{self.name} to {goal}: {self._state.asked}{budget} trials asked>"
 
     def _cancel_unwanted(self) -> None:
         """Retract the released trials that today's bounds or budget would not have asked."""
@@ -279,7 +288,7 @@ class Optimizer(Reporter[OptionsT, StateT]):
 
     def _confirm(self, n: int | None) -> None:
         """Rerun the answer, once every result of the search is in."""
-        state, room, row = self._state, left_to_confirm(self._state), None
+        state, room, row, spread = self._state, left_to_confirm(self._state), None, None
         if not room:
             return
         if state.search.confirming_from is not None:
@@ -289,14 +298,24 @@ class Optimizer(Reporter[OptionsT, StateT]):
         else:
             x = self.space.row(best.params, constrained=False)
             row = None if self._history_is_current() else self._row(self._provisional_state())
+            spread = self._spread_of_front(room)
         count = _least(room, n)
         points, seeds = np.tile(x, (count, 1)), self._own_seeds(count)
+        if rows := spread or state.search.spread:
+            points = np.array(rows)[(len(state.reruns) + np.arange(count)) % len(rows)]
         if (baseline := state.baseline) is not None and (baseline != x).any():
             # Every second rerun is of the baseline, on the seed of the one before it.
-            earlier = state.table.seed[rerun_ids(state)]
+            earlier = state.table.seed[state.reruns]
             second = np.arange(1 - len(earlier) % 2, count, 2)
             points[second], seeds[second] = baseline, np.concatenate([earlier, seeds])[len(earlier) + second - 1]
-        state.commit(Asked(points, seeds, confirming=True, progress=row))
+        state.commit(Asked(points, seeds, confirming=True, progress=row, spread=spread))
+
+    def _spread_of_front(self, runs: int) -> queue.Rows | None:
+        if not isinstance(algorithm := self.algorithm, TradeOff):
+            return None
+        points = confirming.points_to_rerun(runs, len(self.settings.directions), self.settings.deterministic)
+        front = algorithm.front(self._provisional_state(), self._trials)[:points]
+        return tuple(tuple(self._row_at(each.point).tolist()) for each in front)
 
     def _start_row(self) -> Floats | None:
         """The start, if it is yet to be asked and still of use."""
@@ -325,6 +344,10 @@ class Optimizer(Reporter[OptionsT, StateT]):
         return count
 
     def _check_fit(self, space: Space, settings: Settings) -> None:
+        if settings.goal and not isinstance(self._algorithm_for(space, settings), TradeOff | Calibration):
+            raise AskTellError(
+                f"{self.name} seeks the best of one objective, and cannot take {settings.goal}. Use auto."
+            )
         if settings.require and not self.takes_require:
             raise AskTellError(f"{self.name} cannot weigh limits on outputs. Use auto, or drop require.")
         if not self.has_surrogate and any(threshold is not None for threshold in settings.stop.thresholds):

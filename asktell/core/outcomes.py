@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from typing import Any, TypeGuard
 
 import numpy as np
+from msgspec.structs import replace
 
 from asktell import limits
 from asktell.arrays import Bools, Floats
+from asktell.core import series
 from asktell.core.events import Outcomes
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, brief, listed, suggest
@@ -28,24 +32,28 @@ def many_outcomes(
     space: Space, settings: Settings, count: int, values: Any, stderr: Any = None, gradients: Any = None
 ) -> Outcomes:
     """From `count` numbers, `count` dicts, or a dict of `count` numbers for each output."""
+    if settings.goal and (stderr is not None or gradients is not None):
+        raise AskTellError(f"stderr and gradient describe one objective. With {settings.goal}, leave them out.")
     if not isinstance(values, Mapping):
         values = _entries(values, count, "results")
+        if settings.goal:
+            values = [_as_dict(entry, settings) for entry in values]
         if count and isinstance(values[0], Mapping):
             values = _by_output(values, settings)
-    objective, outputs = _split_outputs(values, settings, count)
+    told = _against_data(values, settings, count) if settings.fit and count else _split_outputs(values, settings, count)
 
-    failed = ~np.isfinite(objective)
-    reason = "the result was not a finite number"
-    for name in _required(settings):
-        if name not in outputs and not failed.all():
-            raise _missing_output(name, outputs)
+    failed, outputs = ~np.isfinite(told.values), told.outputs
+    reason = told.reason or "the result was not a finite number"
+    for name in settings.needed_outputs:
+        if name not in outputs and name not in (settings.objective, *told.series) and not failed.all():
+            raise _missing_output(name, [*filter(None, [settings.objective] * bool(settings.goal)), *outputs])
         if name in outputs and (lacking := np.isnan(outputs[name]) & ~failed).any():
             failed, reason = failed | lacking, f"the result or the output {name!r} was not a finite number"
-    return Outcomes(
-        values=np.where(failed, np.nan, objective),
+    return replace(
+        told,
+        values=np.where(failed, np.nan, told.values),
         stderr=None if stderr is None else _stderr(stderr, failed),
         gradients=None if gradients is None else _gradients(gradients, space, failed),
-        outputs=outputs,
         reason=reason if failed.any() else None,
     )
 
@@ -64,27 +72,72 @@ def is_several(given: object) -> TypeGuard[Iterable[Any]]:
 def select(outcomes: Outcomes, keep: Bools) -> Outcomes:
     stderr, gradients = (None if column is None else column[keep] for column in (outcomes.stderr, outcomes.gradients))
     outputs = {name: column[keep] for name, column in outcomes.outputs.items()}
-    return Outcomes(outcomes.values[keep], stderr, gradients, outputs, outcomes.reason)
+    lists = {name: list(itertools.compress(told, keep)) for name, told in outcomes.series.items()}
+    return Outcomes(outcomes.values[keep], stderr, gradients, outputs, outcomes.reason, lists)
 
 
-def _required(settings: Settings) -> list[str]:
-    return [name for relation in settings.requirements for name in relation.weights if name != settings.objective]
+def _as_dict(result: Any, settings: Settings) -> Any:
+    """With several objectives or data, a result may still be a bare NaN, or the only fitted output itself."""
+    names = settings.needed_outputs
+    if isinstance(result, Mapping):
+        return result
+    if isinstance(result, float) and not math.isfinite(result):
+        return dict.fromkeys(names, result)
+    if len(names) > 1:
+        raise AskTellError(f"The result must be a dict of the outputs {listed(names)}, not {brief(result)}.")
+    return {names[0]: result}
+
+
+def _against_data(values: Mapping[str, Any], settings: Settings, count: int) -> Outcomes:
+    """Each run's value is its own χ²."""
+    fit, lists = settings.fit or {}, settings.series_names
+    for name in fit:
+        if name not in values:
+            raise _missing_output(name, values)
+    told = {
+        name: [
+            _fitted(entry, name, len(fit[name].data)) for entry in _entries(values[name], count, f"runs of {name!r}")
+        ]
+        for name in fit
+    }
+    runs = [{name: told[name][row] for name in fit} for row in range(count)]
+    faults = [series.fault_of(fit, run) for run in runs]
+    single = {name: [run[name][0] if len(run[name]) == 1 else np.nan for run in runs] for name in fit.keys() - lists}
+    pairs = list(zip(runs, faults, strict=True))
+    return Outcomes(
+        np.array([np.nan if fault else series.chi_squared(fit, run) for run, fault in pairs]),
+        outputs=_columns({name: single.get(name, each) for name, each in values.items() if name not in lists}, count),
+        reason=next(filter(None, faults), None),
+        series={name: [b"" if fault else series.packed(run[name]) for run, fault in pairs] for name in lists},
+    )
+
+
+def _fitted(entry: Any, name: str, length: int) -> Floats:
+    """One run's values of a fitted output. A lone NaN stands for all of them."""
+    if not is_several(entry) or isinstance(entry, Set):
+        found = _numbers([np.nan if entry is None else entry], f"The output {name!r}", flags=True)
+        return found if np.isfinite(found[0]) else np.full(length, np.nan)
+    if not isinstance(entry, np.ndarray):
+        entry = [np.nan if number is None else number for number in entry]
+        entry = np.array(entry) if all(type(number) is float for number in entry) else entry
+    return _numbers(entry, f"Each value of {name!r}", flags=True)
 
 
 def _by_output(rows: Any, settings: Settings) -> dict[str, list[Any]]:
+    needed = settings.needed_outputs
     for row in rows:
         if not isinstance(row, Mapping):
             raise AskTellError(f"The results mix dicts of outputs with {brief(row)}. Give each in the same form.")
-        for name in (settings.objective, *_required(settings)):
-            if name is not None and name not in row:
+        for name in needed:
+            if name not in row:
                 raise _missing_output(name, row)
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name, np.nan) for row in rows] for name in names}
 
 
-def _split_outputs(values: Any, settings: Settings, count: int) -> tuple[Floats, dict[str, Floats]]:
+def _split_outputs(values: Any, settings: Settings, count: int) -> Outcomes:
     if not isinstance(values, Mapping):
-        return _numbers(values, "A result"), {}
+        return Outcomes(_numbers(values, "A result"))
     if settings.objective is None:
         raise AskTellError(
             f"The result has the outputs {listed(values)}, but none is named as the objective. "
@@ -92,6 +145,11 @@ def _split_outputs(values: Any, settings: Settings, count: int) -> tuple[Floats,
         )
     if settings.objective not in values:
         raise _missing_output(settings.objective, values)
+    outputs = _columns(values, count)
+    return Outcomes(outputs.pop(settings.objective), outputs=outputs)
+
+
+def _columns(values: Mapping[str, Any], count: int) -> dict[str, Floats]:
     if len(values) > limits.OUTPUTS:
         raise AskTellError(f"The result has {len(values):,} outputs; the limit is {limits.OUTPUTS:,}. Tell fewer.")
     outputs = {}
@@ -99,7 +157,7 @@ def _split_outputs(values: Any, settings: Settings, count: int) -> tuple[Floats,
         storable_text(name, "An output's name")
         found = _numbers(_entries(column, count, f"values of {name!r}"), f"The output {name!r}", flags=True)
         outputs[name] = np.where(np.isfinite(found), found, np.nan)
-    return outputs.pop(settings.objective), outputs
+    return outputs
 
 
 def _missing_output(name: str, given: Iterable[object]) -> AskTellError:

@@ -11,6 +11,7 @@ from asktell.api import Basis as Basis
 from asktell.api import Deltas as Deltas
 from asktell.api import Notice
 from asktell.estimates import Estimate, digits_to_tell_apart
+from asktell.goals import Fitted
 from asktell.space import Params
 
 if TYPE_CHECKING:
@@ -55,9 +56,24 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         """How much better this is than the `baseline`: positive means better. None until the baseline has a result."""
         return vars(self)["_evidence"].improvement() if "_evidence" in vars(self) else None
 
+    @cached_property
+    def ranges(self) -> dict[str, tuple[Any, ...]]:
+        """With `fit`: for each parameter the `(low, high)` that the data allow at 95 %, or for a choice its values."""
+        return {}
+
+    @cached_property
+    def confounded(self) -> tuple[tuple[str, ...], ...]:
+        """With `fit`: the groups of parameters that the data cannot tell apart."""
+        return ()
+
+    @cached_property
+    def fitted(self) -> dict[str, Fitted]:
+        """With `fit`: each output's mean here, with its band and its residuals."""
+        return {}
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for another process, takes the estimates along, and not the results behind them."""
-        computed = {"outputs": self.outputs, "improvement": self.improvement}
+        computed = {name: getattr(self, name) for name in ("outputs", "improvement", "ranges", "confounded", "fitted")}
         return _rebuilt, (type(self), msgspec.structs.asdict(self), computed)
 
     def __repr__(self) -> str:
@@ -70,8 +86,10 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
             verdict = "" if self.meets_requirements else "no point probably meets the requirements; the nearest is "
             parts.append(f"{verdict}feasible with chance {self.feasibility:.0%}")
         gain = [] if self.improvement is None else [f"Improvement on the baseline: {self.improvement}"]
+        trade = [f"{name}: {self.outputs[name]}" for name in vars(self).get("_objectives", ())]
+        ranges = [f"The data allow {name}: {_span(values)}" for name, values in self.ranges.items()]
         notes = [f"Note: {note}" for note in self.notices]
-        return "\n".join([f"Best({', '.join(parts)}, at {self.params})", *gain, *notes])
+        return "\n".join([f"Best({', '.join(parts)}, at {self.params})", *gain, *trade, *ranges, *notes])
 
 
 def with_evidence(best: BestT, evidence: AtPoint) -> BestT:
@@ -80,8 +98,15 @@ def with_evidence(best: BestT, evidence: AtPoint) -> BestT:
     return best
 
 
+def _span(values: tuple[Any, ...]) -> str:
+    if len(values) != 2 or not all(isinstance(value, float) for value in values):
+        return ", ".join(map(repr, values))
+    digits = digits_to_tell_apart(max(map(abs, values)), values[1] - values[0])
+    return f"{values[0]:.{digits}g} to {values[1]:.{digits}g}"
+
+
 def first_outputs(best: Best, most: int | None) -> dict[str, Estimate]:
-    """The objective and so many other outputs, for a screen that has no room for a thousand models."""
+    """The objectives and so many other outputs, for a screen that has no room for a thousand models."""
     return vars(best)["_evidence"].outputs(most) if "_evidence" in vars(best) else vars(best).get("outputs", {})
 
 
@@ -103,6 +128,16 @@ class Ranked(Best, frozen=True, kw_only=True):
 
     def __repr__(self) -> str:
         return f"Ranked({self.params}, mean={self.mean:.6g}, chance={self.chance:.2f}, difference={self.difference})"
+
+
+class FrontPoint(Best, frozen=True, kw_only=True):
+    """A point of the Pareto front. `outputs` has every objective, and `mean` is that of the first."""
+
+    knee: bool  # whether it is the answer of `best`
+
+    def __repr__(self) -> str:
+        means = (f"{name}={estimate.mean:.6g}" for name, estimate in first_outputs(self, 0).items())
+        return f"FrontPoint({self.params}, {', '.join([*means, *['knee'] * self.knee])})"
 
 
 class Progress(Best, frozen=True, kw_only=True):

@@ -23,6 +23,7 @@ class Waiting(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 Queue = tuple[Waiting, ...]
+Rows = tuple[tuple[float, ...], ...]
 
 
 def length(queue: Queue) -> int:

@@ -59,7 +59,7 @@ class Recorder:
 
         Args:
             trial: a trial or its id, or several of them.
-            value: a number or a dict of outputs. NaN and ±inf record a failure.
+            value: a number or a dict of outputs, in which a fitted series is a list. NaN and ±inf record a failure.
             stderr: its standard error, if that is known.
             gradient: its slopes, by name or in the declared order.
 
@@ -233,6 +233,8 @@ def _differ(table: TrialTable, ids: Ints, outcomes: Outcomes) -> Bools:
     if outcomes.gradients is not None and table.has_gradients:
         pairs.append((table.gradient, outcomes.gradients))
     differ = table.value[ids] != outcomes.values
+    for name, told_series in outcomes.series.items():
+        differ |= [table.series.get(name, {}).get(id) != new for id, new in zip(ids.tolist(), told_series, strict=True)]
     for stored, told in pairs:
         differ |= (np.abs(stored[ids] - told) > 0).reshape(len(ids), -1).any(axis=1)
     return np.asarray(differ)

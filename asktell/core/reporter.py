@@ -17,11 +17,12 @@ from asktell.core.blas import limited_threads
 from asktell.core.budget import stop_reason
 from asktell.core.evidence import AtPoint, Evidence
 from asktell.core.iterating import ABOUT_A_MODEL, Iterating
-from asktell.core.progress import Best, BestT, Progress, Ranked, Status, with_evidence
+from asktell.core.progress import Best, BestT, FrontPoint, Progress, Ranked, Status, with_evidence
 from asktell.core.stopping import RISK
 from asktell.core.table import COMPLETE, FAILED, PENDING
 from asktell.errors import AskTellError
-from asktell.estimates import Estimate
+from asktell.estimates import Estimate, between, signed
+from asktell.goals import Calibration, Compromise, TradeOff
 from asktell.selecting import Leaders
 from asktell.space.parameters import whole_number
 
@@ -32,12 +33,35 @@ class Reporter(Iterating[OptionsT, StateT]):
     _analysis_type: ClassVar[type[Analysis] | None] = None  # None for a direct subclass of `Optimizer`
 
     def best(self) -> Best | None:
-        """The answer, with its estimated mean and a 95 % interval; None before any result."""
+        """The answer, with its estimated mean and a 95 % interval; None before any result.
+
+        With `objectives` it is the knee of the front. With `fit` its mean is the χ² of the mean outputs.
+        """
         if (row := self._answer_now()) is None:
             return None
+        if isinstance(self.algorithm, TradeOff):
+            return self._as_knee(row, self.algorithm)
+        if isinstance(self.algorithm, Calibration):
+            return self._as_fit(row, self.algorithm)
         further = self.algorithm.cached("the further notices", self._state.revision, partial(self._notices_on, row))
         best = msgspec.structs.replace(row, notices=row.notices + further)
         return self._with_evidence(best, self._lead_over_baseline(best))
+
+    def front(self) -> list[FrontPoint]:
+        """The points whose estimated means no other beats in every objective, from the best in the first on.
+
+        Under noise these are means by the surrogates, and a point need not have been run. If no point probably meets
+        `require`, it holds only the nearest.
+
+        Raises:
+            AskTellError: the search has no `objectives`.
+        """
+        if not isinstance(algorithm := self.algorithm, TradeOff):
+            raise AskTellError("Only a search with several objectives has a front. Give objectives, or use ranking.")
+        with limited_threads():
+            found = algorithm.front(self._provisional_state(), self._trials)
+        points = [self._on_front(each, knee=not place) for place, each in enumerate(found)]
+        return sorted(points, key=lambda point: -self.settings.sign * point.mean)
 
     def ranking(self, n: int = 10) -> list[Ranked]:
         """The answer and the next best distinct points, each with its chance of being the best and its difference.
@@ -46,8 +70,10 @@ class Reporter(Iterating[OptionsT, StateT]):
             n: the most points to give.
 
         Raises:
-            AskTellError: `n` is no whole number from 1 up.
+            AskTellError: `n` is no whole number from 1 up, or there are several objectives.
         """
+        if self.settings.objectives:
+            raise AskTellError("Several objectives put the points in no one order. Use front.")
         n = whole_number(n, "The number of points to rank", least=1)
         if (best := self.best()) is None:
             return []
@@ -66,7 +92,7 @@ class Reporter(Iterating[OptionsT, StateT]):
                 return None if last is None else self._regret_bound_at(self._provisional_state(), last, RISK)
 
         selects = self._as_selection is not None
-        has_bound = selects or self.has_surrogate
+        has_bound = selects or (self.has_surrogate and not self.settings.goal)
         return Status(
             iteration=len(history) if last is None else last.iteration,
             complete=table.count(COMPLETE),
@@ -90,7 +116,7 @@ class Reporter(Iterating[OptionsT, StateT]):
 
         Args:
             points: a list of params dicts, or rows as in `Batch.x`.
-            output: the name of another output, to predict in place of the objective.
+            output: the name of another output, to predict in place of the objective. A series gives a row a point.
 
         Raises:
             AskTellError: the algorithm has no surrogate, there is no result yet or no such output, or a point is out
@@ -100,8 +126,16 @@ class Reporter(Iterating[OptionsT, StateT]):
             raise AskTellError(f"{self.name} has no surrogate to predict with. Use auto or gps-c.")
         u = self.space.cube.to_unit(self._rows(points))
         with limited_threads():
-            if output is None or output == self.settings.objective:
-                surrogate, sign = self._surrogate_of(self._provisional_state()), self.settings.sign
+            settings, algorithm, has_results = self.settings, self.algorithm, len(self._trials.results) > 0
+            if output is None or output == settings.objective or not has_results:
+                surrogate, sign = self._surrogate_of(self._provisional_state()), settings.sign
+            elif isinstance(algorithm, Calibration) and output in (settings.fit or ()):
+                mean, sd = algorithm.predict_output(self._provisional_state(), self._trials, output, u)
+                return (mean, sd) if output in settings.series_names else (mean[:, 0], sd[:, 0])
+            elif isinstance(algorithm, TradeOff) and output in settings.directions:
+                index = list(settings.directions).index(output)
+                surrogate = algorithm.surrogate_of(self._provisional_state(), self._trials, index)
+                sign = settings.signs[index]
             else:
                 surrogate, sign = self._surrogate_of_output(output), 1.0
             if surrogate is None:
@@ -115,10 +149,47 @@ class Reporter(Iterating[OptionsT, StateT]):
 
         return self.algorithm.cached("the evidence", self._trials.changes, gather)
 
-    def _with_evidence(self, best: BestT, lead: Estimate | None = None) -> BestT:
+    def _with_evidence(
+        self, best: BestT, lead: Estimate | None = None, others: dict[str, Estimate] | None = None
+    ) -> BestT:
         evidence = self._evidence_so_far() if self._state.table.output_names or self.settings.baseline else None
         estimate = Estimate(best.mean, best.stderr, best.low, best.high)
-        return with_evidence(best, AtPoint(evidence, self._x_of(best), self.settings.objective, estimate, lead))
+        known = ({} if self.settings.objective is None else {self.settings.objective: estimate}) | (others or {})
+        return with_evidence(best, AtPoint(evidence, self._x_of(best), known, estimate, lead))
+
+    def _objectives_at(self, found: Compromise) -> dict[str, Estimate]:
+        named = zip(self.settings.directions, found.means, self.settings.signs.tolist(), strict=True)
+        return {name: signed(mean, sign) for name, mean, sign in named}
+
+    def _on_front(self, found: Compromise, knee: bool) -> FrontPoint:
+        means = self._objectives_at(found)
+        point = FrontPoint(
+            params=self.space.params(self._row_at(found.point)),
+            **msgspec.structs.asdict(next(iter(means.values()))),
+            basis=found.basis,
+            feasibility=found.feasibility,
+            knee=knee,
+        )
+        return self._with_evidence(point, others=means)
+
+    def _as_knee(self, row: Best, algorithm: TradeOff[OptionsT, StateT]) -> Best:
+        with limited_threads():
+            knee = algorithm.knee(self._provisional_state(), self._trials)
+        vars(row)["_objectives"] = () if knee is None else tuple(self.settings.directions)
+        return self._with_evidence(row, others={} if knee is None else self._objectives_at(knee))
+
+    def _as_fit(self, row: Best, algorithm: Calibration[OptionsT, StateT]) -> Best:
+        with limited_threads():
+            summary = algorithm.summary(self._provisional_state(), self._trials)
+        # A parameter that may lie in either half of its range is on a bound by chance.
+        idle = [self.space.names[column] for column in self.space.cube.free[np.ptp(summary.allowed, axis=0) > 0.5]]
+        on_bound = answers.bound_notices(self.space, self._point_of(row), idle)
+        best = msgspec.structs.replace(row, notices=row.notices + summary.notices + on_bound)
+        ranges = answers.ranges(self.space, np.vstack([self._x_of(row), self.space.cube.from_unit(summary.allowed)]))
+        vars(best).update(ranges=ranges, confounded=summary.confounded, fitted=dict(summary.fitted))
+        single = {name: each for name, each in summary.fitted.items() if name not in self.settings.series_names}
+        others = {name: between(each.mean[0], each.low[0], each.high[0]) for name, each in single.items()}
+        return self._with_evidence(best, others=others)
 
     def _lead_over_baseline(self, best: Best) -> Estimate | None:
         """Where the baseline is one of the designs of a selection, which has then compared the two."""

@@ -11,7 +11,8 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import force_setattr
 
 from asktell.arrays import Floats
-from asktell.core import codec
+from asktell.core import codec, goals
+from asktell.core.observed import Observed
 from asktell.core.stopping import Stop, as_read, with_rules
 from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief, listed, suggest
@@ -22,9 +23,9 @@ from asktell.space.space import texts
 
 Direction = Literal["minimize", "maximize"]
 Noise = Literal["constant", "varying"] | float
-# No option may be named so. A released plug-in may have an option `baseline`, which then takes the keyword's place.
+# No option may be named so. A released plug-in may have one named as a later keyword, and it takes that one's place.
 RESERVED = ("direction", "budget", "seed", "start", "noise", "stop", "confirm", "objective", "require", "max_seed")
-KEYWORDS = (*RESERVED, "baseline")
+KEYWORDS = (*RESERVED, "baseline", "objectives", "fit")
 _MISPLACED = {
     "constraints": "Limits on parameters belong to the Space; limits on outputs go in require.",
     "options": "Give each option as a keyword of its own.",
@@ -46,6 +47,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     require: tuple[str, ...] = ()
     max_seed: int | UnsetType = UNSET  # unset, it is not stored, which keeps a snapshot in format 1
     baseline: Params | UnsetType = UNSET  # likewise
+    objectives: dict[str, Direction] | UnsetType = UNSET  # `objective` and `direction` are then those of the first
+    fit: dict[str, Observed] | UnsetType = UNSET
     options: dict[str, Any] = {}  # the algorithm's own, defaults included, so that a new default spares old studies
 
     def __post_init__(self) -> None:
@@ -63,6 +66,14 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         force_setattr(self, "start", _read_only(self.start))
         force_setattr(self, "baseline", _read_only(self.baseline))
         force_setattr(self, "options", _read_only(self.options))
+        if self.objectives is not UNSET:
+            # A tool may have sorted the keys of a snapshot.
+            first_first = sorted(
+                goals.checked_objectives(self.objectives).items(), key=lambda o: o[0] != self.objective
+            )
+            force_setattr(self, "objectives", _ReadOnly(first_first))
+        if self.fit is not UNSET:
+            force_setattr(self, "fit", _ReadOnly(goals.checked_fit(self.fit)))
         if self.confirm and (self.budget is None or self.confirm >= self.budget):
             raise AskTellError(
                 f"confirm={self.confirm} keeps the last trials of the budget. Give a budget above {self.confirm}."
@@ -74,8 +85,40 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         for relation in self.requirements:
             if relation.equality:
                 raise AskTellError(f"A noisy mean never meets {relation.text!r} exactly. Use <= or >= in require.")
-        if self.require and self.objective is None:
+        if self.require and self.objective is None and not self.fit:
             raise AskTellError("With require, results are dicts of outputs. Name the one to optimize with objective.")
+        goals.check_goal(self)
+
+    @property
+    def goal(self) -> Literal["objectives", "fit"] | None:
+        """The keyword that was given in place of `direction`."""
+        return "objectives" if self.objectives else "fit" if self.fit else None
+
+    @property
+    def directions(self) -> dict[str, Direction]:
+        """Of the objectives that have names."""
+        return self.objectives or ({} if self.objective is None else {self.objective: self.direction})
+
+    @property
+    def signs(self) -> Floats:
+        """The `sign` of each of them."""
+        return np.array([1.0 if way == "maximize" else -1.0 for way in self.directions.values()])
+
+    @property
+    def has_steady_scale(self) -> bool:
+        """Whether the answer's mean shows progress. A knee moves along its front, and an estimated sd levels χ²."""
+        return not self.objectives and all(observed.sd is not None for observed in (self.fit or {}).values())
+
+    @property
+    def series_names(self) -> list[str]:
+        """The fitted outputs that are lists."""
+        return [name for name, observed in (self.fit or {}).items() if observed.is_series]
+
+    @property
+    def needed_outputs(self) -> list[str]:
+        """Those that every result must have."""
+        limited = (name for relation in self.requirements for name in relation.weights)
+        return list(dict.fromkeys([*self.directions, *(self.fit or ()), *limited]))
 
     @property
     def largest_seed(self) -> int:
@@ -97,7 +140,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     @property
     def format(self) -> Literal[1, 2]:
         """The oldest that holds them."""
-        return 2 if self.max_seed or self.baseline or self.stop.regret is not None else 1
+        return 2 if self.max_seed or self.baseline or self.goal or self.stop.regret is not None else 1
 
     def start_in(self, space: Space) -> Floats | None:
         """The start as a row; None if there is none, or if the bounds have moved away from it."""

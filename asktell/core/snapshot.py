@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
+from msgspec import UNSET, UnsetType
 from msgspec.structs import force_setattr
 
 from asktell import limits
 from asktell.arrays import Floats, Ints
-from asktell.core import codec
+from asktell.core import codec, series
 from asktell.core.events import StoredState
 from asktell.core.history import History
 from asktell.core.progress import Progress
@@ -45,6 +46,7 @@ class TrialColumns(msgspec.Struct, frozen=True, kw_only=True):
     stderr: _Numbers | None = None
     gradient: _Rows | None = None
     outputs: dict[str, _Numbers] = {}
+    series: dict[str, dict[int, bytes]] | UnsetType = UNSET  # by name and id: little-endian doubles, in base64
     reasons: dict[int, str] = {}  # by id
     released: _Integers  # the ids of trials that were ever released
     queued: _Integers  # and of those that wait to be offered again
@@ -116,6 +118,7 @@ def snapshot_of(state: OptimizerState) -> Snapshot:
         stderr=None if np.isnan(table.stderr).all() else table.stderr,
         gradient=table.gradient if table.has_gradients else None,
         outputs={name: table.output(name) for name in table.output_names},
+        series={name: dict(sorted(by_id.items())) for name, by_id in sorted(table.series.items()) if by_id} or UNSET,
         reasons=table.reasons,
         released=np.flatnonzero(table.released),
         queued=np.flatnonzero(table.queued),
@@ -140,6 +143,7 @@ def restore(snapshot: Snapshot) -> OptimizerState:
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.table) - 1, 0):
         raise damaged("search.confirming_from is no trial")
     _check_points(state)
+    _check_outputs(state)
     if not state.table.count(PENDING):  # nothing ran while the snapshot lay on disk
         state.search.clock = None
     return state
@@ -149,10 +153,28 @@ def _check_points(state: OptimizerState) -> None:
     for waiting in state.queue:
         if len(waiting.x) != state.table.width or not state.space.contains(np.array([waiting.x]))[0]:
             raise damaged("search.queue holds a point that is not in the space")
+    for x in state.search.spread or ():
+        if len(x) != state.table.width or not state.space.contains(np.array([x]))[0]:
+            raise damaged("search.spread holds a point that is not in the space")
     try:
         _ = state.baseline
     except AskTellError:
         raise damaged("settings.baseline has other parameters than the space") from None
+
+
+def _check_outputs(state: OptimizerState) -> None:
+    """A complete trial has every objective, and all that is fitted."""
+    settings, table, ids = state.settings, state.table, state.table.ids(COMPLETE)
+    fit = settings.fit or {}
+    for name, by_id in table.series.items():
+        if name not in settings.series_names or not all(series.has_length(each, fit[name]) for each in by_id.values()):
+            raise damaged(f"trials.series.{name} does not match the data")
+    for name in (*(settings.objectives or ()), *fit) if len(ids) else ():
+        if name in settings.series_names and not table.series.get(name, {}).keys() >= set(ids.tolist()):
+            raise damaged(f"a complete trial lacks the series {name!r}")
+        told = state.output(name, ids).reshape(len(ids), -1)
+        if not np.isfinite(told[:, fit[name].known] if fit else told).all():
+            raise damaged(f"a complete trial lacks a value of {name!r}")
 
 
 def _history_of(rows: list[Progress], space: Space) -> History:
@@ -181,6 +203,7 @@ def _table_of(trials: TrialColumns, space: Space) -> TrialTable:
     table.output_names, table.reasons = list(trials.outputs), dict(trials.reasons)
     for name, column in trials.outputs.items():
         table.output(name)[:] = column
+    table.series = {name: dict(by_id) for name, by_id in (trials.series or {}).items()}
     table.released[trials.released] = table.queued[trials.queued] = True
     _check_values(table, space)
     table.inside[:] = space.contains(table.x)

@@ -27,7 +27,8 @@ from asktell.core.events import (
 )
 from asktell.core.history import History
 from asktell.core.progress import StopReason
-from asktell.core.queue import Queue
+from asktell.core.queue import Queue, Rows
+from asktell.core.series import unpacked
 from asktell.core.settings import Settings
 from asktell.core.stopping import as_read
 from asktell.core.streams import stream, trial_seeds
@@ -49,6 +50,7 @@ class Search(msgspec.Struct, forbid_unknown_fields=True):
     seconds: float = 0.0
     clock: float | None = None  # when `seconds` was last advanced; None while paused
     queue: Queue | UnsetType = UNSET  # not stored while it is empty, which keeps a snapshot in format 1
+    spread: Rows | UnsetType = UNSET  # the points of a front that the confirming runs take in turn
 
 
 class OptimizerState:
@@ -95,6 +97,12 @@ class OptimizerState:
         params = self.settings.baseline
         return self.space.row(params, outside="keep") if params else None
 
+    @property
+    def reruns(self) -> Ints:
+        """The confirming runs of today's answer or front, and those of the baseline that are paired with them."""
+        first = self.search.confirming_from
+        return np.arange(0) if first is None else first + np.flatnonzero(self.table.origin[first:] == CONFIRMING)
+
     def at_baseline(self, ids: Ints) -> Bools:
         if (x := self.baseline) is None:
             return np.zeros(len(ids), bool)
@@ -113,14 +121,21 @@ class OptimizerState:
 
     def margins(self, ids: Ints) -> Floats:
         """(trials, requirements): by how much each result meets each limit of `require`; negative if it does not."""
-        table, requirements = self.table, self.settings.requirements
+        requirements = self.settings.requirements
         margins = np.empty((len(ids), len(requirements)))
         for column, relation in enumerate(requirements):
             margins[:, column] = float(relation.bound)
             for name, weight in relation.weights.items():
-                output = table.value if name == self.settings.objective else table.output(name)
-                margins[:, column] -= float(weight) * output[ids].clip(-limits.RESULT, limits.RESULT)
+                margins[:, column] -= float(weight) * self.output(name, ids)
         return margins
+
+    def output(self, name: str, ids: Ints) -> Floats:
+        """(trials,), or for a series (trials, values), which only complete trials have."""
+        table = self.table
+        if name in self.settings.series_names:
+            return np.array([unpacked(table.series[name][id]) for id in ids.tolist()])
+        column = table.value if name == self.settings.objective else table.output(name)
+        return column[ids].clip(-limits.RESULT, limits.RESULT)
 
     def copy(self) -> OptimizerState:
         """A state that later events leave alone."""
@@ -178,7 +193,7 @@ class OptimizerState:
 
     def _apply_ask(self, event: Asked) -> None:
         if event.confirming and self.search.confirming_from is None:
-            self.search.confirming_from = len(self.table)
+            self.search.confirming_from, self.search.spread = len(self.table), event.spread or UNSET
         if event.x is not None and event.seeds is not None:
             origin = CONFIRMING if event.confirming else ORIGINS.index(event.origin or "asked")
             ids = self.table.append(event.x, event.seeds, origin)
@@ -200,7 +215,7 @@ class OptimizerState:
         search.stop_reason, search.rules_from = None, len(self.history)
         self.format = max(self.format, self.settings.format)
         if event.budget is None or self.asked < event.budget - self.settings.confirm or event.space is not None:
-            search.confirming_from = None
+            search.confirming_from, search.spread = None, UNSET
         if event.space is not None:
             self.space = Space.from_spec(event.space)
             self.table.inside[:] = self.space.contains(self.table.x)

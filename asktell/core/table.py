@@ -66,6 +66,7 @@ class TrialTable:
         self.width = width
         self.output_names: list[str] = []
         self.reasons: dict[int, str] = {}
+        self.series: dict[str, dict[int, bytes]] = {}  # by name and id. Copies of the table share the bytes
         self.hosts: list[str] = []
         self._size = 0
         self._buffers: dict[str, tuple[np.ndarray, int]] = {}  # each with the number of rows that it has filled
@@ -115,6 +116,11 @@ class TrialTable:
         self.output_names += sorted(set(outcomes.outputs) - set(self.output_names))
         for name in self.output_names:
             self.output(name)[ids] = outcomes.outputs.get(name, np.nan)
+        for by_id in self.series.values():
+            for id in ids.tolist():
+                by_id.pop(id, None)
+        for name, told in outcomes.series.items():
+            self.series.setdefault(name, {}).update(pair for pair in zip(ids.tolist(), told, strict=True) if pair[1])
         if self.reasons:
             for id in ids.tolist():
                 self.reasons.pop(id, None)
@@ -149,6 +155,7 @@ class TrialTable:
     def copy(self) -> TrialTable:
         twin = TrialTable(self.width)
         twin.restore({key: column.copy() for key, column in self.columns().items()}, self.reasons, self.hosts)
+        twin.series = {name: dict(by_id) for name, by_id in self.series.items()}
         return twin
 
     def _view(self, key: str, column: _Column[Any]) -> np.ndarray:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NoReturn, overload
+from typing import TYPE_CHECKING, Any, NoReturn, overload
 
 import msgspec
 from msgspec.structs import astuple
 
 from asktell.arrays import Bools, Floats, Ints
+from asktell.core.series import unpacked
 from asktell.core.state import OptimizerState
 from asktell.core.table import ORIGINS, STATES, Origin, TrialState
 from asktell.errors import listed
@@ -26,7 +27,7 @@ class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     value: float | None = None
     stderr: float | None = None
     gradient: dict[str, float] | None = None
-    outputs: dict[str, float] = {}  # by name, the objective included if it has one
+    outputs: dict[str, Any] = {}  # numbers by name, the objective included if it has one; a fitted series is a list
     reason: str | None = None  # why it failed
     origin: Origin = "asked"
     # Of the run that gave the result, if asktell made it. They differ between equal searches, so == ignores them.
@@ -93,7 +94,9 @@ class Batch(Sequence[Trial]):
 def trial_of(state: OptimizerState, id: int) -> Trial:
     table, objective = state.table, state.settings.objective
     value = _told(table.value[id])
-    outputs = {name: _told(table.output(name)[id]) for name in table.output_names}
+    outputs: dict[str, Any] = {name: _told(table.output(name)[id]) for name in table.output_names}
+    for name, by_id in table.series.items():
+        outputs[name] = [_told(number) for number in unpacked(by_id[id]).tolist()] if id in by_id else None
     if objective is not None:
         outputs = {objective: value, **outputs}
     gradient = None

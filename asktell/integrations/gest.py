@@ -14,6 +14,7 @@ from asktell.core.optimizer import Optimizer
 from asktell.core.outcomes import one_outcome
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief, listed, needs_extra
+from asktell.integrations.goals import goal_keywords_of, seeking
 from asktell.space import Choice, Integer, Parameter, Real, Space
 from asktell.study import Study
 
@@ -23,35 +24,38 @@ with needs_extra("gest"):
 
 
 class AskTellGenerator(Generator):  # type: ignore[misc]
-    """Search the variables of a VOCS for its one objective.
+    """Search the variables of a VOCS for its objectives.
 
-    The answer is `generator.optimizer.best()`, and a `Study` may take the optimizer's place.
+    The answer is `generator.optimizer.best()`, or `front()` with several objectives, and a `Study` may take the
+    optimizer's place.
 
     Args:
         vocs: the problem. Its constraints become `require`.
         algorithm: its name.
-        **settings: keywords of `create`, but for `direction`, `objective` and `require`.
+        **settings: keywords of `create`, but for those that say what to seek, and `require`.
 
     Raises:
-        AskTellError: there is not exactly one objective, a variable is contextual or an array, or `create` refuses.
+        AskTellError: an objective has no direction, a variable is contextual or an array, or `create` refuses.
     """
 
     returns_id = True
 
     def __init__(self, vocs: gest.VOCS, algorithm: str = "auto", **settings: Any) -> None:
         super().__init__(vocs)
-        if taken := sorted({"direction", "objective", "require"} & set(settings)):
+        if taken := sorted(({"direction", "objective", "require"} | goal_keywords_of(algorithm)) & set(settings)):
             raise AskTellError(f"The VOCS decides {taken[0]}. Leave it out of the generator.")
         self.vocs = vocs
-        ((objective, goal),) = vocs.objectives.items()
         # In a relation, a name such as "a-b" would read as a difference.
-        names = dict.fromkeys([objective, *vocs.constraints])
+        names = dict.fromkeys([*vocs.objectives, *vocs.constraints])
         self._outputs = {name: name if name.isidentifier() else f"output.{i}" for i, name in enumerate(names)}
+        directions = {
+            self._outputs[name]: "maximize" if isinstance(goal, gest.MaximizeObjective) else "minimize"
+            for name, goal in vocs.objectives.items()
+        }
         self.optimizer: Optimizer[Any, Any] | Study = create(
             algorithm,
             Space({name: _parameter(name, variable) for name, variable in vocs.variables.items()}),
-            direction="maximize" if isinstance(goal, gest.MaximizeObjective) else "minimize",
-            objective=self._outputs[objective],
+            **seeking(directions),
             require=[_relation(self._outputs[name], limit) for name, limit in vocs.constraints.items()],
             **settings,
         )
@@ -60,8 +64,8 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         if not isinstance(vocs, gest.VOCS):
             raise AskTellError(f"Expected a VOCS, not {brief(vocs)}.")
         goals = list(vocs.objectives.values())
-        if len(goals) != 1 or not isinstance(goals[0], gest.MinimizeObjective | gest.MaximizeObjective):
-            raise AskTellError("asktell needs exactly one objective, to MINIMIZE or MAXIMIZE. Make others constraints.")
+        if not goals or not all(isinstance(goal, gest.MinimizeObjective | gest.MaximizeObjective) for goal in goals):
+            raise AskTellError("asktell needs objectives to MINIMIZE or MAXIMIZE. Give one or more, and no other kind.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Points to evaluate, each with its `_id` and the constants.
@@ -86,7 +90,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         """Record results. An objective of NaN or None is a failure.
 
         Args:
-            results: each with the objective and the constraints, and with an `_id` or else the variables.
+            results: each with the objectives and the constraints, and with an `_id` or else the variables.
 
         Raises:
             AskTellError: one is incomplete or has an unknown `_id`, or its point is not in the space.

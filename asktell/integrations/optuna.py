@@ -7,6 +7,7 @@ other processes' results count.
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import os
 import secrets
@@ -17,11 +18,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from asktell import limits
 from asktell.algorithms.registry import create, optimizer_class
-from asktell.core.progress import Best
+from asktell.core.progress import Best, BestT, FrontPoint, first_outputs
 from asktell.core.streams import LARGEST_SEED, stream
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
+from asktell.integrations.goals import goal_keywords_of, seeking
 from asktell.space import Choice, Integer, Parameter, Params, Real, Space
 from asktell.space.parameters import whole_number
 
@@ -52,7 +55,9 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def __init__(self, algorithm: str = "auto", seed: int | None = None, **settings: Any) -> None:
         optimizer_class(algorithm)
-        if taken := sorted({"direction", "start", "objective", "require"} & set(settings)):
+        if taken := sorted(
+            ({"direction", "start", "objective", "require"} | goal_keywords_of(algorithm)) & set(settings)
+        ):
             raise AskTellError(f"The Optuna study decides {taken[0]}. Leave it out of the sampler.")
         if "baseline" in settings and "baseline" not in optimizer_class(algorithm).options_type.__struct_fields__:
             raise AskTellError(
@@ -77,19 +82,35 @@ class AskTellSampler(optuna.samplers.BaseSampler):
                 self._seed, self._drawn_in, self._search = secrets.randbits(31), os.getpid(), None
 
     def best(self, study: optuna.Study) -> Best | None:
-        """The noise-aware answer. `study.best_trial` is only the luckiest draw.
+        """The noise-aware answer. `study.best_trial` is only the luckiest draw. With several objectives it is the knee.
 
         Args:
             study: the one that this sampler serves.
 
         Raises:
-            AskTellError: it has several objectives.
+            AskTellError: the algorithm cannot take its objectives.
         """
-        _check_one_objective(study)
+        self._check_objectives(study)
         with _lock:
             if (search := self._caught_up(study)) is None or (best := search.optimizer.best()) is None:
                 return None
-            return replace(best, params=search.problem.external(best.params))
+            return search.problem.reported(best, study)
+
+    def front(self, study: optuna.Study) -> list[FrontPoint]:
+        """The front of the estimated means. `study.best_trials` is that of the luckiest draws.
+
+        Each point's `outputs` are named as the study's metrics, or else "value_0", "value_1" and so on.
+
+        Args:
+            study: the one that this sampler serves.
+
+        Raises:
+            AskTellError: it has one objective, or the algorithm cannot take several.
+        """
+        self._check_objectives(study)
+        with _lock:
+            search = self._caught_up(study)
+            return [] if search is None else [search.problem.reported(it, study) for it in search.optimizer.front()]
 
     def seed_for(self, trial: optuna.Trial) -> int:
         """A seed for the simulator. Equal seeds ask for common random numbers.
@@ -122,8 +143,8 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        """Optuna's hook: a uniform draw. AskTellError if the study has several objectives."""
-        _check_one_objective(study)  # any earlier, and Optuna 4 would leave the trial running for good
+        """Optuna's hook: a uniform draw. AskTellError if the algorithm cannot take the study's objectives."""
+        self._check_objectives(study)  # any earlier, and Optuna 4 would leave the trial running for good
         space = Space({"x": _parameter(param_distribution)})
         u = space.region.draw(stream(self._seed, f"parameter {param_name!r}", trial.number), 1)
         return param_distribution.to_external_repr(space.cube.from_unit(u).item())
@@ -134,7 +155,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         """Optuna's hook: tell the result, and stop the study once the search is done."""
         with _lock:
             if (search := self._search) is not None and search.problem.study == study.study_name:
-                search.record(trial, values[0] if values and state == TrialState.COMPLETE else math.nan)
+                search.record(trial, values if state == TrialState.COMPLETE else None)
                 if search.optimizer.done:
                     with contextlib.suppress(RuntimeError):  # outside study.optimize there is no loop to stop
                         study.stop()
@@ -142,7 +163,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def _caught_up(self, study: optuna.Study) -> _Search | None:
         """The search with every finished trial recorded; a new one if the problem has changed."""
         trials = study.get_trials(deepcopy=False)
-        if len(study.directions) > 1 or (problem := _problem_of(study, trials)) is None:
+        if self._refusal(study) or (problem := _problem_of(study, trials)) is None:
             return None
         finished = [trial for trial in trials if trial.state.is_finished()]
         if self._search is None or self._search.problem != problem:
@@ -153,8 +174,19 @@ class AskTellSampler(optuna.samplers.BaseSampler):
                 settings["budget"] = max(left, 1 + (settings.get("confirm") or 0))
             self._search = _Search(problem, self._algorithm, settings)
         for trial in finished:
-            self._search.record(trial, trial.values[0] if trial.state == TrialState.COMPLETE else math.nan)
+            self._search.record(trial, trial.values if trial.state == TrialState.COMPLETE else None)
         return self._search
+
+    def _refusal(self, study: optuna.Study) -> str | None:
+        if len(study.directions) > limits.OBJECTIVES:
+            return f"asktell takes up to {limits.OBJECTIVES} objectives. Return fewer values, or use another sampler."
+        if len(study.directions) > 1 and self._algorithm != "auto":
+            return f"{self._algorithm} optimizes one objective. Use auto, or return one value."
+        return None
+
+    def _check_objectives(self, study: optuna.Study) -> None:
+        if refusal := self._refusal(study):
+            raise AskTellError(refusal)
 
     def _drawn_seed(self, purpose: str, number: int) -> int:
         return int(stream(self._seed, purpose, number).integers(1, LARGEST_SEED))
@@ -165,9 +197,22 @@ class _Problem:
     """Optuna allows any name and any choice, so the optimizer knows both by number."""
 
     study: str
-    direction: str
+    direction: str  # of the first objective
     distributions: dict[str, BaseDistribution]
     constraints: tuple[str, ...]
+    further: tuple[str, ...] = ()  # the directions of the others
+
+    @property
+    def directions(self) -> dict[str, str]:
+        return {"y": self.direction} | {f"y{i}": way for i, way in enumerate(self.further, 1)}
+
+    def reported(self, best: BestT, study: optuna.Study) -> BestT:
+        """In the study's own names."""
+        found = replace(best, params=self.external(best.params))
+        if self.further:
+            names = study.metric_names or [f"value_{i}" for i in range(len(self.directions))]
+            vars(found)["outputs"] = dict(zip(names, first_outputs(best, 0).values(), strict=True))
+        return found
 
     def space(self) -> Space:
         return Space({f"x{i}": _parameter(kind) for i, kind in enumerate(self.distributions.values())})
@@ -185,20 +230,19 @@ class _Search:
     def __init__(self, problem: _Problem, algorithm: str, settings: dict[str, Any]) -> None:
         self.problem = problem
         require = [f"c{i} <= 0" for i in range(len(problem.constraints))]
-        self.optimizer = create(
-            algorithm, problem.space(), direction=problem.direction, objective="y", require=require, **settings
-        )
+        self.optimizer = create(algorithm, problem.space(), **seeking(problem.directions), require=require, **settings)
         self.asked: dict[int, Trial] = {}  # by Optuna's number, while they run
         self.recorded: set[int] = set()
 
-    def record(self, trial: FrozenTrial, value: float) -> None:
+    def record(self, trial: FrozenTrial, values: Sequence[float] | None) -> None:
         """A pruned trial counts as failed, for its last report is not the objective."""
         if trial.number in self.recorded:
             return
         self.recorded.add(trial.number)
         params, asked = self.problem.internal(trial.params), self.asked.pop(trial.number, None)
         limits = _constraints_of(trial)
-        result = {"y": value} | {f"c{i}": limits.get(name, math.nan) for i, name in enumerate(self.problem.constraints)}
+        result = dict(zip(self.problem.directions, values or itertools.repeat(math.nan), strict=False))
+        result |= {f"c{i}": limits.get(name, math.nan) for i, name in enumerate(self.problem.constraints)}
         if asked is not None and params.items() <= asked.params.items():
             self.optimizer.tell(asked, result)
             return
@@ -206,11 +250,6 @@ class _Search:
             self.optimizer.release(asked)
         with contextlib.suppress(AskTellError):  # it lies outside today's ranges, or ended before it had a point
             self.optimizer.add(params, result)
-
-
-def _check_one_objective(study: optuna.Study) -> None:
-    if len(study.directions) > 1:
-        raise AskTellError("asktell optimizes one objective. Return one value, or use another sampler.")
 
 
 def _problem_of(study: optuna.Study, trials: Sequence[FrozenTrial]) -> _Problem | None:
@@ -222,7 +261,8 @@ def _problem_of(study: optuna.Study, trials: Sequence[FrozenTrial]) -> _Problem 
     if all(distribution.single() for distribution in distributions.values()):
         return None
     constraints = tuple(sorted(_constraints_of(complete[-1])))
-    return _Problem(study.study_name, study.direction.name.lower(), distributions, constraints)
+    first, *further = (direction.name.lower() for direction in study.directions)
+    return _Problem(study.study_name, first, distributions, constraints, tuple(further))
 
 
 def _constraints_of(trial: FrozenTrial) -> dict[str, float]:

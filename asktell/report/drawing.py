@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, GREY, ORANGE, RED, INK = "#1f6fd0", "#8a94a3", "#d97a00", "#cc3333", "#39414d"
+BLUE, GREY, ORANGE, RED, GREEN, INK = "#1f6fd0", "#8a94a3", "#d97a00", "#cc3333", "#17703a", "#39414d"
 
 _WIDTH = 9.6  # inches
 _MOST_BARS = 20
@@ -28,6 +28,10 @@ _MARKS: dict[MarkKind, dict[str, Any]] = {
     "misses limits": {"marker": "o", "markersize": 4, "color": ORANGE, "fillstyle": "none", "markeredgewidth": 0.7},
     "failed": {"marker": "x", "markersize": 4.5, "color": RED},
     "x*": {"marker": "*", "markersize": 13, "color": ORANGE, "markeredgecolor": "white", "zorder": 5},
+    "front": {"marker": "o", "markersize": 4, "color": BLUE, "markeredgewidth": 0, "zorder": 4},
+    "rerun": {"marker": "D", "markersize": 6, "color": GREEN, "markeredgecolor": "white", "zorder": 4.5},
+    "knee": {"marker": "*", "markersize": 15, "color": ORANGE, "markeredgecolor": "white", "zorder": 5},
+    "data": {"marker": "o", "markersize": 4, "color": INK, "markeredgewidth": 0},
 }
 
 
@@ -102,6 +106,11 @@ def _draw_marks(ax: Axes, plot: Plot, marks: Marks) -> None:
     if plot.heat is not None and marks.kind == "result":
         style |= {"color": "white", "markeredgecolor": INK, "markeredgewidth": 0.4, "alpha": 1}
     style["rasterized"] = len(marks.x) > _MOST_VECTOR_MARKS
+    if marks.kind == "data" and style["rasterized"]:
+        style |= {"markersize": 1.5, "alpha": 0.6}
+    if marks.errors is not None and np.isfinite(marks.errors).any():
+        across, up = np.abs(marks.errors).transpose(2, 0, 1)
+        ax.errorbar(marks.x, marks.y, up, across, fmt="none", ecolor=style["color"], elinewidth=0.8, alpha=0.55)
     beside = (marks.x < plot.x.low) | (marks.x > plot.x.high)
     above, below = marks.y > plot.y.high, marks.y < plot.y.low
     if (inside := ~(beside | above | below)).any():

@@ -11,6 +11,8 @@ from asktell.errors import AskTellError
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.source import Source, optimizer_of
 from asktell.views import history
+from asktell.views.fit import fit_plots
+from asktell.views.front import Front
 from asktell.views.landscape import Landscape, Layer
 from asktell.views.text import number
 from asktell.views.wording import why_no_answer
@@ -18,7 +20,7 @@ from asktell.views.wording import why_no_answer
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_SLICES = 12
+MOST_SLICES = MOST_FITS = 12
 
 
 def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figure | None = None) -> Figure:
@@ -103,6 +105,38 @@ def plot_importance(source: Source, *, figure: Figure | None = None) -> Figure:
     if not (importance := _landscape(source).importance):
         raise AskTellError("Importance needs a surrogate whose mean varies, and this study has none. Use plot_slices.")
     return draw_importance(_or_new(figure), importance)
+
+
+def plot_front(source: Source, *, figure: Figure | None = None) -> Figure:
+    """The Pareto front over the single results, for each pair of objectives. Some points have their 95 % intervals.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read, or has no answer or only one objective.
+    """
+    optimizer = _landscape(source).optimizer
+    front = Front(state_of(optimizer), optimizer.front())
+    plots = [dataclasses.replace(front.plot(*pair), title="") for pair in front.pairs]
+    return draw_grid(_or_new(figure), plots, columns=3, height=5.2 if len(plots) == 1 else 3.2)
+
+
+def plot_fit(source: Source, *, figure: Figure | None = None) -> Figure:
+    """The data, each with its sd, under the fitted mean and its 95 % band; and beside that the residuals.
+
+    Args:
+        source: an optimizer, a study, or the path of a study folder or a snapshot.
+        figure: what is drawn on and returned; by default a new one of pyplot's.
+
+    Raises:
+        AskTellError: `source` cannot be read, or has no answer or no data.
+    """
+    found = _landscape(source)
+    if not (pairs := fit_plots(found.best, found.optimizer.settings)[:MOST_FITS]):
+        raise AskTellError("This study fits no data. Give it fit, or use plot_convergence.")
+    return draw_grid(_or_new(figure), [plot for pair in pairs for plot in pair], columns=2, height=3.4)
 
 
 def _landscape(source: Source) -> Landscape:

@@ -22,11 +22,12 @@ from asktell.report import figures
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.markup import Html, element, picture, table
 from asktell.report.source import Source, check_not_source, name_of, optimizer_of
-from asktell.views import decision, history, wording
+from asktell.views import decision, fit, history, wording
+from asktell.views.front import Front, objective_rows
 from asktell.views.landscape import Landscape, Layer
 from asktell.views.text import answer_numbers, counted, number, parameter_range, parameter_value, printable
 
-_MOST_REASONS = 30
+_MOST_REASONS, _FRONT_ROWS = 30, 15
 _HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
@@ -52,7 +53,7 @@ def write_report(source: Source, path: StrPath) -> None:
         "body",
         element("header", element("h1", name), element("p", _summary(optimizer)), _runs(state_of(optimizer))),
         _answer(state_of(optimizer), best),
-        *([] if best is None else [_outputs(state_of(optimizer), best), _ranking(optimizer), _convergence(optimizer)]),
+        *([] if best is None else _by_goal(optimizer, best)),
         *([] if best is None else [_stopping(optimizer, best), _model(Landscape(optimizer, best))]),
         _failures(state_of(optimizer)),
         _settings(state_of(optimizer)),
@@ -61,6 +62,19 @@ def write_report(source: Source, path: StrPath) -> None:
     style = Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
     head = element("head", _HEAD, element("title", f"{name}: asktell report"), element("style", style))
     write_atomically(path, f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'.encode())
+
+
+def _by_goal(optimizer: Optimizer[Any, Any], best: Best) -> list[Html | None]:
+    outputs = _outputs(state_of(optimizer), best)
+    if optimizer.settings.objectives:
+        return [_front(optimizer), outputs]
+    if optimizer.settings.fit:
+        return [
+            _fit(optimizer, best),
+            outputs,
+            _convergence(optimizer) if optimizer.settings.has_steady_scale else None,
+        ]
+    return [outputs, _ranking(optimizer), _convergence(optimizer)]
 
 
 def _section(title: str, lead: str | None, *parts: Html | None) -> Html:
@@ -87,23 +101,63 @@ def _answer(state: OptimizerState, best: Best | None) -> Html:
         return _section("Answer", wording.why_no_answer(state))
     settings, (mean, interval) = state.settings, answer_numbers(best, history.answer_digits(state))
     limits = f"{', '.join(settings.require)}: {wording.feasibility(best)}"
+    means = [(f"Mean {wording.objective_name(settings)} at the best point, μₙ(x*)", mean, interval)]
+    if settings.objectives:
+        means = [(f"Mean {name} at the knee", at, ends) for name, at, ends in objective_rows(best, settings)]
+    elif settings.fit:
+        means = [(f"χ² of the mean outputs ({fit.data_summary(best, settings)})", mean, interval)]
     card = element(
         "div",
-        element("p", f"Mean {wording.objective_name(settings)} at the best point, μₙ(x*)"),
-        element("p", mean, kind="mean"),
-        interval and element("p", f"95 % interval {interval}", kind="interval"),
+        *(part for each in means for part in _mean(*each)),
         element("p", wording.basis(best, settings).capitalize()),
         element("p", limits, kind="met" if best.meets_requirements else "unmet") if settings.require else None,
         kind="card",
     )
     rows = [
-        (printable(name), element("b", parameter_value(parameter, best.params[name], 6)), parameter_range(parameter))
+        (
+            printable(name),
+            element("b", parameter_value(parameter, best.params[name], 6)),
+            *([fit.allowed(parameter, best.ranges[name])] if best.ranges else []),
+            parameter_range(parameter),
+        )
         for name, parameter in state.space.parameters.items()
     ]
-    answer = element("div", card, table(("Parameter", "x*", "Range"), rows), kind="answer")
+    header = ("Parameter", "x*", "The data allow (95 %)", "Bounds") if best.ranges else ("Parameter", "x*", "Range")
+    answer = element("div", card, table(header, rows), kind="answer")
     headline = decision.headline(best, settings)
     notices = (element("p", printable(note.text), kind="notice") for note in best.notices)
     return _section("Answer", None, element("p", headline, kind="headline") if headline else None, answer, *notices)
+
+
+def _mean(label: str, mean: str, interval: str | None) -> list[Html]:
+    ends = [element("p", f"95 % interval {interval}", kind="interval")] if interval else []
+    return [element("p", label), element("p", mean, kind="mean"), *ends]
+
+
+def _front(optimizer: Optimizer[Any, Any]) -> Html:
+    front = Front(state_of(optimizer), optimizer.front())
+    header, *rows = front.table(front.spread(_FRONT_ROWS))
+    plot = picture("The front over the single results", lambda figure: figures.plot_front(optimizer, figure=figure))
+    hint = element(
+        "p", f"This is a spread of {len(rows)}. ", element("code", "asktell front STUDY FILE"), " writes all."
+    )
+    return _section(
+        "Front",
+        front.summary(),
+        plot,
+        table(header, rows, kind="ranking"),
+        hint if len(rows) < len(front.points) else None,
+    )
+
+
+def _fit(optimizer: Optimizer[Any, Any], best: Best) -> Html:
+    lead = (
+        "The line is the simulator's mean output at the best fit, and its band spans the fits that the data allow. "
+        "If the model is right, the residuals show no pattern, and 19 in 20 lie between −2 and 2."
+    )
+    if len(optimizer.settings.series_names) > figures.MOST_FITS:
+        lead += f" Shown are the first {figures.MOST_FITS} series."
+    return _section("Fit", lead, picture("The data and the fit", lambda f: figures.plot_fit(optimizer, figure=f)))
 
 
 def _outputs(state: OptimizerState, best: Best) -> Html | None:
@@ -122,6 +176,8 @@ def _ranking(optimizer: Optimizer[Any, Any]) -> Html | None:
 
 def _convergence(optimizer: Optimizer[Any, Any]) -> Html:
     lead = "The line is the estimated mean of the best point known at the time; each dot is the result of one run. "
+    if optimizer.settings.fit:
+        lead += "The χ² of one run includes its noise, and so tends to lie above the line. "
     return _section(
         "Convergence",
         lead + (wording.recent_change(optimizer.history, optimizer.settings) or ""),
@@ -139,6 +195,8 @@ def _stopping(optimizer: Optimizer[Any, Any], best: Best) -> Html | None:
             f"By the model, {values}. A promising point is one drawn in proportion to its chance of beating x*. "
             "Gains are in the objective's units."
         )
+    if optimizer.settings.objectives:
+        lead = f"By the model, {values}. A gain is the hypervolume that a point would add, as a share of the front's."
     verdict = decision.verdict(optimizer.status(), best, state_of(optimizer))
     plots = picture(values, lambda figure: figures.plot_deltas(optimizer, figure=figure))
     return _section("Is there more to gain?", verdict and f"Can the search stop? {verdict}", element("p", lead), plots)
@@ -154,7 +212,9 @@ def _model(landscape: Landscape) -> Html:
         layers = ["mean", "sd"]
     if any(not relation.equality for relation in optimizer.space.relations):
         lead += " Blank parts break a constraint."
-    if optimizer.settings.require:
+    if optimizer.settings.objectives:
+        lead += f" They show {wording.objective_name(optimizer.settings)} alone, and x* is the knee."
+    elif optimizer.settings.require:
         lead += " They show the objective alone: a point that looks better may miss the limits."
     if len(shown) < len(names):
         lead += f" Shown are {len(shown)} of the {len(names):,} parameters."
@@ -186,6 +246,10 @@ def _failures(state: OptimizerState) -> Html:
 
 def _settings(state: OptimizerState) -> Html:
     given = msgspec.to_builtins(state.settings) | {"constraints": state.space.constraints}
+    if state.settings.goal:
+        del given["direction"], given["objective"]
+    if state.settings.fit:
+        given["fit"] = {name: repr(observed) for name, observed in state.settings.fit.items()}
     given["parameters"] = {name: parameter_range(parameter) for name, parameter in state.space.parameters.items()}
     return _section(
         "Settings", None, table((), [(name, _setting(value)) for name, value in given.items()], kind="settings")

@@ -12,6 +12,7 @@ import numpy as np
 
 from asktell.core.events import Outcomes, Timing
 from asktell.core.outcomes import one_outcome
+from asktell.core.series import WRONG_LENGTH
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE, FAILED
@@ -51,22 +52,21 @@ def failure(reason: str) -> Outcomes:
 def run_of(result: object, space: Space, settings: Settings) -> Run:
     """From a number or a dict of outputs, in which "stderr" and "gradient" stand for those keywords of `tell`.
 
-    Names, dates and lists in the dict are no outputs, and are left out.
+    Names, dates and lists that are not fitted are no outputs, and are left out.
     """
     stderr = gradient = None
     if isinstance(result, Mapping):
-        named = {
-            settings.objective or "value",
-            *(name for relation in settings.requirements for name in relation.weights),
-        }
+        is_bare = settings.objective is None and not settings.fit
+        named = ["value"] if is_bare else settings.needed_outputs
         outputs = dict(result)
         stderr, gradient = (None if key in named else outputs.pop(key, None) for key in ("stderr", "gradient"))
         outputs = {key: value for key, value in outputs.items() if key in named or _is_output(key, value)}
-        result = outputs["value"] if settings.objective is None and "value" in outputs else outputs
+        result = outputs["value"] if is_bare and "value" in outputs else outputs
     try:
-        return Run(one_outcome(space, settings, result, stderr, gradient))
+        outcomes = one_outcome(space, settings, result, stderr, gradient)
     except AskTellError as error:
         return Run(failure(str(error)), broke=True, refused=True)
+    return Run(outcomes, broke=(outcomes.reason or "").startswith(WRONG_LENGTH))
 
 
 def why_no_answer(state: OptimizerState) -> str:

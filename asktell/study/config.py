@@ -15,14 +15,16 @@ import msgspec
 
 from asktell import limits
 from asktell.algorithms.registry import optimizer_class
+from asktell.core.observed import Observed
 from asktell.core.optimizer import Optimizer
 from asktell.core.settings import KEYWORDS
 from asktell.errors import AskTellError, brief, suggest
 from asktell.files import StrPath, read_text
 from asktell.space import Choice, Integer, Parameter, Real, Space
+from asktell.study import observations
 from asktell.study.continuing import check_same_study
 from asktell.study.relocation import configured
-from asktell.study.simulator import FailIf, ResultSource, Simulator
+from asktell.study.simulator import FailIf, ResultSource, SeriesSource, Simulator
 from asktell.study.study import Study, configure, transaction
 
 _KEYS = ("algorithm", *KEYWORDS, "constraints", "parameters", "options", "simulator")
@@ -40,6 +42,7 @@ _FORMS = {
     "exit_codes": "a list of whole numbers from 0 up, such as [0, 4]",
     "fail_if": "a pattern, such as 'diverged', or { file = 'solver.log', pattern = 'diverged' }",
     "wait": "a number of seconds from 0 up",
+    "series": "a table for each output, such as series.cases = { file = 'out.csv', column = 'I', key = 'day' }",
 }
 _SINGLE_QUOTES = "Put a pattern or a Windows path in 'single quotes', where a backslash stays as it is."
 # In double quotes, C:\temp\new holds a tab and a line break, and the pattern \bNaN a backspace.
@@ -79,7 +82,7 @@ def read_config(path: StrPath) -> Config:
     with _within(str(path)):
         document = _parse(text)
         simulator = _simulator(_table(document, "simulator")) if "simulator" in document else None
-        return Config(_optimizer(document), simulator, Path(path).absolute())
+        return Config(_optimizer(document, Path(path).absolute().parent), simulator, Path(path).absolute())
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -98,7 +101,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise AskTellError(f"It is not valid TOML: {error}. {fix}") from None
 
 
-def _optimizer(document: dict[str, Any]) -> Optimizer[Any, Any]:
+def _optimizer(document: dict[str, Any], here: Path) -> Optimizer[Any, Any]:
     algorithm = optimizer_class(document.get("algorithm", "auto"))
     own = algorithm.options_type.__struct_fields__
     for key in document.keys() - {*_KEYS, *own}:
@@ -113,7 +116,19 @@ def _optimizer(document: dict[str, Any]) -> Optimizer[Any, Any]:
     if not (tables := _table(document, "parameters")):
         raise AskTellError("It has no parameters. Add a [parameters] table with lines like x = { low = 0, high = 1 }.")
     parameters = {name: _parameter(name, table) for name, table in tables.items()}
+    if "fit" in keywords and "fit" not in own:
+        keywords["fit"] = {name: _observed(name, table, here) for name, table in _table(document, "fit").items()}
     return algorithm(Space(parameters, document.get("constraints", ())), **keywords, **options)
+
+
+def _observed(name: str, table: object, here: Path) -> Observed:
+    with _within(f"the data of {brief(name)}"):
+        if not isinstance(table, dict):
+            moved = f"If {name} is a setting, move it above the first [table]." if name in _KEYS else ""
+            raise AskTellError(f'Write them as {{ file = "data.csv" }} or {{ values = [...] }}. {moved}'.strip())
+        _check_keys(table, observations.keys_of(table))
+        _check_escapes(table)
+        return observations.observed_in(table, name, here)
 
 
 def _parameter(name: str, table: object) -> Parameter:
@@ -138,8 +153,9 @@ def _simulator(table: dict[str, Any]) -> Simulator:
         _check_keys(_table(table, "result"), ResultSource.__struct_fields__)
         if isinstance(table.get("fail_if"), dict):
             _check_keys(table["fail_if"], FailIf.__struct_fields__)
-        for text in filter(_ESCAPED.search, _texts_in(table)):
-            raise AskTellError(f"A backslash has turned into a control character in {brief(text)}. {_SINGLE_QUOTES}")
+        for source in _table(table, "series").values():
+            _check_keys(source if isinstance(source, dict) else (), SeriesSource.__struct_fields__)
+        _check_escapes(table)
         if not isinstance(table.get("command"), list):
             raise AskTellError('Give command as a list, such as ["python", "{here}/model.py"]: no shell splits it.')
         try:
@@ -149,6 +165,11 @@ def _simulator(table: dict[str, Any]) -> Simulator:
                 raise error.__cause__ from None
             key = next(key for key in _FORMS if re.search(rf"`\$\.{key}\b", str(error)))
             raise AskTellError(f"{key} must be {_FORMS[key]}, not {brief(table[key])}.") from None
+
+
+def _check_escapes(table: dict[str, Any]) -> None:
+    for text in filter(_ESCAPED.search, _texts_in(table)):
+        raise AskTellError(f"A backslash has turned into a control character in {brief(text)}. {_SINGLE_QUOTES}")
 
 
 def _texts_in(value: object) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from asktell.core.observed import Observed
 from asktell.core.recorder import state_of
 from asktell.errors import AskTellError, brief, listed
 from asktell.files import StrPath
@@ -30,13 +31,32 @@ def check_same_study(stored: Optimizer[Any, Any], given: Optimizer[Any, Any], fo
 def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Iterator[_Difference]:
     left_out = state_of(given).left_out
     free = {"budget", "stop", "options"} | ({"seed"} & left_out)
+    if stored.settings.goal and given.settings.goal:
+        free |= {"direction", "objective"}  # they follow from it
+    if (old := stored.settings.fit) and (new := given.settings.fit) and old.keys() == new.keys():
+        free.add("fit")
+        yield from (found for name in old for found in _in_data(name, old[name], new[name]))
     yield from (found for found in _in_fields(stored.settings, given.settings) if found[0] not in free)
     if stored.name == given.name:
         former = getattr(given.options, "former_defaults", {})  # a subclass of Optimizer may have a plain Struct
         kept = {name for name in left_out & former.keys() if getattr(stored.options, name) == former[name]}
-        for name, old, new in _in_fields(stored.options, given.options):
+        for name, there, here in _in_fields(stored.options, given.options):
             if name not in kept:
-                yield f"the option {name}", old, new
+                yield f"the option {name}", there, here
+
+
+def _in_data(output: str, stored: Observed, given: Observed) -> Iterator[_Difference]:
+    """Of a long list, the first entry that differs."""
+    for name in ("values", "sd", "keys"):
+        old, new, what = getattr(stored, name), getattr(given, name), f"{name} of {output!r}"
+        if isinstance(old, tuple) and isinstance(new, tuple) and old != new:
+            if len(old) != len(new):
+                yield f"the number of {what}", len(old), len(new)
+            else:
+                at = next(at for at in range(len(old)) if old[at] != new[at])
+                yield f"entry {at + 1} in the {what}", brief(old[at]), brief(new[at])
+        elif old != new:
+            yield f"the {what}", brief(old), brief(new)
 
 
 def _in_fields(stored: msgspec.Struct, given: msgspec.Struct) -> Iterator[_Difference]:

@@ -8,12 +8,13 @@ import io
 import math
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
+from asktell.core.series import unpacked
 from asktell.core.state import OptimizerState
 from asktell.core.table import BASELINE, ENQUEUED, ORIGINS, PENDING, STATES
 from asktell.errors import AskTellError, brief
@@ -33,6 +34,8 @@ from asktell.study.tables.columns import (
     choice_cells,
     labels,
     output_names,
+    series_cells,
+    spelt,
 )
 
 _ROWS_AT_ONCE = 2_000
@@ -56,21 +59,33 @@ def export_csv(state: OptimizerState, *, pending: bool = False) -> Iterator[byte
 
 def export_xlsx(state: OptimizerState, *, pending: bool = False, sheet: str = "trials") -> bytes:
     """The same table as a workbook with one sheet. Text is stored as text, so nothing in it is computed."""
-    import xlsxwriter
-
     ids, columns = _table(state, pending)
     _check_fits(sheet, len(ids) + 1, len(columns))
+    rows = (row for part in _parts(ids) for row in zip(*(_xlsx_cells(state, c, part) for c in columns), strict=True))
+    return xlsx_of(labels(columns), rows, sheet)
+
+
+def csv_of(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> bytes:
+    """Any small table."""
+    lines = (
+        [_quoted(as_text(c)) if isinstance(c, str) else "" if c is None else spelt(c) for c in row]
+        for row in (header, *rows)
+    )
+    text = "".join(",".join(line) + "\n" for line in lines)
+    return f"{'' if text.isascii() else BYTE_ORDER_MARK}{text}".encode()
+
+
+def xlsx_of(header: Sequence[str], rows: Iterable[Sequence[Value]], sheet: str) -> bytes:
+    import xlsxwriter
+
     file = io.BytesIO()
     with writing(tempfile.gettempdir()), tempfile.TemporaryDirectory() as scratch:
         book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": scratch})
         page = book.add_worksheet(sheet)
         page.freeze_panes(1, 0)
-        for at, label in enumerate(labels(columns)):
+        for at, label in enumerate(header):
             page.set_column(at, at, max(_COLUMN_WIDTH, len(label) + 1))
             page.write_string(0, at, label)
-        rows = (
-            row for part in _parts(ids) for row in zip(*(_xlsx_cells(state, c, part) for c in columns), strict=True)
-        )
         for number, row in enumerate(rows, 1):
             for at, cell in enumerate(row):
                 if isinstance(cell, str):
@@ -101,7 +116,8 @@ def _table(state: OptimizerState, pending: bool) -> tuple[Ints, list[Column]]:
     table = state.table
     ids = table.ids(PENDING) if pending else np.arange(len(table))
     columns = [ID, SEED, STATE, *(Column("parameter", name) for name in state.space.names), VALUE]
-    columns += [Column("output", name) for name in output_names(state)]
+    series = series_cells(state)
+    columns += [Column("series" if name in series else "output", name) for name in output_names(state)]
     if not np.isnan(table.stderr[ids]).all():
         columns.append(STDERR)
     if table.has_gradients and not pending:
@@ -151,6 +167,10 @@ def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
             return [table.reasons.get(id) for id in ids.tolist()]
         case "output", name:
             return _numbers(table.output(name)[ids])
+        case "series", label:
+            name, _, place = label.removesuffix("]").rpartition("[")
+            told = (table.series.get(name, {}).get(id) for id in ids.tolist())
+            return _numbers(np.array([math.nan if data is None else unpacked(data)[int(place) - 1] for data in told]))
         case "gradient", name:
             return _numbers(table.gradient[ids, state.space.names.index(name)])
         case "parameter", name:

@@ -19,7 +19,7 @@ from asktell.errors import AskTellError, ConflictError, brief, listed
 from asktell.files import StrPath
 from asktell.space import Choice, Outside
 from asktell.study.study import Study, transaction
-from asktell.study.tables.columns import ID, VALUE, Column
+from asktell.study.tables.columns import ID, VALUE, Column, required_outputs, series_cells
 from asktell.study.tables.conventions import Decimal
 from asktell.study.tables.header import Names
 from asktell.study.tables.rows import Row, RowReader
@@ -67,7 +67,7 @@ def import_table(
     with transaction(study) as contents:
         state, adder = contents.state, _Adder(contents.state, outside)
         free = [Column("parameter", name) for name in adder.free]
-        table = _read(path, Names(state, column), [*free, VALUE], sheet)
+        table = _read(path, Names(state, column), [*free, *_results(state)], sheet)
         return _store(table, RowReader(table, state, decimal), adder.add)
 
 
@@ -82,11 +82,18 @@ def tell_table(
     """Tell the results of asked trials, by their ids. Arguments and errors are those of `import_table`."""
     with transaction(study) as contents:
         state = contents.state
-        table = _read(path, Names(state, column), [ID, VALUE], sheet)
+        table = _read(path, Names(state, column), [ID, *_results(state)], sheet)
         return _store(table, RowReader(table, state, decimal), lambda row: _tell(state, row))
 
 
 import_csv, tell_csv = import_table, tell_table  # their first names, which scripts may use
+
+
+def _results(state: OptimizerState) -> list[Column]:
+    """The columns that hold a row's result."""
+    if not state.settings.fit:
+        return [VALUE]
+    return [Column("output", name) for name in (*required_outputs(state), *series_cells(state))]
 
 
 def _read(path: StrPath, names: Names, columns: list[Column], name: str | int | None) -> Sheet:

@@ -13,6 +13,8 @@ from asktell.errors import AskTellError
 
 def selection_of(search: Optimizer[Any, Any], top: int, **keywords: Any) -> Select:
     """It has a seed of its own and none of the search's results, whose luck has put these points on the list."""
+    if goal := search.settings.goal:
+        raise AskTellError(f"select compares designs on one objective, but this search has {goal}. Give it confirm.")
     designs = [entry.params for entry in search.ranking(top)]
     if len(designs) < 2:
         raise AskTellError("The search has fewer than two points to choose from. Run it further first.")

@@ -14,6 +14,8 @@ from msgspec import Meta
 from asktell.errors import AskTellError, brief
 from asktell.study import layout
 
+Label = Annotated[str, Meta(min_length=1)] | Annotated[int, Meta(ge=1)]  # a heading, or a column's number
+
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 # Python's, with a type letter, so that {x: 1} in YAML and {x:1} in JavaScript are none.
 NUMBER_FORMAT = re.compile(r"(?:.?[<>^])?(?:[+-]| (?=[\d.#]))?#?(?P<width>\d{0,3})(?:\.\d{1,3})?(?P<type>[deEfFgG])")
@@ -51,6 +53,20 @@ class ResultSource(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit
             )
 
 
+class SeriesSource(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    file: str | None = None  # a table in the run's folder; by default the standard output
+    column: Label | None = None  # by default the output's name
+    key: Label | None = None  # the column by which rows are matched to the data; by default their position
+    interpolate: bool = False  # between the rows on either side of a key
+    decimal: Literal["point", "comma"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.file is not None:
+            _check_inside_run(self.file, "The file of a series")
+        if self.interpolate and self.key is None:
+            raise AskTellError("interpolate needs a key, such as time. Name its column.")
+
+
 class FailIf(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     pattern: str
     file: str | None = None  # in the run's folder; by default both output streams
@@ -70,6 +86,7 @@ class Simulator(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
     exit_codes: Annotated[tuple[Annotated[int, Meta(ge=0, lt=2**32)], ...], Meta(min_length=1)] | None = None  # [0]
     fail_if: str | FailIf | None = None
     wait: Annotated[float, Meta(ge=0)] | None = None  # seconds for which an outage is waited out
+    series: dict[str, SeriesSource] = {}  # by the name of a fitted output
 
     def __post_init__(self) -> None:
         for name in self.templates:
@@ -100,7 +117,8 @@ class Simulator(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
     @property
     def outputs(self) -> list[str]:
         """The files that are read after a run."""
-        return [source.file for source in (self.result, self.failure_rule) if source is not None and source.file]
+        sources = (self.result, self.failure_rule, *self.series.values())
+        return [source.file for source in sources if source is not None and source.file]
 
     @property
     def failure_rule(self) -> FailIf | None:
@@ -111,4 +129,4 @@ class Simulator(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
         found = (inner.rpartition(":") for text in self.command for inner in PLACEHOLDER.findall(text))
         known = {*names, "id", "seed"}
         formats = any(name in known and NUMBER_FORMAT.fullmatch(spec) for name, _, spec in found)
-        return 2 if formats or self.link or self.exit_codes or self.fail_if or self.wait else 1
+        return 2 if formats or self.link or self.exit_codes or self.fail_if or self.wait or self.series else 1

@@ -117,6 +117,7 @@ class Study:
     update = _OptimizerCall(lambda optimizer: optimizer.update, writes=True)
     best = _OptimizerCall(lambda optimizer: optimizer.best)
     status = _OptimizerCall(lambda optimizer: optimizer.status)
+    front = _OptimizerCall(lambda optimizer: optimizer.front)
     ranking = _OptimizerCall(lambda optimizer: optimizer.ranking)
     predict = _OptimizerCall(lambda optimizer: optimizer.predict)
 

@@ -11,9 +11,14 @@ _FEWEST_ORDINARY = 5
 _EARLY = 24  # the first results, which are spread over the whole space
 
 
-def penalties(y: Floats) -> Bools:
-    """The results beyond a wide gap on the bad side. The search treats their places as it treats failures."""
+def penalties(y: Floats, ordinary: float = np.inf) -> Bools:
+    """The results beyond a wide gap on the bad side. The search treats their places as it treats failures.
+
+    The `ordinary` results reach down at least so far.
+    """
     outliers = _beyond_gap(-y)
+    if outliers.any() and ordinary < y.max():
+        outliers &= (ordinary - y) / _GAP > y.max() - ordinary
     # A converged search leaves a tight cluster of good results, beside which all the early ones would be outliers.
     return (
         outliers

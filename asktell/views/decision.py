@@ -38,7 +38,7 @@ def headline(best: Best, settings: Settings) -> str | None:
 
 def verdict(status: Status, best: Best | None, state: OptimizerState) -> str | None:
     """Whether to stop, in one sentence with what it assumes; None for an algorithm that cannot say."""
-    if best is None:
+    if best is None or state.settings.goal:
         return None
     if status.confidence is not None:
         return _verdict_of_select(status, status.confidence, state.settings)
@@ -74,7 +74,7 @@ def output_rows(best: Best, settings: Settings) -> list[Row]:
     """The name, mean and interval of the first few outputs beside the objective."""
     rows: list[Row] = []
     for name, estimate in first_outputs(best, MOST_OUTPUTS).items():
-        if name != settings.objective:
+        if name not in settings.directions:
             mean, interval = answer_numbers(estimate)
             rows.append((printable(name), mean, interval or ("" if estimate.stderr == 0 else "too few runs")))
     return rows

@@ -11,12 +11,13 @@ from asktell.api import Notice
 from asktell.arrays import Floats
 from asktell.core.iterating import provisional_row
 from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Progress
+from asktell.core.progress import Best, Progress
 from asktell.core.state import OptimizerState
 from asktell.core.table import PENDING
 from asktell.errors import AskTellError
 from asktell.views import decision
 from asktell.views.designs import Designs, designs_of
+from asktell.views.front import Front
 from asktell.views.history import outline
 from asktell.views.landscape import Landscape
 
@@ -29,6 +30,8 @@ class Findings:
     verdict: str | None
     notices: tuple[Notice, ...]
     designs: Designs | None
+    front: Front | None = None
+    fit: Best | None = None  # with its ranges, and its outputs beside the data
 
 
 class Frame:
@@ -75,7 +78,10 @@ class Frame:
         if (best := optimizer.best()) is None:
             return None
         verdict = decision.verdict(optimizer.status(), best, self.state)
-        return Findings(decision.headline(best, self.state.settings), verdict, best.notices, designs_of(optimizer))
+        settings = self.state.settings
+        front = Front(self.state, optimizer.front()) if settings.objectives else None
+        headline, fit = decision.headline(best, settings), best if settings.fit else None
+        return Findings(headline, verdict, best.notices, designs_of(optimizer), front, fit)
 
     @property
     def notices(self) -> tuple[Notice, ...]:

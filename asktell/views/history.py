@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from asktell.core.table import COMPLETE, FAILED
 from asktell.views import axes
 from asktell.views.plot import Line, Marks, Plot
 from asktell.views.text import digits_for, printable
-from asktell.views.wording import DELTA_MEANINGS, DELTA_NAMES, MEASURES, objective_name
+from asktell.views.wording import DELTA_NAMES, MEASURES, delta_meanings, objective_name
 
 _MOST_ROWS = 400
 _MOST_MARKS = 4000
@@ -64,7 +64,9 @@ def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bo
     table, line, name = state.table, answer_line(rows), objective_name(state.settings)
     ids, failed = shown_ids(state, COMPLETE), shown_ids(state, FAILED)
     values = table.value[ids]
-    if whole_range or not len(values):
+    if state.settings.fit:  # a fit spreads its runs on purpose
+        y = replace(axes.log_around(np.concatenate([values, line.y])), label=name)
+    elif whole_range or not len(values):
         y = axes.around(np.concatenate([table.value[table.state == COMPLETE], line.y]), name)
     else:
         y = axes.around(_telling_values(values, rows), name)
@@ -110,7 +112,7 @@ def trends(state: OptimizerState, rows: Sequence[Progress]) -> list[Trend]:
 
     if any(row.deltas for row in rows):
         deltas = np.array([row.deltas or (np.nan,) * 4 for row in rows]).T
-        return list(map(trend, DELTA_NAMES, DELTA_MEANINGS, deltas, state.settings.stop.thresholds))
+        return list(map(trend, DELTA_NAMES, delta_meanings(state.settings), deltas, state.settings.stop.thresholds))
     names = dict.fromkeys(name for row in rows for name in row.measures)
     return [
         trend(printable(name), MEASURES.get(name, ""), np.array([row.measures.get(name, np.nan) for row in rows]))

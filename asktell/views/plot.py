@@ -8,7 +8,7 @@ from typing import Literal
 from asktell.arrays import Floats
 from asktell.views.axes import Axis
 
-MarkKind = Literal["result", "misses limits", "failed", "x*"]
+MarkKind = Literal["result", "misses limits", "failed", "x*", "front", "rerun", "knee", "selected", "data"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Marks:
     kind: MarkKind
     x: Floats
     y: Floats
+    errors: Floats | None = None  # (2, points, 2): the lengths of error bars, down and up, along x and y; or NaN
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,12 @@ DELTA_MEANINGS = (
     "chance that a promising one beats x*",
     "expected gain of a promising point",
 )
+FRONT_DELTA_MEANINGS = (
+    "chance that a random point extends the front",
+    "share of hypervolume that it would add",
+    "chance that a promising one extends it",
+    "share of hypervolume that one would add",
+)
 MEASURES = {
     "spread": "width of the sampling distribution",
     "step": "size of the latest step",
@@ -53,10 +59,18 @@ STOP_REASONS: dict[StopReason, str] = {
 
 
 def objective_name(settings: Settings) -> str:
-    return printable(settings.objective or "value")
+    return "χ²" if settings.fit else printable(settings.objective or "value")
+
+
+def delta_meanings(settings: Settings) -> tuple[str, ...]:
+    return FRONT_DELTA_MEANINGS if settings.objectives else DELTA_MEANINGS
 
 
 def goal(settings: Settings) -> str:
+    if settings.fit:
+        return f"fit {printable(listed(settings.fit, most=4))}"
+    if settings.objectives:
+        return " and ".join(f"{way} {printable(name)}" for name, way in settings.objectives.items())
     return settings.direction if settings.objective is None else f"{settings.direction} {objective_name(settings)}"
 
 
@@ -134,7 +148,7 @@ def stop_rules(settings: Settings) -> list[str]:
 
 def recent_change(history: Sequence[Progress], settings: Settings) -> str | None:
     """What the last quarter of the runs did to μₙ(x*): a sign of progress that every algorithm has."""
-    if not history:
+    if not history or not settings.has_steady_scale:
         return None
     last = history[-1]
     if not (index := bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)):

@@ -1,4 +1,4 @@
-"""A day in a call centre, in SimPy. It prints the day's cost, and knows nothing of asktell."""
+"""A day in a call centre, in SimPy. It prints the day's figures, and knows nothing of asktell."""
 
 import argparse
 import random
@@ -14,7 +14,7 @@ def simulate(agents, lines, seed):
     """`lines` callers can wait at once; the next gets a busy signal."""
     rng, env = random.Random(seed), simpy.Environment()
     staff = simpy.Resource(env, agents)
-    costs = [AGENT_COST * agents]
+    costs, calls, waits = [AGENT_COST * agents], [], []
 
     def call(talk, patience):
         arrived = env.now
@@ -22,6 +22,7 @@ def simulate(agents, lines, seed):
             answered = request in (yield request | env.timeout(patience))
             costs.append(WAITING_COST * (env.now - arrived) + (0 if answered else ABANDONED_COST))
             if answered:
+                waits.append(env.now - arrived)
                 yield env.timeout(talk)
 
     def arrivals():
@@ -29,6 +30,7 @@ def simulate(agents, lines, seed):
             yield env.timeout(rng.expovariate(CALLS_A_MINUTE))
             # Drawn for blocked callers too, so that one seed gives every design the same day.
             talk, patience = rng.expovariate(1 / TALK_MINUTES), rng.expovariate(1 / PATIENCE_MINUTES)
+            calls.append(env.now)
             if staff.count == agents and len(staff.queue) >= lines:
                 costs.append(BLOCKED_COST)
             else:
@@ -36,11 +38,11 @@ def simulate(agents, lines, seed):
 
     env.process(arrivals())
     env.run(until=MINUTES)
-    return sum(costs)
+    return {"wages": costs[0], "served": len(waits) / len(calls), "wait": sum(waits) / len(waits), "cost": sum(costs)}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("--agents", "--lines", "--seed"):
         parser.add_argument(name, type=int, required=True)
-    print(f"cost = {simulate(**vars(parser.parse_args()))}")
+    print("  ".join(f"{name} = {value}" for name, value in simulate(**vars(parser.parse_args())).items()))

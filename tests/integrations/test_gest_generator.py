@@ -25,6 +25,15 @@ def test_the_standard_loop_finds_the_optimum(goal, sign):
     assert generator.optimizer.best().params["x"] == pytest.approx(0.3, abs=0.05)
 
 
+def test_several_objectives_give_a_front_within_the_constraints():
+    problem = vocs(objectives={"f": "MINIMIZE", "g-1": "MAXIMIZE"}, constraints={"h": ["LESS_THAN", 0.5]})
+    generator = AskTellGenerator(problem, budget=12, noise=0, seed=1)
+    while points := generator.suggest():
+        generator.ingest([p | {"f": p["x"] ** 2, "g-1": p["x"], "h": p["x"]} for p in points])
+    places = [point.params["x"] for point in generator.optimizer.front()]
+    assert len(places) > 4 and min(places) > -0.05 and 0.4 < max(places) <= 0.5
+
+
 def test_variables_keep_their_kinds():
     variables = {"even": {6, 2, 4}, "odd": {1, 2.5, "a"}, "n": ContinuousVariable(domain=[0.5, 3], dtype="int32")}
     space = AskTellGenerator(vocs(variables=variables), "random").optimizer.space
@@ -90,7 +99,7 @@ def test_constraints_become_requirements():
     [
         {"objectives": {}},
         {"objectives": {"f": "EXPLORE"}},
-        {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
+        {"objectives": {"f": "MINIMIZE", "g": "EXPLORE"}},
         {"variables": {"x": "CONTEXTUAL"}},
         {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
     ],

@@ -185,10 +185,24 @@ def test_what_cannot_work_is_refused():
     for settings in ({"algorithm": "tpe"}, {"seed": -1}, {"direction": "minimize"}):
         with pytest.raises(at.AskTellError):
             AskTellSampler(**settings)
-    study = optuna.create_study(sampler=AskTellSampler(), directions=["minimize", "minimize"])
+    study = optuna.create_study(sampler=AskTellSampler("random"), directions=["minimize", "minimize"])
     with pytest.raises(at.AskTellError, match="one objective"):
         study.optimize(lambda trial: (parabola(trial), 0), n_trials=1)
     assert study.trials[0].state == TrialState.FAIL
+
+
+def test_several_objectives_give_a_front_in_the_studys_own_names():
+    def objective(trial):
+        x, waste = trial.suggest_float("x", 0, 1), (trial.suggest_float("y", 0, 1) - 0.3) ** 2
+        return x + waste, x**0.5 - waste
+
+    study = optuna.create_study(sampler=(sampler := AskTellSampler(seed=1)), directions=["minimize", "maximize"])
+    assert sampler.front(study) == []
+    study.optimize(objective, n_trials=24)
+    front, best = sampler.front(study), sampler.best(study)
+    assert len(front) > 10 and sorted(abs(point.params["y"] - 0.3) for point in front)[len(front) // 2] < 0.05
+    assert best.params in [point.params for point in front if point.knee]
+    assert best.outputs["value_1"].mean == pytest.approx(best.params["x"] ** 0.5, abs=0.03)
 
 
 def test_a_baseline_is_refused():

@@ -13,11 +13,11 @@ from asktell.algorithms.auto import log_scale
 from asktell.algorithms.auto.fitting import Term
 from asktell.algorithms.auto.local_search import Directions
 from asktell.algorithms.auto.notices import notices_of
-from asktell.algorithms.auto.planning import Planner, design_size, results_per_iteration, shares_seeds
+from asktell.algorithms.auto.planning import Planner, design_size, shares_seeds
+from asktell.algorithms.auto.refitting import first_iteration_is_due, iteration_is_due, refitted
 from asktell.algorithms.auto.state import AutoState, Fitting, Plan, Point
 from asktell.algorithms.auto.surrogate import AutoSurrogate, UpperTail
 from asktell.algorithms.auto.training import Training, gather
-from asktell.algorithms.auto.trust_region import refit
 from asktell.api import Algorithm, Deltas, Options, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats
 
@@ -25,8 +25,6 @@ from asktell.arrays import Floats
 # "knowledge" is the knowledge gradient, and "gain" is expected improvement.
 Part = Literal[Term, "zoom", "exploration", "foothills", "scouting", "knowledge", "gain", "reruns", "polling", "local"]
 
-_REFIT_GROWTH = 1.35  # of the results; the fits are most of the cost
-_NEW_SCALE = 3.0  # the factor by which the results' range must change to call for a fit at once
 _DELTA_POINTS = 256
 
 
@@ -146,11 +144,8 @@ class Auto(Algorithm[AutoOptions, AutoState]):
 
     def _iteration_is_due(self, state: AutoState, trials: TrialView) -> bool:
         if state.fitting is not None:
-            enough = trials.changes - state.changes >= results_per_iteration(state.changes)
-            return (enough or trials.withdrawn != state.fitting.withdrawn) and len(trials.results) > 0
-        # With many workers, the last of the design may be slow to come.
-        size = design_size(self.space, self.settings, self._directions)
-        return len(trials.results) >= max(3, size // 2 if trials.next_id >= size else size)
+            return iteration_is_due(trials, state.changes, state.fitting.withdrawn)
+        return first_iteration_is_due(trials, design_size(self.space, self.settings, self._directions))
 
     def _iterated(self, state: AutoState, trials: TrialView) -> AutoState:
         state = replace(state, centre=state.answer, changes=trials.changes, plan=Plan())
@@ -159,21 +154,8 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         return replace(state, answer=tuple(self._surrogate(state, trials).point.tolist()))
 
     def _refitted(self, state: AutoState, trials: TrialView) -> Fitting:
-        """A new fit if the results have grown, or changed their scale or their kind, or lost one; else the last."""
-        last, training = state.fitting, self._training(state, trials)
-        span, earlier = float(np.ptp(training.data.y)), None
-        if (
-            last is not None
-            and trials.withdrawn == last.withdrawn
-            and span / _NEW_SCALE <= last.span <= _NEW_SCALE * span
-            and last.fits.whole.output.covers(training.output)
-        ):
-            if trials.changes < _REFIT_GROWTH * last.changes:
-                return last
-            earlier = last.fits
-        turn, choices = 0 if last is None else last.turn + 1, self.space.cube.choice_axes
-        fits = refit(training, earlier, _or_best(state.answer, training), choices, self._without, turn)
-        return Fitting(fits=fits, turn=turn, changes=trials.changes, withdrawn=trials.withdrawn, span=span)
+        training = self._training(state, trials)
+        return refitted(state.fitting, training, trials, _or_best(state.answer, training), self._without)
 
 
 def _or_best(point: Point, training: Training) -> Floats:

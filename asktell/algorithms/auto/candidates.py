@@ -49,7 +49,7 @@ def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) ->
     for _ in range(2 + min(space.dim // 5, 3)):
         mother, father = points.u[rng.choice(np.argsort(-log_score, kind="stable")[:12], (2, 48))]
         inherited = (rng.random(father.shape) < 0.5) & (father != search.base) & ~space.region.constrained
-        more, more_weights, more_score = assess(_mutated(np.where(inherited, father, mother), scale / 2, space, rng))
+        more, more_weights, more_score = assess(mutated(np.where(inherited, father, mother), scale / 2, space, rng))
         points, log_weights = points + more, np.append(log_weights, more_weights)
         log_score = np.append(log_score, more_score)
 
@@ -73,16 +73,16 @@ def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:
     levelled = base + rng.random((16, 1)) ** 2 * (rng.random((16, 1)) - base)
     return np.vstack(
         [
-            _mutated(here, scale, space, rng),
+            mutated(here, scale, space, rng),
             region.step(here[:32], rng),
-            _mutated(good, scale / 2, space, rng),
+            mutated(good, scale / 2, space, rng),
             np.where(region.constrained, anywhere, low + anywhere * (high - low)),
             np.where(region.constrained | space.cube.is_choice, base, levelled),
         ]
     )
 
 
-def _mutated(u: Floats, scale: Floats, space: Space, rng: Rng) -> Floats:
+def mutated(u: Floats, scale: Floats, space: Space, rng: Rng) -> Floats:
     """Each point moved along a few axes or all of them, by a thirtieth of `scale` up to all of it."""
     n, dim = u.shape
     moves = rng.random((n, dim)) < np.maximum(rng.random((n, 1)) ** 2, 1 / dim)

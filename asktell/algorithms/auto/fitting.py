@@ -49,15 +49,19 @@ def fit_hyperparameters(
     output: OutputKind | None = None,
     local: bool = False,
     afresh: bool = True,
+    of_interest: float = math.inf,
 ) -> Hyperparameters:
     """From the `earlier` ones, and from rival readings of the results, `afresh` ones too.
 
-    `without` names terms to leave out. A `local` model spans the data's own box, not the cube.
+    `without` names terms to leave out. A `local` model spans the data's own box, not the cube. The output warp is
+    linear above `of_interest`.
     """
     output = output or OutputKind(all_told=not np.isnan(data.stderr).any())
     if output.outcomes:
         return _fit_rates(data, choices, without | {"seeds", "additive"}, earlier, output)
-    starts = Starts(data if earlier is None else Model(earlier, data).linked(), choices, without, local, output)
+    starts = Starts(
+        data if earlier is None else Model(earlier, data).linked(), choices, without, local, output, of_interest
+    )
     best = starts.fit(starts.fresh() if earlier is None else starts.resumed(earlier), _STEPS)
     rivals = [_other_family(best.hyperparameters), *_ripples(best.hyperparameters)]
     if not local and best.hyperparameters.variances.noise < _ALREADY_NOISY:
@@ -117,7 +121,13 @@ class Starts:
     """The box, units and hyperpriors for some data, and hyperparameters in them to start from."""
 
     def __init__(
-        self, data: TrainingData, choices: tuple[int, ...], without: frozenset[str], local: bool, output: OutputKind
+        self,
+        data: TrainingData,
+        choices: tuple[int, ...],
+        without: frozenset[str],
+        local: bool,
+        output: OutputKind,
+        of_interest: float = math.inf,
     ) -> None:
         self.data, self.choices, self.output, self.dim = data, choices, output, (dim := data.u.shape[1])
         low, high = data.u.min(axis=0), data.u.max(axis=0)
@@ -126,7 +136,7 @@ class Starts:
         low[list(choices)], high[list(choices)] = 0, 1
         self.low, self.width = low, np.maximum(high - low, max(0.02 * (high - low).max(), 1e-12))
 
-        self.knee = float(np.quantile(data.y, _KNEE))
+        self.knee = min(float(np.quantile(data.y, _KNEE)), of_interest)
         span = float(np.ptp(data.brackets) or np.nan_to_num(data.stderr).max()) or abs(self.knee) * 1e-6 or 1.0
         self.unit = max(float(data.brackets.max() - self.knee) or 0.1 * span, 1e-30 * span)
         self.priors = hyperpriors(dim, tuple(range(dim)) if "bends" in without else choices, bool(output.outcomes))

@@ -39,17 +39,23 @@ class Interval:
 
 
 def interval_at(model: Model, point: Floats) -> Interval:
-    here = model.at(point[None])
-    weights = model.factor.backward(here.explained[0])  # of each result in the mean
-    scale = _noise_check(model, weights, float(here.variance[0]))
-    estimates = [here, *(Model(rival, model.data).at(point[None]) for rival in _rivals(model))]
-    means, variances = np.array([(each.mean[0], each.variance[0]) for each in estimates]).T
-    # The smoother rival's noise is from the residuals already.
-    half_widths = np.array([scale, scale, Z95]) * np.sqrt(variances)
+    return intervals_at(model, point[None])[0]
+
+
+def intervals_at(model: Model, u: Floats) -> list[Interval]:
+    here, found = model.at(u), []
+    estimates = [here, *(Model(rival, model.data).at(u) for rival in _rivals(model))]
     shortfall, is_clear = _shortfall(model)
-    low = min((means - half_widths).min(), means[0] - half_widths[0] - shortfall)
-    mean, low, high = model.warp.inverse(np.array([means[0], low, (means + half_widths).max()])).tolist()
-    return Interval(mean, low, high, is_clear and shortfall > half_widths[0] / 2)
+    for row in range(len(u)):
+        weights = model.factor.backward(here.explained[row])  # of each result in the mean
+        scale = _noise_check(model, weights, float(here.variance[row]))
+        means, variances = np.array([(each.mean[row], each.variance[row]) for each in estimates]).T
+        # The smoother rival's noise is from the residuals already.
+        half_widths = np.array([scale, scale, Z95]) * np.sqrt(variances)
+        low = min((means - half_widths).min(), means[0] - half_widths[0] - shortfall)
+        mean, low, high = model.warp.inverse(np.array([means[0], low, (means + half_widths).max()])).tolist()
+        found.append(Interval(mean, low, high, is_clear and shortfall > half_widths[0] / 2))
+    return found
 
 
 def interval_of_result(data: TrainingData, row: int, noise: float) -> Interval:

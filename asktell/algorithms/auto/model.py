@@ -106,8 +106,10 @@ class Model(Posterior):
         return (mean := self.warp.inverse(z)), np.exp(-self.warp.log_slope(mean))
 
     def predict_above(self, u: Floats, level: float) -> tuple[Floats, Floats]:
+        return self.normal_above(self.at(u), level)
+
+    def normal_above(self, at: Marginals, level: float) -> tuple[Floats, Floats]:
         """A normal law that agrees with the posterior above `level`: below it, the link is replaced by its tangent."""
-        at = self.at(u)
         mean, slope = self.unwarped(z := np.maximum(at.mean, self.warp(np.array([level]))))
         return mean + slope * (at.mean - z), slope * np.sqrt(at.variance)
 

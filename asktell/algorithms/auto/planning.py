@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -14,6 +14,7 @@ from asktell.algorithms.auto.candidates import find_candidates
 from asktell.algorithms.auto.local_search import Directions
 from asktell.algorithms.auto.multistart import local_points
 from asktell.algorithms.auto.polling import after_others, long_moves, next_polls, outcomes_of, settled
+from asktell.algorithms.auto.refitting import results_per_iteration
 from asktell.algorithms.auto.regions import SearchRegion, around_incumbent, local_optimum, whole_space
 from asktell.algorithms.auto.reruns import worth_rerunning
 from asktell.algorithms.auto.state import AutoState, Plan
@@ -47,11 +48,6 @@ def design_size(space: Space, settings: Settings, directions: Directions | None)
     return int(min(max(_DESIGN_SHARE * budget, dim + 3), 20 + 15 * dim, 200, max(budget // 3, 3)))
 
 
-def results_per_iteration(results: int) -> int:
-    """A few more results change little once there are dozens, and a long search must stay cheap."""
-    return max(1, min(results // 20, 4), results // 50)
-
-
 def shares_seeds(state: AutoState, trials: TrialView, settings: Settings) -> bool:
     """A limit on a mean needs many seeds. A yes or a no mostly repeats itself on one, which then teaches nothing."""
     if settings.deterministic or settings.require:
@@ -59,6 +55,18 @@ def shares_seeds(state: AutoState, trials: TrialView, settings: Settings) -> boo
     if state.fitting is not None and state.fitting.span:
         return not state.fitting.fits.whole.output.outcomes
     return len(y := trials.results.y) < 2 or len(np.unique(y)) > min(len(y) - 1, 2)
+
+
+def turns(counts: Any) -> Any:
+    """A number in [0, 1) for each count, by which the kinds of run take their shares."""
+    return counts * _GOLDEN % 1
+
+
+def away_from_failures(trials: TrialView, n: int, rng: Rng) -> Floats:
+    """Even draws, but seldom where runs have failed."""
+    drawn = trials.region.draw(rng, 8 * n)
+    safety = FailureMap(trials.results.u, trials.failed).log_weight(drawn)
+    return drawn[np.argsort(-safety - rng.gumbel(size=len(drawn)), kind="stable")[:n]]
 
 
 @dataclass(frozen=True)
@@ -138,7 +146,7 @@ class Planner:
 
     def _search_region(self, state: AutoState, rng: Rng) -> SearchRegion | None:
         """None for long moves."""
-        surrogate, turn = self.surrogate(), state.plans * _GOLDEN % 1
+        surrogate, turn = self.surrogate(), turns(state.plans)
         if self._only_explores(state):
             return whole_space(surrogate)
         if self._share_left < _CLOSING_SHARE or turn >= _EXPLORING_SHARE + _CLIMBING_SHARE:
@@ -168,9 +176,7 @@ class Planner:
         trials, size = self.trials, design_size(self.trials.space, self.settings, self.directions)
         if (missing := size - trials.next_id + trials.count(RETRACTED)) > 0 or not trials.count(FAILED):
             return trials.region.design(rng, max(missing, n))
-        drawn = trials.region.draw(rng, 8 * n)
-        safety = FailureMap(trials.results.u, trials.failed).log_weight(drawn)
-        return drawn[np.argsort(-safety - rng.gumbel(size=len(drawn)), kind="stable")[:n]]
+        return away_from_failures(trials, n, rng)
 
     def _polled(self, state: AutoState, n: int) -> AutoState:
         """Only polls that are asked at once, because each is known by the id that it is about to get."""

@@ -13,6 +13,11 @@ from asktell.arrays import Floats
 Point = tuple[float, ...]
 
 
+def seed_block(dim: int) -> int:
+    """How many successive points share their seeds: enough to show a slope."""
+    return min(dim, 16) + 4
+
+
 class Plan(State, frozen=True):
     """Points to ask, each `replications` times, as the search's next trials from the id `first` on."""
 
@@ -31,6 +36,12 @@ class Fitting(State, frozen=True):
     withdrawn: int
     span: float
 
+    def has_shape(self, dim: int, requirements: int) -> bool:
+        fits, rows = self.fits, []
+        for fitted in filter(None, (fits.whole, fits.local, *fits.margins)):
+            rows += [fitted.low, fitted.width, fitted.input_warp, fitted.lengths, fitted.noise_slopes]
+        return len(fits.margins) == requirements and all(len(row) in (0, dim) for row in rows)
+
 
 class AutoState(State, frozen=True):
     fitting: Fitting | None = None  # None until the first iteration
@@ -48,12 +59,8 @@ class AutoState(State, frozen=True):
 
     def has_shape(self, dim: int, requirements: int) -> bool:
         rows = [self.centre, self.answer, self.polling.steps, *self.plan.points]
-        if self.fitting is not None:
-            fits = self.fitting.fits
-            if len(fits.margins) != requirements:
-                return False
-            for fitted in filter(None, (fits.whole, fits.local, *fits.margins)):
-                rows += [fitted.low, fitted.width, fitted.input_warp, fitted.lengths, fitted.noise_slopes]
+        if self.fitting is not None and not self.fitting.has_shape(dim, requirements):
+            return False
         return len(self.plan.points) == len(self.plan.seeds_from) and all(len(row) in (0, dim) for row in rows)
 
     def seeds_from(self, next_id: int) -> int:
@@ -61,8 +68,8 @@ class AutoState(State, frozen=True):
         return min(self.block_from, next_id) if self.block_points else next_id
 
     def planning(self, points: Floats, next_id: int, replications: int = 1) -> AutoState:
-        """Common random numbers: successive points share their seeds, in blocks large enough to show a slope."""
-        block_size = min(points.shape[1], 16) + 4
+        """Common random numbers: successive points share their seeds, in blocks."""
+        block_size = seed_block(points.shape[1])
         block_from, held, seeds_from = self.seeds_from(next_id), self.block_points, []
         for row in range(len(points)):
             if not held:

@@ -24,7 +24,7 @@ from asktell.surrogates.gp import Marginals
 _MARGIN_CAUTION = 1.45
 _WANTED_CHANCE = 0.975  # that the answer meets the requirements; it is picked where errors flatter this too
 _BLURRED = 10.0  # times a run's noise, which one rerun may well understate by that much
-_FEWEST_TO_INTERPOLATE = 10  # points. Fewer may all miss a wall that stands between two good ones
+FEWEST_TO_INTERPOLATE = 10  # points. Fewer may all miss a wall that stands between two good ones
 _FORBIDDEN = 1e3  # in standard deviations of the answer's mean
 _LEAST_UNIT = 0.02  # of z, under requirements, which a cost that is known exactly would otherwise outweigh
 
@@ -184,7 +184,7 @@ class AutoSurrogate:
         """
         model, space = self.model, self.space
         anchor = self._anchor(model, rng)
-        if len(model.data) < _FEWEST_TO_INTERPOLATE:
+        if len(model.data) < FEWEST_TO_INTERPOLATE:
             return anchor.u[0]
         unit = np.sqrt(anchor.variance[0])
         if self._margins:

@@ -49,6 +49,8 @@ class Training:
     finished: int  # trials, with the failed ones
     left_out: int  # results that were taken for penalties or glitches
     claims: Ints  # the few trials that were told to be exact, among noisy ones. Here they are noisy too
+    of_interest: float = np.inf  # all results above it matter, and not only the best, as on a Pareto front
+    steady: bool = False  # known to follow from the parameters alone, so that few values are no sign of rounding
 
     @cached_property
     def exact(self) -> bool:
@@ -60,7 +62,7 @@ class Training:
     @cached_property
     def output(self) -> OutputKind:
         values, told = self.values, ~np.isnan(self.data.stderr)
-        step = float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) else 0.0
+        step = float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) and not self.steady else 0.0
         outcomes = tuple(values.tolist()) if step and len(values) == 2 and not told.any() else ()
         rare_event = 0.0 if outcomes else self.rare_events.size
         return OutputKind(outcomes=outcomes, step=step, rare_event=rare_event, all_told=bool(told.all()))
@@ -123,11 +125,13 @@ class Training:
         return self.data.y[: 2 * self.data.u.shape[1] + 3]
 
 
-def gather(results: Results, margins: Floats, failed: Floats, deterministic: bool) -> Training:
+def gather(
+    results: Results, margins: Floats, failed: Floats, deterministic: bool, of_interest: float = np.inf
+) -> Training:
     """`margins` is (results, requirements); `failed` holds the points of failed trials."""
     bad, finished = (codes := sentinels(results.y)).copy(), len(results) + len(failed)
     results, margins = replace(results, y=results.y.clip(-_LARGEST, _LARGEST)), margins.clip(-_LARGEST, _LARGEST)
-    bad[~bad] = penalties(results.y[~bad])
+    bad[~bad] = penalties(results.y[~bad], of_interest)
     kept = ~bad
     kept[kept] = ~refuted(results.u[kept], results.y[kept])
     failures = FailureMap(results.u[~bad], np.vstack([failed, results.u[bad]]))
@@ -136,7 +140,9 @@ def gather(results: Results, margins: Floats, failed: Floats, deterministic: boo
     data = TrainingData.grouped(results, rows := _replicates(results))
     limits = tuple(TrainingData.grouped(replace(results, y=y, stderr=unknown), rows) for y in margins[kept].T)
     left_out = 0 if deterministic else int((~kept & ~codes).sum())
-    return Training(data, limits, failures, deterministic, np.unique(results.y), finished, left_out, claims)
+    return Training(
+        data, limits, failures, deterministic, np.unique(results.y), finished, left_out, claims, of_interest
+    )
 
 
 def _without_claims(results: Results) -> tuple[Results, Ints]:

@@ -84,7 +84,9 @@ def refit(
     if before is not None:  # an event stays proved when its point leaves the better half
         output = replace(output, rare_event=max(output.rare_event, before.output.rare_event))
     rows = _without_outliers(rows, data, before, runs)
-    whole = fit_hyperparameters(data[rows], choices, without, before, output=output, afresh=afresh)
+    whole = fit_hyperparameters(
+        data[rows], choices, without, before, output=output, afresh=afresh, of_interest=training.of_interest
+    )
     starts = [None] * len(training.margins) if earlier is None else earlier.margins
     margins = tuple(
         fit_hyperparameters(margin[rows], choices, without, start, afresh=afresh)

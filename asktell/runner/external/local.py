@@ -101,7 +101,10 @@ def _advice(program: Program, folder: Path) -> str:
 
 
 def _keep_best(study: Study) -> None:
-    """Delete the folders of successful runs, but for that of the best result that meets the requirements."""
+    """Delete the folders of successful runs, but for that of the best result that meets the requirements.
+
+    With several objectives, each result that no other beats is a best one.
+    """
     logs = (study.folder / layout.RUNS).glob(f"*/{layout.LOG}")
     folders = {int(log.parent.name): log.parent for log in logs if log.parent.name.isdecimal()}
     with reading(study) as contents:
@@ -109,8 +112,13 @@ def _keep_best(study: Study) -> None:
         ids = table.ids(COMPLETE)
         if len(ids := ids[np.isin(ids, list(folders))]) < 2:
             return
-        y = contents.state.settings.sign * table.value[ids]
-        best = answers.best_exact(ids, y, contents.state.margins(ids)).point
-    for id in ids[ids != best].tolist():
+        state, settings, margins = contents.state, contents.state.settings, contents.state.margins(ids)
+        is_best = ids == answers.best_exact(ids, settings.sign * table.value[ids], margins).point
+        if settings.objectives and (met := (margins >= 0).all(axis=1)).any():
+            import moocore
+
+            y = settings.signs * np.column_stack([state.output(name, ids[met]) for name in settings.directions])
+            is_best[met] = moocore.is_nondominated(y, maximise=True)
+    for id in ids[~is_best].tolist():
         with contextlib.suppress(OSError):
             remove_folder(folders[id])

@@ -17,17 +17,18 @@ from asktell import limits
 from asktell.core.events import Timing
 from asktell.core.settings import Settings
 from asktell.core.trials import Trial
-from asktell.errors import AskTellError, brief, suggest
-from asktell.files import cause_of, decode, writing
+from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.files import cause_of, decode, in_units, writing
 from asktell.quoting import joined
 from asktell.runner.external import commands
 from asktell.runner.external.inputs import Inputs
 from asktell.runner.external.results import read_run
+from asktell.runner.external.series import check_sources, read_series
 from asktell.runner.external.templates import fill, placeholders, written
-from asktell.runner.results import Run, failure
+from asktell.runner.results import Run, failure, run_of
 from asktell.space import Choice, Space, Value
 from asktell.study import layout
-from asktell.study.simulator import Simulator
+from asktell.study.simulator import ResultSource, Simulator
 from asktell.supervisor.messages import Ended, Job
 from asktell.supervisor.output import LineSearch
 from asktell.supervisor.trees import new_marker
@@ -93,12 +94,20 @@ class Program:
 
     def _check_outputs(self) -> None:
         """A pattern's groups name all the outputs that there will be, so a misspelt one need not wait for a run."""
-        if not (groups := re.compile(self.simulator.result.pattern or "").groupindex):
-            return
-        wanted = [self.settings.objective, *(name for each in self.settings.requirements for name in each.weights)]
-        for name in wanted:
-            if name is not None and name not in groups:
-                raise AskTellError(f"result.pattern has no group for the output {name!r}. {suggest(name, groups)}")
+        check_sources(self.simulator, self.settings)
+        pattern, wanted = self.simulator.result.pattern, self._in_result()
+        if groups := re.compile(pattern or "").groupindex:
+            for name in wanted:
+                if name not in groups:
+                    raise AskTellError(f"result.pattern has no group for the output {name!r}. {suggest(name, groups)}")
+        elif pattern is not None and self.settings.goal and len(wanted) > 1:
+            raise AskTellError(
+                f"result.pattern finds one number, but {listed(wanted)} are needed. Give each a named group."
+            )
+
+    def _in_result(self) -> list[str]:
+        """The outputs that are needed, and come from no table."""
+        return [name for name in self.settings.needed_outputs if name not in self.simulator.series]
 
     def _check_formats(self) -> None:
         """A value that will not fit its columns should not wait for the hundredth run to say so."""
@@ -154,16 +163,20 @@ class Program:
         return _with_own_error(run, ended) if run.broke else run
 
     def _read_result(self, ended: Ended, folder: Path) -> Run:
-        source, data = self.simulator.result, ended.stdout
-        if source.file is not None:
-            try:
-                data = _end_of(folder / source.file)
-            except OSError as error:
-                said = read_run(decode(ended.stdout), None, self.space, self.settings)
-                if not said.broke and not said.succeeded:
-                    return said
-                return Run(failure(f"it wrote no {brief(source.file)} ({cause_of(error)})"), broke=True)
-        return read_run(decode(data), source.pattern, self.space, self.settings)
+        source, fit = self.simulator.result, self.settings.fit or {}
+        try:
+            series = {
+                name: read_series(_written(table.file, ended, folder, whole=True), name, table, fit[name])
+                for name, table in self.simulator.series.items()
+            }
+            data = _written(source.file, ended, folder)
+        except AskTellError as error:
+            said = read_run(decode(ended.stdout), None, self.space, self.settings)
+            return said if not said.broke and not said.succeeded else Run(failure(str(error)), broke=True)
+        run = read_run(decode(data), source.pattern, self.space, self.settings, series)
+        if run.broke and series and source == ResultSource() and not self._in_result():  # it need print nothing
+            return run_of(series, self.space, self.settings)
+        return run
 
     def _failure_in_file(self, folder: Path) -> str | None:
         """A run that did not write the file has no match."""
@@ -182,12 +195,20 @@ def _check_room(folder: Path) -> None:
         file.write(b"\0" * 4096)
 
 
-def _end_of(path: Path) -> bytes:
-    if (found := path.stat()).st_mtime == 0:
-        raise OSError("the one there is an input")
-    with path.open("rb") as file:
-        file.seek(max(0, found.st_size - limits.RESULT_BYTES) // 4 * 4)
-        return file.read(limits.RESULT_BYTES + 4)
+def _written(name: str | None, ended: Ended, folder: Path, whole: bool = False) -> bytes:
+    """The end of a run's file, or of what it printed."""
+    if name is None:
+        return ended.stdout
+    try:
+        if (found := (folder / name).stat()).st_mtime == 0:
+            raise OSError("the one there is an input")
+        if whole and found.st_size > limits.RESULT_BYTES:
+            raise AskTellError(f"{brief(name)} is over the limit of {in_units(limits.RESULT_BYTES)}. Write fewer rows.")
+        with (folder / name).open("rb") as file:
+            file.seek(max(0, found.st_size - limits.RESULT_BYTES) // 4 * 4)
+            return file.read(limits.RESULT_BYTES + 4)
+    except OSError as error:
+        raise AskTellError(f"it wrote no {brief(name)} ({cause_of(error)})") from None
 
 
 def _with_own_error(run: Run, ended: Ended) -> Run:

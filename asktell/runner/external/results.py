@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,22 +18,30 @@ from asktell.study.tables.numerals import is_failure, printed_number
 _TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00\x1a]")
 
 
-def read_run(text: str, pattern: str | None, space: Space, settings: Settings) -> Run:
-    """From the last match of the pattern, or else from the JSON object or the line with which the text ends."""
+def read_run(
+    text: str, pattern: str | None, space: Space, settings: Settings, series: Mapping[str, object] | None = None
+) -> Run:
+    """From the last match of the pattern, or else from the JSON object or the line with which the text ends.
+
+    `series` are further outputs, which were read from tables.
+    """
     text = _TERMINAL_CODES.sub("", text).strip()
     last = text.rpartition("\n")[2].strip()
     try:
         result = _without_pattern(text, last, settings) if pattern is None else _matched(text, last, pattern)
     except AskTellError as error:
         return Run(failure(str(error)), broke=True)
-    return (
-        Run(failure(f"the simulator said {brief(result)}"))
-        if isinstance(result, str)
-        else run_of(result, space, settings)
-    )
+    if isinstance(result, str):
+        return Run(failure(f"the simulator said {brief(result)}"))
+    if series and not isinstance(result, dict):  # a lone number is the one output that is left
+        others = [name for name in settings.needed_outputs if name not in series]
+        result = dict.fromkeys(others if len(others) == 1 else (), result)
+    return run_of({**result, **series} if series and isinstance(result, dict) else result, space, settings)
 
 
 def _without_pattern(text: str, last: str, settings: Settings) -> object:
+    if settings.fit and last.startswith("[") and last.endswith("]"):
+        return parse_json(last)
     if not last.endswith("}"):
         return _number(last, "Print the result alone on the last line, or give result.pattern.")
     start = len(text) - len(last) if last.startswith("{") else text.rfind("\n{") + 1
@@ -43,10 +52,9 @@ def _without_pattern(text: str, last: str, settings: Settings) -> object:
     if len(found) > limits.OUTPUTS:
         raise AskTellError(f"The result has {len(found):,} outputs; the limit is {limits.OUTPUTS:,}. Write fewer.")
     # Files also hold names, dates and lists, which are no outputs.
-    objective = settings.objective or "value"
     outputs = {key: value for key, value in found.items() if key == "gradient" or isinstance(value, float | bool)}
-    if objective in found:
-        outputs[objective] = np.nan if found[objective] is None else found[objective]
+    for name in filter(found.__contains__, settings.fit or settings.directions or ["value"]):
+        outputs[name] = np.nan if found[name] is None else found[name]
     return outputs
 
 

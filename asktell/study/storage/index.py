@@ -61,6 +61,7 @@ class _Index(msgspec.Struct, frozen=True):
     reasons: dict[int, str]
     times: _Array
     history: list[bytes]
+    series: dict[str, dict[int, bytes]] = {}
 
 
 def save(path: Path, contents: Contents, position: Position) -> None:
@@ -76,7 +77,8 @@ def save(path: Path, contents: Contents, position: Position) -> None:
     )
     columns = {key: _Array.of(column) for key, column in state.table.columns().items()}
     times = _Array.of(contents.times)
-    index = _Index(position, codec.encode(head), columns, state.table.reasons, times, state.history.encoded())
+    table, history = state.table, state.history.encoded()
+    index = _Index(position, codec.encode(head), columns, table.reasons, times, history, table.series)
     data = msgspec.msgpack.encode(index)
     with contextlib.suppress(AskTellError):
         write_atomically(path, [zlib.crc32(data, _SALT).to_bytes(4), data])
@@ -94,5 +96,5 @@ def load(path: Path) -> tuple[Contents, Position] | None:
     state = OptimizerState(Space.from_spec(head.space), head.settings)
     state.search, state.algorithm_state, state.history = head.search, head.record, History(encoded=index.history)
     state.table.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
-    state.format = head.format
+    state.format, state.table.series = head.format, index.series
     return Contents(state, head.notes, index.times.array()), index.position

@@ -107,7 +107,9 @@ class Store:
         now, then = self.position, self._indexed
         if self._contents is not None:
             backlog = now.lines - then.lines + (now.offset - then.offset) // _BYTES_A_LINE
-            if backlog >= max(_LINES_BEFORE_INDEX, self._contents.state.table.x.size // 1000):
+            table = self._contents.state.table
+            series = sum(len(by_id) * len(next(iter(by_id.values()), b"")) for by_id in table.series.values())
+            if backlog >= max(_LINES_BEFORE_INDEX, table.x.size // 1000, series // _BYTES_A_LINE // 2):
                 index.save(self.folder / layout.INDEX, self._contents, now)
                 self._indexed = now
 

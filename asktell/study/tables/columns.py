@@ -11,7 +11,7 @@ from asktell.core.state import OptimizerState
 from asktell.space import Choice, Value
 
 Kind = Literal[
-    "id", "seed", "state", "parameter", "value", "stderr", "output", "gradient", "reason", "origin", "timing"
+    "id", "seed", "state", "parameter", "value", "stderr", "output", "series", "gradient", "reason", "origin", "timing"
 ]
 
 # A spreadsheet may compute a cell that starts so. An apostrophe makes it text, and so needs one itself.
@@ -43,12 +43,21 @@ TIMINGS = tuple(Column("timing", name) for name in ("started", "seconds", "host"
 
 
 def required_outputs(state: OptimizerState) -> list[str]:
-    return [name for relation in state.settings.requirements for name in relation.weights]
+    """Those without which a row is no result. The values of a series are not among them, for some may be gaps."""
+    return [name for name in state.settings.needed_outputs if name not in state.settings.series_names]
+
+
+def series_cells(state: OptimizerState) -> dict[str, tuple[str, int]]:
+    """A fitted series has a column for each value, from name[1] on. Each label, with its series and position."""
+    fit = state.settings.fit or {}
+    return {
+        f"{name}[{at + 1}]": (name, at) for name in state.settings.series_names for at in range(len(fit[name].data))
+    }
 
 
 def output_names(state: OptimizerState) -> list[str]:
     """The outputs that were told or are required, other than the objective."""
-    names = dict.fromkeys([*required_outputs(state), *state.table.output_names])
+    names = dict.fromkeys([*required_outputs(state), *state.table.output_names, *series_cells(state)])
     return [name for name in names if name != state.settings.objective]
 
 

@@ -50,7 +50,7 @@ def split_numbers(sheet: Sheet, fractional: set[int], labels: set[int]) -> dict[
     The sign is a number in a column that the other rows leave empty or fill with text, after two cells that would
     make one number. `fractional` are the columns that take fractions, and `labels` those whose text may be digits.
     """
-    if sheet.separator != ",":
+    if sheet.separator != "," or VALUE not in sheet.columns:
         return {}
     rows = [(line, cells) for line, cells in sheet.rows if is_number(cell_at(cells, sheet.columns[VALUE]))]
     starts = sorted(fractional, reverse=True)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from asktell import limits
 from asktell.errors import AskTellError
 from asktell.study.tables.columns import from_text
-from asktell.study.tables.header import TITLE_LINES, Names
+from asktell.study.tables.header import TITLE_LINES, Headings
+from asktell.study.tables.numerals import begins_table, is_number
 
 Record = tuple[int, list[str]]  # the cells of a row, and the line on which it begins
 
@@ -20,7 +21,7 @@ _COMMENT_MARK = re.compile(r"\s*[#%]+ *")
 _COMMENT = re.compile(r"\s*[#%]+(?: |$)")  # without the space, it may be a cell: #ff0000, or #DIV/0!
 
 
-def split(text: str, names: Names) -> tuple[str, list[Record]]:
+def split(text: str, names: Headings) -> tuple[str, list[Record]]:
     """The separator, and the rows that are not blank, from the header on."""
     lines = list(io.StringIO(text, newline=""))
     limit = csv.field_size_limit(limits.FILE_BYTES)
@@ -31,9 +32,32 @@ def split(text: str, names: Names) -> tuple[str, list[Record]]:
         csv.field_size_limit(limit)
 
 
-def _find_header(lines: list[str], names: Names) -> tuple[int, str, bool]:
+def split_without_header(text: str, positions: Sequence[int]) -> tuple[str, list[Record]]:
+    """For a table whose header is not asked for: the rows from the first with numbers at these positions."""
+    lines = ["" if _COMMENT_MARK.match(line) else line for line in io.StringIO(text, newline="")]
+    filled = [at for at, line in enumerate(lines) if line.strip()]
+    if not filled:
+        return SPACES, []
+    # The last rows show the separator. A comma may stand before decimals, unless each of them has one.
+    last = [lines[at].strip() for at in filled[-3:]]
+    is_spaced = all(len(cells := line.split()) > 1 and all(map(is_number, cells)) and ", " not in line for line in last)
+    marks = [mark for mark in ";\t|" + "," * (not is_spaced) if all(mark in line for line in last)]
+    separator = marks[0] if marks else SPACES
+
+    def cells_of(at: int) -> list[str]:
+        return [cell.strip().strip('"') for cell in lines[at].split(None if separator == SPACES else separator)]
+
+    # A title may hold a number too, but not wherever the rows do.
+    usual = [at for at, cell in enumerate(cells_of(filled[-1])) if is_number(cell)]
+    for start in filled:
+        if begins_table(cells_of(start), [*positions, *usual[:1]]):
+            return separator, list(_records(_spaced(lines[start:], separator), start + 1, separator))
+    return separator, []
+
+
+def _find_header(lines: list[str], names: Headings) -> tuple[int, str, bool]:
     """The line and separator that give the most known labels, and whether the line starts as a comment does."""
-    scores: dict[tuple[int, str, bool], tuple[bool, int, bool]] = {}
+    scores: dict[tuple[int, str, bool], tuple[bool, int, bool, bool]] = {}
     for start, line in enumerate(lines[:TITLE_LINES]):
         for separator in _SEPARATORS:
             # The mark may also be a label, or part of one: "#" above row numbers, or "% water".
@@ -48,7 +72,9 @@ def _find_header(lines: list[str], names: Names) -> tuple[int, str, bool]:
                 except csv.Error:
                     continue
                 if count := names.count(list(map(from_text, cells))):
-                    scores[start, separator, marked] = fits, count, separator != SPACES
+                    # Under a lone heading, a comma can only stand before decimals.
+                    is_split = len(cells) > 1 or separator == "\t"
+                    scores[start, separator, marked] = fits, count, separator != SPACES, is_split
     if not scores:
         raise names.no_header()
     return max(scores, key=scores.__getitem__)
@@ -61,7 +87,11 @@ def _table(lines: list[str], separator: str, marked: bool) -> list[str]:
         rows = ["" if _COMMENT.match(row) or row == header else row for row in rows]
     if marked:
         header = _COMMENT_MARK.sub("", header, count=1)
-    return [" ".join(line.split()) for line in (header, *rows)] if separator == SPACES else [header, *rows]
+    return _spaced([header, *rows], separator)
+
+
+def _spaced(lines: list[str], separator: str) -> list[str]:
+    return [" ".join(line.split()) for line in lines] if separator == SPACES else lines
 
 
 def _records(lines: list[str], first: int, separator: str) -> Iterator[Record]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Protocol
 
 from asktell import limits
 from asktell.core.state import OptimizerState
@@ -14,6 +15,16 @@ TITLE_LINES = 50  # among which the header is sought
 _OPTUNA_EXTRAS = ("number", "datetime start", "datetime complete")
 # Dakota's and OSTRICH's label for the result, and for what they write beside it.
 _OTHER_TOOLS = {"obj fn": ("eval id", "interface"), "obj.function": ("run",)}
+
+
+class Headings(Protocol):
+    """What the reader of a table needs to know of its header."""
+
+    def count(self, labels: Sequence[str]) -> int: ...
+
+    def no_header(self) -> AskTellError: ...
+
+    def assign(self, header: Sequence[str], line: int) -> tuple[dict[Column, int], dict[str, int]]: ...
 
 
 class Names:

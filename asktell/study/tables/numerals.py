@@ -59,6 +59,12 @@ def is_number(cell: str) -> bool:
     return _LENIENT.read(cell) is not None
 
 
+def begins_table(cells: list[str], positions: Iterable[int]) -> bool:
+    """Whether a row has a number, and at these positions nothing but numbers and gaps."""
+    wanted = [cells[position] if position < len(cells) else "no cell" for position in positions]
+    return any(map(is_number, cells)) and all(is_number(cell) or is_blank(cell) or is_error(cell) for cell in wanted)
+
+
 @dataclass(frozen=True)
 class Style:
     """What the numbers of a table reveal of its conventions."""

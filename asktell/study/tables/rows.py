@@ -28,6 +28,7 @@ from asktell.study.tables.columns import (
     folded,
     from_text,
     required_outputs,
+    series_cells,
     spelt,
 )
 from asktell.study.tables.conventions import Decimal
@@ -60,9 +61,10 @@ class RowReader:
         self._sheet, self._state, self._columns, self._line = sheet, state, dict(sheet.columns), 0
         self.ignored = dict(sheet.others)
         self.missing: dict[Column, dict[int, str]] = {}  # the cells that were taken as empty, by line
-        if state.settings.objective is not None:
+        if state.settings.objective is not None or state.settings.fit:
             self._adopt_outputs()
         self._required = {Column("output", name) for name in required_outputs(state)}
+        self._series = series_cells(state)
         self._lenient = {
             column
             for column, at in self._columns.items()
@@ -104,16 +106,24 @@ class RowReader:
     def _outcomes(self, cells: list[str], state: TrialState) -> Outcomes | None:
         space, settings, text = self._state.space, self._state.settings, self._cell(cells, VALUE)
         value = math.nan if is_failure(text) else self._number(cells, VALUE)
+        if settings.fit and not (value is not None and math.isnan(value)):  # χ² is worked out from the outputs
+            fitted = self._numbers(cells, "output").keys() & {*self._series, *settings.fit}
+            value = 0.0 if fitted and state != "failed" and not (state == "retracted" and value is None) else None
         reason = self._sheet.text(self._cell(cells, REASON))
         if value is None and state != "failed" and not (state == "retracted" and reason):
             return None
         outputs, slopes = self._numbers(cells, "output"), self._numbers(cells, "gradient")
+        series: dict[str, list[float]] = {name: [] for name in settings.series_names}
+        for label, (name, _) in self._series.items():
+            series[name].append(outputs.pop(label, math.nan))
         if value is None or not math.isfinite(value):
             reason = reason or (f"the table said {brief(text)}" if text else "")
             kept = {name: np.array([number]) for name, number in outputs.items() if math.isfinite(number)}
             return Outcomes(np.array([math.nan]), outputs=kept, reason=reason)
         if any(is_error(self._cell(cells, column)) for column in self._required):
             return None
+        if settings.fit:
+            return one_outcome(space, settings, {**outputs, **series})
         result = value if settings.objective is None else {**outputs, settings.objective: value}
         return one_outcome(space, settings, result, self._number(cells, STDERR), slopes or None)
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from asktell.errors import AskTellError, brief, listed
 from asktell.files import StrPath, decode_file, read_bytes
 from asktell.study.tables.columns import Column, from_text
-from asktell.study.tables.delimited import SPACES, Record, split
-from asktell.study.tables.header import TITLE_LINES, Names
+from asktell.study.tables.delimited import SPACES, Record, split, split_without_header
+from asktell.study.tables.header import TITLE_LINES, Headings
+from asktell.study.tables.numerals import begins_table
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -37,21 +39,55 @@ def cell_at(cells: list[str], position: int) -> str:
     return cells[position] if position < len(cells) else ""
 
 
-def read_sheet(path: StrPath, names: Names, needed: Sequence[Column], sheet: str | None = None) -> Sheet:
+def read_sheet(path: StrPath, names: Headings, needed: Sequence[Column], sheet: str | None = None) -> Sheet:
     """Without `sheet`, a workbook's table is the one that has the `needed` columns."""
-    data = read_bytes(path)
-    text = None if is_workbook(data) else decode_file(data, path, keep_line_ends=True)
+    return sheet_of(read_bytes(path), str(path), names, needed, sheet, ending=" Nothing was stored.")
+
+
+def sheet_of(
+    data: bytes, source: str, names: Headings, needed: Sequence[Column], sheet: str | None, ending: str = ""
+) -> Sheet:
+    """`ending` follows the message of an error."""
+    text = None if is_workbook(data) else decode_file(data, source, keep_line_ends=True)
     try:
         if text is None:
-            return _from_workbook(data, str(path), names, needed, sheet)
-        if sheet is not None:
-            raise AskTellError("It is text, which has no sheets. Leave out --sheet.")
-        return _from_text(text, str(path), names)
+            return _from_workbook(data, source, names, needed, sheet)
+        _check_no_sheet(sheet)
+        return _from_text(text, source, names)
     except AskTellError as error:
-        raise AskTellError(f"{path}: {error} Nothing was stored.") from None
+        raise AskTellError(f"{source}: {error}{ending}") from None
 
 
-def _from_text(text: str, source: str, names: Names) -> Sheet:
+def sheet_by_position(data: bytes, source: str, positions: Sequence[int], sheet: str | None) -> Sheet:
+    """A table that needs no header. It begins at the first row with numbers at these positions."""
+    separator: str | None = None
+    if is_workbook(data):
+        from asktell.study.tables.workbook import read_workbook
+
+        def is_above(row: Record) -> bool:
+            return not begins_table(row[1], positions)
+
+        tables = {name: list(itertools.dropwhile(is_above, rows)) for name, rows in read_workbook(data, sheet).items()}
+        if len(filled := [name for name, rows in tables.items() if rows]) > 1:
+            raise AskTellError(f"The sheets {listed(filled)} each hold such a table. Name one with --sheet.")
+        rows = tables[filled[0]] if filled else []
+    else:
+        _check_no_sheet(sheet)
+        separator, rows = split_without_header(decode_file(data, source, keep_line_ends=True), positions)
+    if not rows:
+        raise AskTellError(f"No row has a number in column {max(positions) + 1}. Correct column.")
+    header = [f"column {number}" for number in range(1, len(rows[0][1]) + 1)]
+    if separator is not None:
+        _check_widths(rows, len(header), separator)
+    return Sheet(source, separator, rows[0][0], header, {}, {}, rows)
+
+
+def _check_no_sheet(sheet: str | None) -> None:
+    if sheet is not None:
+        raise AskTellError("It is text, which has no sheets. Leave out --sheet.")
+
+
+def _from_text(text: str, source: str, names: Headings) -> Sheet:
     separator, ((line, cells), *rows) = split(text, names)
     header, rows = list(map(from_text, cells)), _without(cells, rows)
     columns, others = names.assign(header, line)
@@ -59,7 +95,7 @@ def _from_text(text: str, source: str, names: Names) -> Sheet:
     return Sheet(source, separator, line, header, columns, others, rows)
 
 
-def _from_workbook(data: bytes, source: str, names: Names, needed: Sequence[Column], wanted: str | None) -> Sheet:
+def _from_workbook(data: bytes, source: str, names: Headings, needed: Sequence[Column], wanted: str | None) -> Sheet:
     from asktell.study.tables.workbook import read_workbook
 
     tables = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,9 @@ from scipy.optimize import minimize
 
 from asktell.arrays import Floats
 from asktell.surrogates.gp.data import TrainingData
-from asktell.surrogates.gp.likelihood import GaussianProcess, log_likelihood
+from asktell.surrogates.gp.likelihood import GaussianProcess, Likelihood, log_likelihood
+
+LikelihoodOf = Callable[[GaussianProcess, TrainingData], Likelihood]
 
 _DAMPING = 10.0  # with bounds, the first step of L-BFGS-B is as long as the gradient, and would else leap to a corner
 _LARGE_BLOCK = 2**20  # numbers
@@ -30,7 +33,8 @@ class Fit:
 class Objective:
     """The log posterior density as a function of the vector θ."""
 
-    def __init__(self, process: GaussianProcess, data: TrainingData) -> None:
+    def __init__(self, process: GaussianProcess, data: TrainingData, likelihood: LikelihoodOf = log_likelihood) -> None:
+        self.likelihood = likelihood
         self.process, self.data, self.free = process, data, list(process.hyperparameters().values())
         thetas = [found.theta for found in self.free]
         ends = np.cumsum([len(theta) for theta in thetas]).tolist()
@@ -51,7 +55,7 @@ class Objective:
 
     def __call__(self, theta: Floats) -> tuple[float, Floats, Any]:
         """Its value, its gradient, and the best constant mean."""
-        likelihood = log_likelihood(self.process.with_values(self.values(theta)), self.data)
+        likelihood = self.likelihood(self.process.with_values(self.values(theta)), self.data)
         value, gradient = likelihood.value, np.empty(len(theta))
         for found, place in zip(self.free, self.places, strict=True):
             assert found.prior is not None
@@ -60,12 +64,12 @@ class Objective:
         return value, gradient, likelihood.mean
 
 
-def fit(process: GaussianProcess, data: TrainingData, steps: int) -> Fit:
+def fit(process: GaussianProcess, data: TrainingData, steps: int, likelihood: LikelihoodOf = log_likelihood) -> Fit:
     """The highest point that L-BFGS-B meets in so many `steps` from the process's own values."""
     # Once glibc has freed a block this large, it keeps each step's n × n temporaries for the next step instead of
     # returning them to the system (mallopt(3), M_MMAP_THRESHOLD). The page faults would cost a fifth of a search.
     np.empty(_LARGE_BLOCK)
-    objective = Objective(process, data)
+    objective = Objective(process, data, likelihood)
     best = -math.inf, objective.start, process.mean
 
     def descent(theta: Floats) -> tuple[float, Floats]:

@@ -151,6 +151,45 @@ class Quadratic(Kernel, frozen=True):
         return np.square(linear), lambda s, gradient: 4 * (s * linear) @ a.x
 
 
+class Linear(Kernel, frozen=True):
+    """(x - ½)·(x' - ½): any plane."""
+
+    choices: tuple[int, ...] = ()  # the axes that have no order, and so no slope
+
+    def __call__(self, a: Inputs, b: Inputs) -> Floats:
+        return self._centred(a) @ self._centred(b).T
+
+    def diagonal(self, a: Inputs) -> Floats:
+        return squared_norms(self._centred(a))
+
+    def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
+        return self(a, a), lambda s, gradient: 2 * s @ self._centred(a)
+
+    def _centred(self, a: Inputs) -> Floats:
+        return (a.x - 0.5) * _ordered(a.x.shape[1], self.choices)
+
+
+class Remainder(Kernel, frozen=True):
+    """As a factor, it scales a process by the squared distance from `centre`, where that then has no value or slope."""
+
+    centre: tuple[float, ...]
+    choices: tuple[int, ...] = ()
+
+    def __call__(self, a: Inputs, b: Inputs) -> Floats:
+        return np.outer(self._scales(a), self._scales(b))
+
+    def diagonal(self, a: Inputs) -> Floats:
+        return self._scales(a) ** 2
+
+    def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
+        slopes = 2 * (a.x - self.centre) * _ordered(a.x.shape[1], self.choices)
+        return self(a, a), lambda s, gradient: 2 * (s @ self._scales(a))[:, None] * slopes
+
+    def _scales(self, a: Inputs) -> Floats:
+        gaps = a.x - self.centre
+        return squared_norms(np.where(_ordered(a.x.shape[1], self.choices), gaps, gaps != 0))
+
+
 class Trend(Kernel, frozen=True):
     """A parabola along each axis, and one more that all axes share, as ten stock levels or green times may.
 

@@ -95,4 +95,6 @@ def _conclude(study: Study, folder: Path) -> None:
             say(f"Is it settled? {settled}")
         if status.failed:
             say(f"If the failures were not the points' fault, run them again at no cost: {typed('retry', folder)}")
-        print(best_text(best, contents.state))
+        print(best_text(best, contents.state), flush=True)
+        if study.settings.objectives:
+            say(f"For the other trade-offs: {typed('front', folder)}")

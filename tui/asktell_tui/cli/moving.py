@@ -49,18 +49,16 @@ def export(
     from asktell.study import Reader
     from asktell.study.exporting import export_csv, export_xlsx
 
-    state, suffix = Reader.open(study).require_state(), file.suffix.lower()
-    if suffix in (".xls", ".xlsb", ".xlsm", ".ods"):
-        raise AskTellError(f"asktell reads {suffix} files, but does not write them. End the name in .xlsx or .csv.")
-    if suffix != ".xlsx":
+    state = Reader.open(study).require_state()
+    if not is_xlsx(file):
         if sheet is not None:
             raise AskTellError("CSV has no sheets. End the name in .xlsx, or leave out --sheet.")
-        _write(export_csv(state, pending=pending), file, study)
+        write_out(export_csv(state, pending=pending), file, study)
     elif sheet is None:
-        _write([export_xlsx(state, pending=pending)], file, study)
+        write_out([export_xlsx(state, pending=pending)], file, study)
     else:
         _check_no_other_sheets(file, sheet)
-        _write([export_xlsx(state, pending=pending, sheet=sheet)], file, study)
+        write_out([export_xlsx(state, pending=pending, sheet=sheet)], file, study)
 
 
 def snapshot(study: SourcePath, file: Target) -> None:
@@ -68,7 +66,14 @@ def snapshot(study: SourcePath, file: Target) -> None:
     from asktell.core.snapshot import dumps
     from asktell.study import Reader
 
-    _write([dumps(Reader.open(study).require_state())], file, study)
+    write_out([dumps(Reader.open(study).require_state())], file, study)
+
+
+def is_xlsx(file: Path) -> bool:
+    """Of a table that is to be written, which is else CSV."""
+    if (suffix := file.suffix.lower()) in (".xls", ".xlsb", ".xlsm", ".ods"):
+        raise AskTellError(f"asktell reads {suffix} files, but does not write them. End the name in .xlsx or .csv.")
+    return suffix == ".xlsx"
 
 
 def say_summary(summary: Summary, verb: str) -> None:
@@ -105,7 +110,7 @@ def _check_no_other_sheets(file: Path, sheet: str) -> None:
         raise AskTellError(f"{file} would be replaced, and its sheets {listed(others)} lost. Name another file.")
 
 
-def _write(parts: Iterable[bytes], file: Path, source: Path) -> None:
+def write_out(parts: Iterable[bytes], file: Path, source: Path) -> None:
     from asktell.files import write_atomically
     from asktell.study.layout import check_not_source
 

@@ -110,6 +110,8 @@ def _finished(state: OptimizerState) -> int:
 
 def _best_so_far(state: OptimizerState) -> str | None:
     """From the last iteration, because a newer answer would take time from the search."""
+    if not state.settings.has_steady_scale:
+        return None
     if state.history:
         row = state.history[-1]
         mean, interval = answer_numbers(row)

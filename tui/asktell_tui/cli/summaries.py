@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
 from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best, Ranked
+from asktell.core.progress import Best, FrontPoint, Ranked, first_outputs
 from asktell.core.queue import length
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
 from asktell.core.table import RETRACTED
 from asktell.errors import named_trials
+from asktell.goals import Fitted
 from asktell.study import Reader
 from asktell.study.storage.contents import Contents
 from asktell.study.tables.columns import spelt
-from asktell.views import decision, wording
+from asktell.views import decision, fit, wording
+from asktell.views.front import objective_rows
 from asktell.views.text import answer_numbers, counted, number, printable
 from asktell_tui.cli.common import typed
 
@@ -32,7 +35,15 @@ def best_fields(best: Best | None, state: OptimizerState) -> dict[str, Any] | No
         fields["outputs"] = msgspec.to_builtins(best.outputs)
     if state.settings.baseline:
         fields["improvement"] = msgspec.to_builtins(best.improvement)
+    if state.settings.fit:
+        fitted = {name: _fitted_fields(found) for name, found in best.fitted.items()}
+        fields |= {"ranges": best.ranges, "confounded": best.confounded, "fitted": fitted}
     return fields
+
+
+def front_fields(point: FrontPoint) -> dict[str, Any]:
+    """With the objectives alone, since every other output would need a model of its own."""
+    return msgspec.to_builtins(point) | _verdict(point) | {"outputs": msgspec.to_builtins(first_outputs(point, 0))}
 
 
 def ranking_fields(ranking: Sequence[Ranked]) -> list[dict[str, Any]]:
@@ -64,7 +75,10 @@ def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
 
 def best_text(best: Best, state: OptimizerState) -> str:
     """The parameters are in full, since someone will paste them into a simulator."""
-    params = [(f"  {printable(name)}", printable(spelt(value))) for name, value in best.params.items()]
+    params: list[Row] = [(f"  {printable(name)}", printable(spelt(value))) for name, value in best.params.items()]
+    if best.ranges:
+        allowed = map(fit.allowed, state.space.parameters.values(), best.ranges.values())
+        params = [(*row, f"(95 %: {ends})") for row, ends in zip(params, allowed, strict=True)]
     lines = [decision.headline(best, state.settings), aligned(_answer_rows(best, state)), "at", aligned(params)]
     if outputs := decision.output_rows(best, state.settings):
         rows = [(f"  {name}", mean, f"(95 %: {ends})" if " to " in ends else ends) for name, mean, ends in outputs]
@@ -94,7 +108,11 @@ def status_text(reader: Reader) -> str:
     if verdict := decision.verdict(status, best, state):
         rows.append(("can I stop?", verdict))
     deltas = zip(
-        wording.DELTA_NAMES, status.deltas or (), wording.DELTA_MEANINGS, settings.stop.thresholds, strict=False
+        wording.DELTA_NAMES,
+        status.deltas or (),
+        wording.delta_meanings(settings),
+        settings.stop.thresholds,
+        strict=False,
     )
     for name, delta, meaning, threshold in deltas:
         rule = "" if threshold is None else f"; stops at {number(threshold, 6)}"
@@ -105,6 +123,11 @@ def status_text(reader: Reader) -> str:
 def aligned(rows: Sequence[Row]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _fitted_fields(found: Fitted) -> dict[str, list[float | None]]:
+    columns = vars(found) | {"residuals": found.residuals}
+    return {name: [None if math.isnan(x) else x for x in column.tolist()] for name, column in columns.items()}
 
 
 def _verdict(best: Best | None) -> dict[str, Any]:
@@ -134,6 +157,12 @@ def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
     settings, (mean, interval) = state.settings, answer_numbers(best, digits=12)
     details = [*([] if interval is None else [f"95 % interval {interval}"]), wording.basis(best, settings)]
     rows: list[Row] = [(f"best {wording.objective_name(settings)}", f"{mean} ({', '.join(details)})")]
+    if settings.objectives:
+        rows = [("knee", f"of the front, {wording.basis(best, settings)}")]
+        for name, at, ends in objective_rows(best, settings):
+            rows.append((name, at if ends is None else f"{at} (95 % interval {ends})"))
+    if settings.fit:
+        rows.append(("data", fit.data_summary(best, settings)))
     if settings.require:
         rows.append(("require", f"{printable(', '.join(settings.require))}: {wording.feasibility(best)}"))
     return rows + [("note", printable(notice.text)) for notice in best.notices]

@@ -19,13 +19,16 @@ from textual.message import Message
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
+from asktell.core.progress import Best
 from asktell.core.state import OptimizerState
 from asktell.core.trials import Trial, trial_of
+from asktell.errors import listed
 from asktell.files import cause_of, decode
 from asktell.study import Reader
 from asktell.study.exporting import local_time
-from asktell.views import decision, wording
+from asktell.views import decision, fit, wording
 from asktell.views.frame import Frame
+from asktell.views.front import objective_rows
 from asktell.views.history import answer_digits
 from asktell.views.text import answer_numbers, duration, parameter_range, printable, printable_lines
 from asktell_tui.dashboard.background import Background
@@ -37,6 +40,8 @@ _KEYS = {
     "n, t, q": "next study; light or dark; quit",
     "b": "Overview: the answer in full, its outputs and its rivals",
     "z": "Overview, Compare: the whole range, outliers included",
+    "← →, ↑ ↓, home": "a front: walk along it; other objectives; back to the knee",
+    "← →, c": "a fit: the next output; the convergence in its place",
     "arrows, pages": "tables: move, which pauses following",
     "home, end": "tables: the first row; the last, and follow again",
     "enter": "Trials: parameters, seed, times, outputs, failure and log",
@@ -48,7 +53,7 @@ _TERMS = {
     "x*, μₙ(x*)": "the best point so far, and the estimate of its true mean",
     **dict(zip(wording.DELTA_NAMES, wording.DELTA_MEANINGS, strict=True)),
     "promising": "drawn in proportion to its chance of beating x*",
-    "gain": "in the objective's units",
+    "gain": "in the objective's units; with a front, a share of its hypervolume",
     "regret": "how much better than x* the optimum is",
 }
 
@@ -91,14 +96,16 @@ class AnswerDialog(Dialog):
     class Worked(Message):
         parts: list[RenderableType]
 
-    def __init__(self, frame: Frame, background: Background) -> None:
-        super().__init__("Best so far", *_answer_parts(frame))
-        self._frame, self._background = frame, background
+    def __init__(self, frame: Frame, background: Background, on_front: tuple[Best, str] | None = None) -> None:
+        """`on_front` is a point to show in place of the answer, and its title."""
+        selected, title = on_front or (None, "Best so far")
+        super().__init__(title, *_answer_parts(frame, selected))
+        self._frame, self._background, self._selected = frame, background, selected
 
     def on_mount(self) -> None:
         def job() -> None:
             try:
-                parts = _comparison_parts(self._frame)
+                parts = _comparison_parts(self._frame, self._selected)
             except Exception as error:  # the answer itself is still worth showing
                 parts = [Text(f"\nThe outputs and the ranking could not be computed: {printable(error)}")]
             self.post_message(self.Worked(parts))
@@ -109,25 +116,37 @@ class AnswerDialog(Dialog):
         self.query_one(Static).update(Group(*self.parts, *worked.parts))
 
 
-def _answer_parts(frame: Frame) -> list[RenderableType]:
-    state, best = frame.state, frame.best
+def _answer_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
+    state, best = frame.state, selected or (frame.findings and frame.findings.fit) or frame.best
     if best is None:
         return [Text(wording.why_no_answer(state))]
     mean, interval = answer_numbers(best, answer_digits(state))
-    facts = {"μₙ(x*)": mean, "95 %": interval, "basis": wording.basis(best, state.settings)}
+    facts = {"μₙ(x*)": mean, "95 %": interval}
+    if selected is not None:
+        rows = objective_rows(selected, state.settings)
+        facts = {f"mean {name}": f"{at} (95 %: {ends})" if ends else at for name, at, ends in rows}
+    elif best.fitted:
+        facts = {"χ²": mean, "95 %": interval, "data": fit.data_summary(best, state.settings)}
+    facts["basis"] = wording.basis(best, state.settings)
     if state.settings.require:
         facts["require"] = f"{', '.join(state.settings.require)}: {wording.feasibility(best)}"
     facts["baseline"] = frame.findings.headline if frame.findings else None
     point = [(name, best.params[name], parameter_range(domain)) for name, domain in state.space.parameters.items()]
     known = [(name, fact) for name, fact in facts.items() if fact]
     known += [("note", notice.text) for notice in frame.notices]
+    if best.ranges:
+        allowed = map(fit.allowed, state.space.parameters.values(), best.ranges.values())
+        ranges = [(name, value, ends, bounds) for (name, value, bounds), ends in zip(point, allowed, strict=True)]
+        return [_grid(known), _heading("x*, what the data allow at 95 %, and the bounds"), _grid(ranges)]
     return [_grid(known), _heading("x*, and its ranges"), _grid(point)]
 
 
-def _comparison_parts(frame: Frame) -> list[RenderableType]:
+def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
     """Slow."""
-    state, ranking, parts = frame.state, frame.optimizer.ranking(), list[RenderableType]()
-    if ranking and (outputs := decision.output_rows(ranking[0], state.settings)):
+    state, parts = frame.state, list[RenderableType]()
+    ranking = [] if state.settings.goal else frame.optimizer.ranking()
+    best = ranking[0] if ranking else selected or frame.optimizer.best()
+    if best and (outputs := decision.output_rows(best, state.settings)):
         parts += [_heading("Other outputs at x*, with 95 % intervals"), _grid(outputs)]
         parts += [Text(more, "dim")] if (more := decision.outputs_left_out(state)) else []
     if len(ranking) > 1:
@@ -151,11 +170,15 @@ def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
     parts = [_grid((name, fact) for name, fact in facts.items() if fact is not None)]
     if trial.reason is not None:
         parts += [_heading("Why it failed"), Text(printable_lines(trial.reason))]
-    parts += [*_section("Parameters", trial.params), *_section("Outputs", trial.outputs)]
+    parts += [*_section("Parameters", trial.params), *_section("Outputs", _in_brief(trial.outputs))]
     parts += _section("Gradient", trial.gradient or {})
     if (log := Reader(study).log_path(id)) is not None:
         parts += [_heading(f"The end of {log}"), Text(_end_of(log))]
     return Dialog(f"Trial {id}", *parts)
+
+
+def _in_brief(outputs: Mapping[str, object]) -> dict[str, object]:
+    return {name: listed(told) if isinstance(told, list) else told for name, told in outputs.items()}
 
 
 def _state_text(state: OptimizerState, trial: Trial) -> str:

@@ -11,6 +11,7 @@ from textual.containers import Horizontal, Vertical
 
 from asktell.core.table import COMPLETE
 from asktell.views import history
+from asktell.views.fit import fit_plots
 from asktell.views.frame import Frame
 from asktell.views.text import number
 from asktell.views.watcher import WatchedStudy
@@ -21,6 +22,7 @@ from asktell_tui.dashboard.widgets.answer import Answer
 from asktell_tui.dashboard.widgets.canvas import ABOVE, BELOW
 from asktell_tui.dashboard.widgets.chart import Chart
 from asktell_tui.dashboard.widgets.designs import DesignList
+from asktell_tui.dashboard.widgets.goals import FitCharts, FrontChart
 from asktell_tui.dashboard.widgets.latest import Latest
 from asktell_tui.dashboard.widgets.stopping import Stopping, against_threshold
 
@@ -32,10 +34,19 @@ class Overview(TabBody):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("b", "best", "Best in full"),
         Binding("z", "zoom", "Zoom"),
+        Binding("left", "walk(-1)", "Walk", key_display="← →"),
+        Binding("right", "walk(1)", show=False),
+        Binding("home", "walk(0)", show=False),
+        Binding("up", "turn_pair(-1)", "Objectives", key_display="↑ ↓"),
+        Binding("down", "turn_pair(1)", show=False),
+        Binding("left", "turn_output(-1)", "Output", key_display="← →"),
+        Binding("right", "turn_output(1)", show=False),
+        Binding("c", "convergence", "Convergence"),
         Binding("t", "app.switch_theme", "Theme"),
     ]
     frame: Frame | None = None
     whole_range = False
+    shows_convergence = False  # in place of a fit
 
     def __init__(self, background: Background) -> None:
         super().__init__()
@@ -48,12 +59,44 @@ class Overview(TabBody):
                 yield Latest()
             yield Chart(id="convergence")
             yield DesignList()
+            yield FrontChart()
+            yield FitCharts()
         yield Stopping()
         with Horizontal(id="trends"):
             yield from (Chart() for _ in range(_TREND_CHARTS))
 
     def show(self, study: WatchedStudy, frame: Frame) -> None:
-        self.frame = frame
+        before, self.frame = self.frame, frame
+        if before is None or before.state.settings is not frame.state.settings:
+            self.refresh_bindings()
+        self._draw()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """The arrow keys serve only a front or a fit."""
+        settings = self.frame.state.settings if self.frame else None
+        objectives, fitted = (len(settings.objectives or ()), len(settings.fit or ())) if settings else (0, 0)
+        needs = {
+            "walk": objectives > 1,
+            "turn_pair": objectives > 2,
+            "turn_output": fitted > 1,
+            "convergence": fitted > 0 and settings is not None and settings.has_steady_scale,
+        }
+        return needs.get(action, True)
+
+    def action_walk(self, step: int) -> None:
+        self.query_one(FrontChart).walk(step)
+        self._draw()
+
+    def action_turn_pair(self, step: int) -> None:
+        self.query_one(FrontChart).turn(step)
+        self._draw()
+
+    def action_turn_output(self, step: int) -> None:
+        self.query_one(FitCharts).output += step
+        self._draw()
+
+    def action_convergence(self) -> None:
+        self.shows_convergence = not self.shows_convergence
         self._draw()
 
     def on_resize(self) -> None:
@@ -65,16 +108,24 @@ class Overview(TabBody):
 
     def action_best(self) -> None:
         if self.frame is not None:
-            self.app.push_screen(AnswerDialog(self.frame, self._background))
+            self.app.push_screen(AnswerDialog(self.frame, self._background, self.query_one(FrontChart).selected))
 
     def _draw(self) -> None:
         if (frame := self.frame) is None:
             return
-        self.query_one(Answer).show(frame)
+        settings, findings, front = frame.state.settings, frame.findings, self.query_one(FrontChart)
+        front.show_front(findings.front if findings else None, self.whole_range)
+        self.query_one(Answer).show(frame, front.selected)
+        self.set_class(bool(settings.objectives), "with-front")
+        self.set_class(
+            shows_fit := bool(settings.fit) and not (self.shows_convergence and settings.has_steady_scale), "with-fit"
+        )
         chart = self.query_one("#convergence", Chart)
-        self.set_class(selects := frame.state.settings.algorithm == "select", "with-designs")
+        self.set_class(selects := settings.algorithm == "select", "with-designs")
         if selects:
             self.query_one(DesignList).show(frame.findings.designs if frame.findings else None)
+        elif shows_fit:
+            self.query_one(FitCharts).show(fit_plots(findings.fit, settings) if findings and findings.fit else [])
         elif not frame.state.table.count(COMPLETE):
             chart.show_note("Results will be plotted here.", "Convergence")
         else:
@@ -85,7 +136,13 @@ class Overview(TabBody):
         self.set_class(roomy and len(frame.state.space.names) <= self.size.height // 4, "with-latest")
         self.query_one(Latest).show(frame)
         charted = trends[:_TREND_CHARTS] if roomy else []
-        self.query_one(Stopping).show(frame, trends[len(charted) :])
+        listed = trends[len(charted) :]
+        if shows_fit or settings.objectives:  # their plots need the room
+            charted, listed = (
+                [],
+                trends if roomy else [t for t in trends[:-1] if t.plot.threshold is not None] + trends[-1:],
+            )
+        self.query_one(Stopping).show(frame, listed)
         self._chart_trends(charted)
 
     def _chart_trends(self, trends: list[history.Trend]) -> None:

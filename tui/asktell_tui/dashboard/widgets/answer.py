@@ -12,9 +12,10 @@ from rich.text import Text
 from asktell.core.progress import Best
 from asktell.core.state import OptimizerState
 from asktell.space import Choice, Parameter
-from asktell.views import wording
+from asktell.views import fit, wording
 from asktell.views.axes import parameter_axis
 from asktell.views.frame import Frame
+from asktell.views.front import objective_rows
 from asktell.views.history import answer_digits
 from asktell.views.text import answer_numbers, counted, parameter_value, printable
 from asktell_tui.dashboard.widgets.panel import Panel, fitted, packed, spread
@@ -29,29 +30,68 @@ def _values(state: OptimizerState, best: Best, most: int) -> dict[str, str]:
 class Answer(Panel):
     BORDER_TITLE = "Best so far"
     frame: Frame | None = None
+    selected: Best | None = None  # a point of the front
 
-    def show(self, frame: Frame) -> None:
+    def show(self, frame: Frame, on_front: tuple[Best, str] | None = None) -> None:
+        """`on_front` is a point to show in place of the answer, and its title."""
         self.frame, best = frame, frame.best
+        self.selected, self.border_title = on_front or (None, self.BORDER_TITLE)
         self.border_subtitle = f"as of run {best.runs:,}" if best and best.runs < frame.finished else None
         self.redraw(layout=True)
 
     def lines(self, width: int, height: int) -> list[Text]:
         if self.frame is None:
             return []
-        state, best = self.frame.state, self.frame.best
+        findings = self.frame.findings
+        state, best = self.frame.state, self.selected or (findings and findings.fit) or self.frame.best
         if best is None:
             why = "Working it out…" if state.has_result else wording.why_no_answer(state)
             return self.wrapped(Text(why), width)
-        estimate = [line for text in self._estimate(self.frame, best, width) for line in self.wrapped(text, width)]
+        texts = self._estimate(self.frame, best, width, height)
+        estimate = [line for text in texts for line in self.wrapped(text, width)]
         room = height - len(estimate) - 1
         fits = len(state.space.names) <= room
+        if best.ranges and 2 * len(state.space.names) <= room:
+            pairs = zip(self._point(state, best, width), self._ranges(state, best, width), strict=True)
+            return [
+                *estimate,
+                self._rule("x*, and what the data allow ", width),
+                *(line for pair in pairs for line in pair),
+            ]
         point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
-        return [*estimate, Text.assemble(("x* ", self.palette.muted), ("─" * (width - 3), self.palette.line)), *point]
+        return [*estimate, self._rule("at " if self.selected else "x* ", width), *point]
 
-    def _estimate(self, frame: Frame, best: Best, width: int) -> list[Text]:
+    def _rule(self, title: str, width: int) -> Text:
+        return fitted(
+            Text.assemble((title, self.palette.muted), ("─" * (width - len(title)), self.palette.line)), width
+        )
+
+    def _ranges(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
+        ranges = map(fit.allowed, state.space.parameters.values(), best.ranges.values())
+        return [fitted(text, width, self.palette.muted, right=True) for text in ranges]
+
+    def _estimate(self, frame: Frame, best: Best, width: int, height: int) -> list[Text]:
         palette, state, settings = self.palette, frame.state, frame.state.settings
         mean, interval = answer_numbers(best, answer_digits(state))
         name = "μₙ(x*)" if settings.objective is None else f"μₙ(x*) {wording.objective_name(settings)}"
+        means = objective_rows(best, settings) if self.selected else [("χ²" if settings.fit else name, mean, interval)]
+        is_roomy = not self.selected or 2 * len(means) + len(state.space.names) + 4 <= height
+        lines = [line for name, at, ends in means for line in self._mean(name, at, ends if is_roomy else None, width)]
+        lines.append(Text(wording.basis(best, settings), palette.muted))
+        if settings.require:
+            symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
+            lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
+            lines.append(Text(wording.feasibility(best), style))
+        if frame.findings and frame.findings.headline:
+            lines.append(Text(frame.findings.headline, "bold"))
+        if any(notice.kind == "misfit" for notice in frame.notices):
+            lines.append(Text("! it misses the data", palette.bad))
+        if frame.notices:
+            lines.append(Text(f"! {counted(len(frame.notices), 'note')}: press b", palette.warning))
+        return lines
+
+    def _mean(self, name: str, mean: str, interval: str | None, width: int) -> list[Text]:
+        palette = self.palette
         lines = [spread(Text(name, palette.muted), Text(mean, palette.primary + Style(bold=True)), width)]
         if interval is not None and len(interval) + 5 <= width:
             lines.append(spread(Text("95 %", palette.muted), Text(interval), width))
@@ -60,15 +100,6 @@ class Answer(Panel):
             lines += [
                 spread(Text(label, palette.muted), Text(end), width) for label, end in (("95 %", low), ("to", high))
             ]
-        lines.append(Text(wording.basis(best, settings), palette.muted))
-        if settings.require:
-            symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
-            lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
-            lines.append(Text(wording.feasibility(best), style))
-        if frame.findings and frame.findings.headline:
-            lines.append(Text(frame.findings.headline, "bold"))
-        if frame.notices:
-            lines.append(Text(f"! {counted(len(frame.notices), 'note')}: press b", palette.warning))
         return lines
 
     def _point(self, state: OptimizerState, best: Best, width: int) -> list[Text]:

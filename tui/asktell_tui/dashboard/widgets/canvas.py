@@ -15,7 +15,17 @@ from asktell.arrays import Bools, Floats, Ints
 from asktell.views.plot import Heat, Line, MarkKind, Marks, Plot
 from asktell_tui.dashboard.palette import HEAT, HEAT_LEVELS, Palette
 
-GLYPHS: dict[MarkKind, str] = {"result": "·", "misses limits": "∘", "failed": "×", "x*": "★"}
+GLYPHS: dict[MarkKind, str] = {
+    "result": "·",
+    "misses limits": "∘",
+    "failed": "×",
+    "x*": "★",
+    "front": "•",
+    "rerun": "◆",
+    "knee": "★",
+    "selected": "◉",
+    "data": "•",
+}
 ABOVE, BELOW, BAND = "▴", "▾", "░"
 SHADES = " ░▒▓█"
 
@@ -27,7 +37,13 @@ _STAR_ON_HEAT = Style(color="#ffb84d", bgcolor="#000000", bold=True)
 
 
 def mark_style(kind: MarkKind, palette: Palette) -> Style:
-    return {"result": palette.muted, "failed": palette.bad}.get(kind, palette.warning)
+    return {
+        "result": palette.muted,
+        "failed": palette.bad,
+        "front": palette.primary,
+        "rerun": palette.good,
+        "data": Style(),
+    }.get(kind, palette.warning)
 
 
 class Canvas:
@@ -56,7 +72,7 @@ class Canvas:
             for index, line in enumerate(plot.lines):
                 self._tag(traces[index], line.label, index, styles[index])
         for marks in plot.marks:
-            if marks.kind == "x*":
+            if marks.kind == "x*" or (marks.kind == "data" and not self._are_crowded(marks)):
                 self._marks(marks)
 
     def row(self, row: int) -> list[Segment]:
@@ -112,7 +128,7 @@ class Canvas:
             if marks.kind != "x*":
                 self._ink[cells] = np.array(_ON_HEAT)[self._bright[cells].astype(int)]
             return
-        if marks.kind == "result":
+        if marks.kind == "result" or self._are_crowded(marks):
             dots = np.zeros((4 * self.height, 2 * self.width), bool)
             dots[_cell(y[inside], 4 * self.height), _cell(x[inside], 2 * self.width)] = True
             self._dots(dots, style)
@@ -120,6 +136,10 @@ class Canvas:
             self._put(cells, GLYPHS[marks.kind], style)
         for beyond, char in ((y > 1, ABOVE), (y < 0, BELOW)):
             self._put((_cell(y[beyond], self.height), _cell(x[beyond], self.width)), char, style)
+
+    def _are_crowded(self, marks: Marks) -> bool:
+        """Data that would need more than a cell each are drawn as dots."""
+        return marks.kind == "data" and len(marks.x) > self.width
 
     def _trace(self, line: Line) -> Bools:
         """Each column of dots is filled from the least to the greatest height that the line has in it."""

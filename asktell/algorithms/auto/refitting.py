@@ -1,0 +1,50 @@
+"""When an iteration is due, and when it fits the hyperparameters again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell.algorithms.auto.state import Fitting
+from asktell.algorithms.auto.training import Training
+from asktell.algorithms.auto.trust_region import refit
+from asktell.api import TrialView
+from asktell.arrays import Floats
+
+_REFIT_GROWTH = 1.35  # of the results; the fits are most of the cost
+_NEW_SCALE = 3.0  # the factor by which the results' range must change to call for a fit at once
+
+
+def results_per_iteration(results: int) -> int:
+    """A few more results change little once there are dozens, and a long search must stay cheap."""
+    return max(1, min(results // 20, 4), results // 50)
+
+
+def first_iteration_is_due(trials: TrialView, design: int) -> bool:
+    """With many workers, the last of the design may be slow to come."""
+    return len(trials.results) >= max(3, design // 2 if trials.next_id >= design else design)
+
+
+def iteration_is_due(trials: TrialView, changes: int, withdrawn: int) -> bool:
+    """`changes` and `withdrawn` are the counts of `trials` at the last iteration and the last fit."""
+    enough = trials.changes - changes >= results_per_iteration(changes)
+    return (enough or trials.withdrawn != withdrawn) and len(trials.results) > 0
+
+
+def refitted(
+    last: Fitting | None, training: Training, trials: TrialView, centre: Floats, without: frozenset[str]
+) -> Fitting:
+    """A new fit if the results have grown, or changed their scale or their kind, or lost one; else the last."""
+    span, earlier = float(np.ptp(training.data.y)), None
+    if (
+        last is not None
+        and trials.withdrawn == last.withdrawn
+        and span / _NEW_SCALE <= last.span <= _NEW_SCALE * span
+        and last.fits.whole.output.covers(training.output)
+        and (last.fits.whole.output.all_told == training.output.all_told or training.of_interest == np.inf)
+    ):
+        if trials.changes < _REFIT_GROWTH * last.changes:
+            return last
+        earlier = last.fits
+    turn = 0 if last is None else last.turn + 1
+    fits = refit(training, earlier, centre, trials.space.cube.choice_axes, without, turn)
+    return Fitting(fits=fits, turn=turn, changes=trials.changes, withdrawn=trials.withdrawn, span=span)
