@@ -2,10 +2,12 @@
 
 import copy
 import json
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
+from cli_kit import PROCESSES
 from goal_kit import DATA, DECAY, SD, TIMES, TRUTH, decay, driven, fitting, noisy_decay
 from scipy.optimize import curve_fit
 
@@ -179,6 +181,24 @@ def test_a_study_keeps_long_series_to_the_bit_and_finds_them_through_its_index(t
     assert best.params == pytest.approx(TRUTH, rel=0.01) and len(list(tmp_path.glob("index*"))) == 1
     assert again.to_json() == study.to_json() and (tmp_path / "journal.jsonl").stat().st_size < 3e6
     assert again.trials[3].outputs == {"level": decay(again.trials[3].params, times).tolist()}
+
+
+def test_series_come_back_from_other_processes():
+    with ProcessPoolExecutor(2, PROCESSES) as pool:
+        at.optimize(noisy_decay, optimizer := fitting(budget=4), executor=pool)
+    assert [t.outputs["level"] for t in optimizer.trials] == [
+        noisy_decay(t.params, t.seed)["level"].tolist() for t in optimizer.trials
+    ]
+
+
+def test_white_noise_in_a_long_series_is_taken_out_of_chi_squared():
+    """Left in, the noise of these 20 runs would add 4 × 4,000 / 20 = 800."""
+    times, rng = np.linspace(0, 4, 4000), np.random.default_rng(0)
+    data = decay(TRUTH, times) + SD * rng.normal(size=4000)
+    optimizer = fitting(fit={"level": at.Observed(data, sd=SD)}, budget=20)
+    best = driven(optimizer, lambda p, seed: decay(p, times) + 2 * SD * rng.normal(size=4000), workers=2).best()
+    assert best.mean == pytest.approx(np.square((decay(best.params, times) - data) / SD).sum(), abs=200)
+    assert best.notices == ()
 
 
 def test_before_enough_runs_nothing_is_ruled_out():

@@ -28,6 +28,7 @@ from asktell.surrogates.gp.warps import InputWarp
 _BEYOND_SLOPES = 2  # components that are strong, beside one for each parameter
 _STEPS = 10  # of L-BFGS-B
 _DRAWS = 128
+_WIDER = 1.25  # on the error of χ², which takes the components for independent and their variances for known
 _CAUTION = 0.3  # of the variance. All of it would give the expected χ², but keeps steps shorter than they need be
 # Of the likelihood's log variance. With none, as in history matching, no place that is unknown would be ruled out.
 # With all, ranges would end where the runs do.
@@ -122,7 +123,7 @@ class Emulator:
         value = np.maximum(self.floor + squared_norms(mean) - self.noise(u).sum(axis=1), 0)
         spread = np.hypot.reduce(np.sqrt(variance) * np.sqrt(4 * mean**2 + 2 * variance), axis=1)
         of_rest = 2 * np.sqrt(self.components.rest_variance * max(self.floor, 0))
-        return -value - variance[:, : self.dim].sum(axis=1), np.hypot(spread, of_rest)
+        return -value - variance[:, : self.dim].sum(axis=1), _WIDER * np.hypot(spread, of_rest)
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         """(count, points). The weak components are about the same at all good points."""

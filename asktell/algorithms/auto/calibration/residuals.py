@@ -86,8 +86,13 @@ class Components:
         offsets, basis = basis @ average / root, basis / root[:, None]
         scores = signal * (centred @ basis.T) + offsets
         rest = average - offsets @ basis
-        floor = rest @ rest if not white else average @ average - offsets @ offsets - white / len(results)
-        return cls(replace(data, y=scores), basis, rest, float(floor), white / len(results) / len(average))
+        if white:
+            floor, variance = average @ average - offsets @ offsets - white / len(results), white / len(average)
+        else:  # the components show their own noise, and the directions beyond them have about as much as the weak ones
+            beyond = (len(average) - len(basis)) * (len(basis) == len(data) - 1 > 2 * data.u.shape[1])
+            variance = 0.0 if (data.stderr == 0).all() else np.median(strengths) * beyond / len(average) ** 2
+            floor = rest @ rest - variance * len(average) / len(results)
+        return cls(replace(data, y=scores), basis, rest, float(floor), float(variance) / len(results))
 
 
 def _white_noise(strengths: Floats, data: TrainingData, length: int) -> tuple[float, Floats]:

@@ -25,11 +25,10 @@ _BAND_POINTS = 128
 
 
 def misfits_at(emulator: Emulator, point: Floats, fit: Mapping[str, Observed]) -> dict[str, Misfit]:
-    residuals, noise = (
-        emulator.residuals(point[None])[0][0],
-        emulator.noise(point[None])[0] @ emulator.components.basis**2,
-    )
-    noise += emulator.components.rest_variance
+    residuals = emulator.residuals(point[None])[0][0]
+    noise = emulator.noise(point[None])[0] @ emulator.components.basis**2
+    # And the white noise, by which the residuals' squares exceed the χ² that the components give.
+    noise += (residuals @ residuals - emulator.floor - squared_norms(emulator.scores(point[None])[0])[0]) / len(noise)
     return {name: Misfit(residuals[part], float(noise[part].sum())) for name, part in parts(fit).items()}
 
 
