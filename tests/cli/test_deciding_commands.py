@@ -26,7 +26,8 @@ def searched(tmp_path_factory):
     config = write_config(
         folder, MODEL, top=TOP, parameters='n = { type = "integer", low = 0, high = 5 }', arguments="{n} {seed}"
     )
-    return folder / "study", cli("run", folder / "study", "--config", config, "--workers", 2).stdout
+    # One worker: with more, the runs depend on the order in which results arrive, and so does the ranking's verdict.
+    return folder / "study", cli("run", folder / "study", "--config", config, "--workers", 1).stdout
 
 
 def test_the_improvement_leads_the_summary_and_the_report(searched, tmp_path):
