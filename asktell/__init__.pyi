@@ -43,7 +43,7 @@ from .errors import ConflictError as ConflictError
 from .errors import PendingError as PendingError
 from .estimates import Estimate as Estimate
 from .goals import Fitted as Fitted
-from .runner import optimize as optimize
+from .optimizing import optimize as optimize
 from .space import Choice as Choice
 from .space import Integer as Integer
 from .space import Ordinal as Ordinal

@@ -108,8 +108,8 @@ def check_nesting(text: str) -> None:
         raise AskTellError(f"The JSON is nested deeper than the limit of {limits.JSON_NESTING} levels. Flatten it.")
 
 
-def write_atomically(path: StrPath, data: bytes | Iterable[bytes]) -> None:
-    """Readers, and whoever comes after a crash, see the old file or the new one, never a part."""
+def write_atomically(path: StrPath, data: bytes | Iterable[bytes], durable: bool = True) -> None:
+    """Readers see the old file or the new one, never a part. If `durable`, so does whoever comes after a crash."""
     parts = [data] if isinstance(data, bytes) else data
     with writing(path):
         if Path(path).is_char_device() or Path(path).is_fifo():  # such as /dev/stdout, which must not be replaced
@@ -121,15 +121,17 @@ def write_atomically(path: StrPath, data: bytes | Iterable[bytes]) -> None:
         try:
             with scratch.open("wb") as file:
                 file.writelines(parts)
-                file.flush()
-                sync(file.fileno())
+                if durable:
+                    file.flush()
+                    sync(file.fileno())
             with contextlib.suppress(OSError):
                 scratch.chmod(target.stat().st_mode)
             patiently(lambda: scratch.replace(target))
         finally:
             with contextlib.suppress(OSError):
                 scratch.unlink()
-        _sync_folder(target.parent)
+        if durable:
+            _sync_folder(target.parent)
 
 
 def sync(descriptor: int) -> None:

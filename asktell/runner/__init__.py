@@ -1,5 +1,12 @@
 """Run a simulator until a study is done: a Python function or an external program, here or on a cluster."""
 
-from asktell.runner.function import optimize
+from typing import Any
 
-__all__ = ["optimize"]
+import asktell
+
+
+def __getattr__(name: str) -> Any:
+    """Programs import `optimize` from here too."""
+    if name == "optimize":
+        return asktell.optimize
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import os
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,15 +16,26 @@ import numpy as np
 from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import Recorder, record, state_of
 from asktell.core.table import FAILED
-from asktell.core.trials import Batch
+from asktell.core.trials import Batch, Trial
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
 from asktell.runner.results import Run
 from asktell.runner.spool import ResultSpool
+from asktell.runner.status import published
 from asktell.study import Study, layout
+from asktell.study.runners import RunnerStatus, stop_file
 from asktell.study.storage.owners import this_process
-from asktell.study.study import Interruptible, ask_as, reading, transaction
+from asktell.study.study import Interruptible, announce_pause, ask_as, reading, stop_clock, transaction
 
 logger = logging.getLogger("asktell")
+
+
+@dataclass(frozen=True)
+class Steering:
+    """What others have asked of a runner."""
+
+    is_paused: bool = False
+    must_stop: bool = False
+    cancelled: Sequence[int] = ()  # since it last looked
 
 
 class Adapter:
@@ -29,12 +43,24 @@ class Adapter:
         self.target: Optimizer[Any, Any] | Study = optimizer
         self._recorder: Recorder = optimizer
 
-    def begin(self) -> None:
+    @contextlib.contextmanager
+    def running(self, describe: Callable[[], RunnerStatus]) -> Iterator[None]:
+        """Surrounds the loop. Any thread may call `describe`."""
         self.target.release()
+        yield
+
+    def steering(self) -> Steering:
+        return Steering()
+
+    def rest(self) -> None:
+        """Nothing runs, and nothing will until someone else acts."""
 
     def ask(self, n: int, interruptible: Interruptible) -> Batch:
         with interruptible():
             return self.target.ask(n)
+
+    def trial(self, id: int) -> Trial:
+        return self.target.trials[id]
 
     def spool(self, id: int, run: Run) -> None:
         """Called from any thread as soon as a run has ended."""
@@ -64,11 +90,31 @@ class StudyAdapter(Adapter):
         self.target = self._study = study
         with reading(study) as contents:
             self._spool = ResultSpool(study.folder, contents.notes.created)
+            self._cancels = len(contents.notes.cancels)
+        self._stop_file: Path | None = None
+        self._was_paused = False
         self._other_threads = [t for t in threading.enumerate() if not t.daemon and t is not threading.current_thread()]
         self._announced: set[object] = set()
 
-    def begin(self) -> None:
-        """Nothing to do: a study's own ask offers released trials, and those of dead processes, first."""
+    @contextlib.contextmanager
+    def running(self, describe: Callable[[], RunnerStatus]) -> Iterator[None]:
+        """It releases nothing: a study's own ask offers released trials, and those of dead processes, first."""
+        with published(self._study.folder, describe) as path:
+            self._stop_file = stop_file(path)
+            yield
+
+    def steering(self) -> Steering:
+        with reading(self._study) as contents:
+            cancelled, self._cancels = contents.notes.cancels[self._cancels :], len(contents.notes.cancels)
+            is_paused = self._study.paused and not Recorder(contents.state).done
+        if is_paused and not self._was_paused:
+            announce_pause(self._study)
+        self._was_paused = is_paused
+        must_stop = self._stop_file is not None and os.path.exists(self._stop_file)  # noqa: PTH110 (it never raises)
+        return Steering(is_paused, must_stop, cancelled)
+
+    def rest(self) -> None:
+        stop_clock(self._study)
 
     def ask(self, n: int, interruptible: Interruptible) -> Batch:
         return ask_as(self._study, n, this_process(), interruptible)
@@ -93,6 +139,8 @@ class StudyAdapter(Adapter):
         self.discard(results)
 
     def can_wait(self) -> bool:
+        if self._study.paused:  # only now, so that the ask was empty
+            return True
         with reading(self._study) as contents:
             owners, ownerless = dict(contents.notes.owners), contents.ownerless()
         own = [id for id, owner in owners.items() if owner == this_process()]

@@ -16,11 +16,14 @@ from msgspec.structs import replace
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, listed
 from asktell.runner.adapters import Adapter
+from asktell.runner.executors.task import Task
 from asktell.runner.executors.workers import Workers
 from asktell.runner.interrupts import Interrupts
 from asktell.runner.outages import Outages
 from asktell.runner.results import Lost, Run, RunError, failure
 from asktell.runner.startup import StartupCheck
+from asktell.study.runners import RunnerStatus
+from asktell.study.storage.owners import this_process
 
 _Ended = tuple[int, Run | BaseException]  # by trial
 
@@ -30,19 +33,22 @@ _ASKS_REMEMBERED = 200  # few asks refit a model, and those are the slow ones
 _MOST_LOSSES = 3  # of one trial, which by then is the likely cause
 
 
+@dataclasses.dataclass(frozen=True)
+class Hooks:
+    on_turn: Callable[[], None] = lambda: None  # after results have come, and a few times a second
+    on_result: Callable[[Trial], object] | None = None  # once it is stored; a true value stops the search
+    lingers: Callable[[], bool] = lambda: False  # whether to stay when the study is done, in case it is given more
+
+
 class Loop:
-    def __init__(
-        self,
-        adapter: Adapter,
-        workers: Workers,
-        startup: StartupCheck,
-        outages: Outages,
-        on_turn: Callable[[], None] = lambda: None,
-    ) -> None:
-        self._adapter, self._workers, self._on_turn = adapter, workers, on_turn
+    def __init__(self, adapter: Adapter, workers: Workers, startup: StartupCheck, outages: Outages, hooks: Hooks):
+        self._adapter, self._workers, self._hooks = adapter, workers, hooks
         self._startup, self._outages = startup, outages
         self._under_way: dict[int, Trial] = {}  # by id
-        self._futures: dict[int, Future[Run]] = {}  # of those that have been started
+        self._tasks: dict[int, Task] = {}  # of those that have been handed to the workers
+        self._cancelled: set[int] = set()
+        self._is_paused = self._is_stopping = False
+        self._unreported: deque[int] = deque()
         self._began, self._accepted = time.monotonic(), 0
         self._ask_seconds = deque([0.0], maxlen=_ASKS_REMEMBERED)
         self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
@@ -53,23 +59,36 @@ class Loop:
         self._names, self._added = adapter.target.space.names, list[str]()
 
     def run(self) -> None:
-        with self._interrupts.caught():
+        """Until the study is done, or someone has stopped it."""
+        with self._interrupts.caught(), self._adapter.running(self._status):
             try:
-                self._adapter.begin()
                 while self._turn():
-                    self._on_turn()
+                    self._report()
+                    self._hooks.on_turn()
             except BaseException as error:
                 self._wind_down()
                 if isinstance(error, KeyboardInterrupt):
                     error.add_note(self._adapter.how_to_resume())
+                    self._report()
                 raise
-            self._workers.stop()
+            if self._is_stopping:
+                self._wind_down()
+            else:
+                self._workers.stop()
 
     def _turn(self) -> bool:
-        self._probe(is_end=False)
-        self._fill()
+        self._steer()
+        if not (self._is_paused or self._is_stopping):
+            self._probe(is_end=False)
+            self._fill()
         if self._under_way:
             self._collect(self._next(0) or self._wait())
+        elif self._is_stopping:
+            self._adapter.rest()
+            return False
+        elif self._is_paused:
+            self._adapter.rest()
+            self._sleep()
         elif self._added:
             raise RunError(
                 f"An update has added {listed(self._added)}, which this run's simulator was not set up for. "
@@ -81,11 +100,33 @@ class Loop:
         elif held := self._startup.flush():
             self._untold |= held
         elif not self._probe(is_end=True):
-            if self._adapter.target.done or not self._adapter.can_wait():
+            if not (self._hooks.lingers() if self._adapter.target.done else self._adapter.can_wait()):
                 return False
             self._sleep()
         self._tell()
         return True
+
+    def _steer(self) -> None:
+        steering = self._adapter.steering()
+        self._is_paused = steering.is_paused
+        self._is_stopping |= steering.must_stop
+        for id in self._tasks.keys() & steering.cancelled:
+            self._cancelled.add(id)
+            self._tasks[id].abort()
+        for task in self._tasks.values() if self._is_paused or self._is_stopping else ():
+            task.withdraw()
+
+    def _status(self) -> RunnerStatus:
+        tasks = list(self._tasks.items())  # in one step, for this is another thread
+        starts = {id: start for id, task in tasks if (start := task.start) is not None}
+        probe = starts.pop(_PROBE, None)
+        return RunnerStatus(this_process(), starts, probe, self._outages.trouble or self._workers.trouble())
+
+    def _report(self) -> None:
+        while self._unreported and (on_result := self._hooks.on_result) is not None:
+            trial = self._adapter.trial(self._unreported.popleft())
+            with contextlib.nullcontext() if self._interrupts.arrived else self._interrupts.allowed():
+                self._is_stopping |= bool(on_result(trial))
 
     def _sleep(self) -> None:
         with self._interrupts.allowed():
@@ -123,12 +164,13 @@ class Loop:
                 self._start(trial.id, trial)
 
     def _start(self, id: int, trial: Trial) -> None:
+        task = self._tasks[id] = self._workers.task(trial)
         try:
             with self._interrupts.allowed():
-                future = self._futures[id] = self._workers.start(trial)
+                task.launch()
         except Exception as error:
             raise _explained(error) from error
-        future.add_done_callback(functools.partial(self._on_done, id))
+        task.future.add_done_callback(functools.partial(self._on_done, id))
 
     def _on_done(self, id: int, future: Future[Run]) -> None:
         """A signal to a whole job ends its runs too, and neither their numbers nor their failures are their points'."""
@@ -165,6 +207,8 @@ class Loop:
             if id == _PROBE and (isinstance(run, Run) or _is_loss(run)):
                 self._leave(id)
                 self._outages.probed(run if isinstance(run, Run) else None)
+            elif id in self._cancelled and (_is_loss(run) or (isinstance(run, Run) and not run.succeeded)):
+                self._release(id)  # in case it has been retried meanwhile
             elif _is_loss(run):
                 self._lose(id, run)
             elif isinstance(run, Run) and not (run.broke and self._interrupts.arrived):
@@ -174,7 +218,8 @@ class Loop:
                 raise _explained(error)
 
     def _leave(self, id: int) -> Trial:
-        self._futures.pop(id, None)
+        self._tasks.pop(id, None)
+        self._cancelled.discard(id)
         return self._under_way.pop(id)
 
     def _accept(self, id: int, run: Run) -> None:
@@ -188,23 +233,27 @@ class Loop:
     def _lose(self, id: int, loss: object) -> None:
         self._losses[id] += getattr(loss, "had_started", True)
         if self._losses[id] < _MOST_LOSSES:
-            self._adapter.target.release(id)
-            self._outages.lost(self._leave(id).id)
+            self._release(id)
         else:
             self._accept(id, Run(failure(f"its worker was lost {_MOST_LOSSES} times"), broke=True))
+
+    def _release(self, id: int) -> None:
+        self._adapter.target.release(id)
+        self._outages.lost(self._leave(id).id)
 
     def _tell(self, is_end: bool = False) -> None:
         retries = self._outages.take_retries(is_end)
         if self._untold or retries:
-            self._adapter.tell({id: run for id, run in self._untold.items() if id not in retries}, again=retries)
+            results = {id: run for id, run in self._untold.items() if id not in retries}
+            self._adapter.tell(results, again=retries)
             self._untold = {}
+            if self._hooks.on_result is not None:
+                self._unreported += results
 
     def _wind_down(self) -> None:
         """Tell what has finished, end what has not, tell what finished meanwhile, and release the rest."""
-        for future in self._futures.values():
-            if not future.done():
-                with contextlib.suppress(Exception):
-                    future.cancel()
+        for task in self._tasks.values():
+            task.withdraw()
         try:
             self._tell_successes()
         finally:

@@ -19,6 +19,7 @@ from asktell.core.table import ADDED, COMPLETE, FAILED
 from asktell.core.trials import Trial, trial_of
 from asktell.errors import named_trials
 from asktell.runner.results import Run, RunError
+from asktell.study.runners import Trouble
 
 logger = logging.getLogger("asktell")
 
@@ -66,6 +67,7 @@ class Outages:
         self._retries: Counter[int] = Counter()
         self._down_since: float | None = None
         self._next_probe, self._reason = 0.0, ""
+        self.trouble: Trouble | None = None
 
     @property
     def can_probe(self) -> bool:
@@ -131,7 +133,7 @@ class Outages:
             if self.is_down:
                 logger.warning("The simulator works again.")
             self._false_alarms, self._down_since = 0 if self.is_down else self._false_alarms + 1, None
-            self._has_succeeded = True
+            self._has_succeeded, self.trouble = True, None
             self._works_since(start)
         elif start > self._worked_at:
             self._failed_probes, self._reason = self._failed_probes + 1, str(run.outcomes.reason)
@@ -160,6 +162,7 @@ class Outages:
         now = time.monotonic()
         if self._down_since is None:
             self._down_since = now
+        self.trouble = Trouble("outage", self.trouble.since if self.trouble else time.time(), self._reason)
         waited = now - self._down_since
         pause = min(max(_FIRST_PAUSE, waited), _LONGEST_PAUSE, self._wait - waited)
         self._next_probe = now + pause if pause > 0 else math.inf

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import MethodType
@@ -16,14 +18,17 @@ from asktell.api import Algorithm
 from asktell.core import snapshot
 from asktell.core.events import Released
 from asktell.core.progress import Progress
-from asktell.core.recorder import Recorder, state_of
+from asktell.core.recorder import Recorder, Trials, ids_of, state_of
+from asktell.core.table import PENDING
 from asktell.core.trials import Batch
-from asktell.errors import AskTellError, PendingError, brief
-from asktell.files import StrPath, write_atomically
+from asktell.errors import AskTellError, PendingError, brief, named_trials
+from asktell.files import StrPath, write_atomically, writing
+from asktell.quoting import joined
+from asktell.study import layout
 from asktell.study.continuing import check_same_study
-from asktell.study.layout import check_not_source
 from asktell.study.reader import no_study
-from asktell.study.storage.contents import Configured, Contents
+from asktell.study.runners import Runners, stop_file
+from asktell.study.storage.contents import CANCELLED, Configured, Contents
 from asktell.study.storage.owners import Owner, this_process
 from asktell.study.storage.store import Store
 
@@ -34,6 +39,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 Interruptible = Callable[[], contextlib.AbstractContextManager[None]]
+
+_PAUSED_POLL = 0.25  # seconds
 
 
 def _recorder_call(call: Callable[Concatenate[Recorder, P], T]) -> Callable[Concatenate[Study, P], T]:
@@ -181,6 +188,8 @@ class Study:
     def ask(self, n: int | None = None) -> Batch:
         """As `Optimizer.ask`. The trials are this process's: if it dies, the next ask offers them again.
 
+        While the study is paused `ask(n)` is empty, and `ask()` waits.
+
         Args:
             n: the most trials to give; by default the algorithm's own batch.
 
@@ -188,7 +197,54 @@ class Study:
             PendingError: without `n`, nothing can be offered until pending results arrive.
             AskTellError: `n` is negative, not whole, or more than one ask can give.
         """
-        return ask_as(self, n, this_process())
+        while not (trials := ask_as(self, n, this_process())) and n is None and self.paused and not self.done:
+            self._wait_while_paused()
+        return trials
+
+    @property
+    def paused(self) -> bool:
+        """Whether `pause` holds."""
+        return layout.is_paused(self.folder)
+
+    def pause(self) -> None:
+        """Offer no trial, in any process, until `resume`. The runs under way finish, and their results are taken."""
+        with transaction(self), writing(self.folder):
+            (self.folder / layout.PAUSED).touch()
+
+    def resume(self) -> None:
+        """End a pause. A runner that was waiting goes on."""
+        with transaction(self), writing(self.folder):
+            (self.folder / layout.PAUSED).unlink(missing_ok=True)
+
+    def stop(self) -> int:
+        """Have every `optimize` and `asktell run` of the study end, once its runs under way have. A new one goes on.
+
+        Returns:
+            How many were running.
+        """
+        runners = Runners(self.folder).alive()
+        with writing(self.folder):
+            for runner in runners:
+                with contextlib.suppress(FileNotFoundError):  # it has just ended
+                    stop_file(runner.path).touch()
+        return len(runners)
+
+    def cancel(self, trial: Trials) -> None:
+        """Give up a run that is stuck. Its trial fails, and `retry` offers it again.
+
+        A program is ended. A Python function cannot be, so it is no longer waited for.
+
+        Args:
+            trial: a trial or its id, or several of them.
+
+        Raises:
+            AskTellError: there is no such trial, or it has finished.
+        """
+        with transaction(self) as contents:
+            ids = ids_of(contents.state, trial)
+            if len(finished := ids[contents.state.table.state[ids] != PENDING]):
+                raise AskTellError(f"Trial {finished[0]} has finished, so it has no run to cancel.")
+            self.fail(ids, CANCELLED)
 
     @property
     def algorithm(self) -> Algorithm[Any, Any]:
@@ -222,7 +278,7 @@ class Study:
         Raises:
             AskTellError: it cannot be written, or is the study's own folder or journal.
         """
-        check_not_source(self.folder, path)
+        layout.check_not_source(self.folder, path)
         with reading(self) as contents:
             write_atomically(path, snapshot.dumps(contents.state))
 
@@ -232,6 +288,16 @@ class Study:
     def __reduce__(self) -> tuple[Any, ...]:
         """A study that is sent to a worker process opens its folder there."""
         return Study.open, (self.folder,)
+
+    def _wait_while_paused(self) -> None:
+        with reading(self) as contents:
+            own = sorted(id for id, owner in contents.notes.owners.items() if owner == this_process())
+        if own:  # the caller may be the one to tell them
+            raise PendingError(f"The study is paused. Tell the results of {named_trials(own)}, and ask again.", own)
+        announce_pause(self)
+        while self.paused and not self.done:
+            stop_clock(self)
+            time.sleep(_PAUSED_POLL)
 
 
 # For the layers above. These are no attributes, because users must not build on them.
@@ -256,6 +322,20 @@ def configure(study: Study, configured: Configured) -> None:
         study._store.configure(configured)
 
 
+def announce_pause(study: Study) -> None:
+    command = joined(["asktell", "resume", study.folder])
+    logging.getLogger("asktell").warning("The study is paused, so no run starts. Go on with: %s", command)
+
+
+def stop_clock(study: Study) -> None:
+    """The `seconds` rule skips the time until the next ask, as after any release."""
+    with reading(study) as contents:
+        if contents.state.search.clock is None:
+            return
+    with transaction(study) as contents:
+        contents.state.commit(Released(np.empty(0, np.int64)))
+
+
 def ask_as(
     study: Study, n: int | None, owner: Owner | None, interruptible: Interruptible = contextlib.nullcontext
 ) -> Batch:
@@ -268,6 +348,8 @@ def ask_as(
         # A release also stops the clock of the `seconds` rule, which must skip the time that nobody ran.
         if lost or (contents.state.search.clock is not None and asker is not None and not asker.is_alive()):
             contents.state.commit(Released(np.array(lost, np.int64)))
+        if study.paused:
+            return optimizer.ask(0)
         study._store.ask_as(owner)
         try:
             with interruptible():

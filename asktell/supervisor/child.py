@@ -16,7 +16,7 @@ from typing import IO
 from asktell import limits
 from asktell.errors import AskTellError
 from asktell.supervisor.messages import Ended, Job
-from asktell.supervisor.output import LineSearch, Log, Tail
+from asktell.supervisor.output import LineSearch, LiveTail, Log, Tail
 from asktell.supervisor.signals import catches_sigterm, died_of_signal
 from asktell.supervisor.trees import MARKER, Tree
 
@@ -28,16 +28,21 @@ class Child:
     def __init__(self, job: Job, may_be_signalled: bool) -> None:
         self.job, self.started = job, time.time()
         self.may_be_signalled = may_be_signalled  # a signal may have ended it, whatever its exit code says
+        self.is_cancelled = False
         self._wake = threading.Event()
 
     def stop(self) -> None:
         self._wake.set()
 
+    def cancel(self) -> None:
+        self.is_cancelled = True
+        self.stop()
+
     def run(self) -> Ended:
         job, began = self.job, time.monotonic()
         streams = [(Tail(size), LineSearch(job.fail_if)) for size in (limits.RESULT_BYTES, _STDERR_BYTES)]
         with Path(job.log).open("ab", buffering=0) as file:
-            log, tree = Log(file), Tree(job.marker)
+            log, tree = Log(file, LiveTail(Path(job.tail))), Tree(job.marker)
             log.write(job.heading)
             process = _start(job)
             tree.adopt(process.pid)
@@ -49,6 +54,8 @@ class Child:
             tree.end()
             for pump in pumps:
                 pump.join(5)  # a process that escaped may hold the pipe open
+            if self.is_cancelled and code is None:
+                log.write(b"\n[asktell] Cancelled.\n")
             log.close()
         self.may_be_signalled |= code is not None and died_of_signal(code)
         (stdout, in_stdout), (stderr, in_stderr) = streams

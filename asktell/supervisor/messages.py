@@ -19,6 +19,7 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     command: list[str] | str  # text is a Windows command line
     folder: str
     log: str
+    tail: str  # the file for the latest output, once the log is full
     heading: bytes  # of the log
     env: dict[str, str]  # in addition to the supervisor's own
     slot: int = 0  # ASKTELL_WORKER

@@ -5,12 +5,15 @@ from __future__ import annotations
 import contextlib
 import re
 import threading
+from pathlib import Path
 from typing import BinaryIO
 
 from asktell import limits
 
 _LONGEST_LINE = 2**20  # bytes; a longer one is searched in parts
 _QUOTED = 500  # letters of the line that matched
+LIVE_BYTES = 2**14  # more than a screen shows
+_LIVE_DELAY = 1.0  # seconds; a run that ends sooner costs no file
 
 
 class Tail:
@@ -29,10 +32,55 @@ class Tail:
         return bytes(self._data)
 
 
-class Log:
-    """Writes the start of the output as it comes, for whoever is watching, and its end on `close`."""
+class LiveTail:
+    """Keeps the last bytes of a stream in a file until `close`, for whoever is watching."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, path: Path) -> None:
+        self._path, self._tail, self._lock = path, Tail(LIVE_BYTES), threading.Lock()
+        self._timer: threading.Timer | None = None
+        self._is_open = True
+
+    def write(self, data: bytes) -> None:
+        with self._lock:
+            self._tail.write(data)
+            if self._timer is None and self._is_open:
+                self._timer = threading.Timer(_LIVE_DELAY, self._flush)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def close(self) -> None:
+        with self._lock, contextlib.suppress(OSError):
+            self._is_open = False
+            if self._timer is not None:
+                self._timer.cancel()
+            if self._tail.total:
+                self._path.unlink()
+
+    def _flush(self) -> None:
+        with self._lock:
+            self._timer = None
+            if self._is_open:
+                write_tail(self._path, bytes(self._tail))
+
+
+def write_tail(path: Path, data: bytes) -> None:
+    """Readers see a whole one, or an older one."""
+    scratch = path.with_name(f"{path.name}.tmp")
+    with contextlib.suppress(OSError):
+        path.parent.parent.mkdir(exist_ok=True)  # no further, so that a study that was deleted stays so
+        path.parent.mkdir(exist_ok=True)
+        try:
+            scratch.write_bytes(data)
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+class Log:
+    """Writes the start of the output as it comes, and its end on `close`. Till then `live` has what lies between."""
+
+    def __init__(self, file: BinaryIO, live: LiveTail | None = None, is_file_seen: bool = True) -> None:
+        self._live, self._is_file_seen = live, is_file_seen
         self._file, self._room, self._tail = file, limits.LOG_BYTES // 2, Tail(limits.LOG_BYTES // 2)
         self._lock = threading.Lock()
 
@@ -42,6 +90,8 @@ class Log:
             self._room -= len(head)
             self._tail.write(data[len(head) :])
             self._put(head)
+            if self._live is not None and not (self._room and self._is_file_seen):
+                self._live.write(data)
 
     def close(self) -> None:
         with self._lock:
@@ -49,6 +99,8 @@ class Log:
             if skipped := self._tail.total - len(tail):
                 self._put(f"\n[asktell] {skipped:,} bytes are left out here.\n".encode())
             self._put(tail)
+            if self._live is not None:
+                self._live.close()
 
     def _put(self, data: bytes) -> None:
         with contextlib.suppress(OSError, ValueError):  # a log that cannot be written must not cost the result

@@ -1,6 +1,7 @@
 """The supervisor's main loop: jobs come on standard input, and replies go to standard output.
 
-An empty line, or a signal, stops every run. The end of the input without one means that the runner was killed.
+A job's marker alone cancels that run. An empty line, or a signal, stops every run. The end of the input without one
+means that the runner was killed.
 """
 
 from __future__ import annotations
@@ -34,7 +35,10 @@ class Supervisor:
             if line == b"\n":
                 self.stop()
                 return
-            self._start(decoded(line, Job))
+            if line.startswith(b'"'):
+                self._cancel(decoded(line, str))
+            else:
+                self._start(decoded(line, Job))
         self._outlive_runner()
 
     def stop(self) -> None:
@@ -43,6 +47,12 @@ class Supervisor:
             for child in self._running:
                 child.stop()
             self._changed.wait_for(lambda: not self._running)
+
+    def _cancel(self, marker: str) -> None:
+        with self._changed:
+            for child in self._running:
+                if child.job.marker == marker:
+                    child.cancel()
 
     def _start(self, job: Job) -> None:
         with self._changed:
@@ -55,7 +65,8 @@ class Supervisor:
         try:
             ended = child.run()
             self._catches_signals |= child.may_be_signalled and ended.problem is None
-            if self._stopped.wait(self._delays.after(ended.seconds, child.may_be_signalled)):
+            was_ended = child.is_cancelled and ended.problem is not None
+            if was_ended or self._stopped.wait(self._delays.after(ended.seconds, child.may_be_signalled)):
                 ended = None
         except Exception as cause:
             error = str(cause) if isinstance(cause, AskTellError) else f"Cannot run in {child.job.folder}: {cause}."

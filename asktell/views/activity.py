@@ -19,8 +19,9 @@ from asktell.quoting import quoted
 from asktell.study.storage.contents import Contents
 from asktell.views.text import counted, duration, number
 from asktell.views.wording import STOP_REASONS
+from asktell.views.workers import Work
 
-Phase = Literal["running", "waiting", "stalled", "done", "unreadable"]
+Phase = Literal["running", "waiting", "paused", "stopped", "stalled", "done", "unreadable"]
 
 WINDOW = 200  # arrivals of results that the pace is measured over
 
@@ -34,6 +35,7 @@ class Activity:
     phase: Phase
     detail: str = ""
     speed: str = ""  # the rate and the time left
+    left: str = ""  # the time left, as a sentence
 
 
 OPENING = Activity("waiting", "opening")
@@ -67,16 +69,20 @@ def pace_of_trials(times: Floats) -> Pace | None:
     return pace_of_arrivals(np.append(offered.min(), moments), np.append(0.0, counts.cumsum()), longest_run)
 
 
-def activity_of(contents: Contents, path: Path, pace: Pace | None, now: float) -> Activity:
+def activity_of(contents: Contents, work: Work, path: Path, pace: Pace | None, now: float) -> Activity:
     state, notes = contents.state, contents.notes
     pending, quiet = state.table.count(PENDING), max(0.0, now - notes.changed)
     if Recorder(state).done:
         took = f"took {duration(notes.changed - notes.created)}" if notes.changed > notes.created else ""
         return Activity("done", STOP_REASONS[stop_reason(state) or "budget"], took)
-    attended = (notes.asker is not None and notes.asker.is_alive()) or bool(contents.owned(alive=True))
-    if not attended and (notes.asker is not None or contents.owned(alive=False)):
-        resume = f"asktell run {quoted(str(path))}" if notes.configured else "its script"
-        return Activity("stalled", f"its process is gone; resume with {resume}")
+    attended = work.is_attended or (notes.asker is not None and notes.asker.is_alive())
+    resume = f"resume with asktell run {quoted(str(path))}" if notes.configured else "resume with its script"
+    if work.circumstances.was_stopped and not len(work.ids) and notes.asker is not None:
+        return Activity("stopped", resume)
+    if not attended and (notes.asker is not None or work.circumstances.dead):
+        return Activity("paused" if work.circumstances.is_paused else "stalled", f"its process is gone; {resume}")
+    if (held := _held(state, work, pace, now)) is not None:
+        return held
     usual = 0.0 if pace is None else _STALL_FACTOR * pace.longest_wait
     # Runs that failed at once say nothing of how long one takes.
     is_due = (pending > 0 or path.is_file()) and state.table.count(COMPLETE) > 0
@@ -89,21 +95,46 @@ def activity_of(contents: Contents, path: Path, pace: Pace | None, now: float) -
     since = [f"last change {duration(quiet)} ago"] if quiet > _LIVELY else []
     if running:
         busy = [f"{pending:,} pending"] if pending or quiet <= _LIVELY else ["choosing what to run"] * attended
-        return Activity("running", ", ".join(busy + since), _speed(state, pace, now))
+        return Activity("running", ", ".join(busy + since), *_speed(state, pace, now))
     awaited = counted(pending, "result") if pending else "the next ask" if len(state.table) else "the first ask"
-    return Activity("waiting", ", ".join([f"for {awaited}", *since]), _speed(state, pace, now) if pending else "")
+    return Activity("waiting", ", ".join([f"for {awaited}", *since]), *(_speed(state, pace, now) if pending else ()))
 
 
-def _speed(state: OptimizerState, pace: Pace | None, now: float) -> str:
+def _held(state: OptimizerState, work: Work, pace: Pace | None, now: float) -> Activity | None:
+    """If something keeps new runs from starting."""
+    circumstances, left = work.circumstances, _time_left(state, pace, None)
+    later = "" if left is None else f"Once it goes on, it has {'at most' if left[1] else 'about'} {left[0]} left."
+    if circumstances.is_stopping:
+        return Activity("running", f"stopping after {counted(len(work.ids), 'run')}")
+    if circumstances.is_paused:
+        detail = f"{counted(len(work.ids), 'run')} still to finish" if len(work.ids) else "until it is resumed"
+        return Activity("paused", detail, left=later)
+    if (trouble := circumstances.trouble) is not None:
+        awaited = "the simulator, which is down" if trouble.kind == "outage" else "workers"
+        return Activity("waiting", f"for {awaited} ({duration(max(0.0, now - trouble.since) // 1)})", left=later)
+    return None
+
+
+def _speed(state: OptimizerState, pace: Pace | None, now: float) -> tuple[str, str]:
+    """An activity's `speed` and `left`."""
     if pace is None:
-        return ""
+        return "", "The time left is known after the first results."
     units = [("s", 1), ("min", 60), ("h", 3600), ("day", 86400)]
     unit, seconds = next((pair for pair in units if pace.rate * pair[1] >= 1), units[-1])
-    rate, (budget, stop) = f"{number(pace.rate * seconds, 2)} runs/{unit}", (state.settings.budget, state.settings.stop)
-    limits = [] if stop.seconds is None else [stop.seconds - state.seconds_at(now)]
-    if budget is not None:
+    rate = f"{number(pace.rate * seconds, 2)} runs/{unit}"
+    if (found := _time_left(state, pace, now)) is None:
+        return rate, "The study has no budget and no time limit."
+    left, may_stop_sooner = found
+    sentence = f"The study has {'at most' if may_stop_sooner else 'about'} {left} left."
+    return f"{rate} · {'≤ ' * may_stop_sooner}{left} left", sentence
+
+
+def _time_left(state: OptimizerState, pace: Pace | None, now: float | None) -> tuple[str, bool] | None:
+    """And whether a rule may end the study sooner. `now` is None while its clock stands."""
+    budget, stop, limits = state.settings.budget, state.settings.stop, list[float]()
+    if stop.seconds is not None:
+        limits.append(stop.seconds - (state.search.seconds if now is None else state.seconds_at(now)))
+    if budget is not None and pace is not None:
         limits.append((budget - state.asked + state.table.count(PENDING)) / pace.rate)
-    if not limits:
-        return rate
     may_stop_sooner = msgspec.structs.replace(stop, seconds=None) != Stop() or state.settings.algorithm == "select"
-    return f"{rate} · {'≤ ' * may_stop_sooner}{duration(max(0.0, min(limits)))} left"
+    return (duration(max(0.0, min(limits))), may_stop_sooner) if limits else None

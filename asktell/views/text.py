@@ -18,6 +18,7 @@ INACTIVE = "(inactive)"  # a parameter whose condition fails; in a column of val
 
 _LEAST_DIGITS = 5
 _MOST_DIGITS = 16
+_MOST_IN_A_LINE = 12  # parameters
 # Control codes, line separators, overrides of the writing direction, and code points that XML cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -92,6 +93,18 @@ def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIG
 def value_in(params: Params, name: str, space: Space, digits: int = _LEAST_DIGITS) -> str:
     """A dash for a parameter that is inactive at this point."""
     return parameter_value(space.parameters[name], params[name], digits) if name in params else MISSING
+
+
+def recorded_value(parameter: Parameter, x: float, digits: int = _LEAST_DIGITS) -> str:
+    """From a cell of the trials' table."""
+    return MISSING if math.isnan(x) else parameter_value(parameter, parameter.decode(x), digits)
+
+
+def point_text(params: Params, space: Space) -> str:
+    """The active parameters on one line, or the first of very many."""
+    names = [name for name in space.names if name in params]
+    shown = [f"{printable(name)} = {value_in(params, name, space)}" for name in names[:_MOST_IN_A_LINE]]
+    return ", ".join(shown) + ", …" * (len(names) > len(shown))
 
 
 def parameter_range(parameter: Parameter) -> str:

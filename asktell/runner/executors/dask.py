@@ -8,19 +8,25 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import logging
 import os
+import platform
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, InvalidStateError
+from concurrent.futures import CancelledError
+from pathlib import Path
 from typing import Any
 
 from asktell.core import codec
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
+from asktell.runner.executors.task import Task
 from asktell.runner.executors.workers import Workers, client_of, workers_of
+from asktell.runner.outages import is_probe
 from asktell.runner.results import Lost, Run, RunError
+from asktell.study import layout
+from asktell.supervisor.output import write_tail
 
 with needs_extra("dask"):
     import distributed
@@ -28,7 +34,10 @@ with needs_extra("dask"):
 
 logger = logging.getLogger("asktell")
 
-Prepare = Callable[[Any], Callable[[bytes], Run | None]]  # on a worker: what runs an encoded trial there
+# On a worker:
+RunThere = Callable[[bytes, Callable[[bytes], None]], Run | None]  # of an encoded trial, and what sends its log's tail
+Prepare = Callable[[Any], RunThere]  # of the worker
+Cancel = Callable[[int, Any], None]  # of a trial's id, and the worker
 
 _MOST_UNFIT = 8  # workers in a row; an adaptive cluster would replace each with its like for ever
 _MANY_STARTS = 3  # of one task
@@ -48,10 +57,10 @@ def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int |
 
     parts = [bytearray(frame) for frame in frames]
     with Tasks(executor, lambda worker: deserialize(header, parts)) as tasks:  # type: ignore[no-untyped-call]
-        yield workers_of(executor, tasks.start, workers)
+        yield workers_of(executor, tasks.task, workers)
 
 
-def _run_encoded(call: Callable[[Trial], Run], trial: bytes) -> Run:
+def _run_encoded(call: Callable[[Trial], Run], trial: bytes, send_tail: object) -> Run:
     return call(codec.decode(trial, Trial))
 
 
@@ -71,24 +80,27 @@ def _guarded(prepare: Prepare, topic: str) -> tuple[Callable[[Any], str | None],
             return explained(dask_worker, error)
         return None
 
-    def asktell_trial(id: int, trial: bytes) -> Run | None:
+    def asktell_trial(number: int, trial: bytes) -> Run | None:
         worker = distributed.get_worker()
         try:
             run = prepare(worker)
         except Exception as error:
             # Not returned, because Dask does not retire a worker that holds a result which no other can take.
             raise LookupError(_UNFIT, worker.address, explained(worker, error)) from None
-        worker.log_event(topic, id)
-        return run(trial)
+        worker.log_event(topic, [number, "start", worker.address, platform.node()])
+        return run(trial, lambda tail: worker.log_event(topic, [number, "tail", tail]))
 
     return problem_of, asktell_trial
 
 
 class Tasks:
-    def __init__(self, executor: Any, prepare: Prepare) -> None:
-        self._executor, self._client = executor, client_of(executor)
-        self._topic, self._starts = f"asktell-{os.urandom(8).hex()}", _Starts()
-        self._problem_of, self._task = _guarded(prepare, self._topic)
+    """`cancel` ends a run on its worker, and `study` is the folder that takes the tails of their logs."""
+
+    def __init__(self, executor: Any, prepare: Prepare, cancel: Cancel | None = None, study: Path | None = None):
+        self._executor, self._client, self._cancel, self._study = executor, client_of(executor), cancel, study
+        self._topic = f"asktell-{os.urandom(8).hex()}"
+        self._problem_of, self._function = _guarded(prepare, self._topic)
+        self._numbers, self._under_way = itertools.count(), dict[int, _DaskTask]()  # a probe repeats a trial's id
         self._unfit: set[str] = set()  # since a run last ended
         self._retired: set[str] = set()
         self._lock = threading.Lock()
@@ -98,34 +110,39 @@ class Tasks:
             problems = self._client.run(self._problem_of)
         if problems and all(problems.values()):
             raise RunError(next(iter(problems.values())))
-        self._client.subscribe_topic(self._topic, self._starts.note)
+        self._client.subscribe_topic(self._topic, self._hear)
         return self
 
     def __exit__(self, *_: object) -> None:
+        for task in list(self._under_way.values()):
+            task.drop()
         with contextlib.suppress(Exception):  # the scheduler is gone
             self._client.unsubscribe_topic(self._topic)
 
-    def start(self, trial: Trial) -> Future[Run]:
-        future: Future[Run] = Future()
-        self._starts.forget(trial.id)
-        task = self._executor.submit(self._task, trial.id, codec.encode(trial), pure=False)
+    def task(self, trial: Trial) -> Task:
+        number = next(self._numbers)
+        task = self._under_way[number] = _DaskTask(self, number, trial)
+        task.future.add_done_callback(lambda _: self._under_way.pop(number))
+        return task
 
-        def relay() -> None:
-            with contextlib.suppress(InvalidStateError):  # it was cancelled
-                try:
-                    future.set_result(self._run_of(task))
-                except BaseException as error:
-                    future.set_exception(error)
-            # At once, or Dask would run it again when the worker that holds its result goes.
-            if isinstance(task, distributed.Future):
-                task.release()  # type: ignore[no-untyped-call]
+    def submit(self, number: int, trial: Trial) -> Any:
+        return self._executor.submit(self._function, number, codec.encode(trial), pure=False)
 
-        future.add_done_callback(lambda future: future.cancelled() and task.cancel())
-        # Dask has one thread for all callbacks, and a result that went with its worker takes a whole run to fetch.
-        task.add_done_callback(lambda _: threading.Thread(target=relay, daemon=True).start())
-        return future
+    def cancel(self, id: int, address: str) -> None:
+        if self._cancel is not None:
+            with contextlib.suppress(Exception):  # the worker is gone, and the run with it
+                self._client.run(self._cancel, id, workers=[address])
 
-    def _run_of(self, task: Any) -> Run:
+    def _hear(self, event: tuple[float, list[Any]]) -> None:
+        number, kind, *said = event[1]
+        if (task := self._under_way.get(number)) is None:
+            return
+        if kind == "start":
+            task.started(*said)
+        elif self._study is not None and not is_probe(task.trial):
+            write_tail(layout.run_folder(self._study, task.trial.id) / layout.TAIL, said[0])
+
+    def run_of(self, task: Any) -> Run:
         try:
             run = task.result()
         except CancelledError as error:
@@ -151,24 +168,54 @@ class Tasks:
             self._client.retire_workers([address], close_workers=True)
 
 
-class _Starts:
-    """Dask moves the task of a worker that leaves in good order to another, without a word and without end."""
+class _DaskTask(Task):
+    def __init__(self, tasks: Tasks, number: int, trial: Trial) -> None:
+        super().__init__()
+        self._tasks, self._number, self.trial = tasks, number, trial
+        self._submitted: Any = None
+        self._addresses: list[str] = []  # of the workers on which it has started
 
-    def __init__(self) -> None:
-        self._counts: Counter[int] = Counter()
+    def launch(self) -> None:
+        self._submitted = self._tasks.submit(self._number, self.trial)
+        # Dask has one thread for all callbacks, and a result that went with its worker takes a whole run to fetch.
+        self._submitted.add_done_callback(lambda _: threading.Thread(target=self._relay, daemon=True).start())
 
-    def forget(self, id: int) -> None:
-        self._counts.pop(id, None)
-
-    def note(self, event: tuple[float, int]) -> None:
-        self._counts[id := event[1]] += 1
-        if self._counts[id] % _MANY_STARTS == 0:
+    def started(self, address: str, host: str) -> None:
+        """Dask moves the task of a worker that leaves in good order to another, without a word and without end."""
+        self._addresses.append(address)
+        self._begin(f"{host}, port {address.rpartition(':')[2]}")
+        if len(self._addresses) % _MANY_STARTS == 0:
             logger.warning(
                 "Trial %d has started %d times, because its workers ended before it did. "
                 "If a run takes longer than a worker lives, raise the wall time and --lifetime.",
-                id,
-                self._counts[id],
+                self.trial.id,
+                len(self._addresses),
             )
+
+    def withdraw(self) -> None:
+        if self._start is None:
+            self.abort()
+
+    def abort(self) -> None:
+        if self._addresses and not self.future.done():  # in a thread, for a worker that is stuck may not answer
+            threading.Thread(target=self._tasks.cancel, args=[self.trial.id, self._addresses[-1]], daemon=True).start()
+        self.drop()
+
+    def drop(self) -> None:
+        """Dask starts it no more, but cannot end it."""
+        self._give_up()
+        if self._submitted is not None:
+            with contextlib.suppress(Exception):  # the scheduler is gone
+                self._submitted.cancel()
+
+    def _relay(self) -> None:
+        try:
+            self._end(self._tasks.run_of(self._submitted))
+        except BaseException as error:
+            self._end(error)
+        # At once, or Dask would run it again when the worker that holds its result goes.
+        if isinstance(self._submitted, distributed.Future):
+            self._submitted.release()  # type: ignore[no-untyped-call]
 
 
 @contextlib.contextmanager

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import math
 import os
+import platform
 import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
 from asktell import limits
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError
+from asktell.runner.executors.task import Task
 from asktell.runner.results import Run, RunError
 from asktell.space.parameters import whole_number
+from asktell.study.runners import Start, Trouble
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -31,11 +35,12 @@ _REMINDER = 600.0  # seconds between notices that a cluster has no workers
 
 @dataclass(frozen=True)
 class Workers:
-    start: Callable[[Trial], Future[Run]]
+    task: Callable[[Trial], Task]
     size: Callable[[], int]  # how many runs go at once; any more that are started wait their turn
     limit: int | None = None  # if fewer are wanted
     stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
     may_grow: bool = False  # a trial that waits in line may then start at any moment
+    trouble: Callable[[], Trouble | None] = lambda: None
 
     def capacity(self, rate: float, ask_seconds: float) -> int:
         """How many trials to have started, when `rate` of them end each second and an ask has taken that long.
@@ -66,20 +71,74 @@ class Threads(Executor):
 
     def __init__(self, size: int) -> None:
         self._max_workers, self._turns = size, threading.Semaphore(size)
+        self._running: set[Future[Any]] = set()
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         future: Future[T] = Future()
 
         def work() -> None:
-            with self._turns:
-                try:
-                    if future.set_running_or_notify_cancel():
-                        future.set_result(fn(*args, **kwargs))
-                except BaseException as error:
-                    future.set_exception(error)
+            self._turns.acquire()
+            self._running.add(future)
+            try:
+                if future.set_running_or_notify_cancel():
+                    future.set_result(fn(*args, **kwargs))
+            except BaseException as error:
+                future.set_exception(error)
+            finally:
+                self.vacate(future)
 
         threading.Thread(target=work, daemon=True).start()
         return future
+
+    def vacate(self, future: Future[Any]) -> None:
+        """Let another run take its place, whether or not it has ended."""
+        with contextlib.suppress(KeyError):
+            self._running.remove(future)
+            self._turns.release()
+
+
+class PoolTask(Task):
+    """A call on an executor, which can take back one that waits, but cannot end one that runs."""
+
+    def __init__(self, pool: Executor, call: Callable[[Trial], Run], trial: Trial) -> None:
+        super().__init__()
+        self._pool, self._call, self._trial = pool, call, trial
+        self._submitted: Future[Run] | None = None
+        self._is_withdrawn = False
+
+    @property
+    def start(self) -> Start | None:
+        """An executor does not say when a call starts, so this is when it was first seen to run."""
+        is_running = isinstance(self._pool, Inline) if self._submitted is None else self._submitted.running()
+        if self._start is None and is_running:
+            is_here = isinstance(self._pool, Inline | Threads | ThreadPoolExecutor | ProcessPoolExecutor)
+            self._begin(platform.node() if is_here else type(self._pool).__name__)
+        return self._start
+
+    def launch(self) -> None:
+        self._submitted = self._pool.submit(self._call, self._trial)
+        self._submitted.add_done_callback(self._relay)
+
+    def withdraw(self) -> None:
+        self._is_withdrawn = True
+        if self._submitted is not None:
+            with contextlib.suppress(Exception):  # its executor is broken
+                self._submitted.cancel()
+
+    def abort(self) -> None:
+        self.withdraw()
+        self._give_up()
+        if isinstance(self._pool, Threads) and self._submitted is not None:
+            self._pool.vacate(self._submitted)
+
+    def _relay(self, submitted: Future[Run]) -> None:
+        if self._is_withdrawn and submitted.cancelled():
+            self._give_up()
+            return
+        try:
+            self._end(submitted.result())
+        except BaseException as error:
+            self._end(error)
 
 
 def client_of(executor: object) -> Any:
@@ -96,15 +155,15 @@ def checked_count(workers: int | None) -> int | None:
 
 
 def workers_of(
-    executor: Any, start: Callable[[Trial], Future[Run]], limit: int | None, stop: Callable[[], None] = lambda: None
+    executor: Any, task: Callable[[Trial], Task], limit: int | None, stop: Callable[[], None] = lambda: None
 ) -> Workers:
     if (client := client_of(executor)) is not None:
-        tasks = _DaskSize(client, limit)
-        return Workers(lambda trial: tasks.watching(start(trial)), tasks, limit, stop, may_grow=True)
+        cluster = _DaskSize(client, limit)
+        return Workers(lambda trial: cluster.watching(task(trial)), cluster, limit, stop, True, lambda: cluster.trouble)
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
     # One of unknown size counts as larger than `limit`, so that no trial is sent to wait in line.
     size = getattr(executor, "_max_workers", None)
-    return Workers(start, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit, stop)
+    return Workers(task, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit, stop)
 
 
 class _DaskSize:
@@ -115,6 +174,7 @@ class _DaskSize:
         self._grows_from, self._counted, self._next_notice = time.monotonic() + _SETTLING, -math.inf, 0.0
         self._threads = 0
         self._may_adapt = False
+        self.trouble: Trouble | None = None
 
     def __call__(self) -> int:
         now = time.monotonic()
@@ -124,9 +184,9 @@ class _DaskSize:
             return max(self._threads, self._limit)
         return max(1, self._threads + (self._may_adapt and now >= self._grows_from))
 
-    def watching(self, future: Future[Run]) -> Future[Run]:
-        future.add_done_callback(lambda _: setattr(self, "_grows_from", 0.0))
-        return future
+    def watching(self, task: Task) -> Task:
+        task.future.add_done_callback(lambda _: setattr(self, "_grows_from", 0.0))
+        return task
 
     def _count(self, now: float) -> None:
         try:
@@ -136,8 +196,9 @@ class _DaskSize:
         except Exception as error:
             raise RunError(f"The Dask scheduler does not answer: {error}. Start it, and run again.") from error
         if self._threads:
-            self._next_notice = 0.0
+            self._next_notice, self.trouble = 0.0, None
         elif now >= self._next_notice:
+            self.trouble = self.trouble or Trouble("no workers", time.time(), self._client.scheduler.address)
             self._next_notice = now + _REMINDER
             logging.getLogger("asktell").warning(
                 "The Dask cluster at %s has no workers. Waiting for one: start it, or look at the batch queue. "

@@ -8,16 +8,15 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from asktell.errors import AskTellError, needs_extra
-from asktell.runner.executors.dask import Prepare, Tasks, sending
+from asktell.runner.executors.dask import Cancel, Prepare, RunThere, Tasks, sending
 from asktell.runner.executors.workers import Workers, workers_of
 from asktell.runner.external.bundle import packed
 from asktell.runner.external.program import Program
-from asktell.runner.results import Run
 from asktell.study import Reader
 from asktell.study.storage.owners import Owner, this_process
 
@@ -31,7 +30,7 @@ _CONNECT_SECONDS = 10
 def cluster_workers(address: str, program: Program, folder: Path, workers: int | None) -> Iterator[Workers]:
     """Set the program up on every worker, after ending what a killed runner of the same study left there."""
     name = _name_of(this_process())
-    plugin, prepare = _for_workers(name, packed(program))
+    plugin, prepare, cancel = _for_workers(name, packed(program))
     client = _connect(address)
 
     @functools.cache  # once, or the scheduler logs an error
@@ -45,13 +44,13 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
         try:
             with sending():
                 client.register_plugin(plugin, name=name)
-            with Tasks(client, prepare) as tasks:
-                yield workers_of(client, tasks.start, workers, lambda: remove(name))
+            with Tasks(client, prepare, cancel, folder) as tasks:
+                yield workers_of(client, tasks.task, workers, lambda: remove(name))
         finally:
             remove(name)
 
 
-def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare]:
+def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare, Cancel]:
     """Defined here, so that Dask sends them whole: see `executors.dask`."""
     slots = f"asktell-slots-{os.urandom(8).hex()}"  # in a folder that others share, so not to be guessed
 
@@ -74,14 +73,17 @@ def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare]:
             if self.remote is not None:
                 self.remote.close()
 
-    def prepare(worker: Any) -> Callable[[bytes], Run | None]:
+    def prepare(worker: Any) -> RunThere:
         if (plugin := worker.plugins.get(name)) is None:
-            return lambda trial: None
+            return lambda trial, send_tail: None
         if plugin.error is not None:
             raise plugin.error
         return plugin.remote.run
 
-    return Plugin(bundle), prepare
+    def cancel(id: int, dask_worker: Any) -> None:
+        dask_worker.plugins[name].remote.cancel(id)
+
+    return Plugin(bundle), prepare, cancel
 
 
 def _connect(address: str) -> Any:

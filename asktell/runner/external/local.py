@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import os
+import platform
 import threading
 import zlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -18,51 +20,99 @@ from asktell.core.table import COMPLETE
 from asktell.core.trials import Trial
 from asktell.files import remove_folder
 from asktell.runner.adapters import StudyAdapter
-from asktell.runner.executors.workers import Threads, Workers
+from asktell.runner.executors.task import Task
+from asktell.runner.executors.workers import Workers
 from asktell.runner.external import orphans
-from asktell.runner.external.processes import Processes
+from asktell.runner.external.processes import Cancellation, Processes
 from asktell.runner.external.program import Place, Program
-from asktell.runner.loop import Loop
+from asktell.runner.loop import Hooks, Loop
 from asktell.runner.outages import Outages, is_probe
-from asktell.runner.results import Run
+from asktell.runner.results import Lost, Run
 from asktell.runner.startup import CommandStartup
 from asktell.study import Study, layout
+from asktell.study.runners import Start
 from asktell.study.study import reading
-from asktell.supervisor.messages import Ended, Job
+from asktell.supervisor.messages import Ended, Job, Orphan
 
 
 def local_workers(program: Program, study: Study, workers: int | None) -> Workers:
-    size, checksum = workers or 1, zlib.crc32(codec.encode(program.simulator))
-    processes, turns, slots = Processes(), threading.Semaphore(size), deque(range(size))
-    with reading(study) as contents:
-        created, seconds = contents.notes.created, contents.state.table.seconds
-        # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
-        patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
+    size = workers or 1
+    machine = _Machine(program, study, size)
+    return Workers(lambda trial: _ProgramTask(machine, trial), lambda: size, stop=machine.processes.stop)
 
-    def start(job: Job) -> Ended:
-        """Only the program holds a slot, so that a trial in line has its folder ready when its turn comes."""
-        with turns:
-            slot = slots.popleft()
+
+class _Machine:
+    """What the runs on this machine share."""
+
+    def __init__(self, program: Program, study: Study, size: int) -> None:
+        self.program, self.folder, self.processes = program, study.folder, Processes()
+        self._turns, self._slots = threading.Semaphore(size), deque(range(size))
+        self._checksum = zlib.crc32(codec.encode(program.simulator))
+        with reading(study) as contents:
+            self._created, seconds = contents.notes.created, contents.state.table.seconds
+            # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
+            self.patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
+
+    def key(self, trial: Trial) -> str:
+        return f"{self._created} {trial.id} {self._checksum}"
+
+    @contextlib.contextmanager
+    def slot(self) -> Iterator[int]:
+        with self._turns:
+            slot = self._slots.popleft()
             try:
-                return processes.run(replace(job, slot=slot))
+                yield slot
             finally:
-                slots.append(slot)
+                self._slots.append(slot)
 
-    def run(trial: Trial) -> Run:
+
+class _ProgramTask(Task):
+    def __init__(self, machine: _Machine, trial: Trial) -> None:
+        super().__init__()
+        self._machine, self._trial, self._cancellation = machine, trial, Cancellation()
+        self._is_withdrawn = False
+
+    def launch(self) -> None:
+        threading.Thread(target=self._work, daemon=True).start()
+
+    def withdraw(self) -> None:
+        """It ends when its turn comes, so that no second run of the trial finds this one at work in its folder."""
+        self._is_withdrawn = True
+
+    def abort(self) -> None:
+        self._machine.processes.cancel(self._cancellation)
+
+    def _work(self) -> None:
+        try:
+            self._end(self._run())
+        except BaseException as error:
+            self._end(error)
+
+    def _run(self) -> Run:
+        machine, program, trial = self._machine, self._machine.program, self._trial
         if is_probe(trial):
-            return _probe(program, trial, Place(layout.probe_folder(study.folder), start))
-        folder = layout.run_folder(study.folder, trial.id)
-        key = f"{created} {trial.id} {checksum}"
-        orphan = orphans.collect(folder, key, patience, lambda: processes.is_stopped)
+            return _probe(program, trial, Place(layout.probe_folder(machine.folder), self._execute))
+        folder, key = layout.run_folder(machine.folder, trial.id), machine.key(trial)
+        orphan = orphans.collect(folder, key, machine.patience, self._keeps_waiting)
         if orphan is not None and (collected := program.result(orphan, folder)).succeeded:
             return collected
-        return program.run(trial, Place(folder, start, key))
+        return program.run(trial, Place(folder, self._execute, key))
 
-    return Workers(lambda trial: Threads(1).submit(run, trial), lambda: size, stop=processes.stop)
+    def _keeps_waiting(self, orphan: Orphan) -> bool:
+        self._start = Start(orphan.started, f"{orphan.host}, from an earlier runner")
+        return not (self._machine.processes.is_stopped or self._cancellation.is_requested)
+
+    def _execute(self, job: Job) -> Ended:
+        """Only the program holds a slot, so that a trial in line has its folder ready when its turn comes."""
+        with self._machine.slot() as slot:
+            if self._is_withdrawn and self._start is None:
+                raise Lost(had_started=False)
+            self._begin(f"{platform.node()}, worker {slot}")
+            return self._machine.processes.run(replace(job, slot=slot), self._cancellation)
 
 
-def run_program(study: Study, program: Program, workers: Workers, on_turn: Callable[[], None] = lambda: None) -> None:
-    """Run trials until the study is done. `on_turn` is called after results have come, and a few times a second."""
+def run_program(study: Study, program: Program, workers: Workers, hooks: Hooks) -> None:
+    """Run trials until the study is done, or someone stops it."""
 
     def tidy() -> None:
         if program.simulator.keep == "best":
@@ -70,7 +120,7 @@ def run_program(study: Study, program: Program, workers: Workers, on_turn: Calla
 
     def after_turn() -> None:
         tidy()
-        on_turn()
+        hooks.on_turn()
 
     def advice(id: int) -> str:
         return _advice(program, layout.run_folder(study.folder, id))
@@ -78,7 +128,8 @@ def run_program(study: Study, program: Program, workers: Workers, on_turn: Calla
     with reading(study) as contents:
         has_worked = contents.notes.has_worked
         outages = Outages(contents.state, program.simulator.wait or 0.0, "wait under [simulator]", has_worked)
-    Loop(StudyAdapter(study), workers, CommandStartup(outages.can_probe, advice), outages, after_turn).run()
+    startup = CommandStartup(outages.can_probe, advice)
+    Loop(StudyAdapter(study), workers, startup, outages, dataclasses.replace(hooks, on_turn=after_turn)).run()
     tidy()
 
 

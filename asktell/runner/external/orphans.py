@@ -18,7 +18,7 @@ _POLL = 0.1  # seconds
 _ENDING = 3.0  # seconds in which a supervisor ends a run's other processes, and waits for a signal
 
 
-def collect(folder: Path, key: str, patience: float, is_stopped: Callable[[], bool]) -> Ended | None:
+def collect(folder: Path, key: str, patience: float, keeps_waiting: Callable[[Orphan], bool]) -> Ended | None:
     """The run in this folder, if it ended well or does so within `patience` seconds of its start."""
     for path in folder.glob(f"{ORPHAN}*"):
         if (orphan := _read(path)) is None or orphan.key != key:
@@ -29,7 +29,7 @@ def collect(folder: Path, key: str, patience: float, is_stopped: Callable[[], bo
                 logging.getLogger("asktell").warning("The run in %s outlived its runner. Waiting for it.", folder)
             deadline = time.monotonic() + left + _ENDING
             while time.monotonic() < deadline and _is_supervised(orphan) and _goes_on(path):
-                if is_stopped():
+                if not keeps_waiting(orphan):
                     abandon(folder)
                     raise Lost
                 time.sleep(_POLL)

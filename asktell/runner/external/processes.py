@@ -19,6 +19,13 @@ from asktell.supervisor.trees import end_marked
 _SUPERVISOR = "import sys; sys.path[:] = sys.argv[1:]; from asktell.supervisor.server import main; main()"
 
 
+class Cancellation:
+    """Stands for all the attempts of one trial, so that `Processes.cancel` can end whichever is running."""
+
+    is_requested = False
+    marker: str | None = None
+
+
 class Processes:
     """The programs that are running, so that another thread can stop them all."""
 
@@ -27,10 +34,11 @@ class Processes:
         self._connection: _Connection | None = None
         self.is_stopped = False
 
-    def run(self, job: Job) -> Ended:
+    def run(self, job: Job, cancellation: Cancellation) -> Ended:
         with self._lock:
-            if self.is_stopped:
+            if self.is_stopped or cancellation.is_requested:
                 raise Lost
+            cancellation.marker = job.marker
             if self._connection is None or (future := self._connection.submit(job)) is None:
                 self._connection = _Connection()
                 future = self._connection.submit(job)
@@ -40,6 +48,13 @@ class Processes:
         if reply.ended is None:
             raise Lost
         return reply.ended
+
+    def cancel(self, cancellation: Cancellation) -> None:
+        """Its run raises Lost, once its processes are gone."""
+        with self._lock:
+            cancellation.is_requested = True
+            if self._connection is not None and cancellation.marker is not None:
+                self._connection.cancel(cancellation.marker)
 
     def stop(self) -> None:
         """Returns once every process is gone. Their runs, and any later ones, raise Lost."""
@@ -79,6 +94,9 @@ class _Connection:
             future = self._awaited[job.marker] = Future()
         self._send(encoded(job))
         return future
+
+    def cancel(self, marker: str) -> None:
+        self._send(encoded(marker))
 
     def close(self) -> None:
         self._send(b"\n")

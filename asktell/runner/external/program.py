@@ -150,6 +150,7 @@ class Program:
             command=commands.for_system(command),
             folder=str(place.folder),
             log=str(place.folder / layout.LOG),
+            tail=str(place.folder / layout.TAIL),
             heading=f"[asktell] {joined(command)}\n".encode(errors="backslashreplace"),
             env={"ASKTELL_ID": str(trial.id), "ASKTELL_SEED": str(trial.seed)},
             timeout=self.simulator.timeout,

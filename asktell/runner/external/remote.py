@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import os
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -17,12 +19,15 @@ from asktell.core import codec
 from asktell.core.trials import Trial
 from asktell.files import remove_folder, writing
 from asktell.runner.external.bundle import unpacked
-from asktell.runner.external.processes import Processes
+from asktell.runner.external.processes import Cancellation, Processes
 from asktell.runner.external.program import Place
 from asktell.runner.results import Run
 from asktell.study import layout
 from asktell.supervisor.messages import Ended, Job
 from asktell.supervisor.trees import end_marked
+
+# Small and seldom, because the scheduler relays and keeps those of every run.
+_TAIL_BYTES, _TAIL_SECONDS = 2**12, 3.0
 
 
 class RemoteProgram:
@@ -30,16 +35,27 @@ class RemoteProgram:
         self._slots, self._processes = Path(tempfile.gettempdir(), slots), Processes()
         self._folder = Path(tempfile.mkdtemp(prefix="asktell-", dir=scratch)).absolute()
         self._program = unpacked(bundle, self._folder / "inputs")
+        self._cancellations: dict[int, Cancellation] = {}  # of the runs under way, by trial
 
-    def run(self, encoded_trial: bytes) -> Run:
+    def run(self, encoded_trial: bytes, send_tail: Callable[[bytes], None]) -> Run:
         trial = codec.decode(encoded_trial, Trial)
         folder = Path(tempfile.mkdtemp(dir=self._folder), str(trial.id))
+        cancellation = self._cancellations[trial.id] = Cancellation()
+        ended = threading.Event()
+        threading.Thread(target=_send_tails, args=[folder, send_tail, ended], daemon=True).start()
         try:
-            run = self._program.run(trial, Place(folder, self._start))
+            run = self._program.run(trial, Place(folder, functools.partial(self._start, cancellation)))
             return dataclasses.replace(run, log=(folder / layout.LOG).read_bytes())
         finally:
+            ended.set()
+            if self._cancellations.get(trial.id) is cancellation:
+                del self._cancellations[trial.id]
             with contextlib.suppress(OSError):
                 remove_folder(folder.parent)
+
+    def cancel(self, id: int) -> None:
+        if (cancellation := self._cancellations.get(id)) is not None:
+            self._processes.cancel(cancellation)
 
     def close(self) -> None:
         self._processes.stop()
@@ -49,14 +65,14 @@ class RemoteProgram:
         with contextlib.suppress(OSError):
             remove_folder(self._folder)
 
-    def _start(self, job: Job) -> Ended:
+    def _start(self, cancellation: Cancellation, job: Job) -> Ended:
         """A killed worker frees its slot at once, whereas its run may take a moment to end, or have no supervisor."""
         with self._slot() as slot:
             _end_noted(note := self._slots / f"{slot}.marker")
             with writing(note):
                 note.write_bytes(os.fsencode(job.marker))
             try:
-                return self._processes.run(replace(job, slot=slot))
+                return self._processes.run(replace(job, slot=slot), cancellation)
             finally:
                 note.unlink(missing_ok=True)
 
@@ -73,6 +89,13 @@ class RemoteProgram:
             yield slot
         finally:
             lock.release()
+
+
+def _send_tails(folder: Path, send: Callable[[bytes], None], ended: threading.Event) -> None:
+    sent = b""
+    while not ended.wait(_TAIL_SECONDS):
+        if (tail := layout.end_of_log(folder, _TAIL_BYTES, is_running=True)) and tail != sent:
+            send(sent := tail)
 
 
 def _end_noted(note: Path) -> None:

@@ -41,6 +41,8 @@ class Configured(Timed, frozen=True, tag="configured"):
 
 Entry = Event | Asking | Configured
 
+CANCELLED = "it was cancelled by hand"  # the reason of a failure, on which a runner ends the run
+
 
 class Notes(msgspec.Struct):
     """What a study knows beyond its optimizer."""
@@ -52,6 +54,7 @@ class Notes(msgspec.Struct):
     owners: dict[int, Owner] = {}  # of pending trials
     configured: Configured | None = None
     has_worked: bool = False  # a result has come since the simulator was last replaced
+    cancels: list[int] = []  # in order, and never shortened, so that a runner misses none that is retried at once
 
 
 class Contents:
@@ -102,6 +105,8 @@ class Contents:
                 self.times[entry.ids, 1] = entry.time
                 self._set_owner(entry.ids, None)
                 notes.has_worked = notes.has_worked or not np.isnan(entry.outcomes.values).all()
+                if entry.outcomes.reason == CANCELLED:
+                    notes.cancels += entry.ids.tolist()
             case Retried():
                 self.times[entry.ids, 1] = np.nan
             case Released() | Retracted():

@@ -47,6 +47,7 @@ class Store:
         with self._locked():
             if self.exists():
                 return False
+            (self.folder / layout.PAUSED).unlink(missing_ok=True)  # an earlier study's
             self._journal.create(codec.encode(Created(state.format, snapshot.snapshot_of(state))))
         return True
 

@@ -17,14 +17,24 @@ import typer
 
 import asktell
 from asktell.errors import AskTellError, ConflictError
-from asktell_tui.cli import by_hand, deciding, looking, moving, running, trading
+from asktell_tui.cli import by_hand, deciding, looking, moving, running, steering, trading
 from asktell_tui.cli.common import Code, say
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Optimize": [running.demo, running.init, running.run, running.retry],
-    "Drive a study yourself": [by_hand.ask, by_hand.tell, by_hand.update, by_hand.retract, by_hand.release],
+    "Optimize": [running.demo, running.init, running.run],
+    "Steer a run": [
+        steering.pause,
+        steering.resume,
+        steering.stop,
+        steering.cancel,
+        steering.retry,
+        steering.retract,
+        steering.enqueue,
+        by_hand.update,
+    ],
+    "Drive a study yourself": [by_hand.ask, by_hand.tell, by_hand.release],
     "Look": [looking.status, looking.best, looking.watch, looking.report, looking.algorithms],
-    "Compare designs": [trading.front, deciding.ranking, deciding.enqueue, deciding.select],
+    "Compare designs": [trading.front, deciding.ranking, deciding.select],
     "Move data": [moving.import_, moving.export, moving.snapshot],
 }
 

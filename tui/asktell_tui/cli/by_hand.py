@@ -10,9 +10,10 @@ import typer
 
 import asktell as at
 from asktell.errors import AskTellError, brief, listed, named_trials
-from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, parsed_json, print_json, say, typed
-from asktell_tui.cli.deciding import typed_point
+from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, parsed_json, print_json, say
 from asktell_tui.cli.moving import SheetOption, say_summary
+from asktell_tui.cli.steering import actions_on
+from asktell_tui.typed import typed, typed_point
 
 if TYPE_CHECKING:
     from asktell.core.stopping import Stop
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 def ask(study: StudyPath, n: Annotated[int, typer.Option("-n", min=1, help="At most this many trials.")] = 1) -> None:
     """Print trials to run, each as a line of JSON.
 
-    The exit code is 3 when the study is done, and 4 when it must wait for pending results.
+    The exit code is 3 when the study is done, and 4 when it must wait: for pending results, or because it is paused.
     """
     from asktell.study.study import ask_as
 
@@ -30,7 +31,10 @@ def ask(study: StudyPath, n: Annotated[int, typer.Option("-n", min=1, help="At m
         if opened.done:
             say("The study is done.")
             raise typer.Exit(Code.DONE)
-        say(f"Waiting for {named_trials(opened.pending.ids.tolist())}. Tell or release each.")
+        if opened.paused or not opened.pending:
+            say(f"The study is paused. Go on with: {typed('resume', study)}")
+        else:
+            say(f"Waiting for {named_trials(opened.pending.ids.tolist())}. Tell or release each.")
         raise typer.Exit(Code.WAIT)
     try:
         for trial in trials:
@@ -92,16 +96,19 @@ def update(
     fill: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="What earlier runs had, of a parameter that it adds.")
     ] = None,
+    add_budget: Annotated[int | None, typer.Option(min=1, metavar="N", help="So many more runs.")] = None,
 ) -> None:
     """Go on with a new budget or new stop rules, or change the space."""
     from asktell.study.study import transaction
 
-    if budget is None and not stop and config is None:
-        raise AskTellError("Say what to change, with --budget, --stop or --config.")
+    if budget is None and not stop and config is None and add_budget is None:
+        raise AskTellError("Say what to change, with --budget, --add-budget, --stop or --config.")
+    if budget is not None and add_budget is not None:
+        raise AskTellError("Give either the new total with --budget, or the extra runs with --add-budget.")
     if fill and config is None:
         raise AskTellError("--fill gives the earlier value of a parameter that a config adds. Give --config too.")
-    opened = at.Study.open(study)
-    with transaction(opened):
+    actions = actions_on(study)
+    with transaction(opened := actions.study):
         if config is not None:
             from asktell.study.config import read_config
 
@@ -109,14 +116,9 @@ def update(
             read.update(opened, typed_point(fill or [], read.optimizer.space))
         changes: dict[str, Any] = {} if budget is None else {"budget": _number_or_none(budget, "--budget")}
         opened.update(stop=_changed_rules(opened.settings.stop, stop or []), **changes)
-
-
-def retract(
-    study: StudyPath,
-    id: Annotated[list[int], typer.Option("--id", metavar="ID", help="The trial. Repeat it for several.")],
-) -> None:
-    """Withdraw a wrong result. The trial then takes a new one."""
-    at.Study.open(study).retract(id)
+        added = None if add_budget is None else actions.add_budget(add_budget)
+    if added is not None:
+        say(added)
 
 
 def release(

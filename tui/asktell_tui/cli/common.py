@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import enum
-import shutil
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,7 +11,6 @@ from typing import Annotated, Any, Literal
 import typer
 
 from asktell.errors import AskTellError
-from asktell.quoting import joined
 
 
 class Code(enum.IntEnum):
@@ -54,9 +52,3 @@ def parsed_json(text: str, option: str) -> Any:
         return parse_json(text)
     except AskTellError as error:
         raise AskTellError(f"{option}: {error} Check that the shell has left its quotes in.") from None
-
-
-def typed(*words: object) -> str:
-    """An asktell command, ready to paste, also where it was started by its path in a venv that is not active."""
-    needs_path = Path(sys.argv[0]).stem == "asktell" and shutil.which("asktell") is None
-    return joined([sys.argv[0] if needs_path else "asktell", *words])

@@ -1,36 +1,17 @@
-"""The commands that compare designs: run one, rank the leading ones, and settle them."""
+"""The commands that compare designs: rank the leading ones, and settle them."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import asktell as at
-from asktell.errors import AskTellError, brief
-from asktell_tui.cli.common import SourcePath, StudyPath, parsed_json, print_json, say, typed
+from asktell_tui.cli.common import SourcePath, StudyPath, print_json, say
 from asktell_tui.cli.looking import AsJson
 from asktell_tui.cli.running import DaskOption, WatchOption, WorkersOption
-
-if TYPE_CHECKING:
-    from asktell.space import Space
-
-
-def enqueue(
-    study: StudyPath,
-    values: Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="The point.")] = None,
-    params: Annotated[str | None, typer.Option(metavar="JSON", help='Or as JSON: {"agents": 12}.')] = None,
-    runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many, each on a seed of its own.")] = 1,
-) -> None:
-    """Have a point of your own run next."""
-    from asktell.views.text import counted
-
-    if bool(values) == (params is not None):
-        raise AskTellError("Give the point either as NAME=VALUE for each parameter, or with --params.")
-    opened = at.Study.open(study)
-    opened.enqueue(typed_point(values or [], opened.space) if params is None else parsed_json(params, "--params"), runs)
-    say(f"Enqueued {counted(runs, 'run')}. The next ask, or {typed('run', study)}, takes the queue first.")
+from asktell_tui.typed import typed
 
 
 def ranking(
@@ -84,19 +65,3 @@ def select(
         return
     config = Config(selection, stored.simulator, project_of(study, stored) / Path(stored.config or "study.toml").name)
     launch(folder, config, workers=workers, watch=watch, dask=dask)
-
-
-def typed_point(pairs: list[str], space: Space) -> dict[str, Any]:
-    """A choice is typed as `best` prints it. A text that is none, and no number, is left for the space to refuse."""
-    from asktell.study.tables.columns import spelt
-    from asktell.study.tables.numerals import printed_number
-
-    point: dict[str, Any] = {}
-    for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not equals or name in point:
-            raise AskTellError(f"Give each parameter once, as NAME=VALUE, unlike {brief(pair)}.")
-        choices = {spelt(choice): choice for choice in getattr(space.parameters.get(name), "choices", ())}
-        number = printed_number(text)
-        point[name] = choices.get(text, text if number is None else number)
-    return point

@@ -9,9 +9,10 @@ import tempfile
 from pathlib import Path
 
 from asktell.study.config import read_config
-from asktell_tui.cli.common import say, typed
+from asktell_tui.cli.common import say
 from asktell_tui.cli.launch import launch
 from asktell_tui.cli.viewer import has_terminal
+from asktell_tui.typed import typed
 
 _PAUSE = 0.22  # seconds; a run takes next to none, which would be over before anyone could look
 

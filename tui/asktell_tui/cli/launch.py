@@ -10,6 +10,7 @@ from pathlib import Path
 from asktell.errors import AskTellError, PendingError, listed
 from asktell.runner.external.local import local_workers, run_program
 from asktell.runner.external.program import Program
+from asktell.runner.loop import Hooks
 from asktell.runner.results import RunError, why_no_answer
 from asktell.study import Study, layout
 from asktell.study.config import Config
@@ -17,10 +18,11 @@ from asktell.study.relocation import project_of
 from asktell.study.study import reading
 from asktell.views.decision import verdict
 from asktell.views.wording import STOP_REASONS
-from asktell_tui.cli.common import say, typed
+from asktell_tui.cli.common import say
 from asktell_tui.cli.progress import Display
 from asktell_tui.cli.summaries import best_text
 from asktell_tui.cli.viewer import Viewer, has_terminal
+from asktell_tui.typed import typed
 
 
 def launch(
@@ -49,7 +51,7 @@ def launch(
             say(f"Warning: no placeholder stands for {listed(unused)}, so the simulator gets it only in params.json.")
         if watch and not has_terminal():
             say("There is no terminal for the dashboard, so here is plain progress.")
-        viewer = Viewer(folder, resume) if watch and has_terminal() else None
+        viewer = Viewer(study, folder, resume) if watch and has_terminal() else None
         try:
             with viewer or contextlib.nullcontext(), Display(study, viewer) as display:
 
@@ -57,13 +59,18 @@ def launch(
                     if display.update() and viewer is not None and viewer.is_open():
                         time.sleep(pause)
 
-                run_program(study, program, pool, on_turn)
+                lingers = viewer.is_open if viewer is not None else lambda: False  # its user may yet add runs
+                run_program(study, program, pool, Hooks(on_turn, lingers=lingers))
         except KeyboardInterrupt:
-            say(f"Interrupted. Every finished result is saved. Resume with: {resume}")
-            raise
+            if viewer is None or not study.done:
+                say(f"Interrupted. Every finished result is saved. Resume with: {resume}")
+                raise
         except PendingError as error:
             raise RunError(f"{error} To release them: {typed('release', folder)}") from None
-    _conclude(study, folder)
+    if study.done:
+        _conclude(study, folder)
+    else:
+        say(f"Stopped as asked. Every result is saved. Resume with: {resume}")
 
 
 def _program(folder: Path, config: Config | None) -> Program:

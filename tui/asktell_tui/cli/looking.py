@@ -1,4 +1,4 @@
-"""The commands that only read."""
+"""The commands that show a study."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON, wi
 
 def status(study: SourcePath, as_json: AsJson = False) -> None:
     """Show how far the search has come."""
-    from asktell.study import Reader
+    from asktell.study import Reader, layout
     from asktell_tui.cli import summaries
 
     reader = Reader.open(study)
     if as_json:
-        print_json(summaries.status_fields(reader.optimizer()))
+        print_json(summaries.status_fields(reader.optimizer(), layout.is_paused(reader.path)))
     else:
         print(summaries.status_text(reader))
 
@@ -40,12 +40,16 @@ def best(study: SourcePath, as_json: AsJson = False) -> None:
 
 
 def watch(
-    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Folders or snapshots, to compare.")],
+    studies: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="STUDY...", help="Studies or snapshots, or a folder of studies; by default this one."),
+    ] = None,
+    read_only: Annotated[bool, typer.Option("--read-only", help="Switch the steering keys off.")] = False,
 ) -> None:
-    """Follow studies on a live dashboard. It never touches a run."""
+    """Follow and steer studies on a live dashboard."""
     from asktell_tui import dashboard
 
-    dashboard.watch(studies)
+    dashboard.watch(studies or [Path()], read_only=read_only)
 
 
 def report(study: SourcePath, file: Annotated[Path, typer.Argument(metavar="FILE", help="The page to write.")]) -> None:

@@ -9,8 +9,9 @@ import typer
 
 import asktell as at
 from asktell import limits
-from asktell.errors import AskTellError, named_trials
-from asktell_tui.cli.common import StudyPath, say, typed
+from asktell.errors import AskTellError
+from asktell_tui.cli.common import StudyPath, say
+from asktell_tui.typed import typed
 
 ConfigOption = Annotated[Path | None, typer.Option(metavar="FILE", help="The study.toml that describes it.")]
 WorkersOption = Annotated[
@@ -65,21 +66,3 @@ def run(
     from asktell_tui.cli.launch import launch
 
     launch(study, None if config is None else read_config(config), workers=workers, watch=watch, dask=dask)
-
-
-def retry(
-    study: StudyPath,
-    id: Annotated[list[int] | None, typer.Option("--id", metavar="ID", help="By default every failed trial.")] = None,
-) -> None:
-    """Offer failed trials again, at no cost in budget."""
-    from asktell.study.study import transaction
-
-    opened = at.Study.open(study)
-    with transaction(opened):
-        before = set(opened.pending.ids.tolist())
-        opened.retry(id or None)
-        retried = sorted(set(opened.pending.ids.tolist()) - before)
-    if retried:
-        say(f"Offering {named_trials(retried)} again. The next ask, or {typed('run', study)}, takes them first.")
-    else:
-        say(f"No {'such ' if id else ''}trial has failed, so none is offered again.")

@@ -17,12 +17,13 @@ from asktell.core.table import RETRACTED
 from asktell.errors import named_trials
 from asktell.goals import Fitted
 from asktell.study import Reader
-from asktell.study.storage.contents import Contents
+from asktell.study.runners import Runners
 from asktell.study.tables.columns import spelt
 from asktell.views import decision, fit, wording
 from asktell.views.front import objective_rows
 from asktell.views.text import INACTIVE, answer_numbers, counted, number, printable
-from asktell_tui.cli.common import typed
+from asktell.views.workers import Circumstances
+from asktell_tui.typed import typed
 
 Row = tuple[str, ...]
 
@@ -60,7 +61,7 @@ def ranking_text(ranking: Sequence[Ranked], reader: Reader) -> str:
     return "\n".join(lines)
 
 
-def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
+def status_fields(optimizer: Optimizer[Any, Any], is_paused: bool) -> dict[str, Any]:
     """Without the runs' times and hosts, so that equal searches print the same."""
     state = state_of(optimizer)
     extras = {
@@ -68,6 +69,7 @@ def status_fields(optimizer: Optimizer[Any, Any]) -> dict[str, Any]:
         "outside": wording.outside_count(state),
         "enqueued": length(state.queue),
         "max_seed": state.settings.max_seed,
+        "paused": is_paused,
     }
     fields = msgspec.structs.asdict(optimizer.status()) | {key: value for key, value in extras.items() if value}
     return fields | _verdict(optimizer.best()) if optimizer.settings.require else fields
@@ -98,10 +100,7 @@ def status_text(reader: Reader) -> str:
     counts = f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{retracted}"
     rows: list[Row] = [
         ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
-        (
-            "state",
-            _state_text(reader.require_contents(), status.stop_reason and wording.STOP_REASONS[status.stop_reason]),
-        ),
+        ("state", _state_text(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
         ("trials", counts + budget),
         *_trial_rows(reader),
     ]
@@ -172,10 +171,18 @@ def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
     return rows + [("note", printable(notice.text)) for notice in best.notices]
 
 
-def _state_text(contents: Contents, stopped: str | None) -> str:
+def _state_text(reader: Reader, stopped: str | None) -> str:
+    contents = reader.require_contents()
     if contents.optimizer.done:
         return f"done: {stopped}"
     parts = ["running"] if contents.owned(alive=True) else []
+    circumstances = Circumstances.read(reader.path, contents, Runners(reader.path))
+    if circumstances.is_paused:
+        parts = [f"paused until {printable(typed('resume', reader.path))}"]
+    elif circumstances.is_stopping:
+        parts = ["stopping after the runs under way"]
+    elif (trouble := circumstances.trouble) is not None:
+        parts = ["waiting out an outage" if trouble.kind == "outage" else "waiting for workers"]
     if lost := contents.owned(alive=False):
         parts.append(f"the process that ran {named_trials(lost)} has died; a resume takes over")
     if ownerless := contents.ownerless():

@@ -9,9 +9,13 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from asktell_tui.cli.common import say, typed
+from asktell_tui.cli.common import say
+from asktell_tui.typed import typed
+
+if TYPE_CHECKING:
+    from asktell.study import Study
 
 # Leave the alternate screen, show the cursor, and switch off reports of the mouse, focus, pastes and keys.
 _RESET = "\x1b[<u\x1b[?1049l\x1b[?25h\x1b[?7h" + "".join(
@@ -26,8 +30,8 @@ def has_terminal() -> bool:
 class Viewer:
     """After a run that ends well it stays until the user quits; otherwise it closes, to show what happened."""
 
-    def __init__(self, folder: Path, resume: str) -> None:
-        self._folder, self._resume = folder, resume
+    def __init__(self, study: Study, folder: Path, resume: str) -> None:
+        self._study, self._folder, self._resume = study, folder, resume
         self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
@@ -58,7 +62,8 @@ class Viewer:
     def is_open(self) -> bool:
         if self._process is not None and self._process.poll() is not None:
             self._close()
-            say(f"The run goes on; Ctrl-C stops it. To watch again: {typed('watch', self._folder)}")
+            if not self._study.done:
+                say(f"The run goes on; Ctrl-C stops it. To watch again: {typed('watch', self._folder)}")
         return self._process is not None
 
     def _close(self) -> None:

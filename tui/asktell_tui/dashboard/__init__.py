@@ -1,5 +1,6 @@
-"""A live view of studies in the terminal. It only reads, so closing or killing it cannot touch a run."""
+"""A live view of studies in the terminal. It writes only what a key asks for, so killing it cannot touch a run."""
 
-from asktell_tui.dashboard.app import Run, watch
+from asktell_tui.dashboard.app import Run
+from asktell_tui.dashboard.watching import watch
 
 __all__ = ["Run", "watch"]

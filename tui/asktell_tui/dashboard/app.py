@@ -2,40 +2,42 @@
 
 from __future__ import annotations
 
-import os
-import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 from rich.text import Text
-from textual.app import App, ComposeResult
+from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.message import Message
+from textual.timer import Timer
+from textual.widget import Widget
 from textual.widgets import Footer, Static, TabbedContent, TabPane
 
 from asktell.core.progress import Progress
-from asktell.errors import AskTellError
 from asktell.files import StrPath
 from asktell.space import Space
 from asktell.views.activity import OPENING
 from asktell.views.frame import Findings, Frame
 from asktell.views.text import printable, printable_lines
 from asktell.views.watcher import WatchedStudy, Watcher
-from asktell_tui.dashboard.background import REST, Background
-from asktell_tui.dashboard.palette import DARK, LIGHT
+from asktell_tui.dashboard.background import Background
 from asktell_tui.dashboard.screens.compare import Compare
 from asktell_tui.dashboard.screens.dialogs import QuitDialog, help_dialog
+from asktell_tui.dashboard.screens.forms import WAYS
 from asktell_tui.dashboard.screens.iterations import Iterations
 from asktell_tui.dashboard.screens.model import Model
 from asktell_tui.dashboard.screens.overview import Overview
 from asktell_tui.dashboard.screens.tab import TabBody
 from asktell_tui.dashboard.screens.trials import Trials
+from asktell_tui.dashboard.screens.workers import Workers
+from asktell_tui.dashboard.steering import Noticed, Steering
+from asktell_tui.dashboard.themed import ThemedApp
 from asktell_tui.dashboard.widgets.banner import Banner
 
 _POLL_SECONDS = 0.5
+_NOTICE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -46,27 +48,21 @@ class Run:
     ended: Callable[[], str | None]  # None while it goes on; then "", or what went wrong
 
 
-def watch(paths: Sequence[StrPath], *, run: Run | None = None) -> None:
-    """Show study folders or snapshots, which need not exist yet, until the user quits."""
-    if not (sys.stdin.isatty() and sys.stdout.isatty()):
-        raise AskTellError("The dashboard needs a terminal. Use ssh -t, or asktell status for plain text.")
-    for name in ("COLUMNS", "LINES"):  # if exported, they would hold the screen at one size
-        os.environ.pop(name, None)
-    (app := Dashboard(paths, run)).run()
-    if app.return_code:
-        sys.exit(app.return_code)
+class Dashboard(ThemedApp[bool]):
+    """It ends with True if the user wants the list of studies back."""
 
-
-class Dashboard(App[None]):
-    TITLE = "asktell"
-    CSS_PATH = "dashboard.tcss"
-    ENABLE_COMMAND_PALETTE = False
-    AUTO_FOCUS = None
     BINDINGS: ClassVar[list[BindingType]] = [
-        *(Binding(str(number), f"tab({number})", show=False) for number in range(1, 6)),
+        *(Binding(str(number), f"tab({number})", show=False) for number in range(1, 7)),
+        Binding("w", "workers", show=False),
         Binding("tab", "turn(1)", show=False, priority=True),
         Binding("shift+tab", "turn(-1)", show=False, priority=True),
+        Binding("p", "pause", "Pause"),
+        Binding("p", "go_on", "Go on"),
+        Binding("x", "menu", "Steer"),
+        *(Binding(way.key, f"steer('{way.name}')", show=False) for way in WAYS),
+        Binding("x", "steer('menu')", show=False),  # says why not
         Binding("n", "next_study", "Study"),
+        Binding("escape", "list", "List"),
         Binding("t", "switch_theme", show=False),
         Binding("question_mark", "help", "Help"),
         Binding("q,ctrl+c", "leave", "Quit"),
@@ -84,44 +80,53 @@ class Dashboard(App[None]):
         row: Progress | str | None  # a provisional row, or why there is none
         findings: Findings | None
 
-    @dataclass
-    class Broke(Message):
-        error: Exception
-
-    def __init__(self, paths: Sequence[StrPath], run: Run | None = None, clock: Callable[[], float] = time.time):
-        super().__init__(ansi_color=True if "NO_COLOR" in os.environ else None)  # or Textual would send greys
-        self.register_theme(DARK)
-        self.register_theme(LIGHT)
-        self.theme = (LIGHT if _terminal_is_light() or not self.current_theme.dark else DARK).name
-        self.animation_level = "none"
-        self._watched_run, self._clock = run, clock
+    def __init__(
+        self,
+        paths: Sequence[StrPath],
+        run: Run | None = None,
+        clock: Callable[[], float] = time.time,
+        read_only: bool = False,
+        has_list: bool = False,
+    ) -> None:
+        super().__init__()
+        self._watched_run, self._clock, self._has_list = run, clock, has_list
         self._watchers = [Watcher(path) for path in paths]
-        self._gone = threading.Event()
+        self._last_seen: object = None
         self._ended: str | None = None
         self._faults: dict[int, str] = {}  # why a study's latest answer is missing
+        self._steering = Steering(self, read_only)
+        self._steerable = self._is_paused = False
+        self._notice_timer: Timer | None = None
         self.background = Background()
         self.studies = [watcher.before_polling() for watcher in self._watchers]
         self.current = 0
 
     def compose(self) -> ComposeResult:
-        self._bodies = bodies = [Overview(self.background), Iterations(), Trials(), Model(self.background)]
+        *first, workers = self._bodies = [
+            Overview(self.background),
+            Iterations(),
+            Trials(),
+            Model(self.background),
+            Workers(self._clock),
+        ]
         yield Banner()
         yield Static(id="trouble")
         with TabbedContent(initial="tab-5" if len(self.studies) > 1 else "tab-1"):
-            for number, body in enumerate([*bodies, Compare()] if len(self.studies) > 1 else bodies, 1):
+            for number, body in enumerate([*first, Compare(), workers] if len(self.studies) > 1 else self._bodies, 1):
                 yield TabPane(f"{number} {type(body).__name__}", body, id=f"tab-{number}")
         yield Static(id="absent")
-        yield Footer()
+        yield Static(id="notice")
+        yield Footer(compact=True)
 
     def on_mount(self) -> None:
         self.query_one("Tabs").can_focus = False
         # Focus arrives late, and would bring its own tab back after a key has chosen the next.
         self._tabs.disable_messages(TabPane.Focused)
+        self._say("#notice", "")
         self._show()
-        threading.Thread(target=self._follow, name="asktell watcher", daemon=True).start()
+        self.follow(self._look, _POLL_SECONDS)
 
     def on_unmount(self) -> None:
-        self._gone.set()
         self.background.close()
 
     def on_dashboard_seen(self, seen: Seen) -> None:
@@ -141,14 +146,50 @@ class Dashboard(App[None]):
                 frame.add_provisional(answered.row)
         self._show()
 
-    def on_dashboard_broke(self, broke: Broke) -> None:
-        raise broke.error
+    def on_noticed(self, noticed: Noticed) -> None:
+        self._look_now.set()
+        self._say("#notice", printable_lines(noticed.text))
+        self.screen_stack[0].query_one("#notice").set_class(noticed.is_refusal, "refusal")
+        if self._notice_timer is not None:
+            self._notice_timer.stop()
+        self._notice_timer = self.set_timer(_NOTICE_SECONDS, lambda: self._say("#notice", ""))
 
     def on_tabbed_content_tab_activated(self) -> None:
         self._show()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return {"next_study": len(self.studies) > 1, "turn": len(self.screen_stack) == 1}.get(action, True)
+        needs = {
+            "next_study": len(self.studies) > 1,
+            "turn": len(self.screen_stack) == 1,
+            "list": self._has_list,
+            "pause": self._steerable and not self._is_paused,
+            "go_on": self._steerable and self._is_paused,
+            "menu": self._steerable,
+        }
+        return needs.get(action, True)
+
+    def action_steer(self, way: str) -> None:
+        if len(self.screen_stack) > 1:  # a key that was typed ahead, before its dialog had opened
+            return
+        study, shown = self.studies[self.current], self._shown
+        id, point = (shown.selected_trial, shown.selected_point) if isinstance(shown, TabBody) else (None, None)
+        if point is None and study.frame is not None and study.frame.best is not None:
+            point = study.frame.best.params, "the best point"
+        self._steering.steer(way, study, id, point)
+
+    def action_pause(self) -> None:
+        self.action_steer("pause")
+
+    action_go_on = action_pause
+
+    def action_menu(self) -> None:
+        self.action_steer("menu")
+
+    def action_list(self) -> None:
+        self.exit(True)
+
+    def action_workers(self) -> None:
+        self.action_tab(self._tabs.tab_count)
 
     def action_tab(self, number: int) -> None:
         if number <= self._tabs.tab_count:
@@ -164,7 +205,8 @@ class Dashboard(App[None]):
         self._show()
 
     def action_switch_theme(self) -> None:
-        self.theme = (LIGHT if self.current_theme.dark else DARK).name
+        super().action_switch_theme()
+        self._bodies[-1].put_away()  # or it would see nothing new to draw
         self._show()
 
     def action_help(self) -> None:
@@ -180,19 +222,16 @@ class Dashboard(App[None]):
     def _tabs(self) -> TabbedContent:
         return self.screen_stack[0].query_one(TabbedContent)
 
-    def _follow(self) -> None:
-        last = None
-        try:
-            while not self._gone.is_set():
-                started = time.thread_time()
-                ended = None if self._watched_run is None else self._watched_run.ended()
-                seen = [watcher.poll(self._clock(), ended is not None) for watcher in self._watchers], ended
-                if seen != last:
-                    self.post_message(self.Seen(*seen))
-                last = seen
-                self._gone.wait(max(_POLL_SECONDS, REST * (time.thread_time() - started)))
-        except Exception as error:  # unheard, it would leave a frozen screen that says RUNNING
-            self.post_message(self.Broke(error))
+    @property
+    def _shown(self) -> Widget:
+        return self._tabs.get_pane(self._tabs.active).children[0]
+
+    def _look(self) -> None:
+        ended = None if self._watched_run is None else self._watched_run.ended()
+        seen = [watcher.poll(self._clock(), ended is not None) for watcher in self._watchers], ended
+        if seen != self._last_seen:
+            self.post_message(self.Seen(*seen))
+        self._last_seen = seen
 
     def _catch_up(self, index: int, earlier: Frame | None) -> None:
         """Have the answer worked out from results that no iteration has seen, and the findings on it."""
@@ -224,7 +263,8 @@ class Dashboard(App[None]):
         unreadable = study.activity.detail if study.activity.phase == "unreadable" else None
         trouble = unreadable or self._ended or self._faults.get(self.current) or ""
         self._say("#trouble", printable_lines(trouble))
-        shown = self._tabs.get_pane(self._tabs.active).children[0]
+        self._offer_keys(study)
+        shown = self._shown
         for other in self._bodies:
             if other is not shown:
                 other.put_away()
@@ -235,17 +275,18 @@ class Dashboard(App[None]):
         if isinstance(shown, Compare):
             shown.show(self.studies, self.current)
             shown.focus()
-        elif body and isinstance(shown, TabBody) and study.frame is not None:
+        elif isinstance(shown, TabBody) and (body or shown.FOLLOWS_CLOCK) and study.frame is not None:
             shown.show(study, study.frame)
             shown.take_keys()
+
+    def _offer_keys(self, study: WatchedStudy) -> None:
+        now = self._steering.refusal(study) is None, study.work is not None and study.work.circumstances.is_paused
+        if now != (self._steerable, self._is_paused):
+            self._steerable, self._is_paused = now
+            self.screen_stack[0].refresh_bindings()
 
     def _say(self, selector: str, text: str) -> None:
         note = self.screen_stack[0].query_one(selector, Static)
         note.display = bool(text)
         if text:
             note.update(Text(text))
-
-
-def _terminal_is_light() -> bool:
-    """Some terminals say so in COLORFGBG, which ends in the number of the background's colour."""
-    return os.environ.get("COLORFGBG", "").rpartition(";")[2] in ("7", "15")

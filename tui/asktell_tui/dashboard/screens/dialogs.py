@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,29 +22,28 @@ from asktell.core.progress import Best
 from asktell.core.state import OptimizerState
 from asktell.core.trials import Trial, trial_of
 from asktell.errors import listed
-from asktell.files import cause_of, decode
 from asktell.space import Params, Space
-from asktell.study import Reader
+from asktell.study import layout
 from asktell.study.exporting import local_time
-from asktell.views import decision, fit, wording
+from asktell.views import decision, fit, wording, workers
 from asktell.views.frame import Frame
 from asktell.views.front import objective_rows
 from asktell.views.history import answer_digits
 from asktell.views.text import INACTIVE, MISSING, answer_numbers, duration, parameter_range, printable, printable_lines
 from asktell_tui.dashboard.background import Background
 
-_LOG_BYTES = 16_384
 _LOG_LINES = 40
 _KEYS = {
-    "1 to 5, tab": "choose a tab",
+    "1 to 6, tab, w": "choose a tab; w is the workers'",
     "n, t, q": "next study; light or dark; quit",
+    "p, x": "pause or go on; the other ways to steer, with their keys",
     "b": "Overview: the answer in full, its outputs and its rivals",
     "z": "Overview, Compare: the whole range, outliers included",
     "← →, ↑ ↓, home": "a front: walk along it; other objectives; back to the knee",
     "← →, c": "a fit: the next output; the convergence in its place",
-    "arrows, pages": "tables: move, which pauses following",
+    "arrows, pages": "tables: move, which stops following",
     "home, end": "tables: the first row; the last, and follow again",
-    "enter": "Trials: parameters, seed, times, outputs, failure and log",
+    "enter": "Trials, Workers: seed, times, outputs, failure and log",
     "s, r, f": "Trials: sort by the next column; reverse; filter by state",
     "↑ ↓, ← →": "Model: the parameter of the slice; the map's other one",
     "m": "Model: map the mean, its deviation or the sampling density",
@@ -160,8 +158,7 @@ def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableTyp
 
 
 def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
-    trial, (offered, told) = trial_of(frame.state, id), frame.times[id]
-    seconds = told - offered if trial.seconds is None else trial.seconds  # the first includes any wait for a worker
+    trial, seconds = trial_of(frame.state, id), workers.durations(frame.state, frame.times)[id]
     facts = {
         "state": _state_text(frame.state, trial),
         "value": trial.value,
@@ -176,8 +173,9 @@ def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
         parts += [_heading("Why it failed"), Text(printable_lines(trial.reason))]
     parts += _section("Parameters", _in_full(trial.params, frame.state.space))
     parts += [*_section("Outputs", _in_brief(trial.outputs)), *_section("Gradient", trial.gradient or {})]
-    if (log := Reader(study).log_path(id)) is not None:
-        parts += [_heading(f"The end of {log}"), Text(_end_of(log))]
+    if (tail := workers.log_tail(study, id, trial.state == "pending")) is not None:
+        lines = workers.log_lines(tail, _LOG_LINES) or ["It is empty."]
+        parts += [_heading(f"The end of {layout.run_folder(study, id) / layout.LOG}"), Text("\n".join(lines))]
     return Dialog(f"Trial {id}", *parts)
 
 
@@ -198,18 +196,6 @@ def _state_text(state: OptimizerState, trial: Trial) -> str:
     elif not state.table.inside[trial.id]:
         words.append("outside the space: never the answer")
     return ", ".join(words)
-
-
-def _end_of(log: Path) -> str:
-    try:
-        with log.open("rb") as file:
-            start = max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES)
-            file.seek(start)
-            data = file.read(_LOG_BYTES)
-    except OSError as error:
-        return f"It cannot be read: {cause_of(error)}."
-    text = data.decode(errors="replace") if start else decode(data)  # a cut can split a character
-    return printable_lines("\n".join(text.rstrip().split("\n")[-_LOG_LINES:])) or "It is empty."
 
 
 def _section(title: str, entries: Mapping[str, object]) -> list[RenderableType]:

@@ -10,6 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
 from asktell.core.table import COMPLETE
+from asktell.space import Params
 from asktell.views import history
 from asktell.views.fit import fit_plots
 from asktell.views.frame import Frame
@@ -42,7 +43,6 @@ class Overview(TabBody):
         Binding("left", "turn_output(-1)", "Output", key_display="← →"),
         Binding("right", "turn_output(1)", show=False),
         Binding("c", "convergence", "Convergence"),
-        Binding("t", "app.switch_theme", "Theme"),
     ]
     frame: Frame | None = None
     whole_range = False
@@ -70,6 +70,11 @@ class Overview(TabBody):
         if before is None or before.state.settings is not frame.state.settings:
             self.refresh_bindings()
         self._draw()
+
+    @property
+    def selected_point(self) -> tuple[Params, str] | None:
+        on_front = self.query_one(FrontChart).selected
+        return None if on_front is None else (on_front[0].params, "this point of the front")
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         """The arrow keys serve only a front or a fit."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from textual.app import ComposeResult
 from textual.containers import Container
 
+from asktell.space import Params
 from asktell.views.frame import Frame
 from asktell.views.watcher import WatchedStudy
 from asktell_tui.dashboard.widgets.table import Table
@@ -12,6 +13,17 @@ from asktell_tui.dashboard.widgets.table import Table
 
 class TabBody(Container, can_focus=True):
     """Only the tab in sight is shown anything, so the others cost nothing."""
+
+    FOLLOWS_CLOCK = False  # whether it changes when only a state or a time has
+
+    @property
+    def selected_trial(self) -> int | None:
+        return None
+
+    @property
+    def selected_point(self) -> tuple[Params, str] | None:
+        """One that is no trial, and what to call it."""
+        return None
 
     def show(self, study: WatchedStudy, frame: Frame) -> None:
         raise NotImplementedError

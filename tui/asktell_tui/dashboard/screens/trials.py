@@ -15,9 +15,10 @@ from textual.binding import Binding, BindingType
 from asktell.arrays import Floats
 from asktell.core.table import COMPLETE, STATES
 from asktell.views.frame import Frame
-from asktell.views.text import MISSING, digits_for, number, parameter_value, printable
+from asktell.views.text import MISSING, digits_for, duration, number, printable, recorded_value
 from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import objective_name
+from asktell.views.workers import durations
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.screens.dialogs import trial_dialog
 from asktell_tui.dashboard.screens.tab import TableTab
@@ -57,6 +58,10 @@ class Trials(TableTab):
         widget.when_empty = f"No trial is {wanted}." if wanted else "No trial has been asked yet."
         widget.show_rows(columns, ids[np.argsort(keys, kind="stable")])  # NaN sorts last either way
 
+    @property
+    def selected_trial(self) -> int | None:
+        return self.query_one(Table).selected
+
     def action_sort_next(self) -> None:
         self._sort(self.sorted_by + 1, reverse=False)
 
@@ -71,7 +76,7 @@ class Trials(TableTab):
         self._sort(self.sorted_by, self.reverse)
 
     def action_open(self) -> None:
-        id = self.query_one(Table).selected
+        id = self.selected_trial
         if id is not None and self.study is not None and self.study.frame is not None:
             self.app.push_screen(trial_dialog(self.study.frame, self.study.path, id))
 
@@ -94,17 +99,18 @@ class Trials(TableTab):
             domain = state.space.recorded[name]
 
             def show(x: float, digits: int) -> str | Text:
-                return (
-                    Text(MISSING, palette.muted) if math.isnan(x) else parameter_value(domain, domain.decode(x), digits)
-                )
+                return Text(recorded_value(domain, x, digits), palette.muted if math.isnan(x) else "")
 
             return numbers(name, table.x[:, column], show)
 
         value, _ = numbers(objective_name(state.settings), table.value)
+        seconds = durations(state, frame.times)
+        took = Column("took", lambda id: duration(seconds[id]) if seconds[id] >= 0 else MISSING), seconds
         return [
             (Column("id", str), np.arange(len(table))),
             (value, np.where(table.state == COMPLETE, -state.settings.sign * table.value, np.nan)),
             (Column("state", lambda id: state_label(state, id, palette, explain), False, widest=44), table.state),
+            *([took] if (seconds >= 0).any() else []),
             *(numbers(name, table.output(name)) for name in table.output_names),
             *(parameter(column, name) for column, name in enumerate(state.space.names)),
             (Column("seed", lambda id: str(table.seed[id])), table.seed),

@@ -7,19 +7,29 @@ from rich.text import Text
 
 from asktell.core.queue import length
 from asktell.core.state import OptimizerState
-from asktell.core.table import ADDED, FAILED, PENDING
+from asktell.core.table import ADDED, FAILED
 from asktell.views.activity import Activity, Phase
+from asktell.views.progress import finished
 from asktell.views.text import counted, printable
 from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import goal
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, bar, fitted, spread
 
-_SYMBOLS: dict[Phase, str] = {"running": "●", "waiting": "○", "stalled": "!", "done": "✓", "unreadable": "✗"}
+_SYMBOLS: dict[Phase, str] = {
+    "running": "●",
+    "waiting": "○",
+    "paused": "‖",
+    "stopped": "■",
+    "stalled": "!",
+    "done": "✓",
+    "unreadable": "✗",
+}
 
 
 def phase_label(phase: Phase, palette: Palette) -> Text:
     colours = {"running": palette.good, "waiting": palette.warning, "done": palette.primary}
+    colours |= dict.fromkeys(("paused", "stopped"), palette.warning)
     return Text(f"{_SYMBOLS[phase]} {phase.upper()}", colours.get(phase, palette.bad) + Style(bold=True))
 
 
@@ -55,7 +65,7 @@ class Banner(Panel):
         return [spread(left, title, width), *(self.wrapped(detail, width) if is_long else [])]
 
     def _count_line(self, state: OptimizerState, activity: Activity, width: int) -> Text:
-        palette, budget, ran = self.palette, state.settings.budget, state.asked - state.table.count(PENDING)
+        palette, budget, ran = self.palette, state.settings.budget, finished(state)
         facts = [Text(f"{counted(ran, 'run')}, no budget" if budget is None else f"{ran:,}/{budget:,} runs", "bold")]
         if added := int((state.table.origin == ADDED).sum()):
             facts.append(Text(f"{added:,} added"))

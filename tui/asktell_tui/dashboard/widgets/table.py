@@ -41,7 +41,8 @@ class Table(ScrollView, can_focus=True):
         Binding("pageup", "page(-1)", show=False),
         Binding("pagedown", "page(1)", show=False),
         Binding("home,g", "first", show=False),
-        Binding("end,G", "last", "Follow", key_display="end"),
+        Binding("end,G", "follow", "Follow", key_display="end"),
+        Binding("end,G", "last", show=False),
         Binding("left,h", "sideways(-1)", show=False),
         Binding("right,l", "sideways(1)", show=False),
     ]
@@ -51,12 +52,15 @@ class Table(ScrollView, can_focus=True):
     class TitleClicked(Message):
         column: int
 
-    def __init__(self) -> None:
+    class Moved(Message):
+        """The user has moved the cursor."""
+
+    def __init__(self, may_follow: bool = True) -> None:
         super().__init__()
         self.columns: Sequence[Column] = ()
         self.keys: Ints = np.arange(0)
         self.cursor = 0
-        self.following = self.has_tail = True
+        self.following = self.has_tail = self._may_follow = may_follow
         self.when_empty = ""
         self._widths: list[int] = []
         self._cells: dict[int, list[Text]] = {}
@@ -84,6 +88,7 @@ class Table(ScrollView, can_focus=True):
         top = min(self.cursor, max(self.scroll_offset.y, self.cursor - self._rows_in_view + 1))
         self.scroll_to(y=top, animate=False, immediate=True)
         self._lay_out()
+        self.post_message(self.Moved())
 
     def action_page(self, pages: int) -> None:
         self.action_move(pages * self._rows_in_view)
@@ -93,6 +98,12 @@ class Table(ScrollView, can_focus=True):
 
     def action_last(self) -> None:
         self.action_move(len(self.keys))
+
+    def action_follow(self) -> None:
+        self.action_last()
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return action != "follow" or self._may_follow
 
     def action_sideways(self, direction: int) -> None:
         self.scroll_relative(x=direction * self.size.width // 3, animate=False)
@@ -182,6 +193,6 @@ class Table(ScrollView, can_focus=True):
                 self._widths[index] = max(self._widths[index], min(cell.cell_len, self.columns[index].widest))
         self.virtual_size = Size(sum(self._widths) + _GAP * len(self._widths) - 1, count + 1)
         self.call_after_refresh(self._keep_to_tail)
-        paused = "paused: end follows again" if self.has_tail else None
-        self.border_subtitle = "following" if self.following else paused
+        held = "end follows again" if self.has_tail else None
+        self.border_subtitle = "following" if self.following else held
         self.refresh()

@@ -1,0 +1,100 @@
+"""`optimize`: the runner of Python functions, with the progress that a person sees."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+from asktell.core.optimizer import Optimizer
+from asktell.core.progress import Best
+from asktell.core.trials import Trial
+from asktell.errors import AskTellError, brief
+from asktell.runner.function import Function, Target, check_arguments, run_function, state_in
+from asktell.runner.loop import Hooks
+from asktell.runner.results import why_no_answer
+from asktell.study import Study
+from asktell.views.progress import Bar, Lines, Meter, NotebookBar, TerminalBar, in_notebook, on_terminal
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_REFRESH = 0.2  # seconds; a notebook's server drops messages that come too fast
+
+
+def optimize(
+    function: Function,
+    optimizer_or_study: Optimizer[Any, Any] | Study,
+    workers: int | None = None,
+    executor: Executor | Client | None = None,
+    *,
+    wait: float = 0,
+    progress: bool | None = None,
+    callback: Callable[[Trial], object] | None = None,
+) -> Best | None:
+    """Run a function until the search is done, or is stopped.
+
+    Pending trials are run first: all of an optimizer's, and those of a study that were released or whose process has
+    died.
+
+    Args:
+        function: takes `(params, seed)`, and returns a number or a dict of outputs. An exception is a failed trial,
+            with the traceback as its reason.
+        optimizer_or_study: what is asked and told.
+        workers: how many runs at once; by default one, or as many as the executor takes. Without an executor they are
+            threads.
+        executor: any `concurrent.futures` executor, or a Dask client. It is left open.
+        wait: for how many seconds an outage is waited out. In one the function fails even where it worked before, and
+            its failures cost no budget.
+        progress: whether to show how far it has come; by default on a terminal and in a notebook.
+        callback: is called in this thread with each trial, once its result or failure is stored. If it returns a true
+            value, the runs under way finish and no other starts. Call `optimize` again to go on.
+
+    Returns:
+        `best()`. That is None, with a warning, if no trial gave an answer.
+
+    Raises:
+        AskTellError: an argument is wrong, the function never works, the executor breaks, or an outage outlasts `wait`.
+        PendingError: trials that `asktell ask` handed out are all that is left, and have no result.
+        KeyboardInterrupt: on Ctrl-C, SIGTERM or a kernel's interrupt, once every finished result has been told.
+
+    >>> optimizer = at.create("random", at.Space({"n": at.Integer(0, 9)}), direction="minimize", budget=10, noise=0)
+    >>> at.optimize(lambda params, seed: (params["n"] - 3) ** 2, optimizer).params
+    {'n': 3}
+    """
+    target = optimizer_or_study
+    check_arguments(function, target, workers, executor, wait)
+    if callback is not None and not callable(callback):
+        raise AskTellError(f"callback must be a function of one trial, not {brief(callback)}.")
+    if progress not in (None, True, False):
+        raise AskTellError(f"progress must be True, False or None, not {brief(progress)}.")
+    if progress is None:
+        progress = threading.current_thread() is threading.main_thread() and (in_notebook() or on_terminal())
+    with _progress(target) if progress else contextlib.nullcontext(lambda: None) as on_turn:
+        run_function(function, target, workers, executor, wait, Hooks(on_turn, callback))
+    if (best := target.best()) is None:
+        warnings.warn(why_no_answer(state_in(target)), stacklevel=2)
+    return best
+
+
+@contextlib.contextmanager
+def _progress(target: Target) -> Iterator[Callable[[], None]]:
+    meter, due = Meter(state_in(target)), 0.0
+    bar: Bar = NotebookBar() if in_notebook() else TerminalBar(False) if on_terminal() else Lines(meter.first)
+
+    def refresh() -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + _REFRESH
+            bar.show(meter.read(state_in(target), is_paused=isinstance(target, Study) and target.paused))
+
+    try:
+        refresh()
+        yield refresh
+    finally:
+        with contextlib.closing(bar), contextlib.suppress(AskTellError):  # the first error says more
+            bar.show(meter.read(state_in(target), is_over=True))
