@@ -9,7 +9,13 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-_PACKAGE_OF_EXTRA = {"dask": "distributed", "gest": "gest-api", "optuna": "optuna", "plot": "matplotlib"}
+_PACKAGE_OF_EXTRA = {
+    "dask": "distributed",
+    "gest": "gest-api",
+    "optuna": "optuna",
+    "pandas": "pandas",
+    "plot": "matplotlib",
+}
 
 
 class AskTellError(ValueError):
@@ -53,8 +59,11 @@ def brief(value: object) -> str:
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
-    """The first few items, separated by commas, and a count of the rest."""
-    words = [brief(item) for item in items]
+    """The first few items, separated by commas, and a count of the rest. Text is in quotes."""
+    return first_few([brief(item) for item in items], most)
+
+
+def first_few(words: Sequence[str], most: int = 12) -> str:
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 

@@ -16,11 +16,13 @@ from asktell.arrays import Floats, Ints, distinct_rows, natural_bounds, same_row
 from asktell.core.analysis import Analysis, OutputModel
 from asktell.core.blas import limited_threads
 from asktell.core.queue import FEWEST_PAIRS
+from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE
 from asktell.errors import AskTellError, brief, suggest
 from asktell.estimates import Estimate
 from asktell.selecting import Selection
+from asktell.space import Space
 
 _FEWEST_MODELLED = 3  # results
 
@@ -157,6 +159,8 @@ class AtPoint:
     known: dict[str, Estimate]  # the outputs that the algorithm itself estimates
     estimate: Estimate  # of the objective
     lead: Estimate | None  # over the baseline, if the algorithm itself has compared the two
+    space: Space
+    settings: Settings
 
     def outputs(self, most: int | None = None) -> dict[str, Estimate]:
         found: dict[str, Estimate | None] = dict(self.known)

@@ -17,6 +17,7 @@ from asktell.arrays import Floats, Ints, same_rows
 from asktell.core import checks, codec, confirming, queue, repeats, snapshot
 from asktell.core.blas import limited_threads
 from asktell.core.budget import left_in_queue, left_of_baseline, left_to_confirm
+from asktell.core.display import html_of
 from asktell.core.events import Asked, Reoffered, Retracted, StoredState, Updated
 from asktell.core.goals import goal_keywords
 from asktell.core.observed import Observed
@@ -204,6 +205,9 @@ class Optimizer(Reporter[OptionsT, StateT]):
     def save(self, path: StrPath) -> None:
         """Write the snapshot to `path` atomically, for `load` or `asktell watch`. Raises AskTellError if it cannot."""
         write_atomically(path, snapshot.dumps(self._state))
+
+    def _repr_html_(self) -> str:
+        return html_of(self)
 
     def __repr__(self) -> str:
         budget = "" if self.settings.budget is None else f" of {self.settings.budget}"

@@ -10,6 +10,7 @@ import msgspec
 from asktell.api import Basis as Basis
 from asktell.api import Deltas as Deltas
 from asktell.api import Notice
+from asktell.core.display import html_of
 from asktell.estimates import Estimate, digits_to_tell_apart
 from asktell.goals import Fitted
 from asktell.space import Params
@@ -76,6 +77,9 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         computed = {name: getattr(self, name) for name in ("outputs", "improvement", "ranges", "confounded", "fitted")}
         return _rebuilt, (type(self), msgspec.structs.asdict(self), computed)
 
+    def _repr_html_(self) -> str:
+        return html_of(self)
+
     def __repr__(self) -> str:
         digits = digits_to_tell_apart(self.mean, self.stderr)
         parts = [f"mean {self.mean:.{digits}g}"]
@@ -96,6 +100,11 @@ def with_evidence(best: BestT, evidence: AtPoint) -> BestT:
     """It is no field, so that an answer still compares, converts and is stored as plain data."""
     vars(best)["_evidence"] = evidence
     return best
+
+
+def evidence_of(best: Best) -> AtPoint | None:
+    """A row of the history has none, nor has a copy."""
+    return vars(best).get("_evidence")
 
 
 def _span(values: tuple[Any, ...]) -> str:

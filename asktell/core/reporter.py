@@ -155,7 +155,8 @@ class Reporter(Iterating[OptionsT, StateT]):
         evidence = self._evidence_so_far() if self._state.table.output_names or self.settings.baseline else None
         estimate = Estimate(best.mean, best.stderr, best.low, best.high)
         known = ({} if self.settings.objective is None else {self.settings.objective: estimate}) | (others or {})
-        return with_evidence(best, AtPoint(evidence, self._x_of(best), known, estimate, lead))
+        at_point = AtPoint(evidence, self._x_of(best), known, estimate, lead, self.space, self.settings)
+        return with_evidence(best, at_point)
 
     def _objectives_at(self, found: Compromise) -> dict[str, Estimate]:
         named = zip(self.settings.directions, found.means, self.settings.signs.tolist(), strict=True)

@@ -16,6 +16,9 @@ from asktell.core.table import ORIGINS, STATES, Origin, TrialState
 from asktell.errors import listed
 from asktell.space import Params
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     """One run of the simulator, as it stood when this object was made."""
@@ -63,6 +66,19 @@ class Batch(Sequence[Trial]):
     @property
     def seeds(self) -> Ints:
         return self._state.table.seed[self._ids]
+
+    def to_pandas(self) -> DataFrame:
+        """A row for each trial, indexed by id, with a column for each parameter and each output under its own name.
+
+        The others are id, seed, state, value (if the objective has no name), stderr, reason and origin, and for timed
+        runs started, seconds and host. One whose name a parameter or an output has taken begins with "trial ".
+
+        Raises:
+            AskTellError: pandas is not installed.
+        """
+        from asktell.core.dataframe import dataframe_of
+
+        return dataframe_of(self._state, self._ids)
 
     def __len__(self) -> int:
         return len(self._ids)

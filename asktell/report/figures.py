@@ -14,7 +14,6 @@ from asktell.views import history
 from asktell.views.fit import fit_plots
 from asktell.views.front import Front
 from asktell.views.landscape import Landscape, Layer
-from asktell.views.text import number
 from asktell.views.wording import why_no_answer
 
 if TYPE_CHECKING:
@@ -52,10 +51,7 @@ def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
     optimizer = optimizer_of(source)
     if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
         raise AskTellError(f"{optimizer.name} has reported no Δ and no measure of its own. Use plot_convergence.")
-    plots = [
-        dataclasses.replace(trend.plot, title=f"{trend.name} = {number(trend.latest)}: {trend.meaning}".rstrip(": "))
-        for trend in trends
-    ]
+    plots = [dataclasses.replace(trend.plot, title=trend.reading) for trend in trends]
     return draw_grid(_or_new(figure), plots, columns=2, height=2.6)
 
 
@@ -155,4 +151,8 @@ def _or_new(figure: Figure | None) -> Figure:
         return figure
     from matplotlib import pyplot
 
+    if "inline" in pyplot.get_backend():
+        from asktell.report.inline import InlineFigure
+
+        return pyplot.figure(FigureClass=InlineFigure)
     return pyplot.figure()

@@ -19,14 +19,14 @@ class Html(str):
     """Finished markup."""
 
 
-def element(name: str, *children: object, kind: str = "") -> Html:
+def element(name: str, *children: object, kind: str = "", style: str = "") -> Html:
     """`kind` is its class. A child that is None is left out."""
     inner = "".join(
         child if isinstance(child, Html) else html.escape(printable_lines(str(child)))
         for child in children
         if child is not None
     )
-    opening = f'{name} class="{kind}"' if kind else name
+    opening = name + (f' class="{kind}"' if kind else "") + (f' style="{style}"' if style else "")
     return Html(f"<{opening}>{inner}</{name}>")
 
 

@@ -10,12 +10,11 @@ from typing import Any
 import msgspec
 
 from asktell import __version__
-from asktell.core.budget import stop_reason
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
+from asktell.core.table import FAILED
 from asktell.errors import listed
 from asktell.files import StrPath, write_atomically
 from asktell.report import figures
@@ -23,9 +22,10 @@ from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.markup import Html, element, picture, table
 from asktell.report.source import Source, check_not_source, name_of, optimizer_of
 from asktell.views import decision, fit, history, wording
+from asktell.views.answer import state_line
 from asktell.views.front import Front, objective_rows
 from asktell.views.landscape import Landscape, Layer
-from asktell.views.text import INACTIVE, answer_numbers, counted, number, parameter_range, printable, value_in
+from asktell.views.text import INACTIVE, answer_numbers, counted, parameter_range, point_values, printable
 
 _MOST_REASONS, _FRONT_ROWS = 30, 15
 _HEAD = Html(
@@ -51,7 +51,7 @@ def write_report(source: Source, path: StrPath) -> None:
     best = optimizer.best()
     body = element(
         "body",
-        element("header", element("h1", name), element("p", _summary(optimizer)), _runs(state_of(optimizer))),
+        element("header", element("h1", name), element("p", state_line(optimizer)), _runs(state_of(optimizer))),
         _answer(state_of(optimizer), best),
         *([] if best is None else _by_goal(optimizer, best)),
         *([] if best is None else [_stopping(optimizer, best), _model(Landscape(optimizer, best))]),
@@ -81,14 +81,6 @@ def _section(title: str, lead: str | None, *parts: Html | None) -> Html:
     return element("section", element("h2", title), lead and element("p", lead), *parts)
 
 
-def _summary(optimizer: Optimizer[Any, Any]) -> str:
-    table, reason = state_of(optimizer).table, stop_reason(state_of(optimizer))
-    counts = [f"{table.count(code):,} {STATES[code]}" for code in (COMPLETE, FAILED, RETRACTED, PENDING)]
-    ending = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
-    runs = ", ".join(count for count in counts if not count.startswith("0")) or "none"
-    return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {ending} · Runs: {runs}"
-
-
 def _runs(state: OptimizerState) -> Html | None:
     facts = [] if (times := wording.run_times(state)) is None else [f"A run took {times}"]
     if outside := wording.outside_results(state):
@@ -113,18 +105,17 @@ def _answer(state: OptimizerState, best: Best | None) -> Html:
         element("p", limits, kind="met" if best.meets_requirements else "unmet") if settings.require else None,
         kind="card",
     )
+    values = point_values(best.params, state.space)
     rows = [
         (
             printable(name),
-            element("b", value_in(best.params, name, state.space, 6))
-            if name in best.params
-            else element("span", INACTIVE, kind="inactive"),
+            element("b", values[name]) if name in best.params else element("span", INACTIVE, kind="inactive"),
             *([fit.allowed(best, name, state.space)] if best.ranges else []),
             parameter_range(parameter),
         )
         for name, parameter in state.space.parameters.items()
     ]
-    header = ("Parameter", "x*", "The data allow (95 %)", "Bounds") if best.ranges else ("Parameter", "x*", "Range")
+    header = ("Parameter", "Best point, x*", *(("The data allow (95 %)", "Bounds") if best.ranges else ("Range",)))
     answer = element("div", card, table(header, rows), kind="answer")
     headline = decision.headline(best, settings)
     notices = (element("p", printable(note.text), kind="notice") for note in best.notices)
@@ -165,7 +156,7 @@ def _fit(optimizer: Optimizer[Any, Any], best: Best) -> Html:
 def _outputs(state: OptimizerState, best: Best) -> Html | None:
     if not (rows := decision.output_rows(best, state.settings)):
         return None
-    lead = f"The mean of each other output at x*. {decision.outputs_left_out(state) or ''}"
+    lead = f"The mean of each other output at the best point. {decision.outputs_left_out(state) or ''}"
     return _section("Other outputs", lead, table(("Output", "Mean", "95 % interval"), rows))
 
 
@@ -190,15 +181,15 @@ def _convergence(optimizer: Optimizer[Any, Any]) -> Html:
 def _stopping(optimizer: Optimizer[Any, Any], best: Best) -> Html | None:
     if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
         return None
-    values = ", ".join(f"{trend.name} = {number(trend.latest)}" for trend in trends)
-    lead = f"The algorithm's own measures ended at {values}."
+    values = "; ".join(trend.reading for trend in trends)
+    lead = f"The algorithm's own measures at the end: {values}."
     if trends[0].name in wording.DELTA_NAMES:
         lead = (
-            f"By the model, {values}. A promising point is one drawn in proportion to its chance of beating x*. "
+            f"By the model: {values}. A promising point is one drawn in proportion to its chance of beating the best. "
             "Gains are in the objective's units."
         )
     if optimizer.settings.objectives:
-        lead = f"By the model, {values}. A gain is the hypervolume that a point would add, as a share of the front's."
+        lead = f"By the model: {values}. A gain is the hypervolume that a point would add, as a share of the front's."
     verdict = decision.verdict(optimizer.status(), best, state_of(optimizer))
     plots = picture(values, lambda figure: figures.plot_deltas(optimizer, figure=figure))
     return _section("Is there more to gain?", verdict and f"Can the search stop? {verdict}", element("p", lead), plots)
@@ -212,18 +203,20 @@ def _model(landscape: Landscape) -> Html | None:
     lead = "This algorithm has no model, so the plots show its results along each parameter."
     layers: list[Layer] = ["density"]
     if optimizer.has_surrogate:
-        lead = "Each slice moves one parameter and holds the others at x*. A flat slice leaves room to choose."
+        lead = (
+            "Each slice moves one parameter and holds the others at the best point. A flat slice leaves room to choose."
+        )
         layers = ["mean", "sd"]
     if any(not comparison.equality for comparison in optimizer.space.comparisons):
         lead += " Blank parts break a constraint."
     if optimizer.settings.objectives:
-        lead += f" They show {wording.objective_name(optimizer.settings)} alone, and x* is the knee."
+        lead += f" They show {wording.objective_name(optimizer.settings)} alone, and the best point is the knee."
     elif optimizer.settings.require:
         lead += " They show the objective alone: a point that looks better may miss the limits."
     if len(shown) < len(names):
         lead += f" Shown are {len(shown)} of the {len(names):,} parameters."
     if inactive := landscape.inactive_names():
-        lead += f" Inactive at x*, and so not plotted: {printable(listed(inactive))}."
+        lead += f" Inactive at the best point, and so not plotted: {printable(listed(inactive))}."
     parts = [picture("A slice along each parameter", lambda f: figures.plot_slices(optimizer, shown, figure=f))]
     if len(names) > 1:
         maps = [landscape.map(names[0], names[1], layer) for layer in layers]

@@ -16,6 +16,7 @@ import numpy as np
 
 from asktell.api import Algorithm
 from asktell.core import snapshot
+from asktell.core.display import html_of
 from asktell.core.events import Released
 from asktell.core.progress import Progress
 from asktell.core.recorder import Recorder, Trials, ids_of, state_of
@@ -281,6 +282,9 @@ class Study:
         layout.check_not_source(self.folder, path)
         with reading(self) as contents:
             write_atomically(path, snapshot.dumps(contents.state))
+
+    def _repr_html_(self) -> str:
+        return html_of(self)
 
     def __repr__(self) -> str:
         return f"Study.open({str(self.folder)!r})"

@@ -13,7 +13,7 @@ from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE, FAILED
 from asktell.views import axes
 from asktell.views.plot import Line, Marks, Plot
-from asktell.views.text import digits_for, printable
+from asktell.views.text import digits_for, number, printable
 from asktell.views.wording import DELTA_NAMES, MEASURES, delta_meanings, objective_name
 
 _MOST_ROWS = 400
@@ -29,6 +29,10 @@ class Trend:
     meaning: str
     latest: float
     plot: Plot
+
+    @property
+    def reading(self) -> str:
+        return f"{self.meaning}, {self.name} = {number(self.latest)}".removeprefix(", ")
 
     @property
     def is_met(self) -> bool:
@@ -55,7 +59,7 @@ def answer_digits(state: OptimizerState) -> int:
     return max(6, digits_for(state.table.value))
 
 
-def answer_line(rows: Sequence[Progress], label: str = "μₙ(x*)") -> Line:
+def answer_line(rows: Sequence[Progress], label: str = "best mean μₙ(x*)") -> Line:
     runs, mean, low, high = np.array([(r.runs, r.mean, r.low, r.high) for r in rows], float).reshape(-1, 4).T
     return Line(runs, mean, label, low, high)
 
@@ -98,7 +102,7 @@ def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range:
         if len(line.y):
             shown += [line.y] if whole_range else [line.y[line.x >= line.x[-1] / 2], axes.near(line.y, line.y[-1])]
     runs = max((line.x[-1] for line in lines if len(line.x)), default=0)
-    return Plot("μₙ(x*) of each study", axes.runs_axis(runs), axes.around(np.concatenate(shown)), lines)
+    return Plot("Best mean of each study, μₙ(x*)", axes.runs_axis(runs), axes.around(np.concatenate(shown)), lines)
 
 
 def trends(state: OptimizerState, rows: Sequence[Progress]) -> list[Trend]:

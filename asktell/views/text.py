@@ -9,6 +9,7 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.core.progress import Best
+from asktell.errors import AskTellError
 from asktell.estimates import Estimate, digits_to_tell_apart
 from asktell.space import Ordinal, Parameter, Params, Real, Space, Value
 from asktell.space.parameters import Listed
@@ -18,6 +19,7 @@ INACTIVE = "(inactive)"  # a parameter whose condition fails; in a column of val
 
 _LEAST_DIGITS = 5
 _MOST_DIGITS = 16
+_DIGITS_TO_TRY = (6, 8, 10, 12, 17)  # the last holds any float exactly
 _MOST_IN_A_LINE = 12  # parameters
 # Control codes, line separators, overrides of the writing direction, and code points that XML cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -84,7 +86,8 @@ def answer_numbers(best: Best | Estimate, digits: int = 6) -> tuple[str, str | N
 
 def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIGITS) -> str:
     """A choice or a step exactly; a point of a continuum to a thousandth of the range or better."""
-    if isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float):
+    if _is_continuous(parameter, value):
+        assert isinstance(parameter, Real) and isinstance(value, int | float)
         fine = digits_to_tell_apart(value, (parameter.high - parameter.low) / 100)
         return number(value, max(digits, fine))
     return printable(value)
@@ -100,6 +103,17 @@ def recorded_value(parameter: Parameter, x: float, digits: int = _LEAST_DIGITS) 
     return MISSING if math.isnan(x) else parameter_value(parameter, parameter.decode(x), digits)
 
 
+def point_values(params: Params, space: Space) -> dict[str, str]:
+    """Of the active parameters, to few digits, but to enough that the point as it is shown is still in the space."""
+    names = [name for name in space.names if name in params]
+    rounded = [name for name in names if _is_continuous(space.parameters[name], params[name])]
+    for digits in _DIGITS_TO_TRY if _lies_in(params, space) else _DIGITS_TO_TRY[:1]:
+        shown = {name: value_in(params, name, space, digits) for name in names}
+        if _lies_in({**params, **{name: float(shown[name]) for name in rounded}}, space):
+            break
+    return shown
+
+
 def point_text(params: Params, space: Space) -> str:
     """The active parameters on one line, or the first of very many."""
     names = [name for name in space.names if name in params]
@@ -110,6 +124,18 @@ def point_text(params: Params, space: Space) -> str:
 def parameter_range(parameter: Parameter) -> str:
     values = _values_of(parameter) + ", periodic" * bool(parameter.period)
     return values if parameter.when is None else f"{values}; when {printable(parameter.when)}"
+
+
+def _is_continuous(parameter: Parameter, value: Value) -> bool:
+    return isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float)
+
+
+def _lies_in(params: Params, space: Space) -> bool:
+    try:
+        space.row(params)
+    except AskTellError:
+        return False
+    return True
 
 
 def _values_of(parameter: Parameter) -> str:

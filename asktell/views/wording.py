@@ -16,9 +16,9 @@ from asktell.views.text import chance, counted, duration, number, printable
 
 DELTA_NAMES = ("Δ₁", "Δ₂", "Δ₃", "Δ₄")
 DELTA_MEANINGS = (
-    "chance that a random point beats x*",
+    "chance that a random point beats the best",
     "expected gain of a random point",
-    "chance that a promising one beats x*",
+    "chance that a promising one beats the best",
     "expected gain of a promising point",
 )
 FRONT_DELTA_MEANINGS = (
@@ -35,9 +35,9 @@ MEASURES = {
     "perturbation": "width of the finite differences",
     "population": "points in an iteration",
     "sites": "distinct points with a result",
-    "window": "points in the model around x*",
-    "designs": "that are still in",
-    "confidence": "that x* is within the tolerance of the best",
+    "window": "points in the model around the best",
+    "designs": "designs that are still in",
+    "confidence": "chance that the leader is within the tolerance",
 }
 
 BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "observed": "observed"}

@@ -73,6 +73,10 @@ class Program:
         used = {name for name, _ in self._placeholders(self.texts())}
         return [name for name in self.space.names if name not in used]
 
+    def takes_seed(self) -> bool:
+        """By a placeholder. It may also read ASKTELL_SEED."""
+        return any(name == "seed" for name, _ in self._placeholders(self.texts()))
+
     def check_installed(self) -> None:
         """Refuse a program that this machine lacks, before anything is stored."""
         first, inputs = self.simulator.command[0], self.inputs

@@ -17,11 +17,11 @@ import typer
 
 import asktell
 from asktell.errors import AskTellError, ConflictError
-from asktell_tui.cli import by_hand, deciding, looking, moving, running, steering, trading
+from asktell_tui.cli import by_hand, deciding, looking, moving, running, starting, steering, trading
 from asktell_tui.cli.common import Code, say
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Optimize": [running.demo, running.init, running.run],
+    "Optimize": [running.demo, starting.new, starting.check, running.init, running.run],
     "Steer a run": [
         steering.pause,
         steering.resume,

@@ -35,7 +35,7 @@ def launch(
     pause: float = 0.0,  # seconds after each result, while someone is watching
 ) -> None:
     sys.setswitchinterval(0.0005)  # or each system call of a run's thread waits 5 ms while the algorithm computes
-    program = _program(folder, config)
+    program = program_of(folder, config)
     resume = typed("run", folder, *(["--workers", workers] if workers else []), *(["--dask", dask] if dask else []))
     with contextlib.ExitStack() as stack:
         if dask is None:
@@ -47,8 +47,7 @@ def launch(
         study = Study.open(folder) if config is None else config.create(folder, exist_ok=True)
         if dask is None:
             pool = local_workers(program, study, workers)
-        if unused := program.unused_parameters():
-            say(f"Warning: no placeholder stands for {listed(unused)}, so the simulator gets it only in params.json.")
+        warn_of_unused(program)
         if watch and not has_terminal():
             say("There is no terminal for the dashboard, so here is plain progress.")
         viewer = Viewer(study, folder, resume) if watch and has_terminal() else None
@@ -73,7 +72,12 @@ def launch(
         say(f"Stopped as asked. Every result is saved. Resume with: {resume}")
 
 
-def _program(folder: Path, config: Config | None) -> Program:
+def warn_of_unused(program: Program) -> None:
+    if unused := program.unused_parameters():
+        say(f"Warning: no placeholder stands for {listed(unused)}, so the simulator gets it only in params.json.")
+
+
+def program_of(folder: Path, config: Config | None) -> Program:
     """From the config if it has a simulator, or else from the study."""
     if config is not None and config.simulator is not None:
         return Program.load(config.simulator, config.here, config.optimizer.space, config.optimizer.settings)

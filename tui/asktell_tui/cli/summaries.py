@@ -20,8 +20,9 @@ from asktell.study import Reader
 from asktell.study.runners import Runners
 from asktell.study.tables.columns import spelt
 from asktell.views import decision, fit, wording
-from asktell.views.front import objective_rows
-from asktell.views.text import INACTIVE, answer_numbers, counted, number, printable
+from asktell.views.answer import answer_rows
+from asktell.views.history import answer_digits
+from asktell.views.text import INACTIVE, counted, number, point_values, printable
 from asktell.views.workers import Circumstances
 from asktell_tui.typed import typed
 
@@ -76,11 +77,12 @@ def status_fields(optimizer: Optimizer[Any, Any], is_paused: bool) -> dict[str, 
 
 
 def best_text(best: Best, state: OptimizerState) -> str:
-    """The parameters are in full, since someone will paste them into a simulator."""
+    values = point_values(best.params, state.space)
+    values |= {name: spelt(value) for name, value in best.params.items() if value is None or isinstance(value, bool)}
     params: list[Row] = [
         (
             f"  {printable(name)}",
-            printable(spelt(best.params[name])) if name in best.params else INACTIVE,
+            values.get(name, INACTIVE),
             f"(95 %: {fit.allowed(best, name, state.space)})" if name in best.ranges else "",
         )
         for name in state.space.names
@@ -117,9 +119,11 @@ def status_text(reader: Reader) -> str:
         settings.stop.thresholds,
         strict=False,
     )
+    signs: list[Row] = []
     for name, delta, meaning, threshold in deltas:
         rule = "" if threshold is None else f"; stops at {number(threshold, 6)}"
-        rows.append((name, f"{number(delta):<9} {meaning}{rule}"))
+        signs.append((meaning, f"{name} {number(delta)}{rule}"))
+    rows += [("" if line else "to gain", text) for line, text in enumerate(aligned(signs).splitlines())]
     return aligned(rows)
 
 
@@ -157,18 +161,7 @@ def _trial_rows(reader: Reader) -> list[Row]:
 
 
 def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
-    settings, (mean, interval) = state.settings, answer_numbers(best, digits=12)
-    details = [*([] if interval is None else [f"95 % interval {interval}"]), wording.basis(best, settings)]
-    rows: list[Row] = [(f"best {wording.objective_name(settings)}", f"{mean} ({', '.join(details)})")]
-    if settings.objectives:
-        rows = [("knee", f"of the front, {wording.basis(best, settings)}")]
-        for name, at, ends in objective_rows(best, settings):
-            rows.append((name, at if ends is None else f"{at} (95 % interval {ends})"))
-    if settings.fit:
-        rows.append(("data", fit.data_summary(best, settings)))
-    if settings.require:
-        rows.append(("require", f"{printable(', '.join(settings.require))}: {wording.feasibility(best)}"))
-    return rows + [("note", printable(notice.text)) for notice in best.notices]
+    return answer_rows(best, state.settings, answer_digits(state))
 
 
 def _state_text(reader: Reader, stopped: str | None) -> str:

@@ -55,7 +55,7 @@ class StudyFolder(ThemedApp[Path]):
         self.entries: list[Entry] | None = None
 
     def compose(self) -> ComposeResult:
-        yield Table(may_follow=False)
+        yield Table(has_tail=False)
         yield Static(id="chosen")
         yield Footer(compact=True)
 

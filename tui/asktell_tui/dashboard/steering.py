@@ -27,6 +27,7 @@ from asktell_tui.dashboard.screens.forms import Field, Form, Menu, Question
 from asktell_tui.typed import typed_value
 
 _MOST_FIELDS = 100
+_RETRY = "runs again at no cost in budget, and why it failed is forgotten"
 
 
 @dataclass
@@ -123,11 +124,13 @@ class Steering:
         def submit(texts: list[str]) -> None:
             *values, runs = texts
             point = {
-                name: base[name]
-                if text == field.text.strip()
-                else typed_value(name, text, space)  # with all its digits
-                for name, field, text in zip(space.names, fields, values, strict=True)
-                if text or (name in base and not field.text.strip())
+                name: typed_value(name, text, space) for name, text in zip(space.names, values, strict=True) if text
+            }
+            # A field that was left alone keeps all its digits.
+            point |= {
+                f.label: base[f.label]
+                for f, text in zip(fields, values, strict=True)
+                if f.label in base and text == f.text.strip()
             }
             space.row(point)
             count = _count(runs)
@@ -140,14 +143,12 @@ class Steering:
     def _retry(self, subject: Subject) -> None:
         state, trial = subject.frame.state, subject.trial
         if trial is not None and trial.state == "failed":
-            consequence = (
-                f"{_described(trial, state.space)}\n\nIt runs again at no cost in budget, and this is forgotten:"
-            )
-            consequence += f"\n{(trial.reason or '').partition(chr(10))[0][:300]}"
+            reason = (trial.reason or "").partition("\n")[0][:300]
+            consequence = f"{_described(trial, state.space)}\n\nIt {_RETRY}: {reason}"
             self._confirm(subject, f"Retry trial {trial.id}?", consequence, lambda actions: actions.retry([trial.id]))
         elif can_retry(state):
             question = f"Retry {counted(state.table.count(FAILED), 'failed trial')}?"
-            consequence = "Each runs again at no cost in budget, and why it failed is forgotten."
+            consequence = f"Each {_RETRY}."
             self._confirm(subject, question, consequence, lambda actions: actions.retry(None))
         else:
             raise AskTellError("No trial has failed.")
@@ -179,7 +180,8 @@ def _described(trial: Trial, space: Space) -> str:
 def _editable(params: Params, name: str, space: Space) -> str:
     if name not in params:
         return ""
-    return value_in(params, name, space) if not isinstance(params[name], bool) else spelt(params[name])
+    value = params[name]
+    return spelt(value) if value is None or isinstance(value, bool) else value_in(params, name, space)
 
 
 def _count(text: str) -> int:

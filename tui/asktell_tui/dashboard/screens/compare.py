@@ -18,7 +18,7 @@ from asktell_tui.dashboard.widgets.banner import phase_label
 from asktell_tui.dashboard.widgets.chart import Chart
 from asktell_tui.dashboard.widgets.panel import Panel, fitted
 
-_HEADER = ("", "study", "algorithm", "state", "runs", "μₙ(x*)", "95 %")
+_HEADER = ("", "study", "algorithm", "state", "runs", "best mean", "95 %")
 _NUMBERS = range(4, 6)
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -21,7 +21,7 @@ from textual.widgets import Static
 from asktell.core.progress import Best
 from asktell.core.state import OptimizerState
 from asktell.core.trials import Trial, trial_of
-from asktell.errors import listed
+from asktell.errors import first_few
 from asktell.space import Params, Space
 from asktell.study import layout
 from asktell.study.exporting import local_time
@@ -29,7 +29,17 @@ from asktell.views import decision, fit, wording, workers
 from asktell.views.frame import Frame
 from asktell.views.front import objective_rows
 from asktell.views.history import answer_digits
-from asktell.views.text import INACTIVE, MISSING, answer_numbers, duration, parameter_range, printable, printable_lines
+from asktell.views.text import (
+    INACTIVE,
+    MISSING,
+    answer_numbers,
+    duration,
+    number,
+    parameter_range,
+    point_values,
+    printable,
+    printable_lines,
+)
 from asktell_tui.dashboard.background import Background
 
 _LOG_LINES = 40
@@ -51,7 +61,7 @@ _KEYS = {
 _TERMS = {
     "x*, μₙ(x*)": "the best point so far, and the estimate of its true mean",
     **dict(zip(wording.DELTA_NAMES, wording.DELTA_MEANINGS, strict=True)),
-    "promising": "drawn in proportion to its chance of beating x*",
+    "promising": "drawn in proportion to its chance of beating the best",
     "gain": "in the objective's units; with a front, a share of its hypervolume",
     "regret": "how much better than x* the optimum is",
     MISSING: "as a parameter's value: inactive, for its condition fails",
@@ -121,26 +131,26 @@ def _answer_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
     if best is None:
         return [Text(wording.why_no_answer(state))]
     mean, interval = answer_numbers(best, answer_digits(state))
-    facts = {"μₙ(x*)": mean, "95 %": interval}
+    facts = {"mean μₙ(x*)": mean, "95 % interval": interval}
     if selected is not None:
         rows = objective_rows(selected, state.settings)
         facts = {f"mean {name}": f"{at} (95 %: {ends})" if ends else at for name, at, ends in rows}
     elif best.fitted:
-        facts = {"χ²": mean, "95 %": interval, "data": fit.data_summary(best, state.settings)}
+        facts = {"misfit χ²": mean, "95 % interval": interval, "data": fit.data_summary(best, state.settings)}
     facts["basis"] = wording.basis(best, state.settings)
     if state.settings.require:
         facts["require"] = f"{', '.join(state.settings.require)}: {wording.feasibility(best)}"
     facts["baseline"] = frame.findings.headline if frame.findings else None
     space = state.space
     point = [
-        (name, value, parameter_range(space.parameters[name])) for name, value in _in_full(best.params, space).items()
+        (name, value, parameter_range(space.parameters[name])) for name, value in _point(best.params, space).items()
     ]
     known = [(name, fact) for name, fact in facts.items() if fact]
     known += [("note", notice.text) for notice in frame.notices]
     if best.ranges:
         ranges = [(name, value, fit.allowed(best, name, space), bounds) for name, value, bounds in point]
-        return [_grid(known), _heading("x*, what the data allow at 95 %, and the bounds"), _grid(ranges)]
-    return [_grid(known), _heading("x*, and its ranges"), _grid(point)]
+        return [_grid(known), _heading("The best fit x*, what the data allow at 95 %, and the bounds"), _grid(ranges)]
+    return [_grid(known), _heading("The best point x*, and its ranges"), _grid(point)]
 
 
 def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
@@ -149,7 +159,7 @@ def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableTyp
     ranking = [] if state.settings.goal else frame.optimizer.ranking()
     best = ranking[0] if ranking else selected or frame.optimizer.best()
     if best and (outputs := decision.output_rows(best, state.settings)):
-        parts += [_heading("Other outputs at x*, with 95 % intervals"), _grid(outputs)]
+        parts += [_heading("Other outputs there, with 95 % intervals"), _grid(outputs)]
         parts += [Text(more, "dim")] if (more := decision.outputs_left_out(state)) else []
     if len(ranking) > 1:
         parts += [_heading("Leading designs"), Text(decision.ranking_verdict(ranking, state.settings))]
@@ -159,10 +169,11 @@ def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableTyp
 
 def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
     trial, seconds = trial_of(frame.state, id), workers.durations(frame.state, frame.times)[id]
+    digits = answer_digits(frame.state)
     facts = {
         "state": _state_text(frame.state, trial),
-        "value": trial.value,
-        "stderr": trial.stderr,
+        "value": None if trial.value is None else number(trial.value, digits),
+        "stderr": None if trial.stderr is None else number(trial.stderr),
         "seed": trial.seed,
         "started": None if trial.started is None else local_time(trial.started).isoformat(" ", "seconds"),
         "took": None if math.isnan(seconds) else duration(seconds),
@@ -171,20 +182,25 @@ def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
     parts = [_grid((name, fact) for name, fact in facts.items() if fact is not None)]
     if trial.reason is not None:
         parts += [_heading("Why it failed"), Text(printable_lines(trial.reason))]
-    parts += _section("Parameters", _in_full(trial.params, frame.state.space))
-    parts += [*_section("Outputs", _in_brief(trial.outputs)), *_section("Gradient", trial.gradient or {})]
+    parts += _section("Parameters", _point(trial.params, frame.state.space))
+    parts += _section("Outputs", _in_brief(trial.outputs, digits))
+    parts += _section("Gradient", _in_brief(trial.gradient or {}, digits))
     if (tail := workers.log_tail(study, id, trial.state == "pending")) is not None:
         lines = workers.log_lines(tail, _LOG_LINES) or ["It is empty."]
         parts += [_heading(f"The end of {layout.run_folder(study, id) / layout.LOG}"), Text("\n".join(lines))]
     return Dialog(f"Trial {id}", *parts)
 
 
-def _in_full(params: Params, space: Space) -> dict[str, object]:
-    return {name: params.get(name, Text(INACTIVE, "dim")) for name in space.names}
+def _point(params: Params, space: Space) -> dict[str, object]:
+    values = point_values(params, space)
+    return {name: values.get(name, Text(INACTIVE, "dim")) for name in space.names}
 
 
-def _in_brief(outputs: Mapping[str, object]) -> dict[str, object]:
-    return {name: listed(told) if isinstance(told, list) else told for name, told in outputs.items()}
+def _in_brief(outputs: Mapping[str, Any], digits: int) -> dict[str, object]:
+    return {
+        name: first_few([number(each, digits) for each in told]) if isinstance(told, list) else number(told, digits)
+        for name, told in outputs.items()
+    }
 
 
 def _state_text(state: OptimizerState, trial: Trial) -> str:

@@ -32,7 +32,8 @@ def _columns(frame: Frame, palette: Palette) -> list[Column]:
         return MISSING if row.high is None else number(row.high - row.mean, 2)
 
     def delta(k: int) -> Column:
-        return Column(DELTA_NAMES[k], lambda i: number(deltas[k], 2) if (deltas := rows[i].deltas) else MISSING)
+        title = f"{'gain' if k % 2 else 'chance'} {DELTA_NAMES[k]}"
+        return Column(title, lambda i: number(deltas[k], 2) if (deltas := rows[i].deltas) else MISSING)
 
     def measure(name: str) -> Column:
         return Column(printable(name), lambda i: number(rows[i].measures.get(name)))
@@ -50,7 +51,7 @@ def _columns(frame: Frame, palette: Palette) -> list[Column]:
     return [
         Column("#", lambda i: f"{'~' * rows[i].provisional}{rows[i].iteration}"),
         Column("runs", lambda i: str(rows[i].runs)),
-        Column("μₙ(x*)", lambda i: answer_numbers(rows[i], digits)[0]),
+        Column("mean μₙ(x*)", lambda i: answer_numbers(rows[i], digits)[0]),
         *([Column("± 95 %", margin)] if any(row.stderr for row in frame.outline) else []),
         *([Column("feasible", feasible)] if state.settings.require else []),
         *(map(delta, range(4)) if any(row.deltas for row in frame.outline) else []),

@@ -56,7 +56,7 @@ def pictures_of(frame: Frame, choices: Choices) -> Pictures | str:
         return "No parameter varies at the answer."
     across, *up = choices.among(names)
     heat = landscape.map(across, up[0], choices.layer) if up else None
-    remark = "limits aside" if frame.state.settings.require else "through x*"
+    remark = "limits aside" if frame.state.settings.require else "through the best point"
     if not frame.optimizer.has_surrogate:
         remark = "no model"
     return Pictures(names, landscape.inactive_names(), landscape.importance, landscape.slice(across), heat, remark)

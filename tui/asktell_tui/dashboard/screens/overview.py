@@ -28,21 +28,22 @@ from asktell_tui.dashboard.widgets.latest import Latest
 from asktell_tui.dashboard.widgets.stopping import Stopping, against_threshold
 
 _TREND_CHARTS = 4
+_TITLE_MARGIN = 6
 _ROOM_FOR_CHARTS = 120, 32  # in a smaller view each trend gets a line instead
 
 
 class Overview(TabBody):
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("b", "best", "Best in full"),
+        Binding("b", "best", "Best"),
         Binding("z", "zoom", "Zoom"),
         Binding("left", "walk(-1)", "Walk", key_display="← →"),
         Binding("right", "walk(1)", show=False),
         Binding("home", "walk(0)", show=False),
-        Binding("up", "turn_pair(-1)", "Objectives", key_display="↑ ↓"),
+        Binding("up", "turn_pair(-1)", "Axes", key_display="↑ ↓"),
         Binding("down", "turn_pair(1)", show=False),
         Binding("left", "turn_output(-1)", "Output", key_display="← →"),
         Binding("right", "turn_output(1)", show=False),
-        Binding("c", "convergence", "Convergence"),
+        Binding("c", "convergence", "Trend"),
     ]
     frame: Frame | None = None
     whole_range = False
@@ -157,8 +158,12 @@ class Overview(TabBody):
             chart.display = index < len(trends)
             if chart.display:
                 trend = trends[index]
-                heading = Text.assemble(
+                figure = Text.assemble(
                     f"{trend.name} = {number(trend.latest)} ", against_threshold(trend, chart.palette)
                 )
-                heading.rstrip()
-                chart.show(trend.plot, heading, trend.meaning)
+                figure.rstrip()
+                # A title has one line, and a note as many as it needs.
+                if trend.meaning and len(trend.meaning) + _TITLE_MARGIN <= self.size.width // len(trends):
+                    chart.show(trend.plot, Text(trend.meaning), figure)
+                else:
+                    chart.show(trend.plot, figure, Text(trend.meaning, chart.palette.muted))

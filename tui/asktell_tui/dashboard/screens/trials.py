@@ -34,8 +34,8 @@ Sortable = tuple[Column, np.ndarray[Any, Any]]  # with the number that orders ea
 class Trials(TableTab):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", key_display="enter"),
-        Binding("s", "sort_next", "Sort"),
-        Binding("r", "reverse", "Reverse"),
+        Binding("s", "sort_next", "Sort", key_display="s r"),
+        Binding("r", "reverse", show=False),
         Binding("f", "filter", "Filter"),
     ]
     study: WatchedStudy | None = None

@@ -73,7 +73,7 @@ class Workers(TableTab):
 
     def compose(self) -> ComposeResult:
         yield Summary()
-        yield Table(may_follow=False)
+        yield Table(has_tail=False)
         yield LogTail()
 
     def on_mount(self) -> None:

@@ -64,11 +64,11 @@ class Answer(Panel):
             pairs = zip(self._point(state, best, width), self._ranges(state, best, width), strict=True)
             return [
                 *estimate,
-                self._rule("x*, and what the data allow ", width),
+                self._rule("best fit x*, and its range ", width),
                 *(line for pair in pairs for line in pair),
             ]
         point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
-        return [*estimate, self._rule("at " if self.selected else "x* ", width), *point]
+        return [*estimate, self._rule("at " if self.selected else "best point x* ", width), *point]
 
     def _rule(self, title: str, width: int) -> Text:
         return fitted(
@@ -82,8 +82,13 @@ class Answer(Panel):
     def _estimate(self, frame: Frame, best: Best, width: int, height: int) -> list[Text]:
         palette, state, settings = self.palette, frame.state, frame.state.settings
         mean, interval = answer_numbers(best, answer_digits(state))
-        name = "μₙ(x*)" if settings.objective is None else f"μₙ(x*) {wording.objective_name(settings)}"
-        means = objective_rows(best, settings) if self.selected else [("χ²" if settings.fit else name, mean, interval)]
+        meaning = "best mean" if settings.objective is None else f"mean {wording.objective_name(settings)}"
+        name = f"{fitted(meaning, max(4, width - len(mean) - len(' μₙ(x*) '))).plain.rstrip()} μₙ(x*)"
+        means = (
+            objective_rows(best, settings)
+            if self.selected
+            else [("misfit χ²" if settings.fit else name, mean, interval)]
+        )
         is_roomy = not self.selected or 2 * len(means) + len(state.space.names) + 4 <= height
         lines = [line for name, at, ends in means for line in self._mean(name, at, ends if is_roomy else None, width)]
         lines.append(Text(wording.basis(best, settings), palette.muted))
@@ -103,7 +108,8 @@ class Answer(Panel):
         palette = self.palette
         lines = [spread(Text(name, palette.muted), Text(mean, palette.primary + Style(bold=True)), width)]
         if interval is not None and len(interval) + 5 <= width:
-            lines.append(spread(Text("95 %", palette.muted), Text(interval), width))
+            label = "95 % interval" if len(interval) + 14 <= width else "95 %"
+            lines.append(spread(Text(label, palette.muted), Text(interval), width))
         elif interval is not None:
             low, high = interval.split(" to ")
             lines += [

@@ -24,18 +24,18 @@ class Chart(Panel):
     """The legend lies in its lower border, but for a heat map, whose legend needs more room."""
 
     plot: Plot | None = None
-    note = ""
+    note = Text()
     _heading = Text()
 
-    def show(self, plot: Plot, heading: Text | None = None, note: str = "") -> None:
+    def show(self, plot: Plot, heading: Text | None = None, note: Text | None = None) -> None:
         """`note` is a line above the plot."""
-        self.plot, self.note, self._heading = plot, note, heading or Text(plot.title)
+        self.plot, self.note, self._heading = plot, note or Text(), heading or Text(plot.title)
         self.remark("")
         self.on_resize()
         self.redraw()
 
     def show_note(self, note: str, title: str) -> None:
-        self.plot, self.note, self._heading = None, note, Text(title)
+        self.plot, self.note, self._heading = None, Text(note), Text(title)
         self.remark("")
         self.border_subtitle = None
         self.redraw()
@@ -52,8 +52,8 @@ class Chart(Panel):
 
     def lines(self, width: int, height: int) -> list[Text]:
         if self.plot is not None:
-            return self.wrapped(Text(self.note, self.palette.muted), width) if self.note else []
-        lines = self.wrapped(Text(self.note, self.palette.muted, justify="center"), width)
+            return self.wrapped(self.note, width) if self.note else []
+        lines = self.wrapped(Text(self.note.plain, self.palette.muted, justify="center"), width)
         return [Text()] * ((height - len(lines)) // 2) + lines
 
     def strips(self, width: int, height: int) -> list[Strip]:

@@ -19,7 +19,7 @@ from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, fitted
 
 _BARS = "▁▂▃▄▅▆"  # no taller, so that the lines stay apart
-_LEAST_SPARKLINE = 8
+_LEAST_SPARKLINE = 6
 
 
 def against_threshold(trend: Trend, palette: Palette) -> Text:
@@ -60,12 +60,15 @@ class Stopping(Panel):
         ]
         widths = [max(cell.cell_len for cell in column) for column in zip(*rows, strict=True)]
         meaning = max((cell_len(trend.meaning) for trend in self.trends), default=0)
-        spark = max(_LEAST_SPARKLINE, width - sum(filter(None, widths)) - sum(map(bool, widths)) - meaning - 3)
+        room = width - sum(widths) - sum(map(bool, widths)) - 3
+        meaning = max(0, min(meaning, room - _LEAST_SPARKLINE))
+        spark = max(_LEAST_SPARKLINE, room - meaning)
         lines = []
         for trend, cells in zip(self.trends, rows, strict=True):
             facts = Text(" ").join(fitted(cell, size) for cell, size in zip(cells, widths, strict=True) if size)
             history = Text(_sparkline(trend.plot, spark), palette.primary)
-            lines.append(fitted(Text("  ").join([facts, history, Text(trend.meaning, palette.muted)]), width))
+            words = [fitted(trend.meaning, meaning)] if meaning else []
+            lines.append(fitted(Text("  ").join([*words, facts, history]), width))
         return lines
 
 

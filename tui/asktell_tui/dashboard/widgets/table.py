@@ -41,7 +41,6 @@ class Table(ScrollView, can_focus=True):
         Binding("pageup", "page(-1)", show=False),
         Binding("pagedown", "page(1)", show=False),
         Binding("home,g", "first", show=False),
-        Binding("end,G", "follow", "Follow", key_display="end"),
         Binding("end,G", "last", show=False),
         Binding("left,h", "sideways(-1)", show=False),
         Binding("right,l", "sideways(1)", show=False),
@@ -55,12 +54,12 @@ class Table(ScrollView, can_focus=True):
     class Moved(Message):
         """The user has moved the cursor."""
 
-    def __init__(self, may_follow: bool = True) -> None:
+    def __init__(self, has_tail: bool = True) -> None:
         super().__init__()
         self.columns: Sequence[Column] = ()
         self.keys: Ints = np.arange(0)
         self.cursor = 0
-        self.following = self.has_tail = self._may_follow = may_follow
+        self.following = self.has_tail = has_tail
         self.when_empty = ""
         self._widths: list[int] = []
         self._cells: dict[int, list[Text]] = {}
@@ -98,12 +97,6 @@ class Table(ScrollView, can_focus=True):
 
     def action_last(self) -> None:
         self.action_move(len(self.keys))
-
-    def action_follow(self) -> None:
-        self.action_last()
-
-    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "follow" or self._may_follow
 
     def action_sideways(self, direction: int) -> None:
         self.scroll_relative(x=direction * self.size.width // 3, animate=False)
