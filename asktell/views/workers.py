@@ -123,7 +123,7 @@ def holdups(work: Work, now: float) -> list[str]:
     elif circumstances.is_paused:
         sentences.append(f"Paused: {finishing} starts until the study is resumed.")
     if (trouble := circumstances.trouble) is not None:
-        since, detail = duration(max(0.0, now - trouble.since)), printable(trouble.detail.partition("\n")[0][:200])
+        since, detail = duration(max(0.0, now - trouble.since)), _in_one_line(trouble.detail)
         sentences.append(
             f"Outage: for {since} the simulator has failed even where it worked before. It is tried again now and "
             f"then, at no cost in budget. It said: {detail}"
@@ -133,6 +133,12 @@ def holdups(work: Work, now: float) -> list[str]:
     elif any(runner.status.probe for runner in circumstances.runners):
         sentences.append("Several runs failed in a row, so one is being repeated, to tell whether it is an outage.")
     return sentences
+
+
+def _in_one_line(reason: str) -> str:
+    """A program's reason ends with its last words, which say more than its exit code."""
+    first, *rest = reason.strip().split("\n")
+    return printable(": ".join(line.strip()[:150] for line in [first, *rest[-1:]]))
 
 
 def log_tail(study: Path, id: int, is_running: bool) -> bytes | None:

@@ -43,7 +43,7 @@ async def test_the_arrow_keys_walk_along_the_front_and_show_each_points_paramete
         x = parameter_value(optimizer.space.parameters["x"], front[knee + 1].params["x"])
         assert f"Point {knee + 2} of" in text and re.search(rf"│ x .* {x} │", text) and "◉" in text
         assert f"Front: ↑ {HOSTILE}" in await viewer.press("down")
-        assert str(front[knee + 1].params["x"]) in await viewer.press("b")
+        assert re.search(rf"│ x +{front[knee + 1].params['x']:.6g} ", await viewer.press("b"))
         assert "the knee" in await viewer.press("escape", "home")
         assert "Slice along" in await viewer.press("4")
 

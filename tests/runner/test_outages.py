@@ -5,10 +5,12 @@ import random
 import time
 
 import pytest
-from cli_kit import cli, optimizer, states, write_config
+from cli_kit import ASKTELL, cli, optimizer, started, states, wait_for, write_config
 
 import asktell as at
 from asktell.runner import outages
+from asktell.views.watcher import Watcher
+from asktell.views.workers import holdups
 
 LICENSED = """
     open(here + "/calls", "a").write(args[2] + "\\n")
@@ -164,3 +166,15 @@ def test_failed_trials_are_retried_by_command(tmp_path):
 def test_a_wrong_wait_is_refused(wait):
     with pytest.raises(at.AskTellError, match="wait"):
         at.optimize(Licensed(9), optimizer(budget=3), wait=wait)
+
+
+def test_an_outage_is_told_to_viewers_in_words(tmp_path):
+    config, study = write_config(tmp_path, LICENSED, top="budget = 30", simulator="wait = 600"), tmp_path / "study"
+    with started(*ASKTELL, "run", study, "--config", config) as process:
+        watcher = Watcher(study)
+        wait_for(lambda: "the simulator, which is down" in watcher.poll(time.time()).activity.detail)
+        (words,) = holdups(watcher.poll(time.time()).work, time.time())
+        assert words.startswith("Outage") and "no licence" in words
+        cli("stop", study)
+        assert process.wait(60) == 0
+    assert "failed" not in states(study)

@@ -9,10 +9,13 @@ from pathlib import Path
 
 import pytest
 from cli_kit import ASKTELL, cli, is_running, not_on_windows, optimizer, started, states, wait_for, write_config
+from steering_kit import held
 
 import asktell as at
 from asktell import limits
 from asktell.runner.external import cluster
+from asktell.study.runners import Runners
+from asktell.views.workers import log_tail
 
 distributed = pytest.importorskip("distributed")
 
@@ -145,3 +148,17 @@ def test_an_absent_scheduler_is_named_and_nothing_is_stored(tmp_path, monkeypatc
             "run", tmp_path / "study", "--config", write_config(tmp_path, "print(1)"), "--dask", address, code=2
         )
     assert address in result.stderr and not (tmp_path / "study").exists()
+
+
+def test_a_run_on_a_worker_shows_its_place_and_its_log_and_can_be_cancelled(client, tmp_path):
+    with held(tmp_path, "--dask", client.scheduler.address, "--workers", 2, budget=3) as run:
+        wait_for(lambda: run.is_running(0, 1))
+        wait_for(lambda: b"step 1 of trial 1" in (log_tail(run.study, 1, True) or b""))
+        (runner,) = Runners(run.study).alive()
+        assert all(start.place for start in runner.status.starts.values())
+        cli("cancel", run.study, "--id", 0)
+        wait_for(lambda: run.is_running(1, 2))
+        wait_for(lambda: not is_running(run.pid(0)))
+        run.finish("all")
+        assert run.exit_code() == 0
+    assert states(run.study) == ["failed", "complete", "complete"]

@@ -85,7 +85,7 @@ async def test_keys_choose_the_slice_and_the_map(tmp_path):
     optimizer = bowl()
     with modelled_as(optimizer):
         async with watching(save(optimizer, tmp_path / "s")) as viewer:
-            assert "Slice along reorder" in await viewer.press("shift+tab")
+            assert "Slice along reorder" in await viewer.press("shift+tab", "shift+tab")
             assert "Slice along policy" in await viewer.press("up")
             assert "│↑ rate" in await viewer.press("right")
             assert "Standard deviation" in await viewer.press("m")

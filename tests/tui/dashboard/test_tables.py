@@ -40,10 +40,10 @@ async def test_a_table_follows_the_tail_until_the_user_moves(tab, last, study):
         study.tell(study.ask(1)[0], 0.5)
         await viewer.sees("42 runs")
         assert first_column(await viewer.settle()) == first_column(paused)
-        assert "paused" in paused
+        assert "end follows again" in paused
         assert first_column(await viewer.press("end"))[-1] == last + 2
         viewer.app.focused.post_message(MouseScrollUp(viewer.app.focused, 5, 5, 0, 0, 0, False, False, False))
-        await viewer.sees("paused")
+        await viewer.sees("end follows again")
 
 
 @piloted
@@ -68,7 +68,7 @@ async def test_enter_shows_a_trial_and_the_end_of_its_log(study):
     (folder / layout.LOG).write_bytes(b"chatter\n" * 100_000 + HOSTILE.encode() + b"\n\xff last words\n")
     async with watching(study.folder, size=(100, 70)) as viewer:
         failed, trial = await viewer.press("3", "enter"), study.trials[39]
-        for fact in ("Trial 39", trial.seed, trial.params["x"], "Why it failed", HOSTILE_AS_TEXT, "last words"):
+        for fact in ("Trial 39", trial.seed, "0.257296 ", "Why it failed", HOSTILE_AS_TEXT, "last words"):
             assert str(fact) in failed
         assert re.search(r"│ service +0.625", await viewer.press("escape", "up", "enter"))
 
@@ -85,13 +85,13 @@ async def test_a_trial_tells_of_its_run_until_it_is_retried(study):
         study.retry(trial)
         await viewer.sees("○ pending")
         sheet = await viewer.press("enter")
-        assert "pending, to be offered again" in sheet and not re.search("started|took|host", sheet)
+        assert "pending, to be offered again" in sheet and not re.search("│ (started|took|host) ", sheet)
         await viewer.press("escape")
         study.update(space=at.Space({"x": at.Real(2, 3)}))
         study.tell(study.ask(1)[0], 1)
         await viewer.sees("− retracted")
         sheet = await viewer.press("up", "enter")
-        assert "no longer fitted" in sheet and "took" not in sheet
+        assert "no longer fitted" in sheet and "│ took " not in sheet
 
 
 @piloted

@@ -62,9 +62,10 @@ class Answer(Panel):
         fits = len(state.space.names) <= room
         if best.ranges and 2 * len(state.space.names) <= room:
             pairs = zip(self._point(state, best, width), self._ranges(state, best, width), strict=True)
+            title = "best fit x*, and what the data allow "
             return [
                 *estimate,
-                self._rule("best fit x*, and its range ", width),
+                self._rule(title if len(title) <= width else title.removeprefix("best fit "), width),
                 *(line for pair in pairs for line in pair),
             ]
         point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
