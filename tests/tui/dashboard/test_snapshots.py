@@ -1,6 +1,7 @@
 """Screens compared with stored ones. After a wanted change, run with --snapshot-update and read the difference."""
 
 import pytest
+from kinds_kit import KINDS, at_work
 from picture_kit import CASES, bowl, save
 from pilot_kit import Viewer, modelled_as, piloted, soon_after_saving, watching
 from syrupy.extensions.single_file import SingleFileSnapshotExtension, WriteMode
@@ -15,12 +16,65 @@ class TextFile(SingleFileSnapshotExtension):
 
 
 @pytest.fixture
-def stored(snapshot, monkeypatch):
-    """Without colour every signal is a character, so plain text holds the whole screen."""
-    monkeypatch.setenv("NO_COLOR", "1")
+def stored_text(snapshot, monkeypatch):
     # The shares of importance are estimated from draws, whose sampler must stay free to change.
     monkeypatch.setattr(LinearRegion, "draw", lambda region, rng, n: rng.random((n, region.dim)))
     return snapshot.use_extension(TextFile)
+
+
+@pytest.fixture
+def stored(stored_text, monkeypatch):
+    """Without colour every signal is a character, so plain text holds the whole screen."""
+    monkeypatch.setenv("NO_COLOR", "1")
+    return stored_text
+
+
+def contrast(first, second):
+    """As WCAG defines it."""
+
+    def luminance(colour):
+        channels = colour.get_truecolor().normalized
+        linear = [c / 12.92 if c <= 0.04045 else ((c + 0.055) / 1.055) ** 2.4 for c in channels]
+        return 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2] + 0.05
+
+    low, high = sorted(map(luminance, (first, second)))
+    return high / low
+
+
+async def every_screen(viewer, steps):
+    """At both sizes. The light theme must have the dark one's text, and in both every word must be legible."""
+    screens, faint = {}, set()
+    for size, theme in [((80, 24), "dark"), ((80, 24), "light"), ((200, 50), "light"), ((200, 50), "dark")]:
+        if viewer.app.current_theme.dark != (theme == "dark"):
+            await viewer.press("t")
+        await viewer.resize(*size)
+        for keys in steps:
+            text = await viewer.press(*keys.split())
+            assert screens.setdefault((size, keys), text) == text
+            has_dialog = len(viewer.app.screen_stack) > 1  # which dims what lies behind it
+            for strip in () if has_dialog else viewer.app.screen._compositor.render_strips():
+                for words, style, _ in strip:
+                    if any(map(str.isalnum, words)) and contrast(style.color, style.bgcolor) < 3:
+                        faint.add((theme, keys, words))
+            if has_dialog:
+                await viewer.pilot.press("escape")
+    assert not faint
+    return "\n\n".join(screens.values()) + "\n"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@piloted
+async def test_every_kind_of_study(kind, tmp_path, stored_text):
+    optimizer = KINDS[kind]()
+    with modelled_as(optimizer):
+        async with watching(save(optimizer, tmp_path / kind), clock=soon_after_saving) as viewer:
+            assert await every_screen(viewer, ["1", "b", "2", "3", "enter", "4", "5"]) == stored_text
+
+
+@piloted
+async def test_the_workers_and_the_ways_to_steer(tmp_path, stored_text):
+    async with watching(at_work(tmp_path / "pump").folder, clock=soon_after_saving) as viewer:
+        assert await every_screen(viewer, ["w", "C", "x", "e", "a", "S", "?"]) == stored_text
 
 
 @pytest.mark.parametrize("case", CASES)
