@@ -1,4 +1,4 @@
-"""What the dashboard costs: its first screen, idling, and a key while a model is being computed.
+"""What the dashboard costs: its first screen, idling, a key while a model is being computed, and the workers view.
 
 python benchmarks/dashboard.py
 
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import termios
+import threading
 import time
 from pathlib import Path
 
@@ -22,10 +23,14 @@ from common import create, drive, print_table
 
 import asktell as at
 from asktell import problems
+from asktell.study import layout
+from asktell.study.runners import Runners
 
 REPETITIONS = 5
 IDLE_SECONDS = 20
 MODEL_RESULTS = 3000
+RUNNING = 1000
+LOG_BYTES = 4 << 20
 
 
 class Terminal:
@@ -49,6 +54,13 @@ class Terminal:
         if not self.read(300, text):
             raise TimeoutError(f"The dashboard never showed {text!r}.")
         return time.monotonic() - started
+
+    def until_quiet(self):
+        started = last = time.monotonic()
+        while select.select([self.descriptor], [], [], 0.2)[0]:
+            os.read(self.descriptor, 65536)
+            last = time.monotonic()
+        return last - started
 
     def cpu_seconds(self):
         return sum(self.process.cpu_times()[:2])
@@ -89,9 +101,10 @@ def first_screen(path):
         return terminal.wait_for("runs →"), terminal.cpu_seconds()
 
 
-def idle_share(path):
+def idle_share(path, keys=""):
     with watching(path) as terminal:
         terminal.wait_for("runs →")
+        terminal.press(keys)
         terminal.read(5)
         before = terminal.cpu_seconds()
         terminal.read(IDLE_SECONDS)
@@ -125,6 +138,45 @@ def key_delays(folder):
     return busy, quiet, took
 
 
+@contextlib.contextmanager
+def at_work(folder):
+    """A real runner with 1,000 runs under way, each of which has printed 4 MiB."""
+    problem, ended = problems.branin(), threading.Event()
+    study = at.Study.create(folder / "workers", create("random", problem, budget=200, seed=1))
+    at.optimize(problem, study, progress=False)
+    study.update(budget=200 + RUNNING)
+    (log := folder / "log").write_bytes(b"step 123456: residual 1.234e-05\n" * (LOG_BYTES // 32))
+    for id in range(200, 200 + RUNNING):
+        layout.run_folder(study.folder, id).mkdir(parents=True)
+        os.link(log, layout.run_folder(study.folder, id) / layout.LOG)
+    runner = threading.Thread(target=at.optimize, args=[lambda params, seed: float(ended.wait()), study, RUNNING])
+    runner.start()
+    try:
+        while sum(len(each.status.starts) for each in Runners(study.folder).alive()) < RUNNING:
+            time.sleep(0.1)
+        yield study.folder
+    finally:
+        ended.set()
+        runner.join()
+
+
+def tab_delays(path, tab, title):
+    """The median seconds to open the tab, and to move its cursor: until the terminal's last byte of that."""
+    with watching(path) as terminal:
+        terminal.wait_for("runs →")
+        opening, moving = [], []
+        for _ in range(REPETITIONS):
+            terminal.press("1")
+            terminal.read(1)
+            terminal.press(tab)
+            opening.append(terminal.wait_for(title))
+            terminal.read(1)
+            for key in "kkjj" if tab == "3" else "jjkk":
+                terminal.press(key)
+                moving.append(terminal.until_quiet())
+    return statistics.median(opening), statistics.median(moving)
+
+
 def main(folder):
     small, large = make_studies(folder, 100), make_studies(folder, 100_000)
     rows = []
@@ -137,7 +189,13 @@ def main(folder):
     live = at.Study.open(large["folder, random"])
     live.update(budget=200_000)
     live.ask(4)  # this process now owns pending trials, so the dashboard keeps checking on it
-    print_table(("Idle", "% of a core"), [("100,000 trials, 4 pending", 100 * idle_share(live.folder))])
+    idle = {"100,000 trials, 4 pending": idle_share(live.folder)}
+    with at_work(folder) as busy_study:
+        idle |= {f"1,000 running, tab {tab}": idle_share(busy_study, tab) for tab in "15"}
+        tabs = {"3": "▲ id", "5": "of usual"}
+        rows = [(f"tab {tab}", *tab_delays(busy_study, tab, title)) for tab, title in tabs.items()]
+    print_table(("Idle", "% of a core"), [(name, 100 * share) for name, share in idle.items()])
+    print_table(("With 1,000 running", "opening, s", "moving, s"), rows)
 
     busy, quiet, took = key_delays(folder)
     cases = {f"while a model is computed, for {took:.0f} s": busy, "afterwards": quiet}

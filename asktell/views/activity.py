@@ -118,7 +118,7 @@ def _held(state: OptimizerState, work: Work, pace: Pace | None, now: float) -> A
 def _speed(state: OptimizerState, pace: Pace | None, now: float) -> tuple[str, str]:
     """An activity's `speed` and `left`."""
     if pace is None:
-        return "", "The time left is known after the first results."
+        return "", "The time left is known once results have been seen to arrive."
     units = [("s", 1), ("min", 60), ("h", 3600), ("day", 86400)]
     unit, seconds = next((pair for pair in units if pace.rate * pair[1] >= 1), units[-1])
     rate = f"{number(pace.rate * seconds, 2)} runs/{unit}"

@@ -23,9 +23,9 @@ DELTA_MEANINGS = (
 )
 FRONT_DELTA_MEANINGS = (
     "chance that a random point extends the front",
-    "share of hypervolume that it would add",
+    "hypervolume gain of a random point",
     "chance that a promising one extends it",
-    "share of hypervolume that one would add",
+    "hypervolume gain of a promising point",
 )
 MEASURES = {
     "spread": "width of the sampling distribution",

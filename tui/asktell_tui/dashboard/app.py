@@ -165,6 +165,7 @@ class Dashboard(ThemedApp[bool]):
             "pause": self._steerable and not self._is_paused,
             "go_on": self._steerable and self._is_paused,
             "menu": self._steerable,
+            "cancel": self._steerable,
         }
         return needs.get(action, True)
 
@@ -184,6 +185,9 @@ class Dashboard(ThemedApp[bool]):
 
     def action_menu(self) -> None:
         self.action_steer("menu")
+
+    def action_cancel(self) -> None:
+        self.action_steer("cancel")
 
     def action_list(self) -> None:
         self.exit(True)

@@ -150,7 +150,8 @@ def _answer_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
     if best.ranges:
         ranges = [(name, value, fit.allowed(best, name, space), bounds) for name, value, bounds in point]
         return [_grid(known), _heading("The best fit x*, what the data allow at 95 %, and the bounds"), _grid(ranges)]
-    return [_grid(known), _heading("The best point x*, and its ranges"), _grid(point)]
+    heading = "The best point x*" if selected is None else "The point"
+    return [_grid(known), _heading(f"{heading}, and its ranges"), _grid(point)]
 
 
 def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:

@@ -56,7 +56,7 @@ def pictures_of(frame: Frame, choices: Choices) -> Pictures | str:
         return "No parameter varies at the answer."
     across, *up = choices.among(names)
     heat = landscape.map(across, up[0], choices.layer) if up else None
-    remark = "limits aside" if frame.state.settings.require else "through the best point"
+    remark = "limits aside" if frame.state.settings.require else "at the best"
     if not frame.optimizer.has_surrogate:
         remark = "no model"
     return Pictures(names, landscape.inactive_names(), landscape.importance, landscape.slice(across), heat, remark)
@@ -66,9 +66,9 @@ class Model(TabBody):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("down,j", "across(1)", "Slice", key_display="↑↓"),
         Binding("up,k", "across(-1)", show=False),
-        Binding("right,l", "up(1)", "Map against", key_display="←→"),
+        Binding("right,l", "up(1)", "Map", key_display="←→"),
         Binding("left,h", "up(-1)", show=False),
-        Binding("m", "layer", "Mean/sd/density"),
+        Binding("m", "layer", "Layer"),
     ]
 
     @dataclass

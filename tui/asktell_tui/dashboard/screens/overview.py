@@ -148,7 +148,8 @@ class Overview(TabBody):
                 [],
                 trends if roomy else [t for t in trends[:-1] if t.plot.threshold is not None] + trends[-1:],
             )
-        self.query_one(Stopping).show(frame, listed)
+        shown = {trend.name for trend in (*charted, *listed)}
+        self.query_one(Stopping).show(frame, listed, [trend for trend in trends if trend.name not in shown])
         self._chart_trends(charted)
 
     def _chart_trends(self, trends: list[history.Trend]) -> None:

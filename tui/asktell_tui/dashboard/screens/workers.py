@@ -61,7 +61,7 @@ class LogTail(Panel):
 class Workers(TableTab):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("enter", "open", "Open", key_display="enter"),
-        Binding("C", "app.steer('cancel')", "Cancel"),
+        Binding("C", "app.cancel", "Cancel"),
     ]
     FOLLOWS_CLOCK = True
     study: WatchedStudy | None = None

@@ -34,7 +34,7 @@ class Stopping(Panel):
     verdict: Sequence[Text] = ()
     trends: Sequence[Trend] = ()
 
-    def show(self, frame: Frame, trends: Sequence[Trend]) -> None:
+    def show(self, frame: Frame, trends: Sequence[Trend], crowded_out: Sequence[Trend]) -> None:
         settings = frame.state.settings
         if (reason := stop_reason(frame.state)) is not None:
             rest = "" if Recorder(frame.state).done else " Its last runs are still to come."
@@ -46,7 +46,9 @@ class Stopping(Panel):
         verdict = frame.findings.verdict if frame.findings else None
         change = wording.recent_change(frame.history, settings) if frame.best and not verdict else None
         self.verdict, self.trends = [*filter(None, [Text(verdict or "", "bold"), Text(change or "")]), rules], trends
-        self.border_subtitle = "history on a log scale" if trends and all(t.plot.y.log for t in trends) else None
+        notes = [f"{trend.name} {number(trend.latest)}" for trend in crowded_out]
+        notes += ["history on a log scale"] * (bool(trends) and all(trend.plot.y.log for trend in trends))
+        self.border_subtitle = Text(" · ".join(notes)) if notes else None
         self.redraw(layout=True)
 
     def lines(self, width: int, height: int) -> list[Text]:
