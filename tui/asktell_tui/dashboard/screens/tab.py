@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from textual.app import ComposeResult
 from textual.containers import Container
+from textual.widget import Widget
 
 from asktell.space import Params
 from asktell.views.frame import Frame
@@ -32,7 +33,7 @@ class TabBody(Container, can_focus=True):
         """Another tab has come into sight."""
 
     def take_keys(self) -> None:
-        self.focus()
+        _focus(self)
 
 
 class TableTab(TabBody, can_focus=False):
@@ -40,4 +41,9 @@ class TableTab(TabBody, can_focus=False):
         yield Table()
 
     def take_keys(self) -> None:
-        self.query_one(Table).focus()
+        _focus(self.query_one(Table))
+
+
+def _focus(widget: Widget) -> None:
+    if not widget.has_focus:  # or it would be drawn again
+        widget.focus()

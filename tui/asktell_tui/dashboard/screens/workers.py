@@ -33,7 +33,7 @@ class Summary(Panel):
     def show(self, texts: list[Text]) -> None:
         if texts != self.texts:
             self.texts = texts
-            self.redraw(layout=len(self.lines(self.size.width or 1, 0)) != self.size.height)
+            self.redraw_often()
 
     def lines(self, width: int, height: int) -> list[Text]:
         return [line for text in self.texts or () for line in self.wrapped(text, width)]

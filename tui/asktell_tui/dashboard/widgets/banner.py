@@ -38,7 +38,7 @@ class Banner(Panel):
 
     def show(self, study: WatchedStudy) -> None:
         self.study = study
-        self.redraw(layout=True)
+        self.redraw_often()
 
     def lines(self, width: int, height: int) -> list[Text]:
         if (study := self.study) is None:

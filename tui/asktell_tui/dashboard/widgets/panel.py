@@ -33,6 +33,10 @@ class Panel(Widget):
         self._drawn = (None, [])
         self.refresh(layout=layout)
 
+    def redraw_often(self) -> None:
+        """For lines that change every second, and seldom in number: laying out the screen costs more than they do."""
+        self.redraw(layout=not self.size.width or len(self.lines(self.size.width, 0)) != self.size.height)
+
     def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
         return len(self.lines(max(width, 1), viewport.height))
 
