@@ -1,16 +1,15 @@
 """Write the frozen files that are missing here. Those that exist stand for users' files, and are never rewritten."""
 
-import dataclasses
 import shutil
 import tempfile
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from format_kit import study_in
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
-from asktell.study.config import read_config
 
 HERE = Path(__file__).parent
 
@@ -71,9 +70,7 @@ def freeze_snapshot(name, path):
 def freeze_study(folder, snapshot):
     """With every kind of journal entry, but no path or host name of this machine. The snapshot says what it holds."""
     with tempfile.TemporaryDirectory() as scratch, mock.patch("platform.node", return_value="elsewhere"):
-        Path(scratch, "study.toml").write_text(CONFIG)
-        config = dataclasses.replace(read_config(Path(scratch, "study.toml")), here=Path())
-        study = config.create(Path(scratch, "study"), exist_ok=False)
+        study = study_in(scratch, CONFIG)
         wider = at.Space({**study.space.parameters, "x": at.Real(0.01, 2, log=True)}, study.space.constraints)
         study.update(budget=20, stop=at.Stop(patience=50, seconds=1e9), space=wider)
         run_halfway(study)

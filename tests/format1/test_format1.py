@@ -7,17 +7,11 @@ from pathlib import Path
 import msgspec
 from cli_kit import cli
 from contract_kit import bowl, each, noise
+from format_kit import without_additions
 
 import asktell as at
 
 HERE = Path(__file__).parent
-
-
-def without_additions(now, then):
-    """`now`, less the fields that were added to the format since `then`."""
-    if isinstance(now, dict) and isinstance(then, dict):
-        return {key: without_additions(now[key], then[key]) for key in then if key in now}
-    return now
 
 
 def assert_whole(target, path):
