@@ -60,6 +60,13 @@ def demo(folder: Path) -> None:
     check_complete(journal.parent)
 
 
+def starter(folder: Path) -> None:
+    asktell("new", shop := folder / "my shop")
+    asktell("check", shop)
+    asktell("run", shop / "results", "--config", shop / "study.toml", "--workers", "2")
+    check_complete(shop / "results")
+
+
 def example(folder: Path) -> None:
     """Its command is a bare `python`, and only the virtual environment's has SimPy."""
     shutil.copytree(EXAMPLES / "call_centre", folder / "call centre")
@@ -84,7 +91,7 @@ def kill_and_resume(folder: Path) -> None:
     assert all(trial.value == 2 * float(trial.params["x"]) for trial in at.Study.open(study).trials)
 
 
-CHECKS = {"demo": demo, "example": example, "resume": kill_and_resume}
+CHECKS = {"demo": demo, "starter": starter, "example": example, "resume": kill_and_resume}
 
 if __name__ == "__main__":
     os.environ["PATH"] = f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}"  # as Scripts\activate does

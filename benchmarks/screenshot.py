@@ -1,4 +1,4 @@
-"""Regenerate docs/figures/dashboard.png and dashboard-model.png: the dashboard, in the middle of the demo's search.
+"""Regenerate docs/figures/dashboard*.png: the dashboard, in the middle of the demo's search.
 
 python benchmarks/screenshot.py
 
@@ -6,6 +6,8 @@ It needs Chromium on the PATH, and the DejaVu fonts.
 """
 
 import asyncio
+import contextlib
+import json
 import os
 import re
 import shutil
@@ -24,6 +26,14 @@ from asktell_tui.dashboard.app import Dashboard
 
 SIZE = 124, 38
 RUNS, BUDGET, WORKERS = 120, 160, 4
+SOLVER = """
+import random, sys, time
+id, speed, valve = map(float, sys.argv[1:])
+for step in range(1, 999 if id == 7 else random.randint(15, 30)):
+    print(f"step {step:3}  residual {random.uniform(1, 2) * max(0.6**step, 0.003 * (id == 7)):.3e}")
+    time.sleep(0.25)
+print((speed / 1000 - 1.5) ** 2 + valve)
+"""
 BROWSER_FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --hide-scrollbars --default-background-color=00000000"
@@ -39,17 +49,32 @@ def search_part_way(folder):
         study.tell(batch, [daily_cost(**trial.params, seed=trial.seed) for trial in batch])
 
 
-async def screens(folder):
-    """Textual's own pictures of the Overview and Model tabs."""
+@contextlib.contextmanager
+def running(folder):
+    """A real run on 6 workers, one of which is stuck."""
+    (solver := folder.with_name("solver.py")).write_text(SOLVER)
+    command = json.dumps([sys.executable, "-u", str(solver), "{id}", "{speed}", "{valve}"])
+    parameters = "speed = { low = 600, high = 3000 }\nvalve = { low = 0, high = 1 }"
+    text = f'direction = "minimize"\nbudget = 200\n[parameters]\n{parameters}\n[simulator]\ncommand = {command}'
+    (config := folder.with_name("study.toml")).write_text(text)
+    arguments = ["run", folder, "--config", config, "--workers", "6"]
+    with subprocess.Popen([sys.executable, "-m", "asktell_tui", *arguments]) as runner:
+        time.sleep(30)
+        yield folder
+        runner.terminate()
+
+
+async def screens(folder, tabs):
+    """Textual's own pictures."""
     app, pictures = Dashboard([folder]), []
     async with app.run_test(size=SIZE) as pilot:
-        for tab in "14":
+        for tab in tabs:
             await pilot.press(tab)
             await pilot.pause(1)
             while not app.background.idle:
                 await pilot.pause(0.1)
             await pilot.pause(0.5)
-            pictures.append(app.export_screenshot(title="asktell watch warehouse"))
+            pictures.append(app.export_screenshot(title=f"asktell watch {folder.name}"))
     return pictures
 
 
@@ -69,7 +94,10 @@ def main(scratch):
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         sys.exit("Install Chromium, which turns the screens into pictures.")
     search_part_way(scratch / "warehouse")
-    for svg, name in zip(asyncio.run(screens(scratch / "warehouse")), ("dashboard", "dashboard-model"), strict=True):
+    pictures = asyncio.run(screens(scratch / "warehouse", "14"))
+    with running(scratch / "pump") as folder:
+        pictures += asyncio.run(screens(folder, "w"))
+    for svg, name in zip(pictures, ("dashboard", "dashboard-model", "dashboard-workers"), strict=True):
         save_as_png(svg, name, browser, scratch)
 
 
