@@ -34,14 +34,17 @@ plugins:
           options:
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
-            extensions: ["docs/pages.py:FencedDoctests"]
+            extensions: ["docs/pages.py:AsMarkdown"]
             filters: ["!^_"]
             inherited_members: true
             members_order: source
             merge_init_into_class: true
+            show_signature_annotations: true
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

@@ -9,27 +9,36 @@ from pathlib import Path
 import griffe
 from mkdocs.structure.files import File
 
+from asktell import Optimizer
 from asktell.algorithms.optimizers import BuiltIn
 
 ROOT = Path(__file__).parents[1]
+INTERFACE = (ROOT / "tests/public_interface.txt").read_text(encoding="utf-8")
 ADAPTERS = ["optuna.AskTellSampler", "gest.AskTellGenerator", "scipy.asktell_method"]
 DOCSTRING_ONLY = {"members": False, "inherited_members": False, "merge_init_into_class": False}
 LONGEST_EXAMPLE = 10_000  # bytes; a longer file is data
 OUTWARD = re.compile(r"\[([^]]+)]\(\.\./([^)]+)\)")
 
 
-class FencedDoctests(griffe.Extension):
-    """Markdown would take >>> for a quotation."""
+class AsMarkdown(griffe.Extension):
+    """Markdown would take >>> for a quotation, and x* for emphasis. A field is described by the comment beside it."""
 
     def on_instance(self, *, obj, **_):
+        if obj.docstring is None and obj.is_attribute and (comment := obj.source.partition("  # ")[2]):
+            obj.docstring = griffe.Docstring(comment[0].upper() + comment[1:].partition("\n")[0] + ".", parent=obj)
+        if obj.docstring is None and obj.path.endswith(f".Study.{obj.name}") and hasattr(Optimizer, obj.name):
+            call = f"Optimizer.{obj.name}"
+            obj.docstring = griffe.Docstring(f"As [`{call}`][{Optimizer.__module__}.{call}].", parent=obj)
         if obj.docstring is not None:
-            obj.docstring.value = re.sub(r"(?ms)^>>> .*?(?=\n\n|\Z)", "```pycon\n\\g<0>\n```", obj.docstring.value)
+            text = re.sub(r"\bx\*(?!\*)", r"x\\*", obj.docstring.value)
+            obj.docstring.value = re.sub(r"(?ms)^>>> .*?(?=\n\n|\Z)", "```pycon\n\\g<0>\n```", text)
 
 
 def on_files(files, config):
     pages = {"index.md": (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")}
     for name in ("asktell", "asktell.report", "asktell.problems", "asktell.acquisition", "asktell.testing"):
-        entries = dict.fromkeys(entry(name, member) for member in importlib.import_module(name).__all__)
+        functions_first = sorted(importlib.import_module(name).__all__, key=lambda member: member[0].isupper())
+        entries = dict.fromkeys(entry(name, member) for member in functions_first)
         pages[f"reference/{name.split('.')[-1]}.md"] = "\n".join([f"# {name}\n", *entries])
     adapters = (entry(*f"asktell.integrations.{name}".rsplit(".", 1)) for name in ADAPTERS)
     pages["reference/integrations.md"] = "\n".join(["# asktell.integrations\n", *adapters])
@@ -59,6 +68,9 @@ def entry(module_name, name):
         thing, options = type(thing), {"heading": names, "toc_label": names, **DOCSTRING_ONLY}
     elif inspect.isclass(thing) and issubclass(thing, BuiltIn):  # its calls are those of Optimizer
         options = DOCSTRING_ONLY
+    elif inspect.isclass(thing):
+        members = re.findall(rf"(?m)^{module_name}\.{name}\.(\w+)", INTERFACE)
+        options = {"members": members, "merge_init_into_class": f"{module_name}.{name}(" in INTERFACE}
     return f"::: {thing.__module__}.{thing.__name__}\n    options: {json.dumps(options)}\n"
 
 
