@@ -45,5 +45,5 @@ class TableTab(TabBody, can_focus=False):
 
 
 def _focus(widget: Widget) -> None:
-    if not widget.has_focus:  # or it would be drawn again
+    if widget.screen.focused is not widget:  # or it would be drawn again
         widget.focus()
