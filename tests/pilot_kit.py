@@ -56,6 +56,7 @@ class Viewer:
 
         def is_still():
             busy = not self.app.background.idle or any(seen.activity == OPENING for seen in self.app.studies)
+            busy = busy or self.app.screen._layout_required or self.app.screen._callbacks  # a redraw is due
             screens.append(None if busy or "omputing…" in (text := self.text) else text)
             return screens[-1] is not None and screens[-3:] == screens[-1:] * 3
 

@@ -117,6 +117,7 @@ class Workers(TableTab):
         activity, palette, id = study.activity, palette_of(self.app), self.selected_trial
         is_over = activity.phase in ("done", "stalled", "stopped")
         left = f" {activity.phase.capitalize()}: {printable(activity.detail)}" if is_over else f" {activity.left}"
+        left += "." * (activity.phase == "done")  # the others may end in a command
         holdups = [] if activity.phase == "done" else workers.holdups(work, self._clock())
         self.query_one(Summary).show([Text(work.summary + left), *(Text(it, palette.warning) for it in holdups)])
         if id is None:

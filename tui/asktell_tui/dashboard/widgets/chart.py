@@ -25,7 +25,7 @@ class Chart(Panel):
 
     plot: Plot | None = None
     note = Text()
-    _heading = Text()
+    _heading, _remark = Text(), ""
 
     def show(self, plot: Plot, heading: Text | None = None, note: Text | None = None) -> None:
         """`note` is a line above the plot."""
@@ -41,11 +41,15 @@ class Chart(Panel):
         self.redraw()
 
     def remark(self, text: str) -> None:
-        """A few words after the title."""
+        """A few words after the title, if they fit whole."""
+        self._remark = text
+        if self._heading.cell_len + len(f" · {text}") > self.size.width - 4:
+            text = ""
         quiet = self.palette.muted + Style(bold=False)
         self.border_title = Text.assemble(self._heading, (f" · {text}" if text else "", quiet))
 
     def on_resize(self) -> None:
+        self.remark(self._remark)
         if self.plot is not None:
             keys = _legend(self.plot, self.palette) if self.plot.heat is None else []
             self.border_subtitle = next(iter(packed(keys, self.size.width - 4)), None)
