@@ -55,7 +55,7 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     @cached_property
     def improvement(self) -> Estimate | None:
         """How much better this is than the `baseline`: positive means better. None until the baseline has a result."""
-        return vars(self)["_evidence"].improvement() if "_evidence" in vars(self) else None
+        return None if (evidence := evidence_of(self)) is None else evidence.improvement()
 
     @cached_property
     def ranges(self) -> dict[str, tuple[Any, ...]]:
@@ -116,7 +116,7 @@ def _span(values: tuple[Any, ...]) -> str:
 
 def first_outputs(best: Best, most: int | None) -> dict[str, Estimate]:
     """The objectives and so many other outputs, for a screen that has no room for a thousand models."""
-    return vars(best)["_evidence"].outputs(most) if "_evidence" in vars(best) else vars(best).get("outputs", {})
+    return vars(best).get("outputs", {}) if (evidence := evidence_of(best)) is None else evidence.outputs(most)
 
 
 def _rebuilt(kind: type[BestT], fields: dict[str, Any], computed: dict[str, Any]) -> BestT:

@@ -17,9 +17,9 @@ from asktell.views.text import answer_numbers, printable
 
 def state_line(optimizer: Optimizer[Any, Any]) -> str:
     table, reason = state_of(optimizer).table, stop_reason(state_of(optimizer))
-    counts = [f"{table.count(code):,} {STATES[code]}" for code in (COMPLETE, FAILED, RETRACTED, PENDING)]
+    counts = {STATES[code]: table.count(code) for code in (COMPLETE, FAILED, RETRACTED, PENDING)}
     ending = f"Done: {wording.STOP_REASONS[reason]}" if optimizer.done and reason else "Not finished"
-    runs = ", ".join(count for count in counts if not count.startswith("0")) or "none"
+    runs = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
     return f"{optimizer.name}, to {wording.goal(optimizer.settings)} · {ending} · Runs: {runs}"
 
 

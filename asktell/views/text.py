@@ -86,8 +86,7 @@ def answer_numbers(best: Best | Estimate, digits: int = 6) -> tuple[str, str | N
 
 def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIGITS) -> str:
     """A choice or a step exactly; a point of a continuum to a thousandth of the range or better."""
-    if _is_continuous(parameter, value):
-        assert isinstance(parameter, Real) and isinstance(value, int | float)
+    if isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float):
         fine = digits_to_tell_apart(value, (parameter.high - parameter.low) / 100)
         return number(value, max(digits, fine))
     return printable(value)
@@ -106,7 +105,7 @@ def recorded_value(parameter: Parameter, x: float, digits: int = _LEAST_DIGITS) 
 def point_values(params: Params, space: Space) -> dict[str, str]:
     """Of the active parameters, to few digits, but to enough that the point as it is shown is still in the space."""
     names = [name for name in space.names if name in params]
-    rounded = [name for name in names if _is_continuous(space.parameters[name], params[name])]
+    rounded = [name for name in names if isinstance(params[name], float)]  # a step or a choice is shown exactly
     for digits in _DIGITS_TO_TRY if _lies_in(params, space) else _DIGITS_TO_TRY[:1]:
         shown = {name: value_in(params, name, space, digits) for name in names}
         if _lies_in({**params, **{name: float(shown[name]) for name in rounded}}, space):
@@ -124,10 +123,6 @@ def point_text(params: Params, space: Space) -> str:
 def parameter_range(parameter: Parameter) -> str:
     values = _values_of(parameter) + ", periodic" * bool(parameter.period)
     return values if parameter.when is None else f"{values}; when {printable(parameter.when)}"
-
-
-def _is_continuous(parameter: Parameter, value: Value) -> bool:
-    return isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float)
 
 
 def _lies_in(params: Params, space: Space) -> bool:

@@ -142,18 +142,18 @@ def _probe(program: Program, trial: Trial, place: Place) -> Run:
 
 
 def hints(program: Program, folder: Path) -> list[str]:
-    """On why the run in this folder may have failed."""
-    return [
-        f"Each run starts in a folder of its own, so write {{here}}/{argument}, or copy that file."
-        for argument in program.simulator.command[1:]
+    """Where to look, and why the run in this folder may have failed."""
+    lines = [f"Its log is {folder / layout.LOG}."]
+    for argument in program.simulator.command[1:]:
         # Unlike pathlib's, these take an argument that is far too long for a file's name.
-        if os.path.isfile(program.here / argument) and not os.path.exists(folder / argument)  # noqa: PTH110, PTH113
-    ]
+        if os.path.isfile(program.here / argument) and not os.path.exists(folder / argument):  # noqa: PTH110, PTH113
+            lines.append(f"Each run starts in a folder of its own, so write {{here}}/{argument}, or copy that file.")
+    return lines
 
 
 def _advice(program: Program, folder: Path) -> str:
     last = "No budget is lost: fix it and run again. If only these points are at fault, use tell --failed."
-    return "\n".join([f"Its log is {folder / layout.LOG}.", *hints(program, folder), last])
+    return "\n".join([*hints(program, folder), last])
 
 
 def _keep_best(study: Study) -> None:

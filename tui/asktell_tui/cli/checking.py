@@ -20,7 +20,6 @@ from asktell.runner.external.program import Program
 from asktell.runner.external.trying import seeds_to_try, tried, usual_point
 from asktell.runner.results import Lost, Run, RunError
 from asktell.space import Params
-from asktell.study import layout
 from asktell.study.config import read_config
 from asktell.views.listing import is_study
 from asktell.views.text import counted, duration, number, point_text, printable
@@ -85,11 +84,7 @@ def _runs(program: Program, params: Params, seeds: Sequence[int]) -> list[Run]:
 
 
 def _failure(run: Run, id: int, program: Program, folder: Path) -> str:
-    lines = [
-        f"Run {id + 1} failed: {run.outcomes.reason}",
-        f"Its log is {folder / layout.LOG}.",
-        *hints(program, folder),
-    ]
+    lines = [f"Run {id + 1} failed: {run.outcomes.reason}", *hints(program, folder)]
     return "\n".join([*lines, "Fix the cause and check again, or try another point with --at NAME=VALUE."])
 
 

@@ -30,7 +30,7 @@ class Chart(Panel):
     def show(self, plot: Plot, heading: Text | None = None, note: Text | None = None) -> None:
         """`note` is a line above the plot."""
         self.plot, self.note, self._heading = plot, note or Text(), heading or Text(plot.title)
-        self.remark("")
+        self._remark = ""
         self.on_resize()
         self.redraw()
 
