@@ -7,6 +7,7 @@ import time
 from unittest import mock
 
 from picture_kit import SAVED
+from textual._context import visible_screen_stack
 
 from asktell.core.optimizer import resumed
 from asktell.views import frame
@@ -38,8 +39,15 @@ class Viewer:
         self.pilot, self.app = pilot, pilot.app
 
     @property
+    def strips(self):
+        # Textual sets this before each of its own redraws. Without it, a dialog that is due for one is drawn over
+        # a blank backdrop, which then stays in the cache.
+        visible_screen_stack.set(self.app._background_screens)
+        return self.app.screen._compositor.render_strips()
+
+    @property
     def text(self):
-        return "\n".join(strip.text.rstrip() for strip in self.app.screen._compositor.render_strips())
+        return "\n".join(strip.text.rstrip() for strip in self.strips)
 
     async def until(self, condition):
         deadline = time.monotonic() + _PATIENCE

@@ -52,7 +52,7 @@ async def every_screen(viewer, steps):
             text = await viewer.press(*keys.split())
             assert screens.setdefault((size, keys), text) == text
             has_dialog = len(viewer.app.screen_stack) > 1  # which dims what lies behind it
-            for strip in () if has_dialog else viewer.app.screen._compositor.render_strips():
+            for strip in () if has_dialog else viewer.strips:
                 for words, style, _ in strip:
                     if any(map(str.isalnum, words)) and contrast(style.color, style.bgcolor) < 3:
                         faint.add((theme, keys, words))
@@ -60,6 +60,15 @@ async def every_screen(viewer, steps):
                 await viewer.pilot.press("escape")
     assert not faint
     return "\n\n".join(screens.values()) + "\n"
+
+
+@piloted
+async def test_a_dialog_reads_the_same_when_a_redraw_is_due(tmp_path):
+    async with watching(at_work(tmp_path / "pump").folder, clock=soon_after_saving) as viewer:
+        drawn = await viewer.press("a")
+        assert "pump" in drawn.splitlines()[0]  # the study's header, behind the dialog
+        viewer.app.screen.refresh()
+        assert viewer.text == drawn
 
 
 @pytest.mark.parametrize("kind", KINDS)
