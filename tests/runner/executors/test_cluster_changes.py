@@ -11,6 +11,7 @@ from concurrent.futures import Future
 import psutil
 import pytest
 from cli_kit import PYTHON, cli, is_running, optimizer, started, states, wait_for, write_config
+from pilot_kit import piloted, watching
 
 import asktell as at
 from asktell.runner.executors import dask, workers
@@ -112,6 +113,18 @@ def test_it_says_what_it_waits_for_and_retires_a_worker_without_asktell(client, 
     assert "worker tcp://127.0.0.1:" in notice and "No module named 'asktell'. Install asktell there" in notice
     with worker(client, tmp_path):
         finish(run, tmp_path, 3)
+
+
+@piloted
+async def test_viewers_are_told_of_a_wait_for_workers_while_it_lasts(client, tmp_path):
+    run = function(client, tmp_path, 3)
+    async with watching(tmp_path / "study", size=(200, 30)) as viewer:
+        await viewer.press("w")
+        await viewer.sees(f"Waiting for workers: the cluster at {client.scheduler.address} has had none")
+        assert "waiting for workers" in cli("status", tmp_path / "study").output
+        with worker(client, tmp_path):
+            await viewer.until(lambda: "RUNNING" in viewer.text and "for workers" not in viewer.text)
+            finish(run, tmp_path, 3)
 
 
 def test_a_cluster_that_only_brings_workers_without_asktell_is_given_up(client, tmp_path, monkeypatch, said):

@@ -1,4 +1,4 @@
-"""The real command, in a real terminal, beside a real run."""
+"""The dashboard and the progress bar, in a real terminal, beside a real run."""
 
 import os
 import re
@@ -29,6 +29,23 @@ while not study.done:
     study.tell(trial, random.Random(trial.seed).gauss((trial.params["stock"] - 3) ** 2 + trial.params["price"], 0.1))
 """
 
+# Its runs outlast the bar's least interval between redraws, and the third waits for a line.
+WITH_BAR = """
+import time
+import asktell as at
+
+values = [3.0, 2.0, 1.0, 4.0]
+
+def simulate(params, seed):
+    time.sleep(0.3)
+    if len(values) == 2:
+        input()
+    return values.pop(0)
+
+at.optimize(simulate, at.create("random", at.Space({"x": at.Real(0, 1)}), direction="minimize", budget=4, noise=0))
+input("the next line")
+"""
+
 
 class Tmux:
     def __init__(self, socket):
@@ -38,8 +55,10 @@ class Tmux:
         return subprocess.run([*self.command, *arguments], check=True, capture_output=True, encoding="utf-8").stdout
 
     def watch(self, path, *launcher):
-        watch = [*launcher, sys.executable, "-m", "asktell_tui", "watch", path]
-        self("new-session", "-d", "-x", "80", "-y", "24", *watch, ";", "set-option", "remain-on-exit", "on")
+        self.start(*launcher, sys.executable, "-m", "asktell_tui", "watch", path)
+
+    def start(self, *command):
+        self("new-session", "-d", "-x", "80", "-y", "24", *command, ";", "set-option", "remain-on-exit", "on")
 
     def sees(self, text):
         deadline = time.monotonic() + 60
@@ -96,3 +115,13 @@ def test_a_read_only_folder_is_shown_without_colour_and_left_alone(tmux, tmp_pat
     tmux.sees("exit code 0")
     assert contents() == before
     tmp_path.chmod(0o755)
+
+
+def test_optimize_draws_a_bar_and_leaves_the_cursor_visible(tmux):
+    tmux.start(sys.executable, "-c", WITH_BAR)
+    tmux.sees("2/4 runs, best")
+    tmux("send-keys", "Enter")
+    tmux.sees("the next line")
+    *_, bar, after = tmux("capture-pane", "-p").strip().splitlines()
+    assert "━" in bar and "4/4 runs, took" in bar and after == "the next line"
+    assert tmux("display-message", "-p", "#{cursor_flag}").strip() == "1"
