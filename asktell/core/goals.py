@@ -81,7 +81,7 @@ def check_goal(settings: Settings) -> None:
             "Give that design as start, or enqueue it."
         )
     refused = dict(_NO_SUCH_RULE[goal])
-    if settings.fit and not settings.has_steady_scale:
+    if settings.estimates_sd:
         refused |= dict.fromkeys(("target", "patience"), "an estimated sd holds χ² near the number of values")
     for rule, reason in refused.items():
         if getattr(settings.stop, rule) is not None:

@@ -106,9 +106,14 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         return np.array([1.0 if way == "maximize" else -1.0 for way in self.directions.values()])
 
     @property
+    def estimates_sd(self) -> bool:
+        """Then a run's own value, in which that sd counts as 1, is on another scale than the answer's χ²."""
+        return any(observed.sd is None for observed in (self.fit or {}).values())
+
+    @property
     def has_steady_scale(self) -> bool:
         """Whether the answer's mean shows progress. A knee moves along its front, and an estimated sd levels χ²."""
-        return not self.objectives and all(observed.sd is not None for observed in (self.fit or {}).values())
+        return not self.objectives and not self.estimates_sd
 
     @property
     def series_names(self) -> list[str]:

@@ -23,7 +23,7 @@ MOST_SLICES = MOST_FITS = 12
 
 
 def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figure | None = None) -> Figure:
-    """μₙ(x*) with its band, over the raw results.
+    """μₙ(x*) with its band, over the raw results. A fit that estimates an sd has only the results.
 
     Args:
         source: an optimizer, a study, or the path of a study folder or a snapshot.

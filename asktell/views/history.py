@@ -14,7 +14,7 @@ from asktell.core.table import COMPLETE, FAILED
 from asktell.views import axes
 from asktell.views.plot import Line, Marks, Plot
 from asktell.views.text import digits_for, number, printable
-from asktell.views.wording import DELTA_NAMES, MEASURES, delta_meanings, objective_name
+from asktell.views.wording import DELTA_NAMES, MEASURES, delta_meanings, value_name
 
 _MOST_ROWS = 400
 _MOST_MARKS = 4000
@@ -65,7 +65,8 @@ def answer_line(rows: Sequence[Progress], label: str = "best mean μₙ(x*)") ->
 
 
 def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bool = False) -> Plot:
-    table, line, name = state.table, answer_line(rows), objective_name(state.settings)
+    rows = () if state.settings.estimates_sd else rows
+    table, line, name = state.table, answer_line(rows), value_name(state.settings)
     ids, failed = shown_ids(state, COMPLETE), shown_ids(state, FAILED)
     values = table.value[ids]
     if state.settings.fit:  # a fit spreads its runs on purpose

@@ -96,7 +96,7 @@ class Landscape:
             mean, sd = np.repeat(mean, 3), np.repeat(sd, 3)
             mean[2::3] = np.nan  # a gap after each stair
         line = Line(at, mean, "model", low := mean - Z95 * sd, high := mean + Z95 * sd)
-        on_slice = results if self._space.dim == 1 else ()
+        on_slice = results if self._space.dim == 1 and not state.settings.estimates_sd else ()
         y = axes.around(np.concatenate([low, high, star.y]), label)
         return Plot(f"Slice along {x.label}", x, y, (line,), (*on_slice, star))
 

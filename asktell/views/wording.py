@@ -62,6 +62,11 @@ def objective_name(settings: Settings) -> str:
     return "χ²" if settings.fit else printable(settings.objective or "value")
 
 
+def value_name(settings: Settings) -> str:
+    """Of single runs' values."""
+    return "χ² at sd 1" if settings.estimates_sd else objective_name(settings)
+
+
 def delta_meanings(settings: Settings) -> tuple[str, ...]:
     return FRONT_DELTA_MEANINGS if settings.objectives else DELTA_MEANINGS
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pilot_kit import piloted, watching
 
 import asktell as at
-from asktell.report import plot_fit, plot_front, write_report
+from asktell.report import plot_convergence, plot_fit, plot_front, plot_slices, write_report
 from asktell.views.text import parameter_value
 
 HOSTILE = "[red]<b>$x$"
@@ -57,6 +57,20 @@ async def test_the_overview_shows_the_data_the_fit_the_residuals_and_the_ranges(
         assert "Residuals" not in await viewer.press("c")
         assert "Even the best fit misses" in await viewer.press("b")
         assert re.search(r"level +\d\.\d+, ", await viewer.press("escape", "3", "enter"))
+
+
+@pytest.mark.parametrize(("sd", "name"), [(SD, "χ²"), (None, "χ² at sd 1")])
+@piloted
+async def test_single_runs_are_shown_beside_the_answer_only_on_its_scale(sd, name, tmp_path):
+    optimizer = fitting(at.Space({"rate": at.Real(0.1, 2)}), fit={"level": at.Observed(DATA, sd)}, noise=0, budget=8)
+    driven(optimizer, lambda params, seed: {"level": decay(params | {"height": 6})}).save(tmp_path / "fit.json")
+    async with watching(tmp_path / "fit.json") as viewer:
+        assert re.search(f"id +{name} +state", await viewer.press("3"))
+    (history,) = plot_convergence(optimizer, figure=Figure()).axes
+    (section,) = plot_slices(optimizer, figure=Figure()).axes
+    drawn = {line.get_label() for line in history.lines}, {line.get_label() for line in section.lines}
+    assert history.get_ylabel() == name and "result" in drawn[0]
+    assert ("best mean μₙ(x*)" in drawn[0]) == ("result" in drawn[1]) == (sd is not None)
 
 
 def test_the_figure_of_a_front_has_its_points_and_their_intervals():

@@ -23,7 +23,7 @@ from asktell.space import Params
 from asktell.study.config import read_config
 from asktell.views.listing import is_study
 from asktell.views.text import counted, duration, number, point_text, printable
-from asktell.views.wording import objective_name
+from asktell.views.wording import value_name
 from asktell_tui.cli.launch import program_of, warn_of_unused
 from asktell_tui.cli.starting import CONFIG
 from asktell_tui.cli.summaries import Row, aligned
@@ -96,7 +96,7 @@ def _seconds(run: Run) -> float:
 def _numbers(run: Run, settings: Settings) -> dict[str, float]:
     """The objective first."""
     others = {printable(name): float(values[0]) for name, values in run.outcomes.outputs.items()}
-    return {objective_name(settings): float(run.outcomes.values[0]), **others}
+    return {value_name(settings): float(run.outcomes.values[0]), **others}
 
 
 def _read(run: Run, settings: Settings) -> str:

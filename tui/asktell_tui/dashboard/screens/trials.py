@@ -17,7 +17,7 @@ from asktell.core.table import COMPLETE, STATES
 from asktell.views.frame import Frame
 from asktell.views.text import MISSING, digits_for, duration, number, printable, recorded_value
 from asktell.views.watcher import WatchedStudy
-from asktell.views.wording import objective_name
+from asktell.views.wording import value_name
 from asktell.views.workers import durations
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.screens.dialogs import trial_dialog
@@ -103,7 +103,7 @@ class Trials(TableTab):
 
             return numbers(name, table.x[:, column], show)
 
-        value, _ = numbers(objective_name(state.settings), table.value)
+        value, _ = numbers(value_name(state.settings), table.value)
         seconds = durations(state, frame.times)
         took = Column("took", lambda id: duration(seconds[id]) if seconds[id] >= 0 else MISSING), seconds
         return [
