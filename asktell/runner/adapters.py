@@ -18,6 +18,7 @@ from asktell.core.recorder import Recorder, record, state_of
 from asktell.core.table import FAILED
 from asktell.core.trials import Batch, Trial
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
+from asktell.runner.busy_threads import is_busy
 from asktell.runner.results import Run
 from asktell.runner.spool import ResultSpool
 from asktell.runner.status import published
@@ -141,10 +142,11 @@ class StudyAdapter(Adapter):
     def can_wait(self) -> bool:
         if self._study.paused:  # only now, so that the ask was empty
             return True
+        is_alone = not any(map(is_busy, self._other_threads))  # first, for one may tell and then end
         with reading(self._study) as contents:
             owners, ownerless = dict(contents.notes.owners), contents.ownerless()
         own = [id for id, owner in owners.items() if owner == this_process()]
-        if own and not any(thread.is_alive() for thread in self._other_threads):
+        if own and is_alone:
             self._study.release(own)  # the caller asked for them earlier, and would wait for itself
         elif new := set(owners.values()) - self._announced:
             self._announced |= new

@@ -8,6 +8,7 @@ import pytest
 from cli_kit import cli, optimizer, states, wait_for
 
 import asktell as at
+from asktell.runner import adapters
 from asktell.runner.executors.workers import Workers
 
 
@@ -130,10 +131,14 @@ def test_bad_arguments_ask_nothing(arguments):
     assert not run.trials
 
 
-def test_the_callers_own_pending_trials_are_run(target):
+@pytest.mark.parametrize("pool_type", [ThreadPoolExecutor, ProcessPoolExecutor])
+def test_the_callers_own_pending_trials_are_run_though_an_idle_pool_lives(target, pool_type, monkeypatch):
+    monkeypatch.setattr(adapters.logger, "warning", lambda *_: pytest.fail("It waits for itself."))
     run = target(budget=4)
     run.ask(2)
-    at.optimize(bowl, run)
+    with pool_type(1) as pool:
+        pool.submit(int).result()  # which starts its threads
+        at.optimize(bowl, run)
     assert run.status().complete == 4
 
 
@@ -152,6 +157,22 @@ def test_a_live_owner_is_waited_for(tmp_path, caplog):
     owner.start()
     at.optimize(bowl, study)
     owner.join()
+    assert study.trials[0].value == 7
+
+
+def told_once_it_is_awaited(folder):
+    wait_for((folder / "awaited").exists)
+    at.Study.open(folder).tell(0, 7)
+
+
+@pytest.mark.parametrize("pool_type", [ThreadPoolExecutor, ProcessPoolExecutor])
+def test_a_trial_that_the_caller_gave_to_a_pool_is_waited_for(tmp_path, pool_type, monkeypatch):
+    monkeypatch.setattr(adapters.logger, "warning", lambda *_: (tmp_path / "awaited").touch())
+    study = at.Study.create(tmp_path, optimizer(budget=3))
+    study.ask(1)
+    with pool_type(1) as pool:
+        pool.submit(told_once_it_is_awaited, tmp_path)
+        at.optimize(bowl, study)
     assert study.trials[0].value == 7
 
 
