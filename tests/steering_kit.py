@@ -44,8 +44,8 @@ class Held:
 
 
 @contextmanager
-def held(folder, *options, budget=6, model=HELD, simulator=""):
-    config = write_config(folder, model, top=f"budget = {budget}", simulator=simulator)
+def held(folder, *options, budget=6, model=HELD):
+    config = write_config(folder, model, top=f"budget = {budget}")
     with started(*ASKTELL, "run", folder / "study", "--config", config, *(options or ["--workers", 2])) as process:
         run = Held(folder, process)
         try:

@@ -14,9 +14,10 @@ def is_busy(thread: threading.Thread) -> bool:
     """
     if not thread.is_alive():
         return False
-    has_tasks = bool(getattr(thread, "pending_work_items", False))  # as the manager of a pool of processes
-    if has_tasks or (top := sys._current_frames().get(thread.ident or 0)) is None:
-        return has_tasks
+    if getattr(thread, "pending_work_items", None):  # as the manager of a pool of processes
+        return True
+    if (top := sys._current_frames().get(thread.ident or 0)) is None:  # it has just ended
+        return False
     calls = [(frame.f_globals.get("__name__"), frame.f_code.co_name) for frame, _ in traceback.walk_stack(top)]
     return (
         calls[0] != ("concurrent.futures.thread", "_worker")

@@ -6,6 +6,7 @@ import time
 
 import pytest
 from cli_kit import ASKTELL, cli, optimizer, started, states, wait_for, write_config
+from pilot_kit import piloted, watching
 
 import asktell as at
 from asktell.runner import outages
@@ -168,13 +169,35 @@ def test_a_wrong_wait_is_refused(wait):
         at.optimize(Licensed(9), optimizer(budget=3), wait=wait)
 
 
-def test_an_outage_is_told_to_viewers_in_words(tmp_path):
-    config, study = write_config(tmp_path, LICENSED, top="budget = 30", simulator="wait = 600"), tmp_path / "study"
+@pytest.fixture
+def outage(tmp_path):
+    """A study, and the process that runs it and waits for a licence."""
+    model = LICENSED.replace("no licence", "[b]no licence")
+    config, study = write_config(tmp_path, model, top="budget = 30", simulator="wait = 600"), tmp_path / "study"
     with started(*ASKTELL, "run", study, "--config", config) as process:
-        watcher = Watcher(study)
-        wait_for(lambda: "the simulator, which is down" in watcher.poll(time.time()).activity.detail)
-        (words,) = holdups(watcher.poll(time.time()).work, time.time())
-        assert words.startswith("Outage") and "no licence" in words
-        cli("stop", study)
-        assert process.wait(60) == 0
+        yield study, process
+
+
+def test_an_outage_is_told_to_viewers_in_words(outage):
+    study, process = outage
+    watcher = Watcher(study)
+    wait_for(lambda: "the simulator, which is down" in watcher.poll(time.time()).activity.detail)
+    (words,) = holdups(watcher.poll(time.time()).work, time.time())
+    assert words.startswith("Outage") and "no licence" in words
+    cli("stop", study)
+    assert process.wait(60) == 0
     assert "failed" not in states(study)
+
+
+@piloted
+async def test_the_dashboard_and_status_show_an_outage_while_it_lasts(outage, tmp_path):
+    study, _ = outage
+    wait_for((tmp_path / "calls").exists)
+    async with watching(study, size=(200, 30)) as viewer:
+        await viewer.press("w")
+        await viewer.sees("for the simulator, which is down")
+        await viewer.sees("It said: it exited with code 1: [b]no licence")
+        assert "waiting out an outage" in cli("status", study).output
+        (tmp_path / "licence").touch()
+        await viewer.sees("DONE")
+        assert "Outage" not in await viewer.settle()

@@ -1,7 +1,7 @@
 """The workers view, the steering keys and the list of studies."""
 
 import pytest
-from cli_kit import cli, is_running, optimizer, states, stored
+from cli_kit import is_running, optimizer, states, stored
 from pilot_kit import Viewer, piloted, watching
 from steering_kit import held
 
@@ -37,28 +37,6 @@ async def test_a_run_is_watched_cancelled_paused_and_stopped(tmp_path):
             await viewer.sees("STOPPED")
         assert run.exit_code() == 0
     assert states(run.study) == ["failed", "complete", "complete", "complete"]
-
-
-NEEDS_LICENCE = """
-    if int(args[2]) >= 2:
-        open(here + "/down", "a").close()
-    if os.path.exists(here + "/down") and not os.path.exists(here + "/go-all"):
-        sys.exit("[b]no licence")
-    print(args[0])
-"""
-
-
-@piloted
-async def test_an_outage_is_told_in_words_while_it_lasts(tmp_path):
-    with held(tmp_path, "--workers", 1, budget=30, model=NEEDS_LICENCE, simulator="wait = 600") as run:
-        async with watching(run.study, size=(200, 30)) as viewer:
-            await viewer.press("w")
-            await viewer.sees("for the simulator, which is down")
-            await viewer.sees("It said: it exited with code 1: [b]no licence")
-            assert "waiting out an outage" in cli("status", run.study).output
-            run.finish("all")
-            await viewer.sees("DONE")
-            assert "Outage" not in await viewer.settle()
 
 
 @pytest.fixture
