@@ -51,7 +51,8 @@ class Loop:
         self._unreported: deque[int] = deque()
         self._began, self._accepted = time.monotonic(), 0
         self._ask_seconds = deque([0.0], maxlen=_ASKS_REMEMBERED)
-        self._finished: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
+        # Before Python 3.13, a SimpleQueue waits for ever if a signal's handler returns after the timeout.
+        self._finished: queue.Queue[_Ended] = queue.Queue()
         self._untold: dict[int, Run] = {}
         self._losses: Counter[int] = Counter()
         self._interrupts = Interrupts()

@@ -34,6 +34,22 @@ def function(params, seed):
 at.optimize(function, study, int(workers))
 """
 
+HELD_UP = """
+import signal, sys, threading, time
+import asktell as at
+signal.signal(signal.SIGUSR1, lambda *_: (signal.raise_signal(signal.SIGTERM), time.sleep(0.5)))
+def function(params, seed):
+    time.sleep(0.6)  # until the loop waits
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+    time.sleep(2)
+    return 1.0
+study = at.Study.open(sys.argv[1])
+try:
+    at.optimize(function, study, 2)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
 
 def signal_the_simulator_first(here, runner):
     wait_for((here / "pid").exists)
@@ -62,6 +78,16 @@ def test_nor_is_it_when_a_function_runs_the_simulator(tmp_path, workers):
         signal_the_simulator_first(tmp_path, runner)
     cli("run", study)
     assert [trial.value for trial in at.Study.open(study).trials] == [1, 1]
+
+
+@posix
+def test_a_signal_that_is_handled_after_the_loops_wait_is_over_still_ends_the_run(tmp_path):
+    """A busy machine may hold the runner up so. Here a slow handler does."""
+    study = tmp_path / "study"
+    cli("init", study, "--config", write_config(tmp_path, PARTIAL, top="budget = 1"))
+    with started(sys.executable, "-c", HELD_UP, study) as runner:
+        assert runner.wait(60) == 130
+    assert states(study) == ["pending"]
 
 
 @posix
