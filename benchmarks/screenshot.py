@@ -75,6 +75,7 @@ async def screens(folder, tabs):
                 await pilot.pause(0.1)
             await pilot.pause(0.5)
             pictures.append(app.export_screenshot(title=f"asktell watch {folder.name}"))
+        await pilot.press("q")  # or news of the study might come after the screens are gone
     return pictures
 
 

@@ -81,8 +81,21 @@ class Viewer:
 
 
 @contextlib.asynccontextmanager
+async def showing(app, size=(80, 24)):
+    """It ends as a quit does. `run_test` alone would remove the screens while the app still handles messages."""
+    async with app.run_test(size=size) as pilot:
+        try:
+            yield Viewer(pilot)
+        finally:
+            if app.return_code is None:
+                app.exit()
+            async with asyncio.timeout(_PATIENCE):
+                while app.is_running:
+                    await asyncio.sleep(0.01)
+
+
+@contextlib.asynccontextmanager
 async def watching(*paths, size=(80, 24), **options):
-    async with Dashboard(paths, **options).run_test(size=size) as pilot:
-        viewer = Viewer(pilot)
+    async with showing(Dashboard(paths, **options), size) as viewer:
         await viewer.settle()
         yield viewer

@@ -2,7 +2,7 @@
 
 import pytest
 from cli_kit import is_running, optimizer, states, stored
-from pilot_kit import Viewer, piloted, watching
+from pilot_kit import piloted, showing, watching
 from steering_kit import held
 
 import asktell as at
@@ -94,8 +94,8 @@ async def test_a_folder_lists_its_studies_and_opens_one(study, tmp_path):
     at.Study.create(tmp_path / "2031/[b]new", optimizer(budget=5)).pause()
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/journal.jsonl").write_text("{}\n{}\n")
-    async with (app := StudyFolder(tmp_path)).run_test() as pilot:
-        await (viewer := Viewer(pilot)).sees("4/4")
+    async with showing(app := StudyFolder(tmp_path)) as viewer:
+        await viewer.sees("4/4")
         rows = [line.strip("│ ▸").split() for line in viewer.text.splitlines()[2:5]]
         assert [(row[0], row[2]) for row in rows] == [
             ("2031/[b]new", "PAUSED"),
@@ -103,5 +103,5 @@ async def test_a_folder_lists_its_studies_and_opens_one(study, tmp_path):
             ("study", "DONE"),
         ]
         assert rows[2][3:5] == ["4/4", "1"]
-        await pilot.press("end", "enter")
+        await viewer.pilot.press("end", "enter")
     assert app.return_value == study.folder
