@@ -35,6 +35,7 @@ class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
     outputs: dict[str, Floats] = {}  # other than the objective
     reason: str | None = None  # of the failures
     series: dict[str, list[bytes]] = {}  # the fitted outputs that are lists, as `series.packed`; empty for a failure
+    source: int = 0  # of imported results, a checksum of the table's path; a reader may ignore it
 
 
 class Timing(msgspec.Struct, frozen=True):
