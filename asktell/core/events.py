@@ -90,6 +90,7 @@ class Released(Timed, frozen=True, tag="released"):
 
 class Retracted(Timed, frozen=True, tag="retracted"):
     ids: Ints
+    refund: bool = False  # they came from an earlier simulator, and count as added from here on, which costs no budget
 
 
 class Retried(Timed, frozen=True, tag="retried"):
