@@ -10,6 +10,7 @@ import numpy as np
 from asktell.api import ADDED, ASKED, BASELINE, COMPLETE, CONFIRMING, ENQUEUED, FAILED, PENDING, RETRACTED
 from asktell.arrays import Bools, Codes, Floats, Ints
 from asktell.core.events import Outcomes, Timing
+from asktell.core.reasons import message_of
 
 __all__ = [
     "ADDED",
@@ -65,7 +66,8 @@ class TrialTable:
     def __init__(self, width: int) -> None:
         self.width = width
         self.output_names: list[str] = []
-        self.reasons: dict[int, str] = {}
+        self.full_reasons: dict[int, str] = {}  # with their tracebacks, so only for the study's folder and its user
+        self._messages: dict[int, str] = {}
         self.series: dict[str, dict[int, bytes]] = {}  # by name and id. Copies of the table share the bytes
         self.hosts: list[str] = []
         self._size = 0
@@ -81,6 +83,17 @@ class TrialTable:
     @property
     def has_timings(self) -> bool:
         return bool(self.hosts)
+
+    @property
+    def reasons(self) -> dict[int, str]:
+        """Why each trial failed, by id, as it may be handed on: see `message_of`."""
+        return self._messages
+
+    @reasons.setter
+    def reasons(self, full_reasons: Mapping[int, str]) -> None:
+        self.full_reasons = dict(full_reasons)
+        timed = set(np.flatnonzero(self.host >= 0).tolist()) if full_reasons and self.has_timings else set()
+        self._messages = {id: message_of(reason, is_from_run=id in timed) for id, reason in full_reasons.items()}
 
     def output(self, name: str) -> Floats:
         """The column of an output other than the objective; NaN where it was not told."""
@@ -121,10 +134,11 @@ class TrialTable:
                 by_id.pop(id, None)
         for name, told in outcomes.series.items():
             self.series.setdefault(name, {}).update(pair for pair in zip(ids.tolist(), told, strict=True) if pair[1])
-        if self.reasons:
-            for id in ids.tolist():
-                self.reasons.pop(id, None)
-        self.reasons.update(dict.fromkeys(ids[failed].tolist(), outcomes.reason or "no reason was given"))
+        self._forget_reasons(ids)
+        if failed_ids := ids[failed].tolist():
+            reason = outcomes.reason or "no reason was given"
+            self.full_reasons.update(dict.fromkeys(failed_ids, reason))
+            self._messages.update(dict.fromkeys(failed_ids, message_of(reason, is_from_run=timing is not None)))
         if timing is not None:
             if timing.host not in self.hosts:
                 self.hosts.append(timing.host)
@@ -137,8 +151,7 @@ class TrialTable:
         """Forget all that these trials held, and put them in line to be offered again."""
         self.record(ids, Outcomes(np.full(len(ids), np.nan)))
         self.state[ids], self.queued[ids] = PENDING, True
-        for id in ids.tolist():
-            self.reasons.pop(id, None)
+        self._forget_reasons(ids)
 
     def replace_points(self, x: Floats, gradient: Floats | None) -> None:
         """With those of another space, which may have other columns."""
@@ -157,13 +170,22 @@ class TrialTable:
         self._size = len(columns.get("seed", ()))
         self._buffers = {key: (column, self._size) for key, column in columns.items()}
         self.output_names = [key.removeprefix("output ") for key in columns if key.startswith("output ")]
-        self.reasons, self.hosts = dict(reasons), list(hosts)
+        self.hosts = list(hosts)
+        self.reasons = reasons
 
     def copy(self) -> TrialTable:
         twin = TrialTable(self.width)
-        twin.restore({key: column.copy() for key, column in self.columns().items()}, self.reasons, self.hosts)
+        twin.restore({key: column.copy() for key, column in self.columns().items()}, {}, self.hosts)
+        twin.full_reasons = dict(self.full_reasons)
+        twin._messages = dict(self._messages)
         twin.series = {name: dict(by_id) for name, by_id in self.series.items()}
         return twin
+
+    def _forget_reasons(self, ids: Ints) -> None:
+        if self.full_reasons:
+            for id in ids.tolist():
+                self.full_reasons.pop(id, None)
+                self._messages.pop(id, None)
 
     def _view(self, key: str, column: _Column[Any]) -> np.ndarray:
         """Buffers are made on first use and grow by half, so appending costs the same at any size."""

@@ -31,7 +31,7 @@ class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     stderr: float | None = None
     gradient: dict[str, float] | None = None
     outputs: dict[str, Any] = {}  # numbers by name, the objective included if it has one; a fitted series is a list
-    reason: str | None = None  # why it failed
+    reason: str | None = None  # why it failed, with any traceback; files and data frames have its message alone
     origin: Origin = "asked"
     # Of the run that gave the result, if asktell made it. They differ between equal searches, so == ignores them.
     started: float | None = None  # seconds since 1970
@@ -129,7 +129,7 @@ def trial_of(state: OptimizerState, id: int) -> Trial:
         stderr=_told(table.stderr[id]),
         gradient=gradient,
         outputs={name: number for name, number in outputs.items() if number is not None},
-        reason=table.reasons.get(id),
+        reason=table.full_reasons.get(id),
         origin=ORIGINS[table.origin[id]],
         started=float(table.started[id]) if timed else None,
         seconds=float(table.seconds[id]) if timed else None,

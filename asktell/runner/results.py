@@ -76,7 +76,7 @@ def why_no_answer(state: OptimizerState) -> str:
     if not (failed := table.ids(FAILED).tolist()):
         return f"There is no answer yet: no trial {'but the baseline ' * bool(table.count(COMPLETE))}has a result."
     which = "its only finished trial" if len(failed) == 1 else f"all {len(failed):,} finished trials"
-    return f"There is no answer: {which} failed. Trial {failed[-1]}: {table.reasons.get(failed[-1])}"
+    return f"There is no answer: {which} failed. Trial {failed[-1]}: {table.full_reasons.get(failed[-1])}"
 
 
 def _is_output(key: object, value: Any) -> bool:

@@ -12,6 +12,7 @@ from asktell import limits
 
 _LONGEST_LINE = 2**20  # bytes; a longer one is searched in parts
 _QUOTED = 500  # letters of the line that matched
+_TRACEBACK = "Traceback (most recent call last)"
 LIVE_BYTES = 2**14  # more than a screen shows
 _LIVE_DELAY = 1.0  # seconds; a run that ends sooner costs no file
 
@@ -109,31 +110,44 @@ class Log:
 
 
 class LineSearch:
-    """The first line of a stream that matches a pattern, however long ago the log dropped it."""
+    """The first line of a stream that matches a pattern, however long ago the log dropped it.
+
+    The line becomes a failure's reason, which is handed on. So a source line of a traceback counts as a match, but
+    is not quoted.
+    """
 
     def __init__(self, pattern: str | None) -> None:
         self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
         self._rest = b""
         self._line: str | None = None
+        self._has_matched = self._has_traceback = False
 
     def write(self, data: bytes) -> None:
         if self._pattern is not None and self._line is None:
             data = self._rest + data.replace(b"\0", b"").replace(b"\r", b"\n")  # UTF-16 becomes nearly Windows-1252
             end = len(data) if len(data) > _LONGEST_LINE else data.rfind(b"\n") + 1
-            self._line, self._rest = _matching_line(self._pattern, data[:end]), data[end:]
+            self._rest = data[end:]
+            self._search(self._pattern, _text_of(data[:end]))
 
     def found(self) -> str | None:
         """Call it at the end of the stream."""
         self.write(b"\n")
-        return self._line
+        return (self._line or "it matched fail_if") if self._has_matched else None
+
+    def _search(self, pattern: re.Pattern[str], text: str) -> None:
+        traceback_start = 0 if self._has_traceback else text.find(_TRACEBACK)
+        self._has_traceback = traceback_start >= 0
+        for match in pattern.finditer(text):
+            self._has_matched = True
+            line_start = text.rfind("\n", 0, match.start()) + 1
+            if not (0 <= traceback_start <= line_start and text.startswith("  ", line_start)):
+                start = max(line_start, match.start() - _QUOTED // 2)
+                self._line = text[start : start + _QUOTED].strip().partition("\n")[0]
+                return
 
 
-def _matching_line(pattern: re.Pattern[str], data: bytes) -> str | None:
+def _text_of(data: bytes) -> str:
     try:
-        text = data.decode("utf-8-sig")
+        return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        text = data.removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff").decode("cp1252", errors="replace")
-    if (match := pattern.search(text)) is None:
-        return None
-    start = max(text.rfind("\n", 0, match.start()) + 1, match.start() - _QUOTED // 2)
-    return text[start : start + _QUOTED].strip().partition("\n")[0] or "it matched fail_if"
+        return data.removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff").decode("cp1252", errors="replace")
