@@ -34,11 +34,15 @@ class Interrupts:
     def allowed(self) -> Iterator[None]:
         try:
             self._allowed = True
-            if self._count:
-                raise KeyboardInterrupt
+            self.check()
             yield
         finally:
             self._allowed = False
+
+    def check(self) -> None:
+        """Raise KeyboardInterrupt if a signal has arrived."""
+        if self.arrived:
+            raise KeyboardInterrupt
 
     @property
     def arrived(self) -> bool:

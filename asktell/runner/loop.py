@@ -66,18 +66,20 @@ class Loop:
                 while self._turn():
                     self._report()
                     self._hooks.on_turn()
+                if self._is_stopping:
+                    self._wind_down()
+                else:
+                    self._workers.stop()
+                self._interrupts.check()  # or a signal that came during the last turn would be swallowed
             except BaseException as error:
                 self._wind_down()
                 if isinstance(error, KeyboardInterrupt):
                     error.add_note(self._adapter.how_to_resume())
                     self._report()
                 raise
-            if self._is_stopping:
-                self._wind_down()
-            else:
-                self._workers.stop()
 
     def _turn(self) -> bool:
+        self._interrupts.check()
         self._steer()
         if not (self._is_paused or self._is_stopping):
             self._probe(is_end=False)
