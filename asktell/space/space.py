@@ -34,7 +34,7 @@ from asktell.space.parameters import (
 )
 from asktell.space.regions.linear import LinearRegion
 from asktell.space.regions.mapped import MappedRegion
-from asktell.space.regions.nonlinear.system import is_flat
+from asktell.space.regions.nonlinear.system import System, is_flat
 from asktell.space.regions.region import Region
 from asktell.space.spec import NamedParameter, SpaceSpec
 
@@ -50,11 +50,12 @@ class Space:
         parameters: a `Real`, `Integer`, `Ordinal` or `Choice` for each name. Their order is that of the columns of
             `Batch.x`.
         constraints: comparisons of the numeric ones with <= or >=, and for linear ones ==. They may use + - * / **,
-            abs, sqrt, exp, log, sin, cos, min, max and pi. One applies only where all of its parameters are active.
+            abs, sqrt, exp, log, sin, cos, min, max, sum and pi. In a total, the terms of inactive parameters drop out.
+            A comparison between parameters is off where one of them is inactive.
 
     Raises:
-        AskTellError: a name is blank or reserved, a constraint or condition cannot be read, the conditions form a
-            cycle, or no point is found that obeys all constraints.
+        AskTellError: a name is blank or reserved, a constraint or condition cannot be read or is ambiguous, the
+            conditions form a cycle, or no point is found that obeys all constraints.
 
     >>> space = at.Space({"x": at.Real(0, 10), "n": at.Integer(1, 5)}, constraints=["x + 2*n <= 10", "x * n >= 4"])
     >>> space.names, space.dim
@@ -63,6 +64,7 @@ class Space:
 
     def __init__(self, parameters: Mapping[str, Parameter], constraints: Iterable[str] = ()) -> None:
         self._build(parameters, constraints, {})
+        self._check_not_ambiguous()
         self.region.check_not_empty()
 
     @classmethod
@@ -111,6 +113,17 @@ class Space:
                 f"The nonlinear constraints hold {count:,} names, numbers and operations; the limit is "
                 f"{limits.OPERATIONS:,}. Compute the long ones in your simulator, and limit that output with require."
             )
+
+    def _check_not_ambiguous(self) -> None:
+        for comparison in self.comparisons:
+            conditional = [name for name in comparison.names if name in self.conditions]
+            if conditional and System(self._parameters, self.conditions, [comparison]).is_ambiguous(comparison):
+                raise AskTellError(
+                    f"The constraint {brief(comparison.text)} can be read in two ways where {listed(conditional)} "
+                    f"{'is' if len(conditional) == 1 else 'are partly'} inactive. If the rest must keep the limit, "
+                    "put the terms in sum(), as in 'sum(x, -y) <= 12'. If the constraint is then off, put the "
+                    "conditional parameter alone on its side, as in 'y >= x - 12'."
+                )
 
     def _region(self) -> Region:
         region: Region

@@ -15,6 +15,7 @@ from asktell.arrays import Floats
 from asktell.errors import AskTellError, brief
 from asktell.space.expressions.linear import Relation, relation_of
 from asktell.space.expressions.syntax import Parser
+from asktell.space.expressions.totals import Remainder
 from asktell.space.expressions.tree import Chain, Expression, Values, evaluate, names_in, parts, radicands, terms
 
 
@@ -41,10 +42,15 @@ class Comparison:
         """smaller - larger; NaN where that is undefined."""
         return evaluate(self._difference, values)
 
+    def remainder(self, values: Values) -> Remainder:
+        """What is left of it where some of the values are NaN, as those of inactive parameters are."""
+        return Remainder(self.smaller, self.larger, values)
+
     def magnitude(self, values: Values) -> Floats:
-        """Of its largest term, to which its rounding error is proportional."""
+        """Of its largest term, to which its rounding error is proportional. An inactive parameter counts as 0."""
+        values = {name: np.nan_to_num(values[name]) for name in self.names}
         sizes = (np.abs(evaluate(term, values)) for term in (*terms(self.smaller), *terms(self.larger)))
-        return np.asarray(np.maximum.reduce(np.broadcast_arrays(*sizes)))
+        return np.asarray(np.fmax.reduce(np.broadcast_arrays(*sizes)))
 
     def domain(self) -> list[Comparison]:
         """What must hold for its roots and logarithms to be defined."""

@@ -50,6 +50,8 @@ def _form(expression: Expression) -> _Sum:
             return {expression: Fraction(1)}
         case Call("-", (operand,)):
             return _add({}, _form(operand), -1)
+        case Call("sum", operands):
+            return _form(Chain(("+",) * (len(operands) - 1), operands))
         case Chain(signs, (first, *others)):
             total = _form(first)
             for sign, other in zip(signs, others, strict=True):

@@ -134,7 +134,7 @@ class Parser:
         while self.take(","):
             operands.append(self.sum(depth))
         self.close()
-        if (len(operands) > 1) != (name in ("min", "max")):
+        if name != "sum" and (len(operands) > 1) != (name in ("min", "max")):
             wanted = "one argument" if len(operands) > 1 else "two or more arguments"
             raise self.error(f"{name} takes {wanted}, not {len(operands)}.")
         return self.call(name, tuple(operands))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,7 @@ class Call:
 Expression = float | str | Chain | Call
 Values = Mapping[str, Floats]  # a column for each name
 
-FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "min", "max")
+FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "min", "max", "sum")
 
 
 def _strict(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -54,7 +54,13 @@ _CALLS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "min": _strict(lambda *operands: functools.reduce(np.minimum, operands)),
     "max": _strict(lambda *operands: functools.reduce(np.maximum, operands)),
+    "sum": lambda *operands: functools.reduce(np.add, operands),
 }
+
+
+def called(function: str, operands: Iterable[Any]) -> Any:
+    """The value of a `Call`, from those of its operands."""
+    return _CALLS[function](*operands)
 
 
 def evaluate(expression: Expression, values: Values) -> Floats:
@@ -70,7 +76,7 @@ def _value(expression: Expression, values: Values) -> Any:
     if isinstance(expression, str):
         return values[expression]
     if isinstance(expression, Call):
-        return _CALLS[expression.function](*(_value(operand, values) for operand in expression.operands))
+        return called(expression.function, (_value(operand, values) for operand in expression.operands))
     total = _value(expression.operands[0], values)
     for sign, operand in zip(expression.signs, expression.operands[1:], strict=True):
         total = _SIGNS[sign](total, _value(operand, values))

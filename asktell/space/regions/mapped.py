@@ -15,6 +15,7 @@ class MappedRegion(Region):
     def __init__(self, cube: Cube, even: Region) -> None:
         self._cube, self._even = cube, even
         self.dim, self.constrained, self.is_curved = even.dim, even.constrained, even.is_curved
+        self.has_totals = even.has_totals
 
     @property
     def even(self) -> Region:

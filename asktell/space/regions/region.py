@@ -23,6 +23,7 @@ class Region:  # no ABC, for a saved Optuna sampler may hold one from when this 
     dim: int
     constrained: Bools  # the axes on which feasibility depends
     is_curved = False  # whether any constraint is other than a plane in the cube
+    has_totals = False  # whether any constraint still applies where one of its parameters is inactive
     _cube: Cube
 
     @abstractmethod

@@ -39,6 +39,7 @@ class NonlinearRegion(Region):
         self._linear, self._cube, self.dim = linear, cube.even, linear.dim
         self._system = system = System(parameters, conditions, comparisons)
         self._search = Search(system)
+        self.has_totals = any(map(system.is_total, comparisons))
         self._is_flat = np.array([is_flat(comparison, parameters) for comparison in comparisons])
         self._curved = system.only(list(itertools.compress(comparisons, ~self._is_flat)))
         self._columns = np.array([name in system.parameters for name in parameters])

@@ -17,6 +17,7 @@ from asktell.space.regions.linear import LinearRegion
 
 # By how much a comparison may be broken, as a share of its largest term: by a user's point, and by one of ours.
 _GIVEN_IF_LINEAR, _GIVEN, _OWN_IF_EXACT = 1e-9, 1e-12, 1e-13
+_PROBES = 4096  # points at which the two readings of a comparison are compared
 _DIFFERENCE = 1e-7  # of the cube, for slopes
 
 
@@ -27,7 +28,7 @@ def is_flat(comparison: Comparison, parameters: Mapping[str, Parameter]) -> bool
 
 
 class System:
-    """Points r are (n, dim). A comparison applies only where all of its parameters are active."""
+    """Points r are (n, dim). Where some parameters of a comparison are inactive, its `Remainder` takes its place."""
 
     def __init__(
         self,
@@ -82,9 +83,32 @@ class System:
         values, found = self._values(x), np.empty((len(self.comparisons), len(x)))
         for row, comparison in zip(found, self.comparisons, strict=True):
             row[:] = comparison.difference(values)
-            for name in self._conditional.intersection(comparison.names):
-                row[np.isnan(values[name])] = -np.inf
+            if self._conditional.intersection(comparison.names) and len(partial := np.flatnonzero(np.isnan(row))):
+                rest = comparison.remainder({name: values[name][partial] for name in comparison.names})
+                row[partial] = np.where(rest.applies, rest.difference, -np.inf)
         return found.T
+
+    def is_total(self, comparison: Comparison) -> bool:
+        """Whether it still applies without one of its conditional parameters."""
+        if not (conditional := [name for name in comparison.names if name in self._conditional]):
+            return False
+        values = {name: np.where([name == gone for gone in conditional], np.nan, 1.0) for name in comparison.names}
+        return bool(comparison.remainder(values).applies.any())
+
+    def is_ambiguous(self, comparison: Comparison) -> bool:
+        """Whether it can be read as a total or as a comparison between parameters, and the readings differ."""
+        if not self._conditional.intersection(comparison.names):
+            return False
+        r = np.random.default_rng(0).random((_PROBES, self.dim))
+        rest = comparison.remainder(self._values(self.cube.rows_of_even(r)))
+        difference = rest.difference[rest.is_in_doubt]
+        if comparison.equality:
+            may_hold, may_fail = (difference <= 0).any() and (difference >= 0).any(), difference.any()
+        else:
+            may_hold, may_fail = (difference <= 0).any(), (difference > 0).any()
+        # A pair is taken for a comparison, which is plainly right if its rest could never hold, as in t2 - t1 >= 1.
+        # More terms are taken for a total, which is in doubt just then, as in end - start - length >= 1.
+        return bool(may_fail and may_hold == rest.is_pair)
 
     def linearized(self, r: Floats, axes: Bools) -> tuple[Floats, Floats]:
         """The differences (n, comparisons), and their slopes (n, comparisons, axes) along `axes`, as if stepless."""
