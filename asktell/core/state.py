@@ -28,6 +28,7 @@ from asktell.core.events import (
 from asktell.core.history import History
 from asktell.core.progress import StopReason
 from asktell.core.queue import Queue, Rows
+from asktell.core.rounding import Formats, rounded
 from asktell.core.series import unpacked
 from asktell.core.settings import Settings
 from asktell.core.space_change import carry_over
@@ -64,6 +65,7 @@ class OptimizerState:
         self.search = Search()
         self.format: Literal[1, 2] = max(settings.format, space.format)  # the oldest that holds this state
         self.left_out: set[str] = set()  # the seed and the options that were not given; known only until it is stored
+        self.formats: Formats = {}  # the number formats of a study's simulator, which no snapshot holds
         self.revision = 0  # rises with every event; the key of caches
         self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
 
@@ -114,6 +116,10 @@ class OptimizerState:
         """Which trials lie in today's space, or at the baseline, which need not."""
         return self.table.inside[ids] | self.at_baseline(ids)
 
+    def rounded(self, x: Floats) -> Floats:
+        """Return the nearest rows that the simulator's number formats write exactly."""
+        return rounded(x, self.space, self.formats)
+
     def stream(self, purpose: str, *counters: int) -> Rng:
         return stream(self.settings.seed, purpose, *counters)
 
@@ -145,6 +151,7 @@ class OptimizerState:
         twin.table, twin.history = self.table.copy(), self.history.copy()
         twin.algorithm_state = self.algorithm_state
         twin.search, twin.format, twin.revision = msgspec.structs.replace(self.search), self.format, self.revision
+        twin.formats = self.formats
         return twin
 
     def seconds_at(self, now: float) -> float:
@@ -179,6 +186,8 @@ class OptimizerState:
             case Retracted():
                 table.state[event.ids] = RETRACTED
                 table.released[event.ids] = table.queued[event.ids] = False
+                if event.refund:
+                    table.origin[event.ids] = ADDED
                 self._withdraw(len(event.ids))
             case Retried():
                 table.requeue(event.ids)
