@@ -62,6 +62,7 @@ class TrialTable:
     started = _Column[Floats](np.float64, np.nan)
     seconds = _Column[Floats](np.float64, np.nan)
     host = _Column[Ints](np.int64, -1)  # an index into `hosts`
+    source = _Column[Ints](np.int64, 0)  # `Outcomes.source`, which snapshots leave out too
 
     def __init__(self, width: int) -> None:
         self.width = width
@@ -70,6 +71,7 @@ class TrialTable:
         self._messages: dict[int, str] = {}
         self.series: dict[str, dict[int, bytes]] = {}  # by name and id. Copies of the table share the bytes
         self.hosts: list[str] = []
+        self.former: dict[int, list[Outcomes]] = {}  # by id, the results that were replaced; not in snapshots
         self._size = 0
         self._buffers: dict[str, tuple[np.ndarray, int]] = {}  # each with the number of rows that it has filled
 
@@ -110,6 +112,21 @@ class TrialTable:
         ids = self.ids(RETRACTED)
         return [id for id in ids[np.isnan(self.value[ids])].tolist() if id not in self.reasons]
 
+    def outcomes_of(self, id: int) -> Outcomes:
+        """A copy of what one trial holds now."""
+        return Outcomes(
+            self.value[[id]],
+            self.stderr[[id]],
+            self.gradient[[id]] if self.has_gradients else None,
+            {name: self.output(name)[[id]] for name in self.output_names},
+            self.reasons.get(id),
+            {name: [by_id[id]] for name, by_id in self.series.items() if id in by_id},
+        )
+
+    def results_of(self, id: int) -> list[Outcomes]:
+        """Every result or failure that a trial has had, from the first on."""
+        return [*self.former.get(id, ()), *([] if self.state[id] == PENDING else [self.outcomes_of(id)])]
+
     def append(self, x: Floats, seeds: Ints, origin: int | Codes) -> Ints:
         """New pending trials; returns their ids."""
         first = self._size
@@ -119,6 +136,10 @@ class TrialTable:
 
     def record(self, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
         """Store results, in place of all that these trials held."""
+        for id in ids[self.state[ids] != PENDING].tolist():
+            self.former[id] = self.results_of(id)
+        if outcomes.source:
+            self.source[ids] = outcomes.source
         failed = np.isnan(outcomes.values)
         self.state[ids] = np.where(failed, FAILED, COMPLETE)
         self.value[ids] = outcomes.values
@@ -179,6 +200,7 @@ class TrialTable:
         twin.full_reasons = dict(self.full_reasons)
         twin._messages = dict(self._messages)
         twin.series = {name: dict(by_id) for name, by_id in self.series.items()}
+        twin.former = dict(self.former)
         return twin
 
     def _forget_reasons(self, ids: Ints) -> None:
