@@ -102,7 +102,8 @@ def at_work(folder):
                 contents.state.commit(Told(np.array([id]), outcomes, timing, time=began + 120 + id))
     starts = {id: Start(SAVED - 700 + 80 * id, f"node{id % 3 + 1}") for id in (2, 7, 8)}
     (folder / layout.RUNNERS).mkdir()
-    (folder / layout.RUNNERS / "0.json").write_bytes(msgspec.json.encode(RunnerStatus(this_process(), starts)))
+    status = msgspec.json.encode(RunnerStatus(this_process(), starts))
+    (folder / layout.RUNNERS / "0123456789abcdef.json").write_bytes(status)
     lines = [f"step {step}: residual {1 / step:.3e}" for step in range(1, 80)]
     layout.append_log(layout.run_folder(folder, 2), "\n".join([*lines, "\x1b[31m[b]not converging"]).encode())
     return study

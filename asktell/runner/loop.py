@@ -229,8 +229,11 @@ class Loop:
         if run.outcomes.gradients is not None and self._adapter.target.space.names != self._names:
             # Its slopes are in the order of the space before an update.
             run = dataclasses.replace(run, outcomes=replace(run.outcomes, gradients=None))
-        self._outages.ended(self._leave(id), run)
-        self._untold |= self._startup.accept(id, run, is_rerun=id < self._first_new)
+        trial = self._leave(id)
+        self._outages.ended(trial, run)
+        # A baseline or an enqueued point is run many times over, which says little of the other points.
+        is_rerun = id < self._first_new or trial.origin in ("baseline", "enqueued")
+        self._untold |= self._startup.accept(id, run, is_rerun)
         self._accepted += 1
 
     def _lose(self, id: int, loss: object) -> None:

@@ -6,6 +6,7 @@ None of it is in the journal: it changes many times a second, and means nothing 
 from __future__ import annotations
 
 import contextlib
+import re
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from asktell.study.storage.owners import Owner
 
 HEARTBEAT = 30.0  # seconds after which a runner writes its file again, though nothing has changed
 _SILENCE = 600.0  # seconds after which one on another host counts as gone; clocks and file systems lag
+_OUR_FILE = re.compile(r"[0-9a-f]{16}\.(json|stop)")  # the folder may also hold files of the user's
 
 
 class Start(msgspec.Struct, frozen=True, array_like=True):
@@ -69,13 +71,13 @@ class Runners:
         paths = self._paths()  # first, so that a runner that starts meanwhile is left alone
         living = {runner.path.stem for runner in self.alive()}
         for path in paths:
-            if path.suffix in (".json", ".stop") and path.stem not in living:
+            if path.stem not in living:
                 with contextlib.suppress(OSError):
                     path.unlink()
 
     def _paths(self) -> list[Path]:
         try:
-            return sorted(self._folder.iterdir())
+            return sorted(path for path in self._folder.iterdir() if _OUR_FILE.fullmatch(path.name))
         except OSError:
             return []
 
