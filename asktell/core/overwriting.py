@@ -92,9 +92,11 @@ def snapshot_loss(state: OptimizerState, data: bytes) -> str | None:
     if (old.table.state == PENDING).all() and _setup(old) != _setup(state):
         return _OTHER_STUDY
     for id in _changed_results(old.table, state.table):
-        held = old.table.outcomes_of(id)
-        if not any(_is_same_result(held, outcomes) for outcomes in state.table.results_of(id)):
+        if not _holds_result(state.table, id, old.table.outcomes_of(id)):
             return f"its result of trial {id} is not this study's"
+    for id, reason in old.table.full_reasons.items():
+        if not holds_reason(state.table, id, reason):
+            return f"its failure of trial {id} is not this study's"
     return None
 
 
@@ -126,16 +128,20 @@ def _changed_results(old: TrialTable, new: TrialTable) -> list[int]:
     changed = set()
     for then, now in pairs:
         changed.update(np.nonzero(~np.isnan(then) & (then != now[:count]))[0].tolist())
-    changed.update(id for id, reason in old.reasons.items() if reason not in new.reasons.get(id, ""))
     for name, by_id in old.series.items():
         changed.update(id for id, told in by_id.items() if told != new.series.get(name, {}).get(id))
     return sorted(changed & set(range(count)))
 
 
-def _is_same_result(old: Outcomes, new: Outcomes) -> bool:
-    if (old.reason or "") not in (new.reason or "") or old.series != new.series:
-        return False
-    return set(numbers_in(old)) <= set(numbers_in(new))
+def _holds_result(table: TrialTable, id: int, held: Outcomes) -> bool:
+    numbers = set(numbers_in(held))
+    return any(held.series == each.series and numbers <= set(numbers_in(each)) for each in table.results_of(id))
+
+
+def holds_reason(table: TrialTable, id: int, text: str) -> bool:
+    """Whether the trial has failed, now or earlier, with a reason that has this text."""
+    reasons = [table.full_reasons.get(id), table.reasons.get(id), *(each.reason for each in table.former.get(id, ()))]
+    return any(text in reason for reason in reasons if reason)
 
 
 def numbers_in(outcomes: Outcomes) -> list[float]:

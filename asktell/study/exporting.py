@@ -50,7 +50,7 @@ _COLUMN_WIDTH = 12  # in characters; a narrower column shows a seed of ten digit
 def export_csv(state: OptimizerState, *, pending: bool = False) -> Iterator[bytes]:
     """The file in parts. With `pending`, only the trials that await a result, as a form to fill in."""
     ids, columns = _table(state, pending)
-    header = ",".join(_quoted(as_text(label)) for label in labels(columns))
+    header = ",".join(_quoted(as_text(label)) for label in labels(state, columns))
     choices = [cell for p in labelled(state.space).values() for cell in choice_cells(p)]
     # Excel needs the mark to read UTF-8, and some scripts trip over it, so plain ASCII goes without.
     is_ascii = all(text.isascii() for text in (header, *choices, *state.table.reasons.values(), *state.table.hosts))
@@ -64,8 +64,8 @@ def export_xlsx(state: OptimizerState, *, pending: bool = False, sheet: str = "t
     """The same table as a workbook with one sheet. Text is stored as text, so nothing in it is computed."""
     ids, columns = _table(state, pending)
     _check_fits(sheet, len(ids) + 1, len(columns))
-    rows = (row for part in _parts(ids) for row in zip(*(_xlsx_cells(state, c, part) for c in columns), strict=True))
-    return xlsx_of(labels(columns), rows, sheet)
+    rows = (row for part in _parts(ids) for row in zip(*(typed_cells(state, c, part) for c in columns), strict=True))
+    return xlsx_of(labels(state, columns), rows, sheet)
 
 
 def csv_of(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> bytes:
@@ -115,23 +115,26 @@ def _check_fits(sheet: str, rows: int, columns: int) -> None:
         raise AskTellError(f"A sheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} columns. Export to CSV.")
 
 
+def every_column(state: OptimizerState) -> list[Column]:
+    """All that a table of this study's trials may have, in their order."""
+    series = series_cells(state)
+    parameters = [Column("parameter", name) for name in state.space.names]
+    outputs = [Column("series" if name in series else "output", name) for name in output_names(state)]
+    gradients = [Column("gradient", name) for name in state.space.names]
+    return [ID, SEED, STATE, *parameters, VALUE, *outputs, STDERR, *gradients, REASON, ORIGIN, *TIMINGS]
+
+
 def _table(state: OptimizerState, pending: bool) -> tuple[Ints, list[Column]]:
     table = state.table
     ids = table.ids(PENDING) if pending else np.arange(len(table))
-    columns = [ID, SEED, STATE, *(Column("parameter", name) for name in state.space.names), VALUE]
-    series = series_cells(state)
-    columns += [Column("series" if name in series else "output", name) for name in output_names(state)]
-    if not np.isnan(table.stderr[ids]).all():
-        columns.append(STDERR)
-    if table.has_gradients and not pending:
-        columns += [Column("gradient", name) for name in state.space.names]
-    if table.reasons and not pending:
-        columns.append(REASON)
-    if np.isin(table.origin[ids], (BASELINE, ENQUEUED)).any():
-        columns.append(ORIGIN)
-    if table.has_timings and (table.host[ids] >= 0).any():
-        columns += TIMINGS
-    return ids, columns
+    is_needed = {
+        "stderr": not np.isnan(table.stderr[ids]).all(),
+        "gradient": table.has_gradients and not pending,
+        "reason": bool(table.reasons) and not pending,
+        "origin": np.isin(table.origin[ids], (BASELINE, ENQUEUED)).any(),
+        "timing": table.has_timings and (table.host[ids] >= 0).any(),
+    }
+    return ids, [column for column in every_column(state) if is_needed.get(column.kind, True)]
 
 
 def _parts(ids: Ints) -> Iterator[Ints]:
@@ -148,7 +151,8 @@ def _csv_cells(state: OptimizerState, column: Column, ids: Ints) -> list[str]:
     ]
 
 
-def _xlsx_cells(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
+def typed_cells(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
+    """The cells of one column as a workbook holds them, with None for an empty one."""
     if (parameter := _choice_of(state, column)) is None:
         return _values(state, column, ids)
     cells = [cell_value(parameter, choice) for choice in parameter.choices]

@@ -3,35 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+import os
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
+from msgspec.structs import replace
 
 from asktell.arrays import Floats
 from asktell.core.events import Added, Outcomes
 from asktell.core.recorder import Recorder, ids_of, record
 from asktell.core.state import OptimizerState
-from asktell.core.table import ADDED, PENDING
-from asktell.errors import AskTellError, ConflictError, brief, listed
+from asktell.core.table import PENDING, RETRACTED
+from asktell.errors import AskTellError, ConflictError, brief, first_few, listed
 from asktell.files import StrPath
 from asktell.space import Outside, Parameter
 from asktell.space.parameters import Listed
+from asktell.study.earlier import EarlierResults
 from asktell.study.study import Study, transaction
-from asktell.study.tables.columns import ID, VALUE, Column, required_outputs, series_cells
+from asktell.study.tables.columns import ID, VALUE, Column, keyed_labels, required_outputs, series_cells
 from asktell.study.tables.conventions import Decimal
 from asktell.study.tables.header import Names
+from asktell.study.tables.numerals import is_rounding_of
 from asktell.study.tables.rows import Row, RowReader
 from asktell.study.tables.sheet import Sheet, read_sheet
 
 RowStatus = Literal["stored", "failed", "known", "blank", "incomplete"]
-_Key = tuple[bytes, float | None]  # a point and its result
+Rows = Literal["corrected", "new"] | None
 
 _ERRORS_SHOWN = 10
 # How far a row may lie from its trial, as a share of a continuous range.
 _ROUNDED_BY_PEOPLE, _ROUNDED_BY_SPREADSHEETS = 0.01, 1e-6
+_SAME_CHI_SQUARED = 1e-4  # relative; it allows for a spreadsheet's rounding of the outputs
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Summary:
     lines: dict[RowStatus, list[int]]
     ignored: list[str]  # labels of columns
     missing: dict[str, dict[int, str]] = field(default_factory=dict)  # cells taken as empty, by label and line
+    retracted: list[int] = field(default_factory=list)  # the ids of the results that rows have corrected
 
 
 def import_table(
@@ -49,6 +55,7 @@ def import_table(
     decimal: Decimal | None = None,
     sheet: str | int | None = None,
     outside: Outside = "refuse",
+    rows: Rows = None,
 ) -> Summary:
     """Add results that were never asked for. Rows that the study has already are passed over.
 
@@ -59,17 +66,25 @@ def import_table(
         decimal: "point" or "comma", if the mark is in doubt.
         sheet: a workbook's sheet, by name or by number from 1.
         outside: with "keep", a point that is not in the space informs the model, and is never the answer.
+        rows: for a table that differs from one imported before. With "corrected", the results that its changed rows
+            had are retracted. With "new", every row is a further run, even one that equals an earlier result.
 
     Raises:
         AskTellError: the file or a row cannot be read, or has two readings. Nothing is stored then.
     """
     if outside not in get_args(Outside):
         raise AskTellError(f'outside must be "refuse" or "keep", not {brief(outside)}.')
+    if rows not in (None, "corrected", "new"):
+        raise AskTellError(f'rows must be "corrected" or "new", not {brief(rows)}.')
     with transaction(study) as contents:
-        state, adder = contents.state, _Adder(contents.state, outside)
+        state = contents.state
         needed = [Column("parameter", name) for name in state.space.missing_from({})]  # the rest may be inactive
-        table = _read(path, Names(state, column), [*needed, *_results(state)], sheet)
-        return _store(table, RowReader(table, state, decimal), adder.add)
+        table = _read(path, state, column, [*needed, *_results(state)], sheet)
+        reader = RowReader(table, state, decimal)
+        adder = _Adder(state, reader, _source(path, table), outside, rows)
+        summary = _store(table, reader, adder.add)
+        summary.retracted.extend(adder.retract_corrected(table.source))
+        return summary
 
 
 def tell_table(
@@ -83,7 +98,7 @@ def tell_table(
     """Tell the results of asked trials, by their ids. Arguments and errors are those of `import_table`."""
     with transaction(study) as contents:
         state = contents.state
-        table = _read(path, Names(state, column), [ID, *_results(state)], sheet)
+        table = _read(path, state, column, [ID, *_results(state)], sheet)
         return _store(table, RowReader(table, state, decimal), lambda row: _tell(state, row))
 
 
@@ -94,21 +109,27 @@ def _results(state: OptimizerState) -> list[Column]:
     """The columns that hold a row's result."""
     if not state.settings.fit:
         return [VALUE]
-    return [Column("output", name) for name in (*required_outputs(state), *series_cells(state))]
+    fit = state.settings.fit
+    measured = [label for label, (name, at) in series_cells(state).items() if fit[name].known[at]]
+    return [Column("output", name) for name in (*required_outputs(state), *measured)]
 
 
-def _read(path: StrPath, names: Names, columns: list[Column], name: str | int | None) -> Sheet:
-    sheet = read_sheet(path, names, columns, None if name is None else str(name))
+def _read(
+    path: StrPath, state: OptimizerState, value_label: str | None, columns: list[Column], name: str | int | None
+) -> Sheet:
+    sheet = read_sheet(path, Names(state, value_label), columns, None if name is None else str(name))
     if missing := [column for column in columns if column not in sheet.columns]:
+        keyed = keyed_labels(state)
         fix = "Rename or add the columns."
         if missing == [VALUE]:
             fix = "Name the column of results with --column."
         elif ID in missing:
             fix = "Start from asktell export --pending, or use asktell import for results that were never asked for."
-        raise AskTellError(
-            f"{sheet.source}: line {sheet.header_line}: the header lacks "
-            f"{listed(column.label for column in missing)}; it has {listed(sheet.header)}. {fix}"
-        )
+        elif all(column.name in keyed for column in missing):
+            fix = "A run needs a value for every key of the data. Add the columns, or take those keys out of the data."
+        lacking = listed(keyed.get(column.name, column.label) for column in missing)
+        where = f"{sheet.source}: line {sheet.header_line}"
+        raise AskTellError(f"{where}: the header lacks {lacking}; it has {listed(sheet.header)}. {fix}")
     return sheet
 
 
@@ -137,17 +158,33 @@ def _stored(row: Row) -> RowStatus:
 def _tell(state: OptimizerState, row: Row) -> RowStatus:
     if row.id is None:
         raise AskTellError("The id must be a trial's, a whole number from 0 up. For a new point, use asktell import.")
-    table, before = state.table, state.revision
+    before = state.revision
     ids = ids_of(state, row.id)
     if (differing := _difference(state, row.id, row, _ROUNDED_BY_PEOPLE)) is not None:
         raise AskTellError(
             f"Trial {row.id} has {differing}. Check that the rows are in order and from this study; "
             "if another point was run, use asktell import."
         )
-    # A row that was exported with its result changes nothing, even if the trial has been retracted since.
-    if table.state[row.id] == PENDING or not _is_rounding_of(row.outcomes.values[0], table.value[row.id]):
+    if not _was_told(state, row.id, row):
         record(state, ids, row.outcomes)
     return "known" if state.revision == before else _stored(row)
+
+
+def _was_told(state: OptimizerState, id: int, row: Row) -> bool:
+    """Such a row changes nothing, even if the trial has been retracted, retried or told anew since."""
+    table = state.table
+    if table.state[id] == PENDING and row.state != "failed":  # a retry may well have failed again
+        return False
+    results = table.results_of(id)
+    if table.state[id] == RETRACTED and row.state == "pending":  # a typed row may bring back an earlier result
+        results = results[-1:]
+    return any(_is_same_result(row.outcomes, result) for result in results)
+
+
+def _is_same_result(read: Outcomes, stored: Outcomes) -> bool:
+    pairs = [(read.outputs[name][0], stored.outputs[name][0]) for name in read.outputs.keys() & stored.outputs.keys()]
+    known = [(new, old) for new, old in pairs if not math.isnan(old)]
+    return all(is_rounding_of(new, old) for new, old in [(read.values[0], stored.values[0]), *known])
 
 
 def _difference(state: OptimizerState, id: int, row: Row, share: float) -> str | None:
@@ -172,62 +209,86 @@ def _is_same(parameter: Parameter, read: Any, stored: Any, share: float) -> bool
     )
 
 
-def _is_rounding_of(read: float, stored: float) -> bool:
-    """A spreadsheet saves the digits that it shows."""
-    if math.isnan(read) or math.isnan(stored):
-        return math.isnan(read) and math.isnan(stored)
-    return math.isclose(read, stored, rel_tol=1e-14) or any(read == float(f"{stored:.{k}g}") for k in range(6, 15))
-
-
 class _Adder:
-    """Counts the results that the study has, so that two equal rows are two results, but a second import is none."""
+    """Stores the rows of one table that the study does not have yet."""
 
-    def __init__(self, state: OptimizerState, outside: Outside) -> None:
-        self._state, self._outside, self._count = state, outside, len(state.table)
-        table = state.table
-        ids = np.flatnonzero(table.state != PENDING)
-        # An added trial is pending, or has run here, only through a retry. The table still has its failure.
-        has_run = table.has_timings and (table.host >= 0) & ~np.isnan(table.value)
-        retried = np.flatnonzero((table.origin == ADDED) & ((table.state == PENDING) | has_run))
-        values = [*table.value[ids].tolist(), *[math.nan] * len(retried)]
-        ids = np.append(ids, retried)
-        keys = list(map(_key, table.x[ids], values))
-        self._unmatched: Counter[tuple[_Key, int | None]] = Counter((key, None) for key in keys)
-        self._unmatched.update(zip(keys, table.seed[ids].tolist(), strict=True))
+    def __init__(self, state: OptimizerState, reader: RowReader, source: int, outside: Outside, rows: Rows) -> None:
+        self._state = state
+        self._reader = reader
+        self._source = source
+        self._outside = outside
+        self._rows = rows
+        self._count = len(state.table)
+        self._earlier = EarlierResults(state, reader.output_names, source)
 
     def add(self, row: Row) -> RowStatus:
         state = self._state
-        if self._is_own_trial(row):
+        if row.id is not None and self._is_own_trial(row.id, row):
+            self._earlier.see(row.id)
             return _tell(state, row)
         if missing := state.space.missing_from(row.params):
             if _stored(row) == "failed":
                 return "incomplete"
             raise AskTellError(f"The table has no column for {listed(missing)}, which this row makes active. Add it.")
+        self._check_positions(row)
         x = state.space.row(row.params, outside=self._outside)
         # A retry or a shared seed would hand a larger one to a simulator that cannot take it.
         seed = row.seed if (row.seed or 0) <= state.settings.largest_seed else None
-        key = (_key(x, float(row.outcomes.values[0])), seed)
-        if self._unmatched[key] > 0:
-            self._unmatched[key] -= 1
+        if self._rows != "new" and self._earlier.match(row.line, x, seed, row.outcomes):
             return "known"
-        self._append(x, seed, row.outcomes, row.retracted)
+        self._append(x, seed, row.outcomes, row.state == "retracted")
         return _stored(row)
 
-    def _is_own_trial(self, row: Row) -> bool:
+    def retract_corrected(self, source: str) -> list[int]:
+        """After the last row, retract the results that rows have corrected, or refuse if that was not asked for."""
+        corrections = self._earlier.corrections()
+        if corrections and self._rows != "corrected":
+            lines = [f"{source}: line {line}: {self._describe(id)}" for line, id in corrections[:_ERRORS_SHOWN]]
+            fix = (
+                "If the table was corrected, import it with --rows corrected, which retracts what it had before. "
+                "If all its rows are further runs, use --rows new. Nothing was stored."
+            )
+            raise AskTellError("\n".join([*lines, fix]))
+        ids = [id for _, id in corrections]
+        Recorder(self._state).retract(ids)
+        return ids
+
+    def _describe(self, id: int) -> str:
+        table = self._state.table
+        result = "a failure" if math.isnan(table.value[id]) else f"the result {table.value[id]:g}"
+        point = first_few(
+            [f"{name} = {brief(value)}" for name, value in self._state.space.params(table.x[id]).items()], 4
+        )
+        return f"It may be a correction of trial {id}, {result} at {point}, which the table no longer has."
+
+    def _is_own_trial(self, id: int, row: Row) -> bool:
         """Whether it was exported from this study. Another study with the same seed has the same ids and seeds."""
-        if row.id is None or row.id >= self._count or row.seed is None:
+        if id >= self._count or row.seed is None:
             return False
-        return _difference(self._state, row.id, row, _ROUNDED_BY_SPREADSHEETS) is None
+        return _difference(self._state, id, row, _ROUNDED_BY_SPREADSHEETS) is None
+
+    def _check_positions(self, row: Row) -> None:
+        """Columns without keys are taken in the order of today's data, unless the row's χ² shows other data."""
+        label, chi_squared = self._reader.unkeyed_label, float(row.outcomes.values[0])
+        if label is None or row.value is None or math.isnan(chi_squared):
+            return
+        if not math.isclose(row.value, chi_squared, rel_tol=_SAME_CHI_SQUARED):
+            raise AskTellError(
+                f"Its value {row.value:g} is not its χ² against this study's data, {chi_squared:g}, so the column "
+                f"{brief(label)} may belong to another key. Export the old study again, which names the keys; "
+                "or, if the columns are in the order of today's data, remove the column 'value'."
+            )
 
     def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
         state, id = self._state, len(self._state.table)
         seeds = state.seeds(np.array([id])) if seed is None else np.array([seed])
         is_outside = self._outside == "keep" and not state.space.contains(x[None])[0]
-        state.commit(Added(x[None], seeds, outcomes, outside=is_outside))
+        state.commit(Added(x[None], seeds, replace(outcomes, source=self._source), outside=is_outside))
         if retracted:
             Recorder(state).retract(id)
 
 
-def _key(x: Floats, value: float) -> _Key:
-    """NaN has many patterns of bits, so an inactive parameter goes by infinity."""
-    return np.where(np.isnan(x), np.inf, x + 0.0).tobytes(), None if math.isnan(value) else value
+def _source(path: StrPath, sheet: Sheet) -> int:
+    """The `Outcomes.source` of a file, or of one sheet in it. It is never 0."""
+    where = os.path.realpath(path) + sheet.source.removeprefix(str(path))
+    return zlib.crc32(os.fsencode(where)) + 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -56,18 +57,37 @@ def series_cells(state: OptimizerState) -> dict[str, tuple[str, int]]:
     }
 
 
+def keyed_labels(state: OptimizerState) -> dict[str, str]:
+    """Where the data have keys, a table names each value by its key: name[1] is headed as name[day=7], for example.
+
+    So a table still fits when the data are sorted anew or cut. A key that comes again is numbered, as name[day=7 #2].
+    """
+    found = {}
+    for name, observed in (state.settings.fit or {}).items():
+        seen: Counter[str] = Counter()
+        for at, key in enumerate(observed.keys or () if observed.is_series else ()):
+            text = key if isinstance(key, str) else repr(key + 0.0).removesuffix(".0")
+            seen[text] += 1
+            repeat = f" #{seen[text]}" if seen[text] > 1 else ""
+            found[f"{name}[{at + 1}]"] = f"{name}[{observed.key_name or 'key'}={text}{repeat}]"
+    return found
+
+
 def output_names(state: OptimizerState) -> list[str]:
     """The outputs that were told or are required, other than the objective."""
     names = dict.fromkeys([*required_outputs(state), *state.table.output_names, *series_cells(state)])
     return [name for name in names if name != state.settings.objective]
 
 
-def labels(columns: Sequence[Column]) -> list[str]:
+def labels(state: OptimizerState, columns: Sequence[Column]) -> list[str]:
+    keyed = keyed_labels(state)
     parameters = {column.name for column in columns if column.kind == "parameter"}
     own = {column.label for column in OWN}
     named = {folded(column.name) for column in columns if column.kind in ("parameter", "output")}
 
     def label(column: Column) -> str:
+        if column.kind == "series" and column.name in keyed:
+            return keyed[column.name]
         if column == ORIGIN:
             return column.long_label
         if column.kind == "timing":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import re
@@ -24,10 +25,17 @@ _COMMENT = re.compile(r"\s*[#%]+(?: |$)")  # without the space, it may be a cell
 def split(text: str, names: Headings) -> tuple[str, list[Record]]:
     """The separator, and the rows that are not blank, from the header on."""
     lines = list(io.StringIO(text, newline=""))
-    limit = csv.field_size_limit(limits.FILE_BYTES)
-    try:
+    with long_cells():
         start, separator, marked = _find_header(lines, names)
         return separator, list(_records(_table(lines[start:], separator, marked), start + 1, separator))
+
+
+@contextlib.contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the limit that `csv` sets on the length of a cell."""
+    limit = csv.field_size_limit(limits.FILE_BYTES)
+    try:
+        yield
     finally:
         csv.field_size_limit(limit)
 

@@ -8,7 +8,17 @@ from typing import Protocol
 from asktell import limits
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief, listed
-from asktell.study.tables.columns import ORIGIN, OWN, TIMINGS, VALUE, Column, folded, from_text, output_names
+from asktell.study.tables.columns import (
+    ORIGIN,
+    OWN,
+    TIMINGS,
+    VALUE,
+    Column,
+    folded,
+    from_text,
+    keyed_labels,
+    output_names,
+)
 
 TITLE_LINES = 50  # among which the header is sought
 
@@ -38,6 +48,7 @@ class Names:
         pairs = [] if value_label is None else [(value_label, VALUE)]
         pairs += [(column.label, column) for column in (*self._parameters, *own, *outputs, *gradients)]
         pairs += [(column.long_label, column) for column in (*own, *outputs, ORIGIN, *TIMINGS)]
+        pairs += [(label, Column("output", name)) for name, label in keyed_labels(state).items()]
         pairs += [(f"params_{column.name}", column) for column in self._parameters]  # as Optuna exports them
         pairs += [(f"user_attrs_{column.name}", column) for column in outputs]
         self._exact = dict(reversed(pairs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -115,6 +116,20 @@ class Style:
 
 
 _LENIENT = Style(frozenset("."), frozenset(","))
+_CONTINENTAL = Style(frozenset(","), frozenset("."))
+
+
+def readings(cell: str) -> list[float]:
+    """The numbers that a cell may stand for, with a decimal point or a decimal comma."""
+    return [number for style in (_LENIENT, _CONTINENTAL) if (number := style.read(cell)) is not None]
+
+
+def is_rounding_of(read: float, stored: float, fewest_digits: int = 6) -> bool:
+    """A spreadsheet saves the digits that it shows."""
+    if math.isnan(read) or math.isnan(stored):
+        return math.isnan(read) and math.isnan(stored)
+    roundings = (float(f"{stored:.{digits}g}") for digits in range(fewest_digits, 15))
+    return math.isclose(read, stored, rel_tol=1e-14) or read in roundings
 
 
 def _without_percent(cell: str) -> str:

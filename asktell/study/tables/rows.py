@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from asktell.study.tables.columns import (
     choice_cells,
     folded,
     from_text,
+    keyed_labels,
     labelled,
     required_outputs,
     series_cells,
@@ -51,11 +53,13 @@ _STATES: dict[str, TrialState | None] = {
 
 @dataclass(frozen=True)
 class Row:
+    line: int
     id: int | None
     seed: int | None
     params: Params  # those that have a column; an inactive one or a failed trial's may be blank too
     outcomes: Outcomes
-    retracted: bool
+    state: TrialState  # as the table says; pending if it does not
+    value: float | None  # likewise; in a fit, the result is worked out from the outputs instead
 
 
 class RowReader:
@@ -88,6 +92,17 @@ class RowReader:
         mixed = self._positions(choices) | {at for at in conditional if at < shortest}
         self._ambiguous = {} if decimal == "point" else conventions.split_numbers(sheet, fractional, mixed)
 
+    @property
+    def output_names(self) -> list[str]:
+        """The outputs that the table has columns for."""
+        return [column.name for column in self._columns if column.kind == "output"]
+
+    @cached_property
+    def unkeyed_label(self) -> str | None:
+        """A heading that names a value of a series by its position, though the data have keys."""
+        keyed = set(map(folded, keyed_labels(self._state)))
+        return next((label for label in self._sheet.header if folded(label) in keyed), None)
+
     def read(self, line: int, cells: list[str]) -> Row | None:
         """None for a row without a result."""
         if line in self._ambiguous:
@@ -97,17 +112,19 @@ class RowReader:
             raise AskTellError(f"There is no state {brief(found)}. {suggest(found, list(_STATES)[:4])}")
         state = _STATES[found]
         outcomes = None if state is None else self._outcomes(cells, state)
-        if outcomes is None:
+        if state is None or outcomes is None:
             return None
         given = [column for column in self._columns if column.kind == "parameter"]
         if math.isnan(outcomes.values[0]):  # Optuna has no value for a parameter that a failed trial never reached
             given = [column for column in given if not self._is_unset(cells, column)]
         return Row(
+            line,
             self._whole(cells, ID, 0, 2**53),
             self._whole(cells, SEED, 1, LARGEST_SEED),
             self._params(cells, given),
             outcomes,
-            state == "retracted",
+            state,
+            None if math.isnan(outcomes.values[0]) else self._number(cells, VALUE),
         )
 
     def _outcomes(self, cells: list[str], state: TrialState) -> Outcomes | None:
@@ -120,15 +137,23 @@ class RowReader:
         if value is None and state != "failed" and not (state == "retracted" and reason):
             return None
         outputs, slopes = self._numbers(cells, "output"), self._numbers(cells, "gradient")
+        fit = settings.fit or {}
         series: dict[str, list[float]] = {name: [] for name in settings.series_names}
+        lacking = [label for label, (name, at) in self._series.items() if label not in outputs and fit[name].known[at]]
         for label, (name, _) in self._series.items():
             series[name].append(outputs.pop(label, math.nan))
         if value is None or not math.isfinite(value):
-            reason = reason or (f"the table said {brief(text)}" if text else "")
+            reason = reason or (f"the table said '{text}'" if text else "")
             kept = {name: np.array([number]) for name, number in outputs.items() if math.isfinite(number)}
             return Outcomes(np.array([math.nan]), outputs=kept, reason=reason)
         if any(is_error(self._cell(cells, column)) for column in self._required):
             return None
+        if lacking:
+            heading = self._sheet.header[self._columns[Column("output", lacking[0])]]
+            raise AskTellError(
+                f"It has no number under {brief(heading)}, where the data have one. "
+                "Fill it in, remove the row, or write nan if the run gave none."
+            )
         if settings.fit:
             return one_outcome(space, settings, {**outputs, **series})
         if self._added_late - slopes.keys():  # the row was exported from before an update
@@ -232,7 +257,10 @@ class RowReader:
 
     def _adopt_outputs(self) -> None:
         """Where results are dicts of outputs, any other column of numbers is one of them."""
+        of_series = tuple(f"{name}[" for name in self._state.settings.series_names)  # at keys that the data lack
         for label, at in self._sheet.others.items():
+            if label.startswith(of_series):
+                continue
             column = Column("output", label.removeprefix("user_attrs_").removeprefix("output "))
             if column not in self._columns and conventions.holds_numbers(self._sheet, at):
                 self._columns[column] = self.ignored.pop(label)

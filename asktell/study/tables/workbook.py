@@ -22,7 +22,18 @@ from asktell.files import in_units, writing
 from asktell.study.tables.columns import spelt
 from asktell.study.tables.numerals import Typed
 
+_Sheets = dict[str, list[tuple[int, list[str]]]]
+
 _POLL_SECONDS = 0.05  # in which a process fills about 100 MB
+# What people add to a sheet beside its values, each by the parts of an .xlsx file that hold it, and a pattern in those.
+_ADDITIONS = {
+    "comments": (r"xl/(threadedC|c)omments.*", rb""),
+    "charts or pictures": (r"xl/(charts|chartsheets|media|embeddings)/.+|xl/drawings/drawing.+", rb"."),
+    "macros": (r"xl/vbaProject\.bin", rb""),
+    "formulas": (r"xl/worksheets/.+\.xml", rb"<(\w+:)?f[ >/]"),
+    "links": (r"xl/worksheets/.+\.xml", rb"<(\w+:)?hyperlink "),
+    "coloured cells": (r"xl/styles\.xml", rb'patternType="solid"|<dxf>'),
+}
 _SHRINK = "Delete what lies far from the table, name the sheet with --sheet, or save the table as CSV."
 
 
@@ -31,30 +42,47 @@ class _Reply(NamedTuple):
     sheets: dict[str, list[tuple[int, list[Any]]]]  # the rows that are not empty, each with its number
 
 
-def read_workbook(data: bytes, sheet: str | None) -> dict[str, list[tuple[int, list[str]]]]:
-    """The numbered rows of one sheet, or else of all that are visible."""
-    reply = _read(data, sheet)
+def read_workbook(data: bytes, sheet: str | None, most_rows: int | None = None) -> _Sheets:
+    """The numbered rows of one sheet, or else of all that are visible. Each sheet is cut off after `most_rows`."""
+    reply = _read(data, sheet, most_rows)
     if not reply.sheets:
         cause = "It has no visible sheet." if sheet is None else f"It has no sheet {brief(sheet)}."
         raise AskTellError(f"{cause} {suggest(sheet, reply.names)}")
-    for rows in reply.sheets.values():
+    return _as_text(reply.sheets)
+
+
+def read_first_sheet(data: bytes) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The names of all sheets, hidden ones included, and the numbered rows of the first."""
+    reply = _read(data, "1", None)
+    return reply.names, next(iter(_as_text(reply.sheets).values()), [])
+
+
+def additions(data: bytes) -> list[str]:
+    """What a workbook holds beside the values of its cells. It must have been read, which checks its size."""
+    if not data.startswith(b"PK") or "xl/workbook.xml" not in (archive := zipfile.ZipFile(io.BytesIO(data))).namelist():
+        return ["another format than .xlsx"]
+    return [
+        addition
+        for addition, (parts, pattern) in _ADDITIONS.items()
+        if any(re.fullmatch(parts, name) and re.search(pattern, archive.read(name)) for name in archive.namelist())
+    ]
+
+
+def _as_text(sheets: dict[str, list[tuple[int, list[Any]]]]) -> _Sheets:
+    for rows in sheets.values():
         for _, cells in rows:
             cells[:] = map(_text, cells)  # in place, so that a large sheet is not held twice
-    return reply.sheets
-
-
-def sheet_names(data: bytes) -> list[str]:
-    return _read(data, sheet="").names
+    return sheets
 
 
 def _text(cell: str | float | bool) -> str:
     return cell if isinstance(cell, str) else Typed(spelt(cell).removesuffix(".0"))
 
 
-def _read(data: bytes, sheet: str | None) -> _Reply:
+def _read(data: bytes, sheet: str | None, most_rows: int | None) -> _Reply:
     _check_unpacked_size(data)
     with writing(tempfile.gettempdir()), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        reply, failure = _run([scratch, limits.WORKBOOK_CELLS, sheet], data)
+        reply, failure = _run([scratch, limits.WORKBOOK_CELLS, sheet, most_rows], data)
     if failure is None:
         return _Reply(**json.loads(reply))
     if re.search("cell limit|limit of .* cells", failure, re.IGNORECASE):

@@ -8,6 +8,7 @@ keeps its start short.
 from __future__ import annotations
 
 import io
+import itertools
 import json
 import re
 import sys
@@ -23,7 +24,7 @@ _FORMULA = re.compile(
 _TYPE = re.compile(rb'\st="\w+"')
 
 
-def main(scratch: str, most_cells: int, wanted: str | None) -> object:
+def main(scratch: str, most_cells: int, wanted: str | None, most_rows: int | None) -> object:
     """What `workbook._Reply` describes."""
     book = CalamineWorkbook.from_path(_readable_copy(sys.stdin.buffer.read(), Path(scratch)))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -35,7 +36,8 @@ def main(scratch: str, most_cells: int, wanted: str | None) -> object:
         bottom, right = sheet.end or (0, 0)
         if (most_cells := most_cells - (bottom + 1) * (right + 1)) < 0:
             sys.exit("Cell limit exceeded")  # in the words of calamine, whose own limit is higher
-        found[name] = [(line, row) for line, row in enumerate(sheet.iter_rows(), 1) if row.count("") < len(row)]
+        rows = ((line, row) for line, row in enumerate(sheet.iter_rows(), 1) if row.count("") < len(row))
+        found[name] = list(itertools.islice(rows, most_rows))
     return {"names": names, "sheets": found}
 
 

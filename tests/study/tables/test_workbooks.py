@@ -152,7 +152,7 @@ def test_pending_trials_are_filled_in_and_told_back(study, book, tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("book.xlsx", ["--sheet", "new"], "its sheets 'mine' lost"),
+        ("book.xlsx", ["--sheet", "new"], "book.xlsx was left as it is"),
         ("new.xlsx", ["--sheet", "a/b"], "cannot be named 'a/b'"),
         ("new.csv", ["--sheet", "new"], "CSV has no sheets"),
         ("new.ods", [], "does not write them"),

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 import asktell as at
-from asktell.errors import AskTellError, brief, listed
+from asktell.errors import AskTellError, brief, listed, named_trials
 from asktell_tui.cli.common import ColumnOption, DecimalOption, SourcePath, StudyPath, say
 
 if TYPE_CHECKING:
+    from asktell.core.overwriting import Loss
+    from asktell.core.state import OptimizerState
+    from asktell.space import Value
     from asktell.study.importing import Summary
 
 Target = Annotated[Path, typer.Argument(metavar="FILE", help="The file to write, or - for the standard output.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace FILE even if it holds what the study does not.")]
 SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet, by name or number.")]
 
 
@@ -31,11 +36,16 @@ def import_(
     outside: Annotated[
         Literal["refuse", "keep"], typer.Option(help="What to do with a point past a bound or between two steps.")
     ] = "refuse",
+    rows: Annotated[
+        Literal["corrected", "new"] | None,
+        typer.Option(help="Whether changed rows correct an earlier import, or all rows are further runs."),
+    ] = None,
 ) -> None:
     """Add old results from a CSV file or a workbook. They cost no budget."""
     from asktell.study.importing import import_table
 
-    summary = import_table(at.Study.open(study), file, column=column, decimal=decimal, sheet=sheet, outside=outside)
+    opened = at.Study.open(study)
+    summary = import_table(opened, file, column=column, decimal=decimal, sheet=sheet, outside=outside, rows=rows)
     say_summary(summary, "Imported")
 
 
@@ -44,29 +54,32 @@ def export(
     file: Target,
     pending: Annotated[bool, typer.Option("--pending", help="Only pending trials, to fill in and tell.")] = False,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="What to name the workbook's sheet.")] = None,
+    force: ForceOption = False,
 ) -> None:
     """Write the trials as CSV, or as a workbook if FILE ends in .xlsx."""
     from asktell.study import Reader
     from asktell.study.exporting import export_csv, export_xlsx
+    from asktell.study.overwriting import trials_loss
 
     state = Reader.open(study).require_state()
-    if not is_xlsx(file):
-        if sheet is not None:
-            raise AskTellError("CSV has no sheets. End the name in .xlsx, or leave out --sheet.")
-        write_out(export_csv(state, pending=pending), file, study)
+    parts: Iterable[bytes]
+    if is_xlsx(file):
+        parts = [export_xlsx(state, pending=pending, sheet="trials" if sheet is None else sheet)]
     elif sheet is None:
-        write_out([export_xlsx(state, pending=pending)], file, study)
+        parts = export_csv(state, pending=pending)
     else:
-        _check_no_other_sheets(file, sheet)
-        write_out([export_xlsx(state, pending=pending, sheet=sheet)], file, study)
+        raise AskTellError("CSV has no sheets. End the name in .xlsx, or leave out --sheet.")
+    write_out(parts, file, study, partial(trials_loss, state), force)
 
 
-def snapshot(study: SourcePath, file: Target) -> None:
+def snapshot(study: SourcePath, file: Target, force: ForceOption = False) -> None:
     """Write the whole state as one JSON document."""
+    from asktell.core.overwriting import snapshot_loss
     from asktell.core.snapshot import dumps
     from asktell.study import Reader
 
-    write_out([dumps(Reader.open(study).require_state())], file, study)
+    state = Reader.open(study).require_state()
+    write_out([dumps(state)], file, study, partial(snapshot_loss, state), force)
 
 
 def is_xlsx(file: Path) -> bool:
@@ -82,6 +95,8 @@ def say_summary(summary: Summary, verb: str) -> None:
     lines = summary.lines
     failures = f" and {counted(len(lines['failed']), 'failure')}" if lines["failed"] else ""
     say(f"{verb} {counted(len(lines['stored']), 'result')}{failures}.")
+    if summary.retracted:
+        say(f"Retracted {named_trials(summary.retracted)}, which the table has corrected.")
     if lines["known"]:
         say(f"Passed over {counted(len(lines['known']), 'row')} that the study has already.")
     if blank := lines["blank"]:
@@ -94,31 +109,34 @@ def say_summary(summary: Summary, verb: str) -> None:
         say(f"Ignored the columns {listed(summary.ignored)}.")
 
 
-def _check_no_other_sheets(file: Path, sheet: str) -> None:
-    """Whoever names a sheet of an existing workbook may expect the others to stay."""
-    from asktell.files import read_bytes
-    from asktell.study.tables.sheet import is_workbook
-    from asktell.study.tables.workbook import sheet_names
-
-    if not file.is_file() or not is_workbook(data := read_bytes(file)):
-        return
-    try:
-        others = [name for name in sheet_names(data) if name != sheet]
-    except AskTellError as error:
-        raise AskTellError(f"{file} would be replaced: {error} Or name another file.") from None
-    if others:
-        raise AskTellError(f"{file} would be replaced, and its sheets {listed(others)} lost. Name another file.")
-
-
-def write_out(parts: Iterable[bytes], file: Path, source: Path) -> None:
-    from asktell.files import write_atomically
+def write_out(
+    parts: Iterable[bytes], file: Path, source: Path, loss: Loss = lambda _: None, force: bool = False
+) -> None:
+    from asktell.core.overwriting import write_output
     from asktell.study.layout import check_not_source
 
-    if file.as_posix() in ("-", "/dev/stdout"):
+    if _is_standard_output(file):
         sys.stdout.buffer.writelines(map(_harmless, parts) if sys.stdout.isatty() else parts)
     else:
         check_not_source(source, file)
-        write_atomically(file, map(_harmless, parts) if file.is_char_device() else parts)
+        write_output(file, map(_harmless, parts) if file.is_char_device() else parts, loss, force=force)
+
+
+def write_front(
+    state: OptimizerState, header: list[str], rows: list[list[Value]], file: Path, source: Path, force: bool
+) -> None:
+    """Write the table of a front. In a file it gets the column by which it is recognized later."""
+    from asktell.study.exporting import csv_of, xlsx_of
+    from asktell.study.overwriting import front_loss, with_stamp
+
+    if not _is_standard_output(file):
+        header, rows = with_stamp(state, header, rows)
+    data = xlsx_of(header, rows, "front") if is_xlsx(file) else csv_of(header, rows)
+    write_out([data], file, source, partial(front_loss, state), force)
+
+
+def _is_standard_output(file: Path) -> bool:
+    return file.as_posix() in ("-", "/dev/stdout")
 
 
 def _harmless(part: bytes) -> bytes:
