@@ -14,7 +14,7 @@ from asktell.core.table import BASELINE
 def left_to_confirm(state: OptimizerState) -> int:
     """How many reruns are still to be asked."""
     budget, confirm = state.settings.budget, state.settings.confirm
-    if not confirm or budget is None or not state.has_result:
+    if not confirm or budget is None or not state.has_result or state.reruns_are_outside:
         return 0
     left = max(0, budget - state.asked)
     return left if state.search.stop_reason is None else max(0, min(left, confirm - len(state.reruns)))

@@ -19,11 +19,12 @@ from asktell.space import Params
 from asktell.space.spec import SpaceSpec
 
 
-class StoredState(msgspec.Struct, frozen=True):
+class StoredState(msgspec.Struct, frozen=True, omit_defaults=True):
     """An algorithm's own state. `data` is its typed `State`, or plain JSON values until the algorithm reads it."""
 
     version: int
     data: Any
+    keeps_totals: bool = False  # set if its space has a total over conditional parameters, which 1.1 switched off
 
 
 class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -142,6 +142,7 @@ def restore(snapshot: Snapshot) -> OptimizerState:
     state.search, state.format = msgspec.structs.replace(snapshot.search), max(state.format, snapshot.format)
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.table) - 1, 0):
         raise damaged("search.confirming_from is no trial")
+    state.enforce_totals()
     _check_points(state)
     _check_outputs(state)
     if not state.table.count(PENDING):  # nothing ran while the snapshot lay on disk

@@ -105,7 +105,15 @@ class OptimizerState:
     def reruns(self) -> Ints:
         """The confirming runs of today's answer or front, and those of the baseline that are paired with them."""
         first = self.search.confirming_from
-        return np.arange(0) if first is None else first + np.flatnonzero(self.table.origin[first:] == CONFIRMING)
+        if first is None or self.reruns_are_outside:
+            return np.arange(0)
+        return first + np.flatnonzero(self.table.origin[first:] == CONFIRMING)
+
+    @property
+    def reruns_are_outside(self) -> bool:
+        """Whether the confirming runs are of a point that is no longer feasible, as after `enforce_totals`."""
+        first = self.search.confirming_from
+        return first is not None and not self.table.inside[first : first + 1].all()
 
     def at_baseline(self, ids: Ints) -> Bools:
         if (x := self.baseline) is None:
@@ -158,12 +166,14 @@ class OptimizerState:
         return self.search.seconds + (0.0 if self.search.clock is None else max(0.0, now - self.search.clock))
 
     def commit(self, event: Event) -> None:
+        if isinstance(event, Asked) and event.state is not None and self.space.region.has_totals:
+            event = msgspec.structs.replace(event, state=msgspec.structs.replace(event.state, keeps_totals=True))
         if self.listener is not None:
             self.listener(event)
         self.apply(event)
 
     def apply(self, event: Event) -> None:
-        table, search = self.table, self.search
+        table, search, first_new = self.table, self.search, len(self.table)
         self._tick(event)
         match event:
             case Asked():
@@ -195,7 +205,30 @@ class OptimizerState:
                 self.format = 2
             case Updated():
                 self._apply_update(event)
+        if isinstance(event, Asked | Added | Enqueued):
+            self.enforce_totals(first_new)
         self.revision += 1
+
+    def enforce_totals(self, first: int = 0) -> None:
+        """Set aside all that breaks a total over conditional parameters, looking at the trials from `first` on.
+
+        Release 1.1 switched such a constraint off where a term was inactive. Its trials are kept, as those outside a
+        changed space are, and nothing that was derived from them may lead to an answer or a run.
+        """
+        if not self.space.region.has_totals:
+            return
+        table, search = self.table, self.search
+        table.inside[first:] = self.space.contains(table.x[first:])
+        search.queue = tuple(each for each in self.queue if not self._breaks_constraint(each.x)) or UNSET
+        search.spread = tuple(x for x in search.spread or () if not self._breaks_constraint(x)) or UNSET
+        if self.algorithm_state is not None and not self.algorithm_state.keeps_totals:
+            self.algorithm_state = None
+        is_current = len(self.history) and search.changes == search.changes_at_last_row
+        if is_current and self._breaks_constraint(self.space.row(self.history[-1].params, outside="keep")):
+            search.changes += 1  # so that the answer is computed anew
+
+    def _breaks_constraint(self, x: queue.Row | Floats) -> bool:
+        return len(x) == self.table.width and bool(self.space.region.broken(np.array([x], float)).any())
 
     def _withdraw(self, count: int) -> None:
         self.search.changes += count
@@ -209,7 +242,9 @@ class OptimizerState:
             origin = CONFIRMING if event.confirming else ORIGINS.index(event.origin or "asked")
             ids = self.table.append(event.x, event.seeds, origin)
             if event.origin == "enqueued":
-                self.search.queue = queue.without_first(self.queue, len(ids)) or UNSET
+                # What breaks a total has left the queue already.
+                taken = int(self.space.contains(event.x).sum()) if self.space.region.has_totals else len(ids)
+                self.search.queue = queue.without_first(self.queue, taken) or UNSET
             elif self.settings.baseline and (event.origin or event.confirming):
                 self.table.inside[ids] = self.space.contains(event.x)
         if event.state is not None:
