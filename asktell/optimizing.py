@@ -6,6 +6,7 @@ import contextlib
 import threading
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
@@ -15,15 +16,20 @@ from asktell.core.progress import Best
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief
 from asktell.runner.function import Function, Target, check_arguments, run_function, state_in
+from asktell.runner.function_fingerprint import edited, fingerprint_of
 from asktell.runner.loop import Hooks
 from asktell.runner.results import why_no_answer
 from asktell.study import Study
+from asktell.study.old_results import OldResults, settle, settle_state
+from asktell.study.study import note_function, transaction
 from asktell.views.progress import Bar, Lines, Meter, NotebookBar, TerminalBar, in_notebook, on_terminal
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _REFRESH = 0.2  # seconds; a notebook's server drops messages that come too fast
+
+_fingerprints: weakref.WeakKeyDictionary[Optimizer[Any, Any], dict[str, str]] = weakref.WeakKeyDictionary()
 
 
 def optimize(
@@ -35,6 +41,7 @@ def optimize(
     wait: float = 0,
     progress: bool | None = None,
     callback: Callable[[Trial], object] | None = None,
+    old_results: OldResults | None = None,
 ) -> Best | None:
     """Run a function until the search is done, or is stopped.
 
@@ -53,12 +60,15 @@ def optimize(
         progress: whether to show how far it has come; by default on a terminal and in a notebook.
         callback: is called in this thread with each trial, once its result or failure is stored. If it returns a true
             value, the runs under way finish and no other starts. Call `optimize` again to go on.
+        old_results: "keep" or "retract". It is needed once the function, or a function or constant of yours that it
+            uses, has been edited since it gave results. Retracted results no longer use up the budget.
 
     Returns:
         `best()`. That is None, with a warning, if no trial gave an answer.
 
     Raises:
-        AskTellError: an argument is wrong, the function never works, the executor breaks, or an outage outlasts `wait`.
+        AskTellError: an argument is wrong, the function was edited or never works, the executor breaks, or an outage
+            outlasts `wait`.
         PendingError: trials that `asktell ask` handed out are all that is left, and have no result.
         KeyboardInterrupt: on Ctrl-C, SIGTERM or a kernel's interrupt, once every finished result has been told.
 
@@ -72,6 +82,9 @@ def optimize(
         raise AskTellError(f"callback must be a function of one trial, not {brief(callback)}.")
     if progress not in (None, True, False):
         raise AskTellError(f"progress must be True, False or None, not {brief(progress)}.")
+    if old_results not in (None, "keep", "retract"):
+        raise AskTellError(f'old_results must be "keep" or "retract", not {brief(old_results)}.')
+    _settle_edits(function, target, old_results)
     if progress is None:
         progress = threading.current_thread() is threading.main_thread() and (in_notebook() or on_terminal())
     with _progress(target) if progress else contextlib.nullcontext(lambda: None) as on_turn:
@@ -79,6 +92,20 @@ def optimize(
     if (best := target.best()) is None:
         warnings.warn(why_no_answer(state_in(target)), stacklevel=2)
     return best
+
+
+def _settle_edits(function: Function, target: Target, old_results: OldResults | None) -> None:
+    """The names that this function does not reach are remembered, in case a later one reaches them again."""
+    new = fingerprint_of(function)
+    choices = 'old_results="keep"', 'old_results="retract"'
+    if isinstance(target, Study):
+        with transaction(target) as contents:
+            settle(target, edited(contents.notes.function, new), old_results, *choices)
+            note_function(target, contents.notes.function | new)
+    else:
+        old = _fingerprints.get(target, {})
+        settle_state(state_in(target), edited(old, new), old_results, *choices)
+        _fingerprints[target] = old | new
 
 
 @contextlib.contextmanager

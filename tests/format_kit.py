@@ -5,7 +5,8 @@ from pathlib import Path
 import msgspec
 
 import asktell as at
-from asktell.study.config import configured, read_config
+from asktell.study.config import read_config
+from asktell.study.relocation import configured
 from asktell.study.study import configure
 
 

@@ -17,16 +17,19 @@ from asktell import limits
 from asktell.algorithms.registry import optimizer_class
 from asktell.core.observed import Observed
 from asktell.core.optimizer import Optimizer
+from asktell.core.rounding import as_written
 from asktell.core.settings import KEYWORDS
 from asktell.errors import AskTellError, brief, suggest
 from asktell.files import StrPath, read_text
 from asktell.space import Choice, Integer, Ordinal, Parameter, Params, Real, Space
 from asktell.space.changing import checked_fill
-from asktell.study import observations
+from asktell.study import layout, observations
 from asktell.study.continuing import check_same_study
-from asktell.study.relocation import configured
+from asktell.study.model_files import texts_of
+from asktell.study.number_formats import check_formats, formats_in, with_steps
+from asktell.study.old_results import OldResults, adopt, adopt_stored
 from asktell.study.simulator import FailIf, ResultSource, SeriesSource, Simulator
-from asktell.study.study import Study, configure, transaction
+from asktell.study.study import Study, continue_as, transaction
 
 _KEYS = ("algorithm", *KEYWORDS, "constraints", "fill", "parameters", "options", "simulator")
 _TYPES: dict[str, type[Parameter]] = {"real": Real, "integer": Integer, "choice": Choice, "ordinal": Ordinal}
@@ -61,12 +64,16 @@ class Config:
     def here(self) -> Path:
         return self.path.parent.resolve()
 
-    def create(self, folder: StrPath, *, exist_ok: bool) -> Study:
-        study = Study.create(folder, self.optimizer, exist_ok)
-        self._configure(study)
+    def create(self, folder: StrPath, *, exist_ok: bool, old_results: OldResults | None = None) -> Study:
+        is_there = exist_ok and Path(folder, layout.JOURNAL).exists()
+        study = Study.open(folder) if is_there else Study.create(folder, self.optimizer, exist_ok)
+        with transaction(study):
+            if is_there:
+                continue_as(study, self.optimizer, folder)
+            self._configure(study, old_results)
         return study
 
-    def update(self, study: Study, fill: Params | None = None) -> None:
+    def update(self, study: Study, fill: Params | None = None, old_results: OldResults | None = None) -> None:
         """As `create` on a study that exists, but the space may differ too. `fill` adds to the file's own."""
         settings = self.optimizer.settings
         with transaction(study) as contents:
@@ -77,11 +84,13 @@ class Config:
                 budget=settings.budget, stop=settings.stop, space=self.optimizer.space, fill=own | (fill or {})
             )
             check_same_study(contents.optimizer, self.optimizer, study.folder)
-            self._configure(study)
+            self._configure(study, old_results)
 
-    def _configure(self, study: Study) -> None:
+    def _configure(self, study: Study, old_results: OldResults | None) -> None:
         if self.simulator is not None:
-            configure(study, configured(self.simulator, self.path, study.folder))
+            adopt(study, self.simulator, self.path, old_results)
+        elif old_results is not None:
+            adopt_stored(study, old_results)
 
 
 def read_config(path: StrPath) -> Config:
@@ -89,7 +98,7 @@ def read_config(path: StrPath) -> Config:
     with _within(str(path)):
         document = _parse(text)
         simulator = _simulator(_table(document, "simulator")) if "simulator" in document else None
-        optimizer = _optimizer(document, Path(path).absolute().parent)
+        optimizer = _optimizer(document, simulator, Path(path).absolute().parent)
         fill = {} if "fill" in optimizer.settings.options else checked_fill(_table(document, "fill"), optimizer.space)
         return Config(optimizer, simulator, Path(path).absolute(), fill)
 
@@ -110,7 +119,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise AskTellError(f"It is not valid TOML: {error}. {fix}") from None
 
 
-def _optimizer(document: dict[str, Any], here: Path) -> Optimizer[Any, Any]:
+def _optimizer(document: dict[str, Any], simulator: Simulator | None, here: Path) -> Optimizer[Any, Any]:
     algorithm = optimizer_class(document.get("algorithm", "auto"))
     own = algorithm.options_type.__struct_fields__
     for key in document.keys() - {*_KEYS, *own}:
@@ -127,7 +136,19 @@ def _optimizer(document: dict[str, Any], here: Path) -> Optimizer[Any, Any]:
     parameters = {name: _parameter(name, table) for name, table in tables.items()}
     if "fit" in keywords and "fit" not in own:
         keywords["fit"] = {name: _observed(name, table, here) for name, table in _table(document, "fit").items()}
-    return algorithm(Space(parameters, document.get("constraints", ())), **keywords, **options)
+    formats = {} if simulator is None else formats_in(texts_of(simulator, here), parameters)
+    stepped = with_steps(parameters, formats)
+    if isinstance(start := keywords.get("start"), dict):
+        keywords["start"] = start | {
+            name: as_written(start[name], formats[name]) for name in stepped if isinstance(start.get(name), float)
+        }
+    try:
+        optimizer = algorithm(Space(parameters | stepped, document.get("constraints", ())), **keywords, **options)
+    except AskTellError as error:
+        steps = [f" Its number format gives {name!r} a step of {each.step:g}." for name, each in stepped.items()]
+        raise AskTellError("".join([str(error), *steps[:3]])) from None
+    check_formats(optimizer.space, optimizer.settings, formats)
+    return optimizer
 
 
 def _observed(name: str, table: object, here: Path) -> Observed:

@@ -29,6 +29,11 @@ def project_of(study: Path, stored: Configured) -> Path:
     return next(around, old)
 
 
+def config_of(study: Path, stored: Configured) -> Path:
+    """Return where the study's config is by now, or would be."""
+    return project_of(study, stored) / Path(stored.config or "study.toml").name
+
+
 def _has_inputs(folder: Path, simulator: Simulator) -> bool:
     named = [match[1] for text in simulator.command if (match := re.search(r"\{here\}[/\\](.+)", text))]
     named += [re.sub(r"^\{here\}[/\\]", "", path) for path in simulator.inputs]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from asktell.algorithms.optimizers import Select
 from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import state_of
@@ -15,7 +17,15 @@ def selection_of(search: Optimizer[Any, Any], top: int, **keywords: Any) -> Sele
     """It has a seed of its own and none of the search's results, whose luck has put these points on the list."""
     if goal := search.settings.goal:
         raise AskTellError(f"select compares designs on one objective, but this search has {goal}. Give it confirm.")
+    if search.settings.require:
+        raise AskTellError(
+            "select compares the objective alone, so it could pick a design that misses the limits. To check the "
+            "answer against them, give the search more budget, or rerun the answer with enqueue."
+        )
     designs = [entry.params for entry in search.ranking(top)]
+    if designs and (state := state_of(search)).formats:  # results from before there was rounding may have more digits
+        rows = state.rounded(np.array([search.space.row(design, outside="keep") for design in designs]))
+        designs = list({row.tobytes(): search.space.params(row) for row in rows}.values())
     if len(designs) < 2:
         raise AskTellError("The search has fewer than two points to choose from. Run it further first.")
     settings = search.settings

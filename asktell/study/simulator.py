@@ -18,7 +18,22 @@ Label = Annotated[str, Meta(min_length=1)] | Annotated[int, Meta(ge=1)]  # a hea
 
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 # Python's, with a type letter, so that {x: 1} in YAML and {x:1} in JavaScript are none.
-NUMBER_FORMAT = re.compile(r"(?:.?[<>^])?(?:[+-]| (?=[\d.#]))?#?(?P<width>\d{0,3})(?:\.\d{1,3})?(?P<type>[deEfFgG])")
+NUMBER_FORMAT = re.compile(
+    r"(?:.?[<>^])?(?:[+-]| (?=[\d.#]))?#?(?P<width>\d{0,3})(?:\.(?P<precision>\d{1,3}))?(?P<type>[deEfFgG])"
+)
+
+
+def placeholders(text: str, names: Collection[str]) -> set[tuple[str, str]]:
+    """Each name in the text, with its number format or ""."""
+    found = (parsed_placeholder(inner, names) for inner in set(PLACEHOLDER.findall(text)))
+    return {each for each in found if each is not None}
+
+
+def parsed_placeholder(inner: str, names: Collection[str]) -> tuple[str, str] | None:
+    if inner in names:
+        return inner, ""
+    name, _, spec = inner.rpartition(":")
+    return (name, spec) if name in names and NUMBER_FORMAT.fullmatch(spec) else None
 
 
 def _compiled(pattern: str, what: str) -> re.Pattern[str]:

@@ -18,12 +18,13 @@ from asktell.api import Algorithm
 from asktell.core import snapshot
 from asktell.core.display import html_of
 from asktell.core.events import Released
+from asktell.core.overwriting import save_snapshot
 from asktell.core.progress import Progress
 from asktell.core.recorder import Recorder, Trials, ids_of, state_of
 from asktell.core.table import PENDING
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, PendingError, brief, named_trials
-from asktell.files import StrPath, write_atomically, writing
+from asktell.files import StrPath, writing
 from asktell.quoting import joined
 from asktell.study import layout
 from asktell.study.continuing import check_same_study
@@ -161,9 +162,7 @@ class Study:
             return study
         if not exist_ok:
             raise AskTellError(f"{folder} holds a study already. Open it, pass exist_ok=True, or use another folder.")
-        with transaction(study) as contents:
-            check_same_study(contents.optimizer, optimizer, folder)
-            study.update(budget=optimizer.settings.budget, stop=optimizer.settings.stop)
+        continue_as(study, optimizer, folder)
         return study
 
     @classmethod
@@ -270,18 +269,19 @@ class Study:
         with reading(self) as contents:
             return snapshot.dumps(contents.state).decode()
 
-    def save(self, path: StrPath) -> None:
+    def save(self, path: StrPath, force: bool = False) -> None:
         """Write a snapshot atomically, for `load` or `asktell watch`.
 
         Args:
             path: the file to write.
+            force: replace it even if it holds something that the study does not.
 
         Raises:
-            AskTellError: it cannot be written, or is the study's own folder or journal.
+            AskTellError: it cannot be written, holds something that would be lost, or is the study's own journal.
         """
         layout.check_not_source(self.folder, path)
         with reading(self) as contents:
-            write_atomically(path, snapshot.dumps(contents.state))
+            save_snapshot(contents.state, path, force=force)
 
     def _repr_html_(self) -> str:
         return html_of(self)
@@ -319,6 +319,18 @@ def transaction(study: Study) -> Iterator[Contents]:
     """The calls inside join it, and reach the disk together or not at all."""
     with study._mutex, study._store.transaction() as contents:
         yield contents
+
+
+def continue_as(study: Study, optimizer: Optimizer[Any, Any], folder: StrPath) -> None:
+    """Take the optimizer's budget and stop rules, and refuse any other difference."""
+    with transaction(study) as contents:
+        check_same_study(contents.optimizer, optimizer, folder)
+        study.update(budget=optimizer.settings.budget, stop=optimizer.settings.stop)
+
+
+def note_function(study: Study, fingerprint: dict[str, str]) -> None:
+    with study._mutex:
+        study._store.note_function(fingerprint)
 
 
 def configure(study: Study, configured: Configured) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
@@ -16,14 +15,13 @@ from asktell.core import codec
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
 from asktell.files import in_units, read_bytes
-from asktell.runner.external.inputs import Inputs, studies_among
+from asktell.runner.external.inputs import Inputs
 from asktell.runner.external.program import Program
 from asktell.runner.external.templates import Template
 from asktell.space import Space
 from asktell.space.spec import SpaceSpec
+from asktell.study.model_files import HERE_PATH, files_in, paths_in
 from asktell.study.simulator import Simulator
-
-_HERE_PATH = re.compile(r"\{here\}[/\\]([^\n\"'<>{}]+)")
 
 
 class _Bundle(msgspec.Struct, frozen=True):
@@ -57,7 +55,7 @@ def packed(program: Program) -> bytes:
     command = program.simulator.command
     templates = inputs.templates
     if sys.platform == "win32":
-        first, *rest = (_HERE_PATH.sub(lambda match: match[0].replace("\\", "/"), text) for text in command)
+        first, *rest = (HERE_PATH.sub(lambda match: match[0].replace("\\", "/"), text) for text in command)
         command = (first.replace("\\", "/"), *rest)
         templates = {name: Template(each.text, each.encoding, _portable(each.mode)) for name, each in templates.items()}
     bundle = _Bundle(
@@ -118,25 +116,12 @@ def _portable(mode: int) -> int:
 
 
 def _named_paths(program: Program) -> Iterator[Path]:
-    """What the command and the templates name as {here}/PATH. A path may hold spaces, so the longest that exists."""
-    first = program.simulator.command[0]
-    relative = [first] if Path(first).name != first and not Path(first).is_absolute() else []
-    for text in relative + _HERE_PATH.findall("\n".join(program.texts())):
-        ends = [match.start() for match in re.finditer(r"[\s,;:)]|$", text[:1000])]
-        paths = (os.path.normpath(program.here / text[:end]) for end in reversed(ends) if end)
-        if found := next(filter(os.path.exists, paths), None):
-            yield Path(found)
+    names = paths_in(program.simulator.command[0], program.texts(), program.here)
+    return (Path(os.path.normpath(program.here / name)) for name in names)
 
 
 def _files(paths: Iterable[Path]) -> set[Path]:
-    found: set[Path] = set()
-    for path in paths:
-        if not path.is_dir():
-            found.add(path)
-        for folder, folders, names in os.walk(path, followlinks=True):
-            folders[:] = set(folders) - set(studies_among(folder, folders))
-            found.update(filter(Path.is_file, (Path(folder, name) for name in names)))
-    return found
+    return {file for path in paths for file in (files_in(path) if path.is_dir() else [path])}
 
 
 def _size(paths: Iterable[Path]) -> int:

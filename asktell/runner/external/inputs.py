@@ -16,9 +16,10 @@ from asktell.core import codec
 from asktell.errors import AskTellError
 from asktell.files import remove_folder
 from asktell.runner.external import orphans
-from asktell.runner.external.templates import Template, fill, written
+from asktell.runner.external.templates import Template, written
 from asktell.space import Params, Value
 from asktell.study import layout
+from asktell.study.model_files import source_of
 from asktell.study.simulator import Simulator
 
 
@@ -34,7 +35,7 @@ class Inputs:
     def load(cls, simulator: Simulator, here: Path) -> Inputs:
         """Read the templates once, so that editing one cannot change a search under way."""
         templates = {
-            name: Template.read(_source(path, here), simulator.encoding) for name, path in simulator.templates.items()
+            name: Template.read(source_of(path, here), simulator.encoding) for name, path in simulator.templates.items()
         }
         inputs = cls(templates, _by_name(simulator.copy, here, "copy"), _by_name(simulator.link, here, "link"))
         for output in simulator.outputs:
@@ -44,16 +45,13 @@ class Inputs:
         return inputs
 
     def prepare(self, folder: Path, params: Params, values: Mapping[str, Value]) -> None:
-        """Of an earlier attempt only the log stays, so that nothing stale can pass for a result."""
+        """Fill a claimed folder. Of an earlier attempt only the log stays, so nothing stale passes for a result."""
         log = folder / layout.LOG
         earlier = log.read_bytes()[-limits.LOG_BYTES :] if log.is_file() else b""
-        if folder.exists():
+        if any(path.name != layout.MARK for path in folder.iterdir()):
             orphans.abandon(folder)
-            if log.is_file() or not any(folder.iterdir()):
-                remove_folder(folder)
-            else:  # not known to be a run's, so not ours to delete
-                folder.rename(folder.with_name(f"{folder.name}.{os.urandom(4).hex()}"))
-        folder.mkdir(parents=True)
+            remove_folder(folder)
+            layout.claim(folder)
         log.touch()
         _place(self.links, folder, _link)
         _place(self.copies, folder, _copy)
@@ -64,18 +62,9 @@ class Inputs:
             template.write(folder / name, values)
 
 
-def studies_among(folder: str, names: list[str]) -> list[str]:
-    """A folder of inputs may hold the study itself, which must not be copied into its own runs."""
-    return [name for name in names if Path(folder, name, layout.JOURNAL).exists()]
-
-
-def _source(name: str, here: Path) -> Path:
-    return Path(os.path.normpath(here / fill(name, {"here": str(here)})))
-
-
 def _by_name(paths: Iterable[str], here: Path, key: str) -> dict[str, Path]:
     found: dict[str, Path] = {}
-    for path in (_source(name, here) for name in paths):
+    for path in (source_of(name, here) for name in paths):
         if not os.path.exists(path):  # noqa: PTH110  pathlib's fails on a long name
             raise AskTellError(f"There is no {path} to {key}. Correct {key} under [simulator].")
         found[path.relative_to(here).as_posix() if path.is_relative_to(here) else path.name] = path
@@ -88,7 +77,9 @@ def _place(sources: Mapping[str, Path], folder: Path, put: Callable[[str, str], 
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if source.is_dir():
             try:
-                shutil.copytree(source, folder / name, ignore=studies_among, copy_function=put, dirs_exist_ok=True)
+                shutil.copytree(
+                    source, folder / name, ignore=layout.studies_among, copy_function=put, dirs_exist_ok=True
+                )
             except shutil.Error as errors:
                 path, _, cause = errors.args[0][0]
                 raise AskTellError(f"Cannot copy {path}: {cause}. Repair or remove it, or free the disk.") from None

@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from asktell.core import answers, codec
 from asktell.core.table import COMPLETE
 from asktell.core.trials import Trial
-from asktell.files import remove_folder
+from asktell.files import remove_folder, writing
 from asktell.runner.adapters import StudyAdapter
 from asktell.runner.executors.task import Task
 from asktell.runner.executors.workers import Workers
@@ -47,8 +47,10 @@ class _Machine:
     def __init__(self, program: Program, study: Study, size: int) -> None:
         self.program, self.folder, self.processes = program, study.folder, Processes()
         self._turns, self._slots = threading.Semaphore(size), deque(range(size))
-        self._checksum = zlib.crc32(codec.encode(program.simulator))
         with reading(study) as contents:
+            stored = contents.notes.configured
+            digests = {} if stored is None else stored.digests
+            self._checksum = zlib.crc32(codec.encode([program.simulator, digests]))
             self._created, seconds = contents.notes.created, contents.state.table.seconds
             # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
             self.patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
@@ -134,11 +136,13 @@ def run_program(study: Study, program: Program, workers: Workers, hooks: Hooks) 
 
 
 def _probe(program: Program, trial: Trial, place: Place) -> Run:
+    with writing(place.folder):
+        folder = layout.claim(place.folder)
     try:
-        return program.run(trial, place)
+        return program.run(trial, dataclasses.replace(place, folder=folder))
     finally:
         with contextlib.suppress(OSError):
-            remove_folder(place.folder)
+            remove_folder(folder)
 
 
 def hints(program: Program, folder: Path) -> list[str]:
@@ -161,8 +165,9 @@ def _keep_best(study: Study) -> None:
 
     With several objectives, each result that no other beats is a best one.
     """
-    logs = (study.folder / layout.RUNS).glob(f"*/{layout.LOG}")
-    folders = {int(log.parent.name): log.parent for log in logs if log.parent.name.isdecimal()}
+    ours = (mark.parent for mark in (study.folder / layout.RUNS).glob(f"*/{layout.MARK}"))
+    numbered = ((folder.name.partition(".")[0], folder) for folder in ours if layout.is_ours(folder))
+    folders = {int(id): folder for id, folder in numbered if id.isdecimal()}
     with reading(study) as contents:
         table = contents.state.table
         ids = table.ids(COMPLETE)

@@ -15,6 +15,7 @@ import numpy as np
 
 from asktell import limits
 from asktell.core.events import Timing
+from asktell.core.rounding import Formats
 from asktell.core.settings import Settings
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief, listed, suggest
@@ -24,12 +25,13 @@ from asktell.runner.external import commands
 from asktell.runner.external.inputs import Inputs
 from asktell.runner.external.results import read_run
 from asktell.runner.external.series import check_sources, read_series
-from asktell.runner.external.templates import fill, placeholders, written
+from asktell.runner.external.templates import fill, written
 from asktell.runner.results import Run, failure, run_of
 from asktell.space import Space, Value
 from asktell.space.parameters import Listed
 from asktell.study import layout
-from asktell.study.simulator import ResultSource, Simulator
+from asktell.study.number_formats import check_formats, formats_in
+from asktell.study.simulator import ResultSource, Simulator, placeholders
 from asktell.supervisor.messages import Ended, Job
 from asktell.supervisor.output import LineSearch
 from asktell.supervisor.trees import new_marker
@@ -60,12 +62,16 @@ class Program:
     def load(cls, simulator: Simulator, here: Path, space: Space, settings: Settings) -> Program:
         program = cls(simulator, here, Inputs.load(simulator, here), space, settings)
         program._check_formats()
+        check_formats(space, settings, program.formats())
         program._check_outputs()
         return program
 
     def texts(self) -> list[str]:
         """Everything that is filled in."""
         return [*self.simulator.command, *(template.text for template in self.inputs.templates.values())]
+
+    def formats(self) -> Formats:
+        return formats_in(self.texts(), self.space.names)
 
     def unused_parameters(self) -> list[str]:
         if any(layout.PARAMS in text for text in self.texts()):
@@ -130,7 +136,9 @@ class Program:
                 written(name, value, spec)
 
     def _attempt(self, trial: Trial, place: Place) -> Run:
-        folder = place.folder
+        with writing(place.folder):
+            folder = layout.claim(place.folder)
+        place = replace(place, folder=folder)
         values: dict[str, Value] = {**_stand_ins(self.space), **trial.params, "id": trial.id, "seed": trial.seed}
         with writing(folder):
             # Windows takes / in a path, whereas JSON, YAML and most other inputs take \ for an escape.

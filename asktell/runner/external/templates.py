@@ -5,14 +5,14 @@ from __future__ import annotations
 import codecs
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from asktell.errors import AskTellError, brief
 from asktell.files import decode, decode_file, read_bytes
 from asktell.space import Value
-from asktell.study.simulator import NUMBER_FORMAT, PLACEHOLDER
+from asktell.study.simulator import NUMBER_FORMAT, PLACEHOLDER, parsed_placeholder
 from asktell.study.tables.columns import spelt
 
 _XML_ENCODING = re.compile(r"""<\?xml[^>]*\sencoding=["']([\w.-]+)["']""")
@@ -22,15 +22,10 @@ def fill(text: str, values: Mapping[str, Value]) -> str:
     """One pass, so a value that looks like a placeholder stays as it is."""
 
     def filled(match: re.Match[str]) -> str:
-        found = _parsed(match[1], values)
+        found = parsed_placeholder(match[1], values)
         return match[0] if found is None else written(found[0], values[found[0]], found[1])
 
     return PLACEHOLDER.sub(filled, text)
-
-
-def placeholders(text: str, names: Collection[str]) -> set[tuple[str, str]]:
-    """Each name in the text, with its number format or ""."""
-    return {found for inner in set(PLACEHOLDER.findall(text)) if (found := _parsed(inner, names)) is not None}
 
 
 def written(name: str, value: Value, spec: str = "") -> str:
@@ -51,13 +46,6 @@ def written(name: str, value: Value, spec: str = "") -> str:
         fix = f"Widen it, or set max_seed = {10**width - 1}." if name == "seed" else "Widen it, or give fewer digits."
         raise AskTellError(f"{placeholder} has {width} columns, and {text.strip()} needs {len(text)}. {fix}")
     return text
-
-
-def _parsed(inner: str, names: Collection[str]) -> tuple[str, str] | None:
-    if inner in names:
-        return inner, ""
-    name, _, spec = inner.rpartition(":")
-    return (name, spec) if name in names and NUMBER_FORMAT.fullmatch(spec) else None
 
 
 @dataclass(frozen=True)

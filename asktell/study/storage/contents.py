@@ -13,6 +13,7 @@ from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Re
 from asktell.core.snapshot import Snapshot
 from asktell.core.state import OptimizerState
 from asktell.core.table import PENDING
+from asktell.study.fingerprint import Fingerprint
 from asktell.study.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -31,12 +32,20 @@ class Asking(Timed, frozen=True, tag="asking"):
     """The trials that are offered from here on are this process's, or nobody's."""
 
     owner: Owner | None
+    function: dict[str, str] | None = None  # the fingerprint of what `optimize` runs, where it has changed
 
 
 class Configured(Timed, frozen=True, tag="configured"):
     simulator: Simulator
     here: str
     config: str | None = None  # the way to the file from the study's folder
+    files: Fingerprint | None = None  # None in a study that an earlier release has stored
+    written: tuple[str, ...] = ()  # the files that the simulator writes itself, and that are left out of `files`
+    formats: dict[str, tuple[str, ...]] = msgspec.field(default_factory=dict)  # those that round, by parameter
+
+    @property
+    def digests(self) -> dict[str, str]:
+        return {name: file.digest for name, file in (self.files or {}).items()}
 
 
 Entry = Event | Asking | Configured
@@ -54,12 +63,15 @@ class Notes(msgspec.Struct):
     owners: dict[int, Owner] = {}  # of pending trials
     configured: Configured | None = None
     has_worked: bool = False  # a result has come since the simulator was last replaced
+    files_have_run: bool = False  # a run has succeeded since the fingerprint of its files last changed
+    function: dict[str, str] = {}
     cancels: list[int] = []  # in order, and never shortened, so that a runner misses none that is retried at once
 
 
 class Contents:
     def __init__(self, state: OptimizerState, notes: Notes, times: Floats | None = None) -> None:
         self.state, self.notes = state, notes
+        state.formats = {} if notes.configured is None else notes.configured.formats
         self._times = np.full((len(state.table), 2), np.nan) if times is None else times
 
     @cached_property
@@ -92,9 +104,14 @@ class Contents:
         match entry:
             case Asking():
                 notes.asker = entry.owner
+                if entry.function is not None:
+                    notes.function = entry.function
             case Configured():
-                is_same = notes.configured is not None and notes.configured.simulator == entry.simulator
-                notes.configured, notes.has_worked = entry, notes.has_worked and is_same
+                old = notes.configured
+                notes.has_worked &= old is not None and old.simulator == entry.simulator
+                notes.files_have_run &= old is not None and entry.digests.items() <= old.digests.items()
+                notes.configured = entry
+                self.state.formats = entry.formats
             case Asked() if entry.x is not None:
                 self._times_of(count + len(entry.x))[count:, 0] = entry.time
                 self._set_owner(np.arange(count, count + len(entry.x)), notes.asker)
@@ -104,7 +121,9 @@ class Contents:
             case Told():
                 self.times[entry.ids, 1] = entry.time
                 self._set_owner(entry.ids, None)
-                notes.has_worked = notes.has_worked or not np.isnan(entry.outcomes.values).all()
+                if not np.isnan(entry.outcomes.values).all():
+                    notes.has_worked = True
+                    notes.files_have_run |= entry.timing is not None
                 if entry.outcomes.reason == CANCELLED:
                     notes.cancels += entry.ids.tolist()
             case Retried():

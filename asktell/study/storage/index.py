@@ -15,7 +15,7 @@ import numpy as np
 
 import asktell
 from asktell.core import codec
-from asktell.core.events import StoredState
+from asktell.core.events import Outcomes, StoredState
 from asktell.core.history import History
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState, Search
@@ -26,7 +26,7 @@ from asktell.space.spec import SpaceSpec
 from asktell.study.storage.contents import Contents, Notes
 from asktell.study.storage.journal import Position
 
-_SALT = zlib.crc32(f"index 2 of asktell {asktell.__version__}".encode())
+_SALT = zlib.crc32(f"index 3 of asktell {asktell.__version__}".encode())
 
 
 class _Array(msgspec.Struct, frozen=True):
@@ -52,6 +52,7 @@ class _Head(msgspec.Struct, frozen=True):
     notes: Notes
     format: Literal[1, 2]
     hosts: list[str]
+    former: dict[int, list[Outcomes]]
 
 
 class _Index(msgspec.Struct, frozen=True):
@@ -74,11 +75,12 @@ def save(path: Path, contents: Contents, position: Position) -> None:
         contents.notes,
         state.format,
         state.table.hosts,
+        state.table.former,
     )
     columns = {key: _Array.of(column) for key, column in state.table.columns().items()}
     times = _Array.of(contents.times)
     table, history = state.table, state.history.encoded()
-    index = _Index(position, codec.encode(head), columns, table.reasons, times, history, table.series)
+    index = _Index(position, codec.encode(head), columns, table.full_reasons, times, history, table.series)
     data = msgspec.msgpack.encode(index)
     with contextlib.suppress(AskTellError):
         write_atomically(path, [zlib.crc32(data, _SALT).to_bytes(4), data])
@@ -97,4 +99,5 @@ def load(path: Path) -> tuple[Contents, Position] | None:
     state.search, state.algorithm_state, state.history = head.search, head.record, History(encoded=index.history)
     state.table.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
     state.format, state.table.series = head.format, index.series
+    state.table.former = head.former
     return Contents(state, head.notes, index.times.array()), index.position

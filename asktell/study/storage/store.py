@@ -43,6 +43,8 @@ class Store:
     def create(self, state: OptimizerState) -> bool:
         """Start the journal from a state. False if there is one already."""
         with writing(self.folder):
+            if not self.exists():
+                layout.check_names_free(self.folder)
             self.folder.mkdir(parents=True, exist_ok=True)
         with self._locked():
             if self.exists():
@@ -102,6 +104,11 @@ class Store:
         with self.transaction() as contents:
             if (old := contents.notes.configured) is None or msgspec.structs.replace(old, time=new.time) != new:
                 self._queue(new)
+
+    def note_function(self, fingerprint: dict[str, str]) -> None:
+        with self.transaction() as contents:
+            if fingerprint != contents.notes.function:
+                self._queue(Asking(contents.notes.asker, fingerprint))
 
     def update_index(self) -> None:
         """Write the index once replaying costs more than it does, which keeps the cost of a line constant."""

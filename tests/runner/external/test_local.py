@@ -66,7 +66,7 @@ def test_a_stale_file_is_never_a_result(here, study):
     shutil.copy(here / "out.txt", study / "runs" / "1")
     cli("run", study, "--config", config)
     assert states(study) == ["complete", "failed", "failed"]
-    assert [path.read_text() for path in study.glob("runs/1.*/out.txt")] == ["-5"]  # a stranger's folder is kept
+    assert [path.name for path in (study / "runs" / "1").iterdir()] == ["out.txt"]  # a stranger's folder is left alone
     assert "wrote no 'out.txt'" in at.Study.open(study).trials[1].reason
 
 
@@ -154,6 +154,15 @@ def test_a_search_that_starts_where_the_simulator_crashes_gets_out_on_a_resume(h
     cli("run", study, "--config", config, code=1)
     cli("run", study)
     assert states(study) == ["failed"] * 9 + ["complete"]
+
+
+def test_a_baseline_that_always_crashes_does_not_stop_the_search(here, study):
+    top = "baseline = { x = 0, y = 0 }\nbudget = 13"
+    config = write_config(here, "print(1 / (float(args[0]) > 0))", top=top)
+    cli("init", study, "--config", config)
+    cli("enqueue", study, "x=0", "y=0", "--runs", 4)
+    cli("run", study)
+    assert states(study)[:9] == ["failed"] * 8 + ["complete"]
 
 
 def test_if_every_trial_fails_the_message_says_why(here, study):

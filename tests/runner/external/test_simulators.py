@@ -164,7 +164,7 @@ def test_a_copied_or_moved_project_runs_its_own_model(tmp_path, transfer, is_old
     transfer(old, new)
     (new / "model.py").write_text("print(2)")
     cli("update", new / "studies" / "a", "--budget", 2)
-    assert "moved or copied" in cli("run", new / "studies" / "a").stderr
+    assert "moved or copied" in cli("run", new / "studies" / "a", "--old-results", "keep").stderr
     assert [trial.value for trial in trials_of(new / "studies" / "a")] == [1, 2]
 
 

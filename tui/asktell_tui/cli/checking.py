@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from asktell.core.rounding import rounded
 from asktell.core.series import unpacked
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, first_few
@@ -41,6 +42,8 @@ def run_check(path: Path, changes: list[str], count: int) -> None:
     params, name = usual_point(space, settings)
     if changes:
         params, name = space.params(space.row(params | typed_point(changes, space))), "your point"
+    if space.contains(x := space.row(params, outside="keep")[None])[0]:  # a baseline need not be in the space
+        params = space.params(rounded(x, space, program.formats())[0])
     print(f"Running the simulator {counted(count, 'time')} at {name}: {point_text(params, space)}", flush=True)
     runs = _runs(program, params, seeds_to_try(settings, count))
     rows = [("time", _time(runs, program)), *_noise(runs, settings), ("seeds", _seeds(runs, program))]
@@ -121,7 +124,8 @@ def _noise(runs: list[Run], settings: Settings) -> list[Row]:
         runs = runs[1:]
     if len(runs) < 2:
         return [("noise", "not known from so few runs")]
-    if all(_agree(runs[0], run, settings) for run in runs):
+    is_exact = all(_agree(runs[0], run, settings) for run in runs)
+    if is_exact and not _varying_outputs(runs, settings):
         return [("noise", f"none in {len(runs)} runs on different seeds")]
     read, texts = [_numbers(run, settings) for run in runs], list[str]()
     for name in list(read[0])[:_MOST_OUTPUTS]:
@@ -130,7 +134,7 @@ def _noise(runs: list[Run], settings: Settings) -> list[Row]:
             spread = f"standard deviation {number(deviation, 2)} around" if deviation else "always"
             texts.append(f"{name}: {spread} {number(mean, 4)}")
     texts[0] += f" (rough, from {len(runs)} runs)"
-    if settings.deterministic:
+    if settings.deterministic and not is_exact:
         texts.append("The config says noise = 0, so luck would pass for the best design. Remove that line.")
     return [("" if line else "noise", text) for line, text in enumerate(texts)]
 
@@ -146,6 +150,8 @@ def _seeds(runs: list[Run], program: Program) -> str:
         return "the same seed gave the same result; another seed was not tried"
     if not all(_agree(runs[0], run, settings) for run in runs):
         return "obeyed: the same seed gave the same result, and another seed another"
+    if varying := _varying_outputs(runs, settings):
+        return f"make no difference to what the search uses, though the runs differ in {first_few(varying)}"
     if settings.deterministic:
         return "make no difference, as noise = 0 says"
     fix = "it ignores {seed}" if is_passed else "nothing passes it {seed}"
@@ -161,3 +167,9 @@ def _agree(first: Run, second: Run, settings: Settings) -> bool:
     outputs = [name for name in settings.needed_outputs if name in one.outputs and name in other.outputs]
     is_same = all(np.array_equal(one.outputs[name], other.outputs[name], equal_nan=True) for name in outputs)
     return is_same and one.values[0] == other.values[0] and one.series == other.series
+
+
+def _varying_outputs(runs: list[Run], settings: Settings) -> list[str]:
+    """Return the names of the outputs that are not the same in all runs, whether the search uses them or not."""
+    read = [_numbers(run, settings) for run in runs]
+    return [name for name in read[0] if len(np.unique([each.get(name, np.nan) for each in read])) > 1]

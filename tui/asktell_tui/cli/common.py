@@ -26,6 +26,9 @@ StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's fo
 SourcePath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's folder, or a snapshot.")]
 ColumnOption = Annotated[str | None, typer.Option(metavar="NAME", help="The column of results, if it is not 'value'.")]
 DecimalOption = Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if it is in doubt.")]
+OldResultsOption = Annotated[
+    Literal["keep", "retract"] | None, typer.Option(help="What becomes of the results if the simulator has changed.")
+]
 
 
 def say(message: str) -> None:

@@ -7,15 +7,17 @@ import sys
 import time
 from pathlib import Path
 
-from asktell.errors import AskTellError, PendingError, listed
+from asktell.errors import AskTellError, PendingError, first_few, listed
+from asktell.runner.external.edits import EditWatch
 from asktell.runner.external.local import local_workers, run_program
 from asktell.runner.external.program import Program
 from asktell.runner.loop import Hooks
 from asktell.runner.results import RunError, why_no_answer
 from asktell.study import Study, layout
 from asktell.study.config import Config
+from asktell.study.old_results import OldResults, adopt_stored
 from asktell.study.relocation import project_of
-from asktell.study.study import reading
+from asktell.study.study import continue_as, reading, transaction
 from asktell.views.decision import verdict
 from asktell.views.wording import STOP_REASONS
 from asktell_tui.cli.common import say
@@ -32,6 +34,7 @@ def launch(
     workers: int | None = None,
     watch: bool = False,
     dask: str | None = None,
+    old_results: OldResults | None = None,
     pause: float = 0.0,  # seconds after each result, while someone is watching
 ) -> None:
     sys.setswitchinterval(0.0005)  # or each system call of a run's thread waits 5 ms while the algorithm computes
@@ -44,7 +47,9 @@ def launch(
             from asktell.runner.external.cluster import cluster_workers
 
             pool = stack.enter_context(cluster_workers(dask, program, folder, workers))
-        study = Study.open(folder) if config is None else config.create(folder, exist_ok=True)
+        study = _settled(folder, config, old_results)
+        edits = EditWatch(study)
+        stack.callback(edits.look, now=True)  # to note what the last runs wrote
         if dask is None:
             pool = local_workers(program, study, workers)
         warn_of_unused(program)
@@ -55,6 +60,7 @@ def launch(
             with viewer or contextlib.nullcontext(), Display(study, viewer) as display:
 
                 def on_turn() -> None:
+                    edits.look()
                     if display.update() and viewer is not None and viewer.is_open():
                         time.sleep(pause)
 
@@ -68,8 +74,27 @@ def launch(
             raise RunError(f"{error} To release them: {typed('release', folder)}") from None
     if study.done:
         _conclude(study, folder)
+        if edits.edits:
+            say(f"These results are of the simulator as it was. Near the end of the run {first_few(edits.edits)}.")
+    elif edits.edits:
+        raise RunError(
+            f"The simulator changed while it was running, so the run has stopped: {first_few(edits.edits)}.\n"
+            f"Every result is saved. Go on with: {resume} --old-results keep (or retract)"
+        )
     else:
         say(f"Stopped as asked. Every result is saved. Resume with: {resume}")
+
+
+def _settled(folder: Path, config: Config | None, old_results: OldResults | None) -> Study:
+    """Return the study, with the simulator stored as it is about to run."""
+    if config is not None and config.simulator is not None:
+        return config.create(folder, exist_ok=True, old_results=old_results)
+    study = Study.open(folder)
+    with transaction(study):
+        if config is not None:
+            continue_as(study, config.optimizer, folder)
+        adopt_stored(study, old_results)
+    return study
 
 
 def warn_of_unused(program: Program) -> None:

@@ -10,7 +10,7 @@ import typer
 import asktell as at
 from asktell import limits
 from asktell.errors import AskTellError
-from asktell_tui.cli.common import StudyPath, say
+from asktell_tui.cli.common import OldResultsOption, StudyPath, say
 from asktell_tui.typed import typed
 
 ConfigOption = Annotated[Path | None, typer.Option(metavar="FILE", help="The study.toml that describes it.")]
@@ -19,7 +19,9 @@ WorkersOption = Annotated[
     typer.Option(min=1, max=limits.WORKERS, metavar="N", help="Runs at once; by default 1, or all that Dask takes."),
 ]
 WatchOption = Annotated[bool, typer.Option("--watch", help="Show the dashboard instead of a progress bar.")]
-DaskOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+DaskOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers: tls://HOST:PORT.")
+]
 
 
 def demo(
@@ -60,9 +62,11 @@ def run(
     workers: WorkersOption = None,
     watch: WatchOption = False,
     dask: DaskOption = None,
+    old_results: OldResultsOption = None,
 ) -> None:
     """Create or resume a study, and run its simulator to the end."""
     from asktell.study.config import read_config
     from asktell_tui.cli.launch import launch
 
-    launch(study, None if config is None else read_config(config), workers=workers, watch=watch, dask=dask)
+    described = None if config is None else read_config(config)
+    launch(study, described, workers=workers, watch=watch, dask=dask, old_results=old_results)
