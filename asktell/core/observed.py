@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Set, Sized
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -42,11 +42,12 @@ class Observed(Written, frozen=True, dict=True, omit_defaults=True):
     key_name: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.values, Sized) and _is_list(self.values):
+            _check_count(len(self.values))  # before millions of them are converted
         force_setattr(self, "values", _number_or_list(self.values, "values"))
         if not self.known.any():
             raise AskTellError("The observed data have no value. Give at least one.")
-        if len(self.data) > limits.SERIES:
-            raise AskTellError(f"The data have {len(self.data):,} values; the limit is {limits.SERIES:,}. Thin them.")
+        _check_count(len(self.data))
         if self.sd is not None:
             force_setattr(self, "sd", _number_or_list(self.sd, "sd"))
             self._check_length(self.sd, "sd")
@@ -100,6 +101,11 @@ class Observed(Written, frozen=True, dict=True, omit_defaults=True):
     def _check_length(self, given: object, what: str) -> None:
         if isinstance(given, tuple) and len(given) != len(self.data):
             raise AskTellError(f"There are {len(self.data)} values, but {what} has {len(given)}. Give one for each.")
+
+
+def _check_count(count: int) -> None:
+    if count > limits.SERIES:
+        raise AskTellError(f"The data have {count:,} values; the limit is {limits.SERIES:,}. Thin them.")
 
 
 def _number_or_list(given: Any, what: str) -> float | Numbers:

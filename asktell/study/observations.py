@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from asktell import limits
 from asktell.core.observed import Observed
 from asktell.errors import AskTellError, brief
 from asktell.files import read_bytes
@@ -53,7 +54,7 @@ def observed_in(table: dict[str, Any], output: str, here: Path) -> Observed:
     path = Path(os.path.normpath(here / given.file.replace("{here}", str(here))))
     labels = [given.column or output, *([given.sd] if isinstance(given.sd, str) else [])]
     sheet = None if given.sheet is None else str(given.sheet)
-    found = read_columns(read_bytes(path), str(path), labels, given.key, sheet, given.decimal)
+    found = read_columns(read_bytes(path), str(path), labels, given.key, sheet, given.decimal, limits.SERIES)
     sd: Any = found.numbers[1] if isinstance(given.sd, str) else given.sd
     keys, key_name = (
         None if found.keys is None else tuple(found.keys),

@@ -58,16 +58,41 @@ def read_series(data: bytes, name: str, source: SeriesSource, observed: Observed
 
 def _at_numbers(wanted: Floats, keys: Floats, values: Floats, interpolate: bool) -> tuple[Floats, np.ndarray]:
     order = np.argsort(keys, kind="stable")
-    keys, values = keys[order], values[order]
+    sorted_keys, sorted_values = keys[order], values[order]
     steps = np.diff(np.unique(wanted))
     slack = _SAME_KEY * (steps.min() if len(steps) else abs(wanted[0]))
     if interpolate:
-        return np.interp(wanted, keys, values), (wanted >= keys[0] - slack) & (wanted <= keys[-1] + slack)
-    nearest = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
-    has_row, twice = np.abs(keys[nearest] - wanted) <= slack, (np.diff(keys) == 0) & (np.abs(np.diff(values)) > 0)
-    if len(clashes := np.intersect1d(keys[1:][twice], keys[nearest[has_row]])):
+        has_row = (wanted >= sorted_keys[0] - slack) & (wanted <= sorted_keys[-1] + slack)
+        before = np.searchsorted(sorted_keys, wanted, side="right") - 1
+        after = np.searchsorted(sorted_keys, wanted)
+        used = np.concatenate([before[has_row], after[has_row]]).clip(0, len(keys) - 1)
+        matched = np.interp(wanted, sorted_keys, sorted_values)
+    else:
+        nearest = np.searchsorted((sorted_keys[1:] + sorted_keys[:-1]) / 2, wanted)
+        has_row = np.abs(sorted_keys[nearest] - wanted) <= slack
+        used = nearest[has_row]
+        matched = sorted_values[nearest]
+    twice = (np.diff(sorted_keys) == 0) & (np.abs(np.diff(sorted_values)) > 0)
+    if len(clashes := np.intersect1d(sorted_keys[1:][twice], sorted_keys[used])):
         raise _twice(float(clashes[0]))
-    return values[nearest], has_row
+    if interpolate:
+        _check_one_block(keys, values)
+    return matched, has_row
+
+
+def _check_one_block(keys: Floats, values: Floats) -> None:
+    """Keys that turn back begin another series, such as a second site's. A restart may repeat rows exactly."""
+    if (np.diff(keys) >= 0).all():
+        return
+    _, first = np.unique(np.column_stack([keys, np.nan_to_num(values)]), axis=0, return_index=True)
+    keys = keys[np.sort(first)]
+    moves = np.flatnonzero(np.diff(keys))
+    directions = np.sign(np.diff(keys)[moves])
+    if len(turns := moves[directions != directions[:1]]):
+        raise AskTellError(
+            f"The keys turn back from {keys[turns[0]]:g} to {keys[turns[0] + 1]:g}, so the rows may be of several "
+            "series, which interpolating would blend. Have the simulator write one series, in the order of its keys."
+        )
 
 
 def _at_names(wanted: Sequence[Key], keys: Sequence[Key], values: Floats) -> tuple[Floats, np.ndarray]:

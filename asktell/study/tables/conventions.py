@@ -7,13 +7,19 @@ from collections.abc import Iterator
 from typing import Literal
 
 from asktell.errors import AskTellError, brief
-from asktell.study.tables.columns import VALUE
+from asktell.study.tables.columns import folded
 from asktell.study.tables.numerals import Style, is_blank, is_error, is_number, is_percentage
 from asktell.study.tables.sheet import Sheet, cell_at
 
 Decimal = Literal["point", "comma"]
 
 _SPLIT_NUMBER = re.compile(r"[+-]?\d+,(?:\d+(?:[eE][+-]?\d+)?|\d{3}\.\d+)\s*")  # 12,5 or 1,234.5
+# Headings of free text, in the languages of those who type a decimal comma and in English.
+_NOTES = re.compile(
+    r"|(?:not[ae]|notiz|notat|[ck]om+ent|remar[kq]|bemerk|anmerk|opmerk|os+ervaz|observa[cç]|uwag|poznám|reason"
+    r"|descri[pc])(?:s|en|ar[ei]?|ario?s?|aires?|ues?|ung(?:en)?|ing(?:en)?|[ae]r|ion[ei]?s?|ión|tion|[aio]|ka)?"
+)
+_COUNTERS = re.compile(r"#|n[or]\.?|id|index|run|trial|rep|replicat(?:e|ion)|batch|day|week|year")
 
 
 def column_cells(sheet: Sheet, position: int) -> Iterator[str]:
@@ -44,34 +50,49 @@ def holds_percentages(sheet: Sheet, position: int) -> bool:
     return any(is_percentage(cell) and is_number(cell) for cell in column_cells(sheet, position))
 
 
-def split_numbers(sheet: Sheet, fractional: set[int], mixed: set[int]) -> dict[int, AskTellError]:
+def note_columns(sheet: Sheet) -> set[int]:
+    """The columns that are headed as free text, or not at all."""
+    return {at for at, label in enumerate(sheet.header) if _NOTES.fullmatch(folded(label))}
+
+
+def unexplained_columns(sheet: Sheet, ignored: dict[str, int]) -> set[int]:
+    """Those that are not read, and may be notes under any heading, unless the table shows a decimal point."""
+    if any("." in cell and is_number(cell) for _, cells in sheet.rows for cell in cells):
+        return set()
+    return {at for label, at in ignored.items() if not _COUNTERS.fullmatch(folded(label))}
+
+
+def split_numbers(
+    sheet: Sheet, result: int, fractional: set[int], mixed: set[int], notes: set[int]
+) -> dict[int, AskTellError]:
     """The lines on which a comma inside a number may have pushed cells to the right, as in 2,12,5 for 2 and 12.5.
 
-    The sign is a number in a column that the other rows leave empty or fill with text, after two cells that would
-    make one number. `fractional` are the columns that take fractions, and `mixed` those where digits belong
-    among text or gaps.
+    The sign is a number in a column of `notes`, or in one that the other rows leave empty or fill with text, after
+    two cells that would make one number. Only rows with a number in the column `result` count. `fractional` are the
+    columns that take fractions, and `mixed` those where digits belong among text or gaps.
     """
-    if sheet.separator != "," or VALUE not in sheet.columns:
+    if sheet.separator != ",":
         return {}
-    rows = [(line, cells) for line, cells in sheet.rows if is_number(cell_at(cells, sheet.columns[VALUE]))]
+    rows = [(line, cells) for line, cells in sheet.rows if is_number(cell_at(cells, result))]
     starts = sorted(fractional, reverse=True)
     pairs = {line: found for line, cells in rows if (found := [at for at in starts if _is_split(cells[at : at + 2])])}
     if not pairs:
         return {}
     positions = sorted(set(range(len(sheet.header))) - mixed)
-    full = [at for at in positions if all(is_number(cell_at(cells, at)) for _, cells in rows)]
+    full = [at for at in positions if at not in notes and all(is_number(cell_at(cells, at)) for _, cells in rows)]
     errors = {}
     for position in positions:
         numbers = [(line, cells) for line, cells in rows if is_number(cell_at(cells, position))]
         is_numeric = any(line not in pairs for line, _ in numbers)
-        if not _is_unusual(position, len(numbers), is_numeric, [cells for _, cells in rows]):
+        is_note = position in notes and not is_numeric
+        if not is_note and not _is_unusual(position, len(numbers), is_numeric, [cells for _, cells in rows]):
             continue
         for line, cells in numbers:
             at = next((at for at in pairs.get(line, ()) if at < position and _fits_if_joined(cells, at, full)), None)
             if at is not None and not is_percentage(cells[position]):
                 errors[line] = AskTellError(
                     f"The row is ambiguous: {cells[at]},{cells[at + 1]} may be one number under "
-                    f"{brief(sheet.header[at])}, for other rows have no number under {brief(sheet.header[position])}. "
+                    f"{brief(sheet.header[at])}, for a number is out of place under {brief(sheet.header[position])}. "
                     "If it is one, write it with a decimal point; if it is two, say --decimal point."
                 )
     return errors

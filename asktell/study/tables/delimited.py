@@ -12,7 +12,7 @@ from asktell import limits
 from asktell.errors import AskTellError
 from asktell.study.tables.columns import from_text
 from asktell.study.tables.header import TITLE_LINES, Headings
-from asktell.study.tables.numerals import begins_table, is_number
+from asktell.study.tables.numerals import begins_table, is_number, is_qualified
 
 Record = tuple[int, list[str]]  # the cells of a row, and the line on which it begins
 
@@ -58,7 +58,9 @@ def split_without_header(text: str, positions: Sequence[int]) -> tuple[str, list
     # A title may hold a number too, but not wherever the rows do.
     usual = [at for at, cell in enumerate(cells_of(filled[-1])) if is_number(cell)]
     for start in filled:
-        if begins_table(cells_of(start), [*positions, *usual[:1]]):
+        cells = cells_of(start)
+        is_measured = any(is_qualified(cells[at]) for at in positions if 0 < at < len(cells))
+        if is_measured or begins_table(cells, [*positions, *usual[:1]]):
             return separator, list(_records(_spaced(lines[start:], separator), start + 1, separator))
     return separator, []
 

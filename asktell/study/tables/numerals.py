@@ -20,6 +20,16 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each ha
 _USUAL = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(?:\.\d+)?(?:e[+-]?\d+)?")  # has one, and is quick to read
 # As #DIV/0!, #NAME? and #N/A in any language, and LibreOffice's Err:502. Hashes alone fill a cell that is too narrow.
 _ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#N/?[ADVB]|#{3,}|Err:\d{3}", re.IGNORECASE)
+# A measurement that is no plain number: a bound, a number with a mark, or a word for too little to measure.
+_QUALIFIED = re.compile(
+    r"[(\[]?\s*(?:(?:[<>≤≥~≈]=?|ca?\.)\s*(?:[+-]?[.,]?\d.*|l+o[dq]|[dr]l)|[+-]?\d*[.,]?\d+\s*(?:[*†‡?]+|±.+)?"
+    r"|\d*[.,]\d+\s*[a-z]"
+    r"|b\.?(?:lq|ql|dl|ld|lo[dq])|l+o[dq]|n[./]?[dq]\.?|trace|not detected)\s*[)\]]?",
+    re.IGNORECASE,
+)
+_DATE = re.compile(
+    r"\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\d{4}-\d\d$|\d{1,2}:\d\d|[^\W\d]{3,9}\.? \d{1,2}, \d{4}"
+)
 _BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none"}
 
 
@@ -60,10 +70,22 @@ def is_number(cell: str) -> bool:
     return _LENIENT.read(cell) is not None
 
 
+def is_qualified(cell: str) -> bool:
+    """Whether it is a measurement that is more or less than a number, such as <0.5, 12.5* or BLQ."""
+    return _QUALIFIED.fullmatch(cell.strip()) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether it begins as a date or a time of day does, in any order of its parts."""
+    return _DATE.match(cell.strip()) is not None
+
+
 def begins_table(cells: list[str], positions: Iterable[int]) -> bool:
-    """Whether a row has a number, and at these positions nothing but numbers and gaps."""
+    """Whether a row has a number or a date, and at these positions nothing but measurements and gaps."""
     wanted = [cells[position] if position < len(cells) else "no cell" for position in positions]
-    return any(map(is_number, cells)) and all(is_number(cell) or is_blank(cell) or is_error(cell) for cell in wanted)
+    if not all(is_number(cell) or is_qualified(cell) or is_blank(cell) or is_error(cell) for cell in wanted):
+        return False
+    return any(map(is_number, cells)) or any(map(is_qualified, wanted)) or any(map(is_date, cells[:1]))
 
 
 @dataclass(frozen=True)

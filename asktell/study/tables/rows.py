@@ -90,7 +90,11 @@ class RowReader:
         conditional = self._positions(Column("parameter", name) for name in state.space.conditions)
         fractional = numeric - self._positions(whole)
         mixed = self._positions(choices) | {at for at in conditional if at < shortest}
-        self._ambiguous = {} if decimal == "point" else conventions.split_numbers(sheet, fractional, mixed)
+        self._ambiguous: dict[int, AskTellError] = {}
+        if decimal != "point" and VALUE in self._columns:
+            notes = conventions.note_columns(sheet) - self._positions(sheet.columns.keys() - {REASON})
+            notes |= conventions.unexplained_columns(sheet, self.ignored)
+            self._ambiguous = conventions.split_numbers(sheet, self._columns[VALUE], fractional, mixed, notes)
 
     @property
     def output_names(self) -> list[str]:

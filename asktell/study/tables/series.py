@@ -14,17 +14,27 @@ from asktell.errors import AskTellError, brief, listed
 from asktell.study.tables import conventions
 from asktell.study.tables.columns import Column, folded, from_text
 from asktell.study.tables.conventions import Decimal
+from asktell.study.tables.delimited import Record
 from asktell.study.tables.header import TITLE_LINES
-from asktell.study.tables.numerals import Style, is_blank, is_error, is_number
-from asktell.study.tables.sheet import Sheet, cell_at, sheet_by_position, sheet_of
+from asktell.study.tables.numerals import Style, is_blank, is_date, is_error, is_number, is_qualified
+from asktell.study.tables.sheet import Sheet, cell_at, is_workbook, sheet_by_position, sheet_of
 
 Label = str | int  # a column's heading, or its number from 1
 Key = float | str
 
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")  # as in "flow (m³/s)"
 _SUMMARY = re.compile(r"(?:grand )?totals?|sum|mean|average", re.IGNORECASE)
+_BARE_UNIT = re.compile(r"[(\[].*[)\]]|[%‰]|°[CF]?|\S+/\S+|[kmµμn]?[gmslL]|cm|K|[kM]?(?:Pa|W|N|V|Hz)|pp[mb]")
+_REMARK = re.compile(r"[^\W\d][^\d:]*: +\S|[*†‡©]|#+ |(?:source|notes?):", re.IGNORECASE)  # as "Source: lab book 7"
+_FILLED_LINE = re.compile(rb"(?:^|[\r\n])[^\r\n#%\w]*+\w")  # and no comment
 _UNIT_ROWS = 2  # under the header, at most
-_AS_KEYS = {"--decimal point or --decimal comma": 'decimal = "point" or "comma"', "--sheet": "sheet"}
+_ROWS_SAMPLED = 20  # to see what kind of cells a column has
+_SPARE_ROWS = 2  # times the limit on values: room for any titles, before a file is refused unread
+_AS_KEYS = {
+    "--decimal point or --decimal comma": 'decimal = "point" or "comma"',
+    "--decimal point": 'decimal = "point"',
+    "--sheet": "sheet",
+}
 
 
 @dataclass(frozen=True)
@@ -40,11 +50,25 @@ def read_columns(
     key: Label | None,
     sheet: str | None = None,
     decimal: Decimal | None = None,
+    most_values: int | None = None,
 ) -> Columns:
+    """A file with far more rows than `most_values` is refused before it is parsed, which takes 25 times its size."""
     try:
-        table, positions = _table(data, source, [*labels, *([] if key is None else [key])], len(labels), sheet)
+        most_rows = None if most_values is None else _SPARE_ROWS * most_values
+        if (
+            most_values
+            and not is_workbook(data)
+            and any(itertools.islice(_FILLED_LINE.finditer(data), most_rows, None))
+        ):
+            raise _too_long(most_values)
+        wanted = [*labels, *([] if key is None else [key])]
+        table, positions = _table(data, source, wanted, len(labels), sheet, most_rows)
+        if decimal != "point":
+            _check_split_numbers(table, positions)
         styles = conventions.styles(table, set(positions), decimal)
-        rows = _data_rows(table, positions[0], by_position=key is None)
+        rows = _data_rows(table, positions[0], None if key is None else positions[-1])
+        if most_values and len(rows) > most_values:
+            raise _too_long(most_values)
         numbers = [[_number(table, row, at, styles[at]) for row in rows] for at in positions[: len(labels)]]
         return Columns(numbers, None if key is None else _keys(table, rows, positions[-1], styles[positions[-1]]))
     except AskTellError as error:
@@ -94,12 +118,15 @@ class _Headings:
         return []
 
 
-def _table(data: bytes, source: str, labels: list[Label], numeric: int, sheet: str | None) -> tuple[Sheet, list[int]]:
+def _table(
+    data: bytes, source: str, labels: list[Label], numeric: int, sheet: str | None, most_rows: int | None
+) -> tuple[Sheet, list[int]]:
     """The first few `labels` are `numeric`."""
     if not (named := [label for label in labels if isinstance(label, str)]):
         positions = [int(label) - 1 for label in labels]
-        return sheet_by_position(data, source, positions[:numeric], sheet), positions
-    table = sheet_of(data, source, _Headings(named), [Column("output", label) for label in named], sheet)
+        return sheet_by_position(data, source, positions[:numeric], sheet, most_rows), positions
+    needed = [Column("output", label) for label in named]
+    table = sheet_of(data, source, _Headings(named), needed, sheet, most_rows=most_rows)
     positions = [table.columns.get(Column("output", it), -1) if isinstance(it, str) else it - 1 for it in labels]
     if missing := [label for label, at in zip(labels, positions, strict=True) if not 0 <= at < len(table.header)]:
         raise AskTellError(
@@ -109,16 +136,23 @@ def _table(data: bytes, source: str, labels: list[Label], numeric: int, sheet: s
     return table, positions
 
 
-def _data_rows(table: Sheet, position: int, by_position: bool) -> list[tuple[int, list[str]]]:
-    """Without the units under the header. What would shift or spoil the series is refused."""
-    rows = table.rows
+def _data_rows(table: Sheet, position: int, key: int | None) -> list[Record]:
+    """Without units under the header or remarks at the end. What would shift or spoil the series is refused."""
+    rows, by_position = table.rows, key is None
+    if key is None and position > 0:
+        key = 0  # not read, but it shows what a row is
     for _ in range(_UNIT_ROWS):
-        rows = rows[bool(rows) and _are_units(rows[0][1], position) :]
+        if rows and _are_units(rows[0][1], rows[1 : 1 + _ROWS_SAMPLED], position, key):
+            rows = rows[1:]
+    while len(rows) > 1 and _is_footer(rows[-1][1], rows[: min(len(rows) - 1, _ROWS_SAMPLED)], position, key):
+        rows = rows[:-1]
     if not rows:
         raise AskTellError("It has no row under the header. Add the values.")
     for line, cells in rows:
         if word := next(filter(_SUMMARY.fullmatch, map(str.strip, cells)), None) if line >= rows[-1][0] - 2 else None:
             raise AskTellError(f"line {line}: {brief(word)} looks like a summary of the rows above. Remove that row.")
+    if key is not None and _is_remark(text := cell_at(rows[-1][1], key).strip(), rows, key):
+        raise AskTellError(f"line {rows[-1][0]}: {brief(text)} looks like a remark, but its row has more. Remove it.")
     steps = [later - line for (line, _), (later, _) in itertools.pairwise(rows)]
     if by_position and len(table.header) == 1 and len(set(steps)) > 1:
         line = rows[steps.index(max(steps))][0] + 1
@@ -126,12 +160,58 @@ def _data_rows(table: Sheet, position: int, by_position: bool) -> list[tuple[int
     return rows
 
 
-def _are_units(cells: list[str], position: int) -> bool:
-    """A row of data may have no number either, if it has a date and a gap."""
-    value = cell_at(cells, position)
-    is_text = not is_blank(value) and not is_error(value) and not value.startswith("=")
-    has_unit = any(_UNIT.fullmatch(cell.strip()) for cell in cells) or sorted(set("".join(cells))) == ["-"]
-    return not any(map(is_number, cells)) and (is_text or (has_unit and len(cells) > 1))
+def _are_units(cells: list[str], below: list[Record], position: int, key: int | None) -> bool:
+    """Whether a row has units and no data. In doubt it has data, so that its text is refused and nothing is dropped."""
+    value = cell_at(cells, position).strip()
+    if set("".join(cells).strip()) == {"-"} and (len(cells) > 1 or not is_blank(value)):
+        return True
+    if any(is_number(cell) or is_date(cell) for cell in cells) or is_qualified(value) or value.startswith("="):
+        return False
+    is_text = not is_blank(value) and not is_error(value)
+    if key is not None and key != position:
+        label = cell_at(cells, key).strip()
+        if _UNIT.fullmatch(label):
+            return True
+        if is_blank(label) or folded(label) in ("unit", "units") or _is_axis(below, key):
+            return is_text or any(_UNIT.fullmatch(cell.strip()) for cell in cells)
+    return is_text and _BARE_UNIT.fullmatch(value) is not None
+
+
+def _is_footer(cells: list[str], above: list[Record], position: int, key: int | None) -> bool:
+    """Whether a last row is a remark: a lone text that is unlike the keys above it."""
+    filled = [at for at, cell in enumerate(cells) if cell.strip()]
+    if len(filled) != 1 or is_blank(text := cells[filled[0]].strip()):
+        return False
+    if _is_remark(text, above, filled[0]):
+        return True
+    if filled[0] != key or key == position or is_number(text) or is_date(text):
+        return False
+    measured = [row for _, row in above if cell_at(row, position).strip()]
+    longest = max((len(cell_at(row, key).split()) for row in measured), default=math.inf)
+    return _is_axis(above, key) or len(text.split()) > longest + 1
+
+
+def _is_remark(text: str, rows: list[Record], position: int) -> bool:
+    return _REMARK.match(text) is not None and not _REMARK.match(cell_at(rows[0][1], position).strip())
+
+
+def _is_axis(rows: list[Record], position: int) -> bool:
+    """Whether most of a column's first cells are numbers or dates, as against names."""
+    cells = [cell_at(cells, position) for _, cells in rows[:_ROWS_SAMPLED]]
+    return 2 * sum(is_number(cell) or is_date(cell) for cell in cells) > len(cells)
+
+
+def _check_split_numbers(table: Sheet, positions: list[int]) -> None:
+    """Refuse 2,12,5 under day,flow,note. Any other column that is not read may well hold whole numbers."""
+    notes = conventions.note_columns(table) - set(positions)
+    if notes:
+        others = set(range(len(table.header))) - notes
+        for line, error in conventions.split_numbers(table, positions[0], set(positions), others, notes).items():
+            raise AskTellError(f"line {line}: {error}")
+
+
+def _too_long(most_values: int) -> AskTellError:
+    return AskTellError(f"It has more rows than the limit of {most_values:,} values. Thin them.")
 
 
 def _number(table: Sheet, row: tuple[int, list[str]], position: int, style: Style) -> float:
@@ -141,6 +221,8 @@ def _number(table: Sheet, row: tuple[int, list[str]], position: int, style: Styl
     try:
         if (number := style.read(from_text(cell) if cell.startswith("'") else cell)) is None:
             fix = "Recalculate and save the file" if cell.startswith("=") else "Correct it, or leave it empty for a gap"
+            if line == table.rows[0][0] and not is_qualified(cell) and not cell.startswith("="):
+                fix += "; if the row has units, remove it"
             raise AskTellError(f"{brief(cell)} under {brief(cell_at(table.header, position))} is no number. {fix}.")
     except AskTellError as error:
         raise AskTellError(f"line {line}: {error}") from None

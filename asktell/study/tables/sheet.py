@@ -45,20 +45,28 @@ def read_sheet(path: StrPath, names: Headings, needed: Sequence[Column], sheet: 
 
 
 def sheet_of(
-    data: bytes, source: str, names: Headings, needed: Sequence[Column], sheet: str | None, ending: str = ""
+    data: bytes,
+    source: str,
+    names: Headings,
+    needed: Sequence[Column],
+    sheet: str | None,
+    ending: str = "",
+    most_rows: int | None = None,
 ) -> Sheet:
-    """`ending` follows the message of an error."""
+    """`ending` follows the message of an error. A workbook's sheets are cut off after `most_rows`."""
     text = None if is_workbook(data) else decode_file(data, source, keep_line_ends=True)
     try:
         if text is None:
-            return _from_workbook(data, source, names, needed, sheet)
+            return _from_workbook(data, source, names, needed, sheet, most_rows)
         _check_no_sheet(sheet)
         return _from_text(text, source, names)
     except AskTellError as error:
         raise AskTellError(f"{source}: {error}{ending}") from None
 
 
-def sheet_by_position(data: bytes, source: str, positions: Sequence[int], sheet: str | None) -> Sheet:
+def sheet_by_position(
+    data: bytes, source: str, positions: Sequence[int], sheet: str | None, most_rows: int | None
+) -> Sheet:
     """A table that needs no header. It begins at the first row with numbers at these positions."""
     separator: str | None = None
     if is_workbook(data):
@@ -67,7 +75,8 @@ def sheet_by_position(data: bytes, source: str, positions: Sequence[int], sheet:
         def is_above(row: Record) -> bool:
             return not begins_table(row[1], positions)
 
-        tables = {name: list(itertools.dropwhile(is_above, rows)) for name, rows in read_workbook(data, sheet).items()}
+        sheets = read_workbook(data, sheet, most_rows)
+        tables = {name: list(itertools.dropwhile(is_above, rows)) for name, rows in sheets.items()}
         if len(filled := [name for name, rows in tables.items() if rows]) > 1:
             raise AskTellError(f"The sheets {listed(filled)} each hold such a table. Name one with --sheet.")
         rows = tables[filled[0]] if filled else []
@@ -95,11 +104,13 @@ def _from_text(text: str, source: str, names: Headings) -> Sheet:
     return Sheet(source, separator, line, header, columns, others, rows)
 
 
-def _from_workbook(data: bytes, source: str, names: Headings, needed: Sequence[Column], wanted: str | None) -> Sheet:
+def _from_workbook(
+    data: bytes, source: str, names: Headings, needed: Sequence[Column], wanted: str | None, most_rows: int | None
+) -> Sheet:
     from asktell.study.tables.workbook import read_workbook
 
     tables = {}
-    for name, rows in read_workbook(data, wanted).items():
+    for name, rows in read_workbook(data, wanted, most_rows).items():
         rows = [row for row in rows if any(map(str.strip, row[1]))]
         counts = [names.count(cells) for _, cells in rows[:TITLE_LINES]]
         if any(counts):
