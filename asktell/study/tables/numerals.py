@@ -72,7 +72,7 @@ def is_number(cell: str) -> bool:
 
 def is_qualified(cell: str) -> bool:
     """Whether it is a measurement that is more or less than a number, such as <0.5, 12.5* or BLQ."""
-    return _QUALIFIED.fullmatch(cell.strip()) is not None
+    return _QUALIFIED.fullmatch(cell.strip()) is not None and not is_number(cell)
 
 
 def is_date(cell: str) -> bool:

@@ -188,7 +188,7 @@ def _is_footer(cells: list[str], above: list[Record], position: int, key: int | 
         return False
     measured = [row for _, row in above if cell_at(row, position).strip()]
     longest = max((len(cell_at(row, key).split()) for row in measured), default=math.inf)
-    return _is_axis(above, key) or len(text.split()) > longest + 1
+    return _is_axis(above, key) or len(text.split()) > longest + 1 or not any(map(str.isalnum, text))
 
 
 def _is_remark(text: str, rows: list[Record], position: int) -> bool:
