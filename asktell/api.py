@@ -175,6 +175,11 @@ class TrialView:
         return self.points(self.placeable(self._state.table.ids(FAILED)))
 
     @property
+    def failed_runs(self) -> Results:
+        """The failed trials, with their points and seeds. Their `y` is -inf."""
+        return self._rows_of(self.placeable(self._state.table.ids(FAILED)))
+
+    @property
     def region(self) -> Region:
         """The feasible part of the cube. Its `draw`, `design`, `near`, `step` and `project` give feasible points."""
         return self.space.region
@@ -246,11 +251,7 @@ class TrialView:
 
     def results_of(self, ids: Ints) -> Results:
         """The complete trials among `ids`."""
-        table, noise = self._state.table, self._state.settings.noise
-        ids = self.placeable(ids[table.state[ids] == COMPLETE])
-        told = table.stderr[ids]
-        stderr = told if isinstance(noise, str) else np.where(np.isnan(told), noise, told)
-        return Results(ids, self.points(ids), self.values(ids), stderr, table.seed[ids], table.inside[ids])
+        return self._rows_of(self.placeable(ids[self._state.table.state[ids] == COMPLETE]))
 
     def count(self, status: int) -> int:
         """How many trials have this status."""
@@ -308,6 +309,12 @@ class TrialView:
         """The seed that each id carries, or will, unless it shares another's."""
         return self._state.seeds(ids)
 
+    def _rows_of(self, ids: Ints) -> Results:
+        table, noise = self._state.table, self._state.settings.noise
+        told = table.stderr[ids]
+        stderr = told if isinstance(noise, str) else np.where(np.isnan(told), noise, told)
+        return Results(ids, self.points(ids), self.values(ids), stderr, table.seed[ids], table.inside[ids])
+
     def _of_inside(self, column: Floats) -> Floats:
         return column if (inside := self.results.inside).all() else read_only(column[inside])
 
@@ -339,6 +346,8 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
     has_surrogate: ClassVar[bool] = False
     avoids_repeats: ClassVar[bool] = False  # with noise=0, a point that was tried is swapped for a new one near it
     takes_require: ClassVar[bool] = False
+    models_events: ClassVar[bool] = False  # if not, the optimizer widens its interval where results lie far out
+    bounds_regret: ClassVar[bool] = True  # False where bounds from its surrogate were measured not to hold
 
     def __init__(self, options: OptionsT, space: Space, settings: Settings) -> None:
         self.options, self.space, self.settings = options, space, settings

@@ -14,7 +14,9 @@ Rng: TypeAlias = "np.random.Generator"  # in quotes, so that `asktell tell` need
 A = TypeVar("A", bound=np.ndarray)
 
 _SHOWS_BOUNDS = 6  # results; fewer may well have one sign by chance
-_SENTINEL, _SENTINEL_GAP = 1e20, 1e-12  # Fortran codes commonly use 1e20, 1e30 or the largest float
+LEAST_SENTINEL = 1e20  # Fortran codes commonly use 1e20, 1e30 or the largest float
+_SENTINEL_GAP = 1e-12  # all other results are at most this share of one
+_FILLERS = (3.4028235e38, 1.7976931348623157e308, 9.96921e36)  # the largest floats, and NetCDF's missing value
 
 
 def read_only(array: A) -> A:
@@ -70,9 +72,19 @@ def natural_bounds(values: Floats, runs: int) -> tuple[float, float]:
     return (-1.0 if low >= -1 else -math.inf, 0.0) if high <= 0 else (-math.inf, math.inf)
 
 
-def sentinels(y: Floats) -> Bools:
-    """The results that are no measurement but a code, such as -3e303: one or two huge values, far from all others."""
-    huge = np.abs(y) >= _SENTINEL
-    if huge.any() and len(np.unique(y[huge])) <= 2 and len(others := np.unique(y[~huge])) > 1:
-        return huge & (np.abs(y) * _SENTINEL_GAP > np.abs(others).max())
-    return np.zeros(len(y), bool)
+def sentinels(y: Floats, points: Floats) -> Bools:
+    """The results that are no measurement but a code, such as -3e303, at these points.
+
+    A code is huge, far from all other results, and either a number that a programmer would pick or the same at several
+    points. What an honest run computes is neither, however large.
+    """
+    huge = np.abs(y) >= LEAST_SENTINEL
+    if not huge.any() or len(values := np.unique(y[huge])) > 2 or len(others := np.unique(y[~huge])) < 2:
+        return np.zeros(len(y), bool)
+    codes = [value for value in values.tolist() if _is_round(value) or len(distinct_rows(points[y == value])[0]) > 1]
+    return np.isin(y, codes) & (np.abs(y) * _SENTINEL_GAP > np.abs(others).max())
+
+
+def _is_round(value: float) -> bool:
+    """Whether it has three digits or is a usual filler, to within the rounding of a 32-bit float."""
+    return any(math.isclose(abs(value), code, rel_tol=2e-7) for code in (abs(float(f"{value:.2e}")), *_FILLERS))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import re
 import reprlib
 import sys
 import warnings
@@ -16,6 +17,8 @@ _PACKAGE_OF_EXTRA = {
     "pandas": "pandas",
     "plot": "matplotlib",
 }
+# Control codes, line separators, overrides of the writing direction, and code points that XML cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class AskTellError(ValueError):
@@ -46,6 +49,11 @@ def needs_extra(extra: str) -> Iterator[None]:
     except ImportError as error:
         fix = f'Run pip install {_PACKAGE_OF_EXTRA[extra]}, or in a clone of asktell pip install ".[{extra}]"'
         raise _MissingExtra(f"{error}. {fix}") from None
+
+
+def printable(text: object) -> str:
+    """One line that cannot drive a terminal: an escape code is spelt out, as in a Python string."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def brief(value: object) -> str:

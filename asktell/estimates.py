@@ -7,9 +7,10 @@ import math
 import msgspec
 import numpy as np
 
-from asktell.arrays import Floats, location_and_scale
+from asktell.arrays import Floats, distinct_rows, location_and_scale, natural_bounds
 
 Z95 = 1.959963984540054
+PROBABLY_FEASIBLE = 0.9  # a point with a lower chance of meeting `require` is reported as not meeting it
 
 
 class Estimate(msgspec.Struct, frozen=True):
@@ -45,6 +46,10 @@ def digits_to_tell_apart(value: float, difference: float | None) -> int:
 
 def exactly(value: float) -> Estimate:
     return between(value, value, value)
+
+
+def around(value: float, reach: float) -> Estimate:
+    return between(value, value - reach, value + reach)
 
 
 def between(mean: float, low: float, high: float) -> Estimate:
@@ -99,6 +104,44 @@ def of_sample(y: Floats, picked_from: int = 1) -> Estimate:
     down, up = stdtrit(n - 1, [1 - 0.025 / picked_from, 0.975]).tolist()
     tail = skewness * (2 * up**2 + 1) / (6 * math.sqrt(n))
     return Estimate(mean, stderr, mean - stderr * (down + max(-tail, 0)), mean + stderr * (up + max(tail, 0)))
+
+
+def of_runs(y: Floats, every: Floats, points: Floats) -> Estimate:
+    """The mean of the noisy runs `y` at one point. `every` holds all results of the study, and `points` their places.
+
+    Equal runs do not show that there is no noise, so the interval always has a width.
+    """
+    outcomes = (0.0, 1.0) if np.isin(every, (0, 1)).all() else np.unique(every).tolist()
+    if len(outcomes) == 2 and (len(y) > 1 or outcomes == (0.0, 1.0)):
+        worse, better = outcomes
+        low, high = rate_interval(int((y == better).sum()), int((y == worse).sum()))
+        return between(y.mean(), worse + low * (better - worse), worse + high * (better - worse))
+    return clipped(with_unseen(of_sample(y), len(y), every, points), *natural_bounds(every, len(every)))
+
+
+def with_unseen(found: Estimate, runs: int, every: Floats, points: Floats) -> Estimate:
+    """If so many runs were all equal, some share of runs may still differ.
+
+    They are taken to differ as other reruns have. If none has, all reruns show that share to be small, and a run is
+    taken to differ as much as designs do.
+    """
+    if found.stderr != 0:
+        return found
+    first, point = distinct_rows(points)
+    jumps = np.abs(np.delete(every - every[first][point], first))
+    if jumps.any():
+        return around(found.mean, rate_interval(0, runs)[1] * float(jumps[jumps > 0].mean()))
+    size = location_and_scale(every)[1] if np.ptp(every) else abs(float(every[0])) or 1.0
+    return around(found.mean, rate_interval(0, max(runs, len(jumps)))[1] * size)
+
+
+def chance_above(found: Estimate, level: float) -> float:
+    """That the true mean is at least `level`, by a normal law on each side of the estimate."""
+    lead = found.mean - level
+    if found.low is None or found.high is None:
+        return (1 + (lead >= 0)) / 3  # Laplace's rule of succession, for a single run
+    reach = found.mean - found.low if lead > 0 else found.high - found.mean
+    return math.erfc(-Z95 * lead / reach / math.sqrt(2)) / 2 if reach else float(lead >= 0)
 
 
 def rate_interval(wins: int, losses: int) -> tuple[float, float]:

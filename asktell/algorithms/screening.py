@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from asktell.api import Algorithm, Results, TrialView
+from asktell.api import Algorithm, Notice, Results, TrialView
 from asktell.arrays import Floats
 from asktell.errors import AskTellError
 from asktell.surrogates.failures import FailureMap
 from asktell.surrogates.gp import Posterior
-from asktell.surrogates.outliers import penalties
+from asktell.surrogates.outliers import Screening, screen
 
 FORBIDDEN = 1e3  # taken from a standardized score, where runs fail
 
@@ -22,25 +22,60 @@ FORBIDDEN = 1e3  # taken from a standardized score, where runs fail
 class Screened:
     """The finished trials. One penalty would flatten all else in a smooth model, so it counts as a failure."""
 
-    results: Results  # the ordinary ones
-    failed: Floats  # the points of the others
+    screening: Screening
+    failed_runs: Results
+
+    @cached_property
+    def results(self) -> Results:
+        """All but the penalties."""
+        return self.screening.results[~self.screening.left_out]
+
+    @cached_property
+    def failed(self) -> Floats:
+        """The points of the failures and the penalties."""
+        return np.vstack([self.failed_runs.u, self._penalized])
 
     @cached_property
     def failures(self) -> FailureMap:
-        return FailureMap(self.results.u, self.failed)
+        return FailureMap(self.results, self.failed_runs, self._penalized)
+
+    @property
+    def _penalized(self) -> Floats:
+        return self.screening.results.u[self.screening.left_out]
 
 
 def screened(algorithm: Algorithm[Any, Any], trials: TrialView) -> Screened:
     def compute() -> Screened:
-        outliers = penalties((results := trials.results).y)
-        return Screened(results[~outliers], np.vstack([trials.failed, results.u[outliers]]))
+        return Screened(screen(trials.results, algorithm.settings.deterministic), trials.failed_runs)
 
     return algorithm.cached("screened", trials.changes, compute)
 
 
 def safe_height(posterior: Posterior, failures: FailureMap, u: Floats) -> Floats:
-    """The standardized mean, and far less where runs mostly fail."""
-    return posterior.warp(posterior.mean(u)) - FORBIDDEN * (failures.chance(u) < 0.5)
+    """The standardized mean, and far less where runs fail too often."""
+    return posterior.warp(posterior.mean(u)) - FORBIDDEN * (failures.rules_out(u) + failures.excess(u))
+
+
+def far_results(screening: Screening) -> tuple[Notice, ...]:
+    """What a reader should know of the results that lie far from all others."""
+    found = []
+    if proved := screening.events.proved:
+        count, size = sum(len(event.excesses) for event in proved), max(abs(event.size) for event in proved)
+        text = (
+            f"{count} of the {len(screening.results)} runs met an event of chance, which changes the result by about "
+            f"{size:.3g}. Such runs count in full, and the mean is only as well known as their chance. "
+            "Give more runs, or longer ones."
+        )
+        found.append(Notice("rare-events", text))
+    if (count := int(screening.penalties.sum())) and not screening.deterministic:
+        text = (
+            f"{count} of the results are worse than the others by over 100 times their range, and no rerun has shown "
+            "that to be chance. The search avoids those places as it avoids failures."
+        )
+        if len(screening.events.kinds) > len(proved):
+            text += " The interval allows for chance until reruns there settle it; enqueue three."
+        found.append(Notice("left-out", text))
+    return tuple(found)
 
 
 def check_known_noise(noise: str | float) -> None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell.api import Notice, Recommendation
-from asktell.arrays import Floats, Ints, distinct_rows
+from asktell.api import COMPLETE, Notice, Recommendation
+from asktell.arrays import LEAST_SENTINEL, Floats, Ints, distinct_rows, sentinels
+from asktell.core.state import OptimizerState
 from asktell.errors import listed
 from asktell.space import Choice, Space, Value
 
@@ -69,6 +70,22 @@ def bound_notices(space: Space, point: Floats, idle: list[str]) -> tuple[Notice,
     where = ends[0][1] if len(ends) == 1 else f"bounds of {listed(name for name, _ in ends)}"
     text = f"The answer lies on {where}, so a better one may lie beyond. If the range can be wider, update the space."
     return (Notice("on-bound", text),)
+
+
+def failure_codes(state: OptimizerState) -> Floats:
+    """The results that look like a code for a failed run, one for each such run.
+
+    A fit's χ² is computed here, and may be huge in an honest run. So there the codes are sought in the outputs.
+    """
+    table = state.table
+    ids = table.ids(COMPLETE)
+    if not (np.abs(table.value[ids]) >= LEAST_SENTINEL).any():
+        return np.zeros(0)
+    values = table.value[ids]
+    if state.settings.fit:
+        outputs = np.nan_to_num(np.column_stack([state.output(name, ids) for name in state.settings.fit]))
+        values = outputs[np.arange(len(ids)), np.abs(outputs).argmax(axis=1)]
+    return values[sentinels(values, table.x[ids])]
 
 
 def sentinel_notice(values: Floats) -> Notice:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 
 import numpy as np
 
-from asktell.api import Notice, Recommendation, Results
-from asktell.arrays import Floats, natural_bounds
-from asktell.estimates import rate_interval
+from asktell import estimates
+from asktell.api import COMPLETE, Notice, Recommendation, Results
+from asktell.arrays import Ints, natural_bounds
+from asktell.core.state import OptimizerState
+from asktell.errors import listed
 
 _RUNS_A_POINT, _FEWEST_RUNS = 6, 3  # Student's quantile is 2.6 for six runs, and 4.3 for three
 
@@ -20,30 +23,53 @@ def points_to_rerun(runs: int, objectives: int, deterministic: bool) -> int:
     return max(runs // _RUNS_A_POINT, min(runs // _FEWEST_RUNS, objectives + 1), min(runs // 2, 2), 1)
 
 
-def confirmed(reruns: Results, margins: Floats, every: Floats, deterministic: bool) -> Recommendation:
-    """`margins` are those of the reruns, and `every` holds all the results of the study."""
-    from scipy.special import stdtr
-
-    y, chance = reruns.y, 1.0
-    for column in margins.T:
-        margin = Recommendation.of_sample(0, column, "confirmed")
-        chance *= float(stdtr(len(y) - 1, margin.mean / margin.stderr)) if margin.stderr else float(margin.mean >= 0)
-    found = Recommendation.of_sample(int(reruns.ids[0]), y, "confirmed")
-    found = dataclasses.replace(found, feasibility=chance if margins.size else None)
-    if deterministic or found.stderr is None:
+def confirmed(state: OptimizerState, reruns: Results, every: Results) -> Recommendation:
+    """The answer from its `reruns`. `every` holds all the results of the study."""
+    found = Recommendation.of_sample(int(reruns.ids[0]), reruns.y, "confirmed")
+    if state.settings.require:
+        found = dataclasses.replace(found, feasibility=feasibility(state, reruns.ids))
+    if state.settings.deterministic or found.stderr is None:
         return found
-    if _are_rates(every):
-        return _as_rate(found, y, float(every.min()), float(every.max()))
+    if len(np.unique(every.y)) == 2:  # a yes or a no
+        rate = estimates.of_runs(reruns.y, every.y, every.u)
+        assert rate.low is not None and rate.high is not None
+        stderr = found.stderr or (rate.high - rate.low) / 2 / found.quantile
+        return dataclasses.replace(found, stderr=stderr, interval=(rate.low, rate.high))
     if not found.stderr:
-        text = (
-            f"All {len(y)} reruns gave the same result, so they confirm nothing about the mean. If the simulator has "
-            "noise, check that it uses its seed; if it has none, give noise=0."
-        )
-        return dataclasses.replace(found, stderr=None, notices=(Notice("equal-reruns", text),))
-    low, high = np.clip(
-        found.mean + found.quantile * found.stderr * np.array([-1, 1]), *natural_bounds(every, len(every))
-    )
+        return dataclasses.replace(found, stderr=None, notices=(_equal_reruns(state, reruns.ids),))
+    reach = found.quantile * found.stderr
+    low, high = np.clip([found.mean - reach, found.mean + reach], *natural_bounds(every.y, len(every)))
     return dataclasses.replace(found, interval=(float(low), float(high)))
+
+
+def feasibility(state: OptimizerState, ids: Ints) -> float:
+    """The chance that the requirements hold, from the runs `ids` at one point. It agrees with `Best.outputs`."""
+    margins = state.margins(ids)
+    if state.settings.deterministic and not np.ptp(margins, axis=0).any():
+        return float((margins >= 0).all())
+    complete, chance = state.table.ids(COMPLETE), 1.0
+    for column, relation in enumerate(state.settings.requirements):
+        (name, weight), *others = relation.weights.items()
+        if others:
+            every, level = state.margins(complete)[:, column], 0.0
+            found = estimates.of_runs(margins[:, column], every, state.table.x[complete])
+        else:
+            side = -math.copysign(1, weight)
+            every, level = state.output(name, complete), side * float(relation.bound / weight)
+            found = estimates.signed(estimates.of_runs(state.output(name, ids), every, state.table.x[complete]), side)
+        chance *= estimates.chance_above(found, level)
+    return chance
+
+
+def _equal_reruns(state: OptimizerState, ids: Ints) -> Notice:
+    """It advises `noise=0` only if that would be true of every output."""
+    noisy = [name for name in state.table.output_names if np.ptp(state.output(name, ids)) > 0]
+    if noisy:
+        cause = f"It may have no noise of its own, but {listed(noisy, most=3)} did vary."
+    else:
+        cause = "If the simulator has noise, check that it uses its seed; if it has none, give noise=0."
+    text = f"All {len(ids)} reruns gave the same result, so they confirm nothing about the mean. {cause}"
+    return Notice("equal-reruns", text)
 
 
 def failed_reruns(failed: int, complete: int) -> Notice:
@@ -53,13 +79,3 @@ def failed_reruns(failed: int, complete: int) -> Notice:
         f"{failed} of the {failed + complete} reruns of the answer failed. {counted} "
         "Look at their reasons before you rely on this point.",
     )
-
-
-def _are_rates(y: Floats) -> bool:
-    """Whether each result is a yes or a no, with either sign."""
-    return bool(np.isin(np.abs(y), (0, 1)).all() and np.ptp(y) == 1)
-
-
-def _as_rate(found: Recommendation, y: Floats, worse: float, better: float) -> Recommendation:
-    low, high = (worse + end for end in rate_interval(int((y == better).sum()), int((y == worse).sum())))
-    return dataclasses.replace(found, stderr=found.stderr or (high - low) / 2 / found.quantile, interval=(low, high))

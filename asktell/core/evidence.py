@@ -1,4 +1,4 @@
-"""What the results say of a point beside its objective: its other outputs, and its improvement on the baseline.
+"""What the results say of a point beside its objective: its other outputs, its failures, its gain on the baseline.
 
 Runs at the point itself are used where no selection has biased them, and else a model of all runs.
 """
@@ -6,36 +6,51 @@ Runs at the point itself are used where no selection has biased them, and else a
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from asktell import estimates, limits
-from asktell.api import Algorithm, TrialView
+from asktell.api import Algorithm, Surrogate, TrialView
 from asktell.arrays import Floats, Ints, distinct_rows, natural_bounds, same_rows
-from asktell.core.analysis import Analysis, OutputModel
+from asktell.core.analysis import Analysis, MarginModel, OutputModel
 from asktell.core.blas import limited_threads
 from asktell.core.queue import FEWEST_PAIRS
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE
+from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import AskTellError, brief, suggest
 from asktell.estimates import Estimate
 from asktell.selecting import Selection
 from asktell.space import Space
 
-_FEWEST_MODELLED = 3  # results
+FEWEST_MODELLED = 3  # results
 
 
 class Evidence:
-    """The results as they stand now. Each model is fitted when it is first needed, which may be much later."""
+    """The results as they stand now. Each model is fitted when it is first needed, which may be much later.
 
-    def __init__(self, state: OptimizerState, algorithm: Algorithm[Any, Any], analysis: type[Analysis] | None) -> None:
+    An output that a requirement limits is read from the algorithm's own model of that requirement, in `margins`.
+    """
+
+    def __init__(
+        self,
+        state: OptimizerState,
+        algorithm: Algorithm[Any, Any],
+        analysis: type[Analysis] | None,
+        margins: Sequence[MarginModel] = (),
+    ) -> None:
         self._state = state = state.copy()
         self._table, self._settings, self._trials = state.table, state.settings, TrialView(state)
         self._selects = isinstance(algorithm, Selection)
         self._analysis = None if analysis is None else analysis(algorithm, self._trials)
         self._models: dict[str | None, OutputModel | None] = {}
+        self._limited: dict[str, list[_LimitedOutput]] = {}
+        for relation, margin in zip(state.settings.requirements, margins, strict=False):
+            (name, weight), *others = relation.weights.items()
+            if not others:
+                self._limited.setdefault(name, []).append(_LimitedOutput(margin, float(relation.bound), float(weight)))
 
     @property
     def names(self) -> list[str]:
@@ -53,13 +68,26 @@ class Evidence:
         reruns = np.intersect1d(here, self._state.reruns)
         if len(reruns) > 1:
             return self._of_runs(name, reruns)
-        if len(here) and (self._selects or self._settings.deterministic or self._is_steady(name)):
+        if len(here) and (self._selects or self._settings.deterministic):
             return self._of_runs(name, here)
-        if len(every := self._every(name)) >= _FEWEST_MODELLED and not np.ptp(every):
+        if name in self._limited:
+            return estimates.clipped(self._tightest(name, x).estimate(self._point(x)), *self._bounds(name))
+        if len(every := self._history(name)[0]) >= FEWEST_MODELLED and not np.ptp(every):
             return self._of_runs(name, self._told(name, np.arange(len(self._table))))
         if (modelled := self._modelled(name, x)) is not None:
             return modelled
         return self._of_runs(name, here) if len(here) else None
+
+    def failure_chance(self, x: Floats) -> float | None:
+        """None if runs have failed, and neither a model nor a run at `x` can say how often they do there."""
+        table = self._table
+        if not table.count(FAILED):
+            return 0.0
+        if self._analysis is not None and not self._selects:
+            with limited_threads():
+                return self._analysis.failure_chance(self._point(x))
+        states = table.state[same_rows(table.x, x) & np.isin(table.state, (COMPLETE, FAILED))]
+        return float(np.mean(states == FAILED)) if len(states) else None
 
     def improvement(self, x: Floats, objective: Estimate) -> Estimate | None:
         """`objective` is the estimate at `x`. None without a baseline, and until a run of it has succeeded."""
@@ -83,23 +111,36 @@ class Evidence:
 
     def model(self, name: str | None, x: Floats) -> OutputModel | None:
         """Of an output, or for None of the objective with the sign to maximize. None with too few results."""
+        if name in self._limited:
+            return self._tightest(name, x)
         if name not in self._models:
             results = self._trials.results
             if name is not None:
                 y = self._column(name)[results.ids]
                 unknown = np.full(len(y), 0.0 if self._settings.deterministic else np.nan)
                 results = dataclasses.replace(results, y=y, stderr=unknown)[~np.isnan(y)]
-            if self._analysis is None or len(results) < _FEWEST_MODELLED:
+            if self._analysis is None or len(results) < FEWEST_MODELLED:
                 return None
             with limited_threads():
-                self._models[name] = self._analysis.model(results, self._state.space.cube.to_unit(x), name is None)
+                self._models[name] = self._analysis.model(results, self._point(x), name is None)
         return self._models[name]
 
     def _modelled(self, name: str | None, x: Floats) -> Estimate | None:
         if self._selects or (model := self.model(name, x)) is None:
             return None
         with limited_threads():
-            return model.estimate(self._state.space.cube.to_unit(x))
+            return model.estimate(self._point(x))
+
+    def _tightest(self, name: str, x: Floats) -> _LimitedOutput:
+        """Of an output with several limits, the model of the one that it is nearest to missing."""
+        return min(self._limited[name], key=lambda it: it.margin.estimate(self._point(x)).mean / abs(it.weight))
+
+    def _point(self, x: Floats) -> Floats:
+        return self._state.space.cube.to_unit(x)
+
+    def _bounds(self, name: str) -> tuple[float, float]:
+        every = self._history(name)[0]
+        return natural_bounds(every, len(every))
 
     def _column(self, name: str | None) -> Floats:
         return (self._table.value if name is None else self._table.output(name)).clip(-limits.RESULT, limits.RESULT)
@@ -110,28 +151,14 @@ class Evidence:
     def _told(self, name: str | None, ids: Ints) -> Ints:
         return ids[(self._table.state[ids] == COMPLETE) & ~np.isnan(self._column(name)[ids])]
 
-    def _every(self, name: str | None) -> Floats:
-        return self._column(name)[self._told(name, np.arange(len(self._table)))]
-
-    def _jumps(self, name: str | None) -> Floats:
-        """The differences between each rerun and the first run at its point."""
+    def _history(self, name: str | None) -> tuple[Floats, Floats]:
+        """Every value of an output, and the point of each."""
         ids = self._told(name, np.arange(len(self._table)))
-        first, point = distinct_rows(self._table.x[ids])
-        y = self._column(name)[ids]
-        return np.delete(y - y[first][point], first)
-
-    def _is_steady(self, name: str) -> bool:
-        """Whether it follows from the parameters alone, as a count of staff does, and a rare event does not."""
-        jumps, is_flag = self._jumps(name), np.isin(self._every(name), (0, 1)).all()
-        return len(jumps) >= _FEWEST_MODELLED and not jumps.any() and not is_flag
+        return self._column(name)[ids], self._table.x[ids]
 
     def _of_runs(self, name: str | None, ids: Ints) -> Estimate:
-        y, every = self._column(name)[ids], self._every(name)
-        if self._settings.deterministic or (name is not None and self._is_steady(name)):
-            return estimates.exactly(y[-1])
-        if np.isin(every, (0, 1)).all():
-            return estimates.between(y.mean(), *estimates.rate_interval(int(y.sum()), int(len(y) - y.sum())))
-        return estimates.clipped(self._with_unseen(name, y), *natural_bounds(every, len(every)))
+        y = self._column(name)[ids]
+        return estimates.exactly(y[-1]) if self._settings.deterministic else estimates.of_runs(y, *self._history(name))
 
     def _paired(self, here: Ints, there: Ints, picked_from: int) -> Estimate | None:
         """From the runs of the two that share a seed."""
@@ -139,22 +166,37 @@ class Evidence:
         if len(ours) < FEWEST_PAIRS:
             return None
         y = self._settings.sign * self._column(None)
-        return self._with_unseen(None, y[here[ours]] - y[there[theirs]], picked_from)
+        found = estimates.of_sample(y[here[ours]] - y[there[theirs]], picked_from)
+        return estimates.with_unseen(found, len(ours), *self._history(None))
 
-    def _with_unseen(self, name: str | None, y: Floats, picked_from: int = 1) -> Estimate:
-        """Equal values do not show that there is no noise: some share of the runs may jump as others have."""
-        found = estimates.of_sample(y, picked_from)
-        if found.stderr != 0 or not (jumps := np.abs(self._jumps(name))).any():
-            return found
-        reach = estimates.rate_interval(0, len(y))[1] * float(jumps[jumps > 0].mean())
-        return estimates.between(found.mean, found.mean - reach, found.mean + reach)
+
+@dataclasses.dataclass(frozen=True)
+class _LimitedOutput:
+    """The model of an output, from that of the margin `bound - weight * output`."""
+
+    margin: MarginModel
+    bound: float
+    weight: float
+
+    def surrogate(self, centre: Floats) -> Surrogate:
+        return self
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        mean, sd = self.margin.predict(u)
+        return (self.bound - mean) / self.weight, sd / abs(self.weight)
+
+    def estimate(self, point: Floats) -> Estimate:
+        found = self.margin.estimate(point)
+        assert found.low is not None and found.high is not None
+        mean, *ends = ((self.bound - margin) / self.weight for margin in (found.mean, found.low, found.high))
+        return estimates.between(mean, min(ends), max(ends))
 
 
 @dataclasses.dataclass(frozen=True)
 class AtPoint:
     """The evidence on one point, as `Best` takes it."""
 
-    evidence: Evidence | None  # None if there is neither another output nor a baseline
+    evidence: Evidence | None  # None if there is neither another output nor a baseline, and no run has failed
     x: Floats
     known: dict[str, Estimate]  # the outputs that the algorithm itself estimates
     estimate: Estimate  # of the objective
@@ -168,6 +210,9 @@ class AtPoint:
             others = [name for name in self.evidence.names if name not in found]
             found |= {name: self.evidence.output(name, self.x) for name in others[:most]}
         return {name: estimate for name, estimate in found.items() if estimate is not None}
+
+    def failure_chance(self) -> float | None:
+        return 0.0 if self.evidence is None else self.evidence.failure_chance(self.x)
 
     def improvement(self) -> Estimate | None:
         if self.lead is not None or self.evidence is None:

@@ -13,6 +13,7 @@ from asktell import limits
 from asktell.api import Algorithm, OptionsT, Recommendation, StateT, TrialView
 from asktell.arrays import Floats, sentinels
 from asktell.core import answers, checks, codec, confirming
+from asktell.core.analysis import Analysis
 from asktell.core.blas import limited_threads
 from asktell.core.budget import confirming_ids
 from asktell.core.method import Adapter, Hooks, overrides_hooks
@@ -25,13 +26,15 @@ from asktell.errors import AskTellError
 from asktell.selecting import Selection
 from asktell.space import Space
 
-ABOUT_A_MODEL = ("poor-predictions", "drift", "left-out")  # notices that lapse when results alone give the answer
+ABOUT_A_MODEL = ("poor-predictions", "drift")  # notices that lapse when results alone give the answer
+_MOST_SCREENED = 5_000  # trials. With more, looking for events and failures at each iteration would outweigh the search
 
 
 class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
     name: ClassVar[str]
     options: OptionsT
     _is_plug_in: ClassVar[bool] = False  # what its algorithm returns is then checked
+    _analysis_type: ClassVar[type[Analysis] | None] = None  # None for a direct subclass of `Optimizer`
 
     @property
     def algorithm(self) -> Algorithm[OptionsT, StateT]:
@@ -43,6 +46,9 @@ class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
     @property
     def _as_selection(self) -> Selection[OptionsT, StateT] | None:
         return algorithm if isinstance(algorithm := self.algorithm, Selection) else None
+
+    def _analysis_now(self) -> Analysis | None:
+        return None if self._analysis_type is None else self._analysis_type(self.algorithm, self._trials)
 
     def _answer_now(self) -> Best | None:
         """As a row of the history holds it."""
@@ -122,8 +128,8 @@ class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
         if (answer := self._most_trusted(state)) is None:
             return None
         table, notices = self._state.table, list(answer.notices)
-        if (codes := sentinels(values := table.value[table.state == COMPLETE])).any():
-            notices.append(answers.sentinel_notice(values[codes]))
+        if len(codes := answers.failure_codes(self._state)):
+            notices.append(answers.sentinel_notice(codes))
         if (reruns := table.state[confirming_ids(self._state)]).size and (failed := int((reruns == FAILED).sum())):
             notices.append(confirming.failed_reruns(failed, int((reruns == COMPLETE).sum())))
         return dataclasses.replace(answer, notices=tuple(notices))
@@ -141,24 +147,36 @@ class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
         if self.settings.goal:  # the mean of the trials' values is then not what is sought
             return own
         if len(reruns := self._trials.results_of(confirming_ids(self._state))):
-            margins, exact = self._state.margins(reruns.ids), self.settings.deterministic
-            found = confirming.confirmed(reruns, margins, self._trials.results.y, exact)
+            if len(reruns) == 1 and own is not None and own.feasibility is not None and not self.settings.deterministic:
+                return own  # one run cannot test a limit
+            found = self._allowing_for_events(confirming.confirmed(self._state, reruns, self._trials.results))
         elif own is not None and not self.settings.deterministic:
-            return own
+            return own if self.algorithm.models_events else self._allowing_for_events(own)
         elif (observed := self._best_result()) is not None:
             found = observed
         else:
             return own
         if own is None:
             return found
-        kept = tuple(notice for notice in own.notices if notice.kind not in ABOUT_A_MODEL)
+        lapsed = {*ABOUT_A_MODEL, *(notice.kind for notice in found.notices)}
+        kept = tuple(notice for notice in own.notices if notice.kind not in lapsed)
         return dataclasses.replace(found, measures=own.measures, notices=found.notices + kept)
+
+    def _allowing_for_events(self, answer: Recommendation) -> Recommendation:
+        if self.settings.deterministic or len(self._state.table) > _MOST_SCREENED:
+            return answer
+        if (analysis := self._analysis_now()) is None or not len(self._trials.results):
+            return answer
+        return analysis.allowing_for_events(answer, self.space.cube.to_unit(self._row_at(answer.point)))
 
     def _best_result(self) -> Recommendation | None:
         table = self._state.table
         if not len(ids := np.flatnonzero((table.state == COMPLETE) & table.inside)):
             return None
-        ids = ids[~sentinels(table.value[ids])]
+        ids = ids[~sentinels(table.value[ids], table.x[ids])]
+        if table.count(FAILED) and len(table) <= _MOST_SCREENED and (analysis := self._analysis_now()) is not None:
+            is_risky = analysis.fails_too_often(self._trials.points(ids))
+            ids = ids if is_risky.all() else ids[~is_risky]
         y = self.settings.sign * table.value[ids]
         if self.settings.deterministic:
             return answers.best_exact(ids, y, self._state.margins(ids))

@@ -11,7 +11,8 @@ from asktell.api import Basis as Basis
 from asktell.api import Deltas as Deltas
 from asktell.api import Notice
 from asktell.core.display import html_of
-from asktell.estimates import Estimate, digits_to_tell_apart
+from asktell.errors import printable
+from asktell.estimates import PROBABLY_FEASIBLE, Estimate, digits_to_tell_apart
 from asktell.goals import Fitted
 from asktell.space import Params
 
@@ -23,8 +24,6 @@ StopReason = Literal[
     "delta1", "delta2", "delta3", "delta4", "regret", "patience", "target", "seconds",
 ]  # fmt: skip
 BestT = TypeVar("BestT", bound="Best")
-
-PROBABLY_FEASIBLE = 0.9  # an answer with a lower chance of meeting `require` is reported as not meeting it
 
 
 class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
@@ -58,6 +57,11 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         return None if (evidence := evidence_of(self)) is None else evidence.improvement()
 
     @cached_property
+    def failure_chance(self) -> float | None:
+        """The chance that a run here fails: 0 while no run has failed, and None in a row of the history."""
+        return None if (evidence := evidence_of(self)) is None else evidence.failure_chance()
+
+    @cached_property
     def ranges(self) -> dict[str, tuple[Any, ...]]:
         """With `fit`: for each parameter the `(low, high)` that the data allow at 95 %, or for a choice its values."""
         return {}
@@ -74,7 +78,8 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for another process, takes the estimates along, and not the results behind them."""
-        computed = {name: getattr(self, name) for name in ("outputs", "improvement", "ranges", "confounded", "fitted")}
+        names = "outputs", "improvement", "failure_chance", "ranges", "confounded", "fitted"
+        computed = {name: getattr(self, name) for name in names}
         return _rebuilt, (type(self), msgspec.structs.asdict(self), computed)
 
     def _repr_html_(self) -> str:
@@ -89,11 +94,14 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         if self.feasibility is not None:
             verdict = "" if self.meets_requirements else "no point probably meets the requirements; the nearest is "
             parts.append(f"{verdict}feasible with chance {self.feasibility:.0%}")
+        if self.failure_chance:
+            parts.append(f"a run fails with chance {self.failure_chance:.2g}")
         gain = [] if self.improvement is None else [f"Improvement on the baseline: {self.improvement}"]
         trade = [f"{name}: {self.outputs[name]}" for name in vars(self).get("_objectives", ())]
         ranges = [f"The data allow {name}: {_span(values)}" for name, values in self.ranges.items()]
         notes = [f"Note: {note}" for note in self.notices]
-        return "\n".join([f"Best({', '.join(parts)}, at {self.params})", *gain, *trade, *ranges, *notes])
+        lines = [f"Best({', '.join(parts)}, at {self.params})", *gain, *trade, *ranges, *notes]
+        return "\n".join(map(printable, lines))
 
 
 def with_evidence(best: BestT, evidence: AtPoint) -> BestT:
@@ -146,7 +154,7 @@ class FrontPoint(Best, frozen=True, kw_only=True):
 
     def __repr__(self) -> str:
         means = (f"{name}={estimate.mean:.6g}" for name, estimate in first_outputs(self, 0).items())
-        return f"FrontPoint({self.params}, {', '.join([*means, *['knee'] * self.knee])})"
+        return printable(f"FrontPoint({self.params}, {', '.join([*means, *['knee'] * self.knee])})")
 
 
 class Progress(Best, frozen=True, kw_only=True):
@@ -170,4 +178,5 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     deltas: Deltas | None
     stop_reason: StopReason | None
     regret: float | None = None  # a 95 % bound on how much better than x* the optimum is, in the objective's units
+    why_no_regret: str | None = None  # where no such bound would hold, the kind of study, such as "without noise"
     confidence: float | None = None  # under `select`: that x* is within the tolerance of the best

@@ -29,14 +29,14 @@ def by_results(results: Results, margins: Floats, point: Floats, count: int, exa
     eligible = np.logical_and.reduce([results.inside[first], np.arange(len(first)) != own, *(m >= 0 for m in met)])
     order = np.argsort(-means, kind="stable")
     rows = np.concatenate([[own], order[eligible[order]]])[:count]
-    feasibility = np.ones(len(rows)) if exact and met else None
+    feasibility = np.all([m[rows] >= 0 for m in met], axis=0).astype(float) if exact and met else None
     return Leaders(results.ids[first[rows]].tolist(), means[rows], means[None, rows] if exact else None, feasibility)
 
 
 def ranked(best: Best, leaders: Leaders, params: list[Params], sign: float) -> list[Ranked]:
     """`params` are those of the first few leaders."""
     draws, means = leaders.draws, leaders.means
-    chances = np.full(len(means), 1 / len(means)) if draws is None else _chances(draws)
+    chances = np.full(len(means), 1 / len(means)) if draws is None else _chances(draws, leaders.feasibility)
     first, found = Estimate(best.mean, best.stderr, best.low, best.high), []
     for row, point in enumerate(params):
         own = _estimate(means[row], None if draws is None else draws[:, row], sign)
@@ -68,9 +68,16 @@ def lead_of_first(leaders: Leaders, row: int) -> Estimate | None:
     return estimates.between(mean, mean - widening * max(mean - low, 0), max(high, mean))
 
 
-def _chances(draws: Floats) -> Floats:
-    wins = draws == draws.max(axis=1, keepdims=True)
-    return np.asarray((wins / wins.sum(axis=1, keepdims=True)).mean(axis=0))
+def _chances(draws: Floats, feasibility: Floats | None) -> Floats:
+    """That each point meets the requirements, and is the best of those that do.
+
+    Nearby points miss a limit together. So in each draw, those whose chance is above one level meet it.
+    """
+    is_met = np.ones(draws.shape, bool)
+    if feasibility is not None:
+        is_met = feasibility > ((np.arange(len(draws)) + 0.5) / len(draws))[:, None]
+    wins = is_met & (draws == np.where(is_met, draws, -np.inf).max(axis=1, keepdims=True))
+    return np.asarray((wins / np.maximum(wins.sum(axis=1, keepdims=True), 1)).mean(axis=0))
 
 
 def _estimate(mean: float, draws: Floats | None, sign: float) -> Estimate:

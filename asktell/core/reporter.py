@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -12,10 +12,10 @@ import numpy as np
 from asktell.api import Notice, OptionsT, StateT, Surrogate
 from asktell.arrays import Floats, same_rows, sentinels
 from asktell.core import answers, ranking
-from asktell.core.analysis import Analysis
+from asktell.core.analysis import ModelsMargins
 from asktell.core.blas import limited_threads
 from asktell.core.budget import stop_reason
-from asktell.core.evidence import AtPoint, Evidence
+from asktell.core.evidence import FEWEST_MODELLED, AtPoint, Evidence
 from asktell.core.iterating import ABOUT_A_MODEL, Iterating
 from asktell.core.progress import Best, BestT, FrontPoint, Progress, Ranked, Status, with_evidence
 from asktell.core.stopping import RISK
@@ -30,8 +30,6 @@ _FEWEST_FOR_NOTICES = 10  # results; an earlier answer is a point of the initial
 
 
 class Reporter(Iterating[OptionsT, StateT]):
-    _analysis_type: ClassVar[type[Analysis] | None] = None  # None for a direct subclass of `Optimizer`
-
     def best(self) -> Best | None:
         """The answer, with its estimated mean and a 95 % interval; None before any result.
 
@@ -87,12 +85,12 @@ class Reporter(Iterating[OptionsT, StateT]):
         table, history = self._state.table, self._state.history
         last = history[-1] if self._history_is_current() else self._provisional_row()
 
-        def bound() -> float | None:
-            with limited_threads():
-                return None if last is None else self._regret_bound_at(self._provisional_state(), last, RISK)
-
         selects = self._as_selection is not None
-        has_bound = selects or (self.has_surrogate and not self.settings.goal)
+        regret, why_no_regret = None, None
+        if last is not None and (selects or (self.has_surrogate and not self.settings.goal)):
+            regret, why_no_regret = self.algorithm.cached(
+                "the regret", self._state.revision, partial(self._regret, last)
+            )
         return Status(
             iteration=len(history) if last is None else last.iteration,
             complete=table.count(COMPLETE),
@@ -100,7 +98,8 @@ class Reporter(Iterating[OptionsT, StateT]):
             failed=table.count(FAILED),
             deltas=None if last is None else last.deltas,
             stop_reason=stop_reason(self._state),
-            regret=self.algorithm.cached("the regret", self._state.revision, bound) if has_bound else None,
+            regret=regret,
+            why_no_regret=why_no_regret,
             confidence=last.measures.get("confidence") if selects and last is not None else None,
         )
 
@@ -145,14 +144,23 @@ class Reporter(Iterating[OptionsT, StateT]):
 
     def _evidence_so_far(self) -> Evidence:
         def gather() -> Evidence:
-            return Evidence(self._state, self.algorithm, self._analysis_type)
+            algorithm, settings = self.algorithm, self.settings
+            has_margins = settings.require and not settings.deterministic and len(self._trials.y) >= FEWEST_MODELLED
+            if not (has_margins and isinstance(algorithm, ModelsMargins)):
+                return Evidence(self._state, algorithm, self._analysis_type)
+            with limited_threads():
+                margins = algorithm.margin_models(self._provisional_state(), self._trials)
+            return Evidence(self._state, algorithm, self._analysis_type, margins)
 
         return self.algorithm.cached("the evidence", self._trials.changes, gather)
 
     def _with_evidence(
         self, best: BestT, lead: Estimate | None = None, others: dict[str, Estimate] | None = None
     ) -> BestT:
-        evidence = self._evidence_so_far() if self._state.table.output_names or self.settings.baseline else None
+        table = self._state.table
+        evidence = (
+            self._evidence_so_far() if table.output_names or self.settings.baseline or table.count(FAILED) else None
+        )
         estimate = Estimate(best.mean, best.stderr, best.low, best.high)
         known = ({} if self.settings.objective is None else {self.settings.objective: estimate}) | (others or {})
         at_point = AtPoint(evidence, self._x_of(best), known, estimate, lead, self.space, self.settings)
@@ -222,15 +230,24 @@ class Reporter(Iterating[OptionsT, StateT]):
             raise AskTellError(f"There are too few values of {name!r} to predict from. Tell more results.")
         return model.surrogate(self._point_of(best))
 
-    def _analysis_now(self) -> Analysis | None:
-        return None if self._analysis_type is None else self._analysis_type(self.algorithm, self._trials)
+    def _why_no_regret(self, state: StateT) -> str | None:
+        """The kind of study that this is, if no bound on its regret would hold."""
+        analysis = self._analysis_now()
+        if analysis is None or self._as_selection is not None or (surrogate := self._surrogate_of(state)) is None:
+            return None
+        return analysis.why_no_regret(surrogate)
+
+    def _regret(self, best: Best) -> tuple[float | None, str | None]:
+        with limited_threads():
+            state = self._provisional_state()
+            return self._regret_bound_at(state, best, RISK), self._why_no_regret(state)
 
     def _regret_bound_at(self, state: StateT, best: Best, risk: float) -> float | None:
         """None where no bound would be honest."""
         if (selection := self._as_selection) is not None:
             return selection.regret(state, self._trials)
         analysis = self._analysis_now()
-        if analysis is None or not best.meets_requirements or (surrogate := self._surrogate_of(state)) is None:
+        if analysis is None or self._why_no_regret(state) or (surrogate := self._surrogate_of(state)) is None:
             return None
         return analysis.regret(surrogate, self._point_of(best), risk)
 
@@ -250,7 +267,9 @@ class Reporter(Iterating[OptionsT, StateT]):
                 surrogate = model.surrogate(point)
             if surrogate is not None:
                 return analysis.leaders(surrogate, point, count)
-        results = results[~sentinels(results.y)]
+        results = results[~sentinels(results.y, results.u)]
+        if selection is None and (analysis := self._analysis_now()) is not None:
+            results = results[~analysis.fails_too_often(results.u) | same_rows(results.u, point)]
         return ranking.by_results(results, self._state.margins(results.ids), point, count, exact)
 
     def _notices_on(self, best: Best) -> tuple[Notice, ...]:
@@ -266,7 +285,16 @@ class Reporter(Iterating[OptionsT, StateT]):
                     found, idle = analysis.notices(surrogate, point, bool(best.stderr))
         is_modelled = best.basis == "model"
         kept = tuple(notice for notice in found if is_modelled or notice.kind not in ABOUT_A_MODEL)
-        return kept + answers.bound_notices(self.space, point, idle)
+        return kept + answers.bound_notices(self.space, point, idle) + self._notice_on_regret_rule()
+
+    def _notice_on_regret_rule(self) -> tuple[Notice, ...]:
+        if self.settings.stop.regret is None or (kind := self.status().why_no_regret) is None:
+            return ()
+        text = (
+            f"The rule regret cannot stop this search, because no bound on the regret has been found to hold {kind}. "
+            "Rely on the budget, or stop on patience."
+        )
+        return (Notice("no-regret-bound", text),)
 
     def _rows(self, points: Any) -> Floats:
         width = len(self.space.names)

@@ -1,41 +1,142 @@
-"""Where the simulator fails. No value is invented for a failure; this weighs on where to look instead."""
+"""Where the simulator fails. No value is invented for a failure; this weighs on where to look, and what to answer.
+
+Failures are read in one of three ways. Beyond a wall every run fails, and a point that has succeeded is safe. On a
+flaky machine they are as likely everywhere, and say nothing of any point. Or their chance depends on the point, and
+the answer must then lie where it is small.
+"""
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import log_ndtr, logit
 
-from asktell.arrays import Floats, distinct_rows
+from asktell.api import Results
+from asktell.arrays import Bools, Floats, Rng, distinct_rows
+from asktell.space.regions.region import Region
+from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes
 
+SELDOM = 0.1  # the chance of failing up to which runs nearly always succeed
+_OVER_SAFEST = 1.5  # where runs fail everywhere, the answer's chance may be so many times that of the safest place
 _NEIGHBOURS = 6
 _CLEARANCE = 2.0  # a failure just beyond the successes may mean that they all lie on one side of the point
+_LEAST_WEIGHT = 1e-3  # of a vote. It is never 0, for a crash may be chance
+_PROBED = 64  # points, among which the safest is sought
 
 
 class FailureMap:
-    """The chance that a run succeeds, as an inverse-distance vote of the nearest finished trials."""
+    """`penalized` are the points of results beyond a wall, which count as failures that are sure to repeat."""
 
-    def __init__(self, succeeded: Floats, failed: Floats) -> None:
+    def __init__(self, succeeded: Results, failed: Results, penalized: Floats | None = None) -> None:
         self._succeeded, self._failed = succeeded, failed
-        self._tree = KDTree(np.vstack([succeeded, failed])) if len(failed) else None
+        self._penalized = succeeded.u[:0] if penalized is None else penalized
 
     def chance(self, u: Floats) -> Floats:
+        """That a run is short of every wall, as an inverse-distance vote of the nearest finished trials."""
         if self._tree is None:
             return np.ones(len(u))
         distance, rows = self._tree.query(u, list(range(1, min(_NEIGHBOURS, self._tree.n) + 1)))
         weights = ((distance[:, :1] + 1e-12) / (distance + 1e-12)) ** 4
         return (weights * (rows < len(self._succeeded))).sum(axis=1) / weights.sum(axis=1)
 
-    def is_clear(self, point: Floats) -> bool:
-        """Whether enough distinct points to surround this one succeeded, well nearer to it than any failed."""
-        if self._tree is None:
-            return True
-        near = _CLEARANCE * np.linalg.norm(self._succeeded - point, axis=1) < self.distance(point)
-        return len(distinct_rows(self._succeeded[near])[0]) >= 2 * len(point) + 4
+    def excess(self, u: Floats) -> Floats:
+        """By how much the chance of failing passes what an answer may have; 0 unless it depends on the point."""
+        if (odds := self._varying_odds) is None:
+            return np.zeros(len(u))
+        return np.maximum(odds.chance(u) - self._allowed, 0)
 
-    def distance(self, point: Floats) -> float:
-        """To the nearest failure."""
-        return float(np.linalg.norm(self._failed - point, axis=1).min(initial=np.inf))
+    def rules_out(self, u: Floats) -> Bools:
+        """Which points lie beyond a wall, or fail too often."""
+        return (self.chance(u) < 0.5) | (self.excess(u) > 0)
 
     def log_weight(self, u: Floats) -> Floats:
-        """At most 0: what to add to the log of a density or score. It is never -inf, for a crash may be chance."""
-        return np.zeros(len(u)) if self._tree is None else 4 * np.log(np.maximum(self.chance(u), 1e-3))
+        """At most 0: what to add to the log of a density or score."""
+        weight = 4 * np.log(np.maximum(self.chance(u), _LEAST_WEIGHT))
+        if (odds := self._varying_odds) is not None:
+            mean, sd = odds.if_varying.at(u)
+            weight += 4 * np.maximum(log_ndtr((logit(self._allowed) - mean) / sd), np.log(_LEAST_WEIGHT))
+        return weight
+
+    def failure_chance(self, u: Floats) -> Floats:
+        """That a run fails, for a reader."""
+        if not len(self._failed):
+            return np.zeros(len(u))
+        if self._odds is not None:
+            return self._odds.chance(u)
+        # What looks like a wall may yet be chance. Each rerun that succeeds beside it makes that less likely.
+        first, point = distinct_rows(self._succeeded.u)
+        reruns = (np.bincount(point) - 1) @ (self._failing_around(self._succeeded.u[first]) > 0)
+        return np.maximum(1 - self.chance(u), self._failing_around(u) / (2 + reruns))
+
+    def is_clear(self, point: Floats) -> bool:
+        """Whether enough distinct points to surround this one succeeded, well nearer to it than any wall."""
+        if self._tree is None:
+            return True
+        succeeded = self._succeeded.u
+        near = _CLEARANCE * np.linalg.norm(succeeded - point, axis=1) < self.distance(point)
+        return len(distinct_rows(succeeded[near])[0]) >= 2 * len(point) + 4
+
+    def distance(self, point: Floats) -> float:
+        """To the nearest point beyond a wall."""
+        return float(np.linalg.norm(self._beyond_wall - point, axis=1).min(initial=np.inf))
+
+    def may_be_chance(self, point: Floats) -> bool:
+        """Whether runs near this point have failed, as at a wall, which reruns of the point could refute."""
+        return bool(len(self._failed) and self._odds is None and self._failing_around(point[None])[0] > SELDOM)
+
+    def unexplained(self, point: Floats) -> float:
+        """The chance of failing here, if that is large and no safer place is known yet; else 0."""
+        if self._odds is None or self._allowed <= SELDOM:
+            return 0.0
+        return float(self._odds.chance(point[None])[0])
+
+    def maybe_safest(self, region: Region, rng: Rng) -> Floats:
+        """The point at which one draw from the posterior fails least, which is Thompson sampling."""
+        assert self._odds is not None
+        u = region.draw(rng, _PROBED)
+        return u[self._odds.if_varying.draw_jointly(u, rng, 1).argmin()]
+
+    @property
+    def depends_on_point(self) -> bool:
+        return self._varying_odds is not None
+
+    @cached_property
+    def _runs(self) -> tuple[Floats, Bools]:
+        """The points of the successes and the failures, in that order, and which failed."""
+        u = np.vstack([self._succeeded.u, self._failed.u])
+        return u, np.arange(len(u)) >= len(self._succeeded)
+
+    @cached_property
+    def _odds(self) -> ChanceModel | None:
+        """None unless the runs show that chance has a part in the failures."""
+        if not len(self._failed) or not (comes_and_goes(*self._runs) or are_interleaved(*self._runs)):
+            return None
+        return ChanceModel(*self._runs, np.concatenate([self._succeeded.seeds, self._failed.seeds]))
+
+    @property
+    def _varying_odds(self) -> ChanceModel | None:
+        return self._odds if self._odds is not None and self._odds.varies else None
+
+    @cached_property
+    def _allowed(self) -> float:
+        """The greatest chance of failing that an answer may have."""
+        assert self._odds is not None
+        run = self._succeeded.u[self._succeeded.inside]
+        safest = float(self._odds.chance(run[distinct_rows(run)[0]]).min(initial=1.0))
+        return min(max(SELDOM, _OVER_SAFEST * safest), (1 + safest) / 2)
+
+    @cached_property
+    def _beyond_wall(self) -> Floats:
+        return np.vstack([self._failed.u, self._penalized]) if self._odds is None else self._penalized
+
+    @cached_property
+    def _tree(self) -> KDTree | None:
+        return KDTree(np.vstack([self._succeeded.u, self._beyond_wall])) if len(self._beyond_wall) else None
+
+    def _failing_around(self, u: Floats) -> Floats:
+        """The share of failures among the finished runs around each point."""
+        runs, failed = self._runs
+        count = min(2 * _NEIGHBOURS + 2 * u.shape[1], len(runs))
+        return failed[KDTree(runs).query(u, list(range(1, count + 1)))[1]].mean(axis=1)

@@ -1,44 +1,150 @@
-"""Outliers so far from all other results that no smooth model could hold both: penalties, overflows and glitches."""
+"""Results far from all others: which are events of chance, and which mark a wall, as a penalty does.
+
+Only a rerun on another seed proves which. An event may be gone then, and a wall is there again.
+"""
 
 from __future__ import annotations
 
+import itertools
+from dataclasses import dataclass, field, replace
+
 import numpy as np
+from scipy.spatial import KDTree
 
-from asktell.arrays import Bools, Floats, distinct_rows
+from asktell.api import Results
+from asktell.arrays import Bools, Floats, distinct_rows, sentinels, squared_norms
+from asktell.estimates import Estimate, between
+from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes
+from asktell.surrogates.events import Event, Events
 
-_GAP = 100.0  # times the range of the ordinary results
-_FEWEST_ORDINARY = 5
+# Gaps, in ranges of the results on their near side. A model's link can bridge a wall up to the second.
+_FAR, _PENALTY = 4.0, 100.0
+_FEWEST_ORDINARY, _ORDINARY_SHARE = 5, 0.25
 _EARLY = 24  # the first results, which are spread over the whole space
+_MOST_TIERS = 3
+_LARGEST = 1e250  # leaves a link room to scale a penalty without overflow
+_CONVINCING_REPEATS = 3  # an event with a chance of a half would repeat so often in one study in eight
+_NEIGHBOURS, _AMONG_WORST = 3, 0.3  # a result on a slope has neighbours whose ranks average at most this
+_NEARER = 0.5  # a far result is tested anew if it is this much nearer to the answer than those that were
 
 
-def penalties(y: Floats, ordinary: float = np.inf) -> Bools:
-    """The results beyond a wide gap on the bad side. The search treats their places as it treats failures.
+@dataclass(frozen=True)
+class Tier:
+    """Far results of about one size."""
 
-    The `ordinary` results reach down at least so far.
-    """
-    outliers = _beyond_gap(-y)
-    if outliers.any() and ordinary < y.max():
-        outliers &= (ordinary - y) / _GAP > y.max() - ordinary
-    # A converged search leaves a tight cluster of good results, beside which all the early ones would be outliers.
-    return (
-        outliers
-        if (~outliers[:_EARLY]).sum() >= max(_FEWEST_ORDINARY, 0.25 * len(y[:_EARLY]))
-        else np.zeros(len(y), bool)
-    )
+    results: Results
+    is_bad: bool
+    is_chance: bool
+    looks_like_wall: bool  # they are all equal, or they lie beyond the worst of the ordinary results
+
+    @property
+    def repeats(self) -> int:
+        """How many reruns have met it again."""
+        return len(self.results) - len(distinct_rows(self.results.u)[0])
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return not (self.is_chance or self.looks_like_wall or self.repeats >= _CONVINCING_REPEATS)
+
+    def worth_rerunning(self, answer: Floats) -> Floats | None:
+        """The point nearest to the answer, since an event is least likely to repeat there."""
+        if self.is_chance or self.repeats >= _CONVINCING_REPEATS:
+            return None
+        u, point = self.results.u, distinct_rows(self.results.u)[1]
+        distances = np.sqrt(squared_norms(u - answer))
+        to_tested = distances[np.bincount(point)[point] > 1].min(initial=np.inf)
+        is_due = self.is_in_doubt or distances.min() < _NEARER * to_tested
+        row = int(np.where(self.results.inside, distances, np.inf).argmin())
+        return u[row] if is_due and self.results.inside[row] else None
 
 
-def refuted(u: Floats, y: Floats) -> Bools:
-    """The outliers on the good side that a rerun of their point did not bear out."""
-    outliers = _beyond_gap(y)
-    if not outliers.any() or outliers.mean() > 0.2:
-        return np.zeros(len(y), bool)
-    point = distinct_rows(u)[1]
-    return outliers & np.isin(point, point[~outliers])
+@dataclass(frozen=True)
+class Screening:
+    """Some results, sorted out for a smooth model."""
+
+    results: Results
+    codes: Bools  # no measurements, but a simulator's way to say that it failed
+    penalties: Bools  # beyond a wall that no model could hold. The search treats their places as it treats failures
+    ordinary_y: Floats  # the results, with the nearest ordinary one in place of each event
+    tiers: list[Tier] = field(default_factory=list)
+    events: Events = field(default_factory=Events)
+    deterministic: bool = False
+
+    @property
+    def left_out(self) -> Bools:
+        return self.codes | self.penalties
+
+    def smoothed(self) -> Results:
+        """Each result with the mean cost of events at its point, in place of any event that it met.
+
+        These have the same mean as the results, and none of the events' noise.
+        """
+        if not self.events.proved:
+            return self.results
+        return replace(self.results, y=self.ordinary_y + self.events.mean(self.results.u))
+
+    def allowing_for_events(self, found: Estimate, point: Floats) -> Estimate:
+        """An estimate from a few runs, or from a model that knows no events, widened to what those may add there."""
+        if not self.events or found.low is None or found.high is None:
+            return found
+        usual = np.flatnonzero(~self.left_out)
+        ordinary = self.ordinary_y[usual[squared_norms(self.results.u[usual] - point).argmin()]]
+        mean, (down, up) = ordinary + self.events.mean(point[None])[0], self.events.reach(point[None])[:, 0]
+        return between(found.mean, min(found.low, mean - down), max(found.high, mean + up))
 
 
-def _beyond_gap(y: Floats) -> Bools:
+def screen(results: Results, deterministic: bool = False, of_interest: float = np.inf) -> Screening:
+    """Sort out the results. The ordinary ones reach down at least to `of_interest`."""
+    codes = sentinels(results.y, results.u)
+    results = replace(results, y=results.y.clip(-_LARGEST, _LARGEST))
+    penalties, ordinary_y = np.zeros(len(results), bool), results.y.copy()
+    penalties[~codes] = beyond_wall(results.y[~codes], of_interest)
+    if deterministic:
+        return Screening(results, codes, penalties, ordinary_y, deterministic=True)
+    tiers, events, inner = [], [], ~codes
+    for sign in (-1, 1):
+        for level in _gaps(sign * results.y[inner], _FAR)[:_MOST_TIERS][::-1]:
+            far = inner & (sign * results.y > level)
+            tier = _judged(results[inner], far[inner], is_bad=sign < 0)
+            tiers.append(tier)
+            if tier.is_chance or (tier.is_bad and tier.is_in_doubt):
+                near = results[inner & ~far]
+                nearest = near.y[KDTree(near.u).query(results.u[far])[1]]
+                odds = ChanceModel(results.u[inner], far[inner], results.seeds[inner])
+                events.append(Event(odds, results.y[far] - nearest, tier.is_chance))
+                if tier.is_chance:
+                    ordinary_y[far], penalties[far] = nearest, False
+            if tier.is_chance or tier.is_bad:
+                inner = inner & ~far
+    return Screening(results, codes, penalties, ordinary_y, tiers, Events(tuple(events)))
+
+
+def beyond_wall(y: Floats, of_interest: float = np.inf) -> Bools:
+    """The results beyond a gap on the bad side that no link could bridge."""
+    levels = [level for level in _gaps(-y, _PENALTY) if np.mean(-y <= level) >= _ORDINARY_SHARE]
+    far = -y > (levels[0] if levels else np.inf)
+    if far.any() and of_interest < y.max():
+        far &= (of_interest - y) / _PENALTY > y.max() - of_interest
+    return far
+
+
+def _gaps(y: Floats, width: float) -> list[float]:
+    """The values, from the least on, above which comes a gap of so many times the range below."""
     ordered = np.sort(y)
     spans, gaps = ordered[:-1] - ordered[:1], np.diff(ordered)
-    wide = np.flatnonzero((gaps / _GAP > spans) & (spans > 0))
-    wide = wide[wide + 1 >= max(_FEWEST_ORDINARY, 0.25 * len(y))]
-    return y > ordered[wide[0]] if len(wide) else np.zeros(len(y), bool)
+    wide = np.flatnonzero((gaps / width > spans) & (spans > 0))
+    # A converged search leaves a tight cluster of good results, beside which all the early ones would be far.
+    fewest = max(_FEWEST_ORDINARY, _ORDINARY_SHARE * len(y[:_EARLY]))
+    return list(itertools.dropwhile(lambda level: (y[:_EARLY] <= level).sum() < fewest, ordered[wide].tolist()))
+
+
+def _judged(results: Results, far: Bools, is_bad: bool) -> Tier:
+    """Good results far from the others may be narrow peaks however they lie, so only a rerun makes them events."""
+    u, others = results.u, results[~far]
+    is_chance = comes_and_goes(u, far) or (is_bad and are_interleaved(u, far))
+    is_constant = len(distinct_rows(u[far])[0]) > 1 and not np.ptp(results.y[far])
+    # The ranks are among the early results, so that a crowd of runs at the answer does not shift them.
+    early = np.sort(others.y[:_EARLY])
+    neighbours = KDTree(others.u).query(u[far], _NEIGHBOURS)[1]
+    is_on_slope = np.searchsorted(early, others.y[neighbours]).mean() <= _AMONG_WORST * len(early)
+    return Tier(results[far], is_bad, is_chance, bool(is_constant or is_on_slope or not is_bad))

@@ -37,4 +37,6 @@ def answer_rows(best: Best, settings: Settings, digits: int, title: str | None =
         rows.append(("data", fit.data_summary(best, settings)))
     if settings.require:
         rows.append(("require", f"{printable(', '.join(settings.require))}: {wording.feasibility(best)}"))
+    if failures := wording.failures(best):
+        rows.append(("failures", failures))
     return rows + [("note", printable(notice.text)) for notice in best.notices]

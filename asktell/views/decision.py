@@ -42,15 +42,18 @@ def verdict(status: Status, best: Best | None, state: OptimizerState) -> str | N
         return None
     if status.confidence is not None:
         return _verdict_of_select(status, status.confidence, state.settings)
+    wanted = state.settings.stop.regret
+    if status.why_no_regret is not None:
+        rule = "" if wanted is None else ", so the rule regret cannot stop it"
+        return f"No verdict: no bound on what more runs could gain has been found to hold {status.why_no_regret}{rule}."
     if status.regret is None:
         if status.deltas is None:
             return None
-        cause = "there are too few results" if best.meets_requirements else "no point is feasible enough"
-        return f"No verdict: {cause} to bound what more runs could gain."
-    wanted, bound = state.settings.stop.regret, number(status.regret, 2)
+        return "No verdict: there are too few results to bound what more runs could gain."
+    bound = number(status.regret, 2)
     claim = f"no design is better by more than {bound} (95 %, if the model is right)"
     if wanted is None:
-        return f"Yes, if this is close enough: {claim}."
+        return f"That depends on what gain matters to you: {claim}."
     if status.stop_reason == "regret":
         return f"Yes: no design is better by more than {number(wanted, 6)} (95 %, if the model is right)."
     if status.regret <= wanted:

@@ -10,6 +10,7 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.core.progress import Best
 from asktell.errors import AskTellError
+from asktell.errors import printable as printable
 from asktell.estimates import Estimate, digits_to_tell_apart
 from asktell.space import Ordinal, Parameter, Params, Real, Space, Value
 from asktell.space.parameters import Listed
@@ -21,13 +22,6 @@ _LEAST_DIGITS = 5
 _MOST_DIGITS = 16
 _DIGITS_TO_TRY = (6, 8, 10, 12, 17)  # the last holds any float exactly
 _MOST_IN_A_LINE = 12  # parameters
-# Control codes, line separators, overrides of the writing direction, and code points that XML cannot hold.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: object) -> str:
-    """One line that cannot drive a terminal: an escape code is spelt out, as in a Python string."""
-    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def printable_lines(text: str) -> str:

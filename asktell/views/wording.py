@@ -95,6 +95,11 @@ def feasibility(best: Best) -> str:
     return f"no probably feasible point; the nearest has chance {odds}"
 
 
+def failures(best: Best) -> str | None:
+    """None where runs are not known to fail."""
+    return f"a run here fails with chance {chance(best.failure_chance)}" if best.failure_chance else None
+
+
 def why_no_answer(state: OptimizerState) -> str:
     table = state.table
     if outside_count(state):

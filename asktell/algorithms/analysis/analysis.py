@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from asktell.acquisition import joint_draws, regret_bound
 from asktell.algorithms.analysis import notices
-from asktell.algorithms.screening import screened
-from asktell.api import Algorithm, Notice, Results, Surrogate, TrialView
-from asktell.arrays import Floats, Ints, distinct_rows
+from asktell.algorithms.screening import far_results, screened
+from asktell.api import Algorithm, Notice, Recommendation, Results, Surrogate, TrialView
+from asktell.arrays import Bools, Floats, Ints, distinct_rows
+from asktell.estimates import PROBABLY_FEASIBLE, Estimate
 from asktell.selecting import Leaders
 
 if TYPE_CHECKING:
@@ -20,8 +22,8 @@ if TYPE_CHECKING:
 _MOST_RANKED = 2000  # points, with the best results, that the surrogate is asked about
 _DRAWS = 4000  # which give a chance to within 0.02
 _ALIKE = 0.02  # of every range. Points that are so close are one design to a reader
-_PROBABLY_FEASIBLE = 0.5
 _PEAKS = 16  # the best results, near which the optimum may be
+MOST_BOUNDED = 6  # parameters. With more, the regret's bound held too seldom when it was measured
 
 
 class ModelAnalysis:
@@ -33,6 +35,41 @@ class ModelAnalysis:
 
         return OutputModel(results, point, self._space, is_objective)
 
+    def why_no_regret(self, surrogate: Surrogate) -> str | None:
+        settings, seen = self._algorithm.settings, screened(self._algorithm, self._trials)
+        if settings.require:
+            return "under limits on outputs"
+        if settings.deterministic:
+            return "without noise"
+        if self._space.dim > MOST_BOUNDED:
+            return f"with more than {MOST_BOUNDED} parameters"
+        if not self._algorithm.bounds_regret:
+            return f"with the model of {settings.algorithm}"
+        if seen.screening.events:
+            return "where rare events decide the mean"
+        if seen.failures.depends_on_point:
+            return "where the chance of failing confines the answer"
+        return getattr(surrogate, "why_no_regret", None)
+
+    def failure_chance(self, point: Floats) -> float:
+        return float(screened(self._algorithm, self._trials).failures.failure_chance(point[None])[0])
+
+    def fails_too_often(self, u: Floats) -> Bools:
+        return screened(self._algorithm, self._trials).failures.excess(u) > 0
+
+    def allowing_for_events(self, answer: Recommendation, point: Floats) -> Recommendation:
+        screening = screened(self._algorithm, self._trials).screening
+        kinds = {notice.kind for notice in answer.notices}
+        new = tuple(notice for notice in far_results(screening) if notice.kind not in kinds)
+        answer = dataclasses.replace(answer, notices=answer.notices + new)
+        if not screening.events or answer.stderr is None:
+            return answer
+        reach = answer.quantile * answer.stderr
+        ends = answer.interval or (answer.mean - reach, answer.mean + reach)
+        found = screening.allowing_for_events(Estimate(answer.mean, answer.stderr, *ends), point)
+        assert found.low is not None and found.high is not None
+        return dataclasses.replace(answer, stderr=found.stderr, interval=(found.low, found.high))
+
     def regret(self, surrogate: Surrogate, point: Floats, risk: float) -> float | None:
         """None while there are too few points to fit a surrogate that could bound anything."""
         trials, seen = self._trials, screened(self._algorithm, self._trials)
@@ -40,7 +77,7 @@ class ModelAnalysis:
             return None
 
         def usability(u: Floats) -> Floats:
-            return (seen.failures.chance(u) >= 0.5) * _feasibility(surrogate, u)
+            return np.where(seen.failures.rules_out(u), 0.0, 1.0)
 
         peaks, rng = trials.u[np.argsort(-trials.y, kind="stable")[:_PEAKS]], trials.stream("regret", trials.changes)
         bound = regret_bound(surrogate, point, self._space, peaks, rng, risk, usability)
@@ -51,13 +88,13 @@ class ModelAnalysis:
     def leaders(self, surrogate: Surrogate, point: Floats, count: int) -> Leaders:
         """The answer, and the best of the points that have been run."""
         results = screened(self._algorithm, self._trials).results
-        results = results[results.inside]
+        results = results[results.inside & ~self.fails_too_often(results.u)]
         results = results[np.argsort(-results.y, kind="stable")]
         results = results[distinct_rows(results.u)[0][: max(count, _MOST_RANKED)]]
         u = np.vstack([point, results.u])
         means, chances = surrogate.predict(u)[0], _feasibility(surrogate, u)
         order = 1 + np.argsort(-means[1:], kind="stable")
-        rows = self._unlike(u, order[chances[order] >= _PROBABLY_FEASIBLE], count)
+        rows = self._unlike(u, order[chances[order] >= PROBABLY_FEASIBLE], count)
         draws = joint_draws(surrogate, u[rows], self._trials.stream("ranking", self._trials.changes), _DRAWS)
         feasibility = chances[rows] if self._algorithm.settings.require else None
         return Leaders([point, *results.ids[rows[1:] - 1].tolist()], means[rows], draws, feasibility)

@@ -15,6 +15,7 @@ from asktell.api import Results, Surrogate
 from asktell.arrays import Floats, location_and_scale, squared_norms, thinned
 from asktell.estimates import Estimate
 from asktell.space import Space
+from asktell.surrogates.outliers import screen
 
 _MOST_RESULTS = 4000  # half of them the nearest. The model takes some hundreds of points, with their reruns
 
@@ -29,7 +30,8 @@ class OutputModel:
         # The model's link flattens the low side, so that is where a long tail belongs.
         self._sign, self._space = 1.0 if is_objective or _skewness(results.y) < 0 else -1.0, space
         results = dataclasses.replace(results, y=self._sign * results.y)
-        self._training = gather(results, np.empty((len(results), 0)), results.u[:0], bool((results.stderr == 0).all()))
+        screening = screen(results, deterministic=bool((results.stderr == 0).all()))
+        self._training = gather(screening, np.empty((len(results), 0)), results[:0])
         self._fits = refit(self._training, None, point, space.cube.topology, frozenset(), turn=0)
 
     def surrogate(self, centre: Floats) -> Surrogate:

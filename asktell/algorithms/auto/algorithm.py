@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Literal
 
@@ -11,6 +12,7 @@ from msgspec.structs import replace
 from asktell.acquisition import estimate_deltas
 from asktell.algorithms.auto import log_scale
 from asktell.algorithms.auto.fitting import Term
+from asktell.algorithms.auto.limits import Limit, flags_of
 from asktell.algorithms.auto.local_search import Directions
 from asktell.algorithms.auto.new_axes import new_axes
 from asktell.algorithms.auto.notices import notices_of
@@ -21,6 +23,7 @@ from asktell.algorithms.auto.surrogate import AutoSurrogate, UpperTail
 from asktell.algorithms.auto.training import Training, gather
 from asktell.api import Algorithm, Deltas, Options, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats
+from asktell.surrogates.outliers import screen
 
 # As users have typed them: "zoom" is the trust region, "foothills" are local optima, "scouting" makes long moves,
 # "knowledge" is the knowledge gradient, and "gain" is expected improvement.
@@ -43,6 +46,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
     has_surrogate = True
     avoids_repeats = True
     takes_require = True
+    models_events = True
 
     def is_valid(self, state: AutoState, trials: TrialView) -> bool:
         may_be_log = set(np.flatnonzero(log_scale.spans_decades(self.space)).tolist())
@@ -85,14 +89,13 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         training, data, here = surrogate.training, surrogate.training.data, surrogate.point[None]
         measures = {"sites": float(len(data)), "window": float(len(surrogate.model.data))}
         notices = notices_of(surrogate, state.log_axes)
-        if training.exact and (incumbent := training.incumbent) is not None and not self.settings.require:
-            trial, value = int(data.trial[incumbent]), float(data.y[incumbent])
-            return Recommendation(trial, value, 0.0, "observed", measures=measures, notices=notices)
+        is_observed = training.exact and training.incumbent is not None and not self.settings.require
         same, found = np.flatnonzero((data.u == here).all(axis=1)), surrogate.estimate
         return Recommendation(
             int(data.trial[same[0]]) if len(same) else log_scale.moved(here, surrogate.space, self.space)[0],
             found.mean,
             found.stderr,
+            "observed" if is_observed else "model",
             feasibility=float(np.exp(surrogate.log_feasibility(here)[0])) if self.settings.require else None,
             measures=measures,
             interval=(found.low, found.high),
@@ -102,6 +105,12 @@ class Auto(Algorithm[AutoOptions, AutoState]):
     def surrogate(self, state: AutoState, trials: TrialView) -> AutoSurrogate | log_scale.InUsersCube:
         found = self._surrogate(state, trials)
         return log_scale.InUsersCube(found, self.space, found.space) if state.log_axes else found
+
+    def margin_models(self, state: AutoState, trials: TrialView) -> Sequence[Limit | log_scale.LimitInUsersCube]:
+        found = self._surrogate(state, trials)
+        if not state.log_axes:
+            return found.limits
+        return [log_scale.LimitInUsersCube(limit, self.space, found.space) for limit in found.limits]
 
     def deltas(self, state: AutoState, trials: TrialView) -> Deltas | None:
         if not len(trials.results):
@@ -130,8 +139,9 @@ class Auto(Algorithm[AutoOptions, AutoState]):
     def _training(self, state: AutoState, trials: TrialView) -> Training:
         def compute() -> Training:
             scaled = self._scaled(state, trials)
-            results = scaled.results
-            return gather(results, trials.margins(results.ids), scaled.failed, self.settings.deterministic)
+            results, flags = scaled.results, flags_of(trials, self.settings)
+            margins = trials.margins(results.ids)
+            return gather(screen(results, self.settings.deterministic), margins, scaled.failed_runs, flags=flags)
 
         return self.cached("training", (trials.changes, state.log_axes), compute)
 
@@ -155,7 +165,9 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         state = replace(state, centre=state.answer, changes=trials.changes, plan=Plan())
         if (fitting := self._refitted(state, trials)) is not state.fitting:
             state = replace(state, fitting=fitting, rerun_due=True)
-        return replace(state, answer=tuple(self._surrogate(state, trials).point.tolist()))
+        answer, training = tuple(self._surrogate(state, trials).point.tolist()), self._training(state, trials)
+        # Equal reruns may be luck, which shared seeds would never reveal.
+        return replace(state, answer=answer, needs_fresh_seeds=training.meets_events or training.seems_steady)
 
     def _refitted(self, state: AutoState, trials: TrialView) -> Fitting:
         training = self._training(state, trials)

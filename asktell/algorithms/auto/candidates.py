@@ -25,7 +25,7 @@ class Candidates:
     points: Marginals
     contenders: int  # it and its rivals
     log_weights: Floats  # lower where runs fail or requirements are unlikely to hold
-    limited: bool  # whether there are requirements
+    limited: bool  # whether requirements or failures confine the answer
 
 
 def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) -> Candidates:
@@ -60,7 +60,8 @@ def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) ->
     rows = np.r_[rivals, np.setdiff1d(rng.permutation(first_round)[:40], rivals)]
     answer_weight = -np.inf if exploring else surrogate.log_usability(answer.u)
     log_weights = np.r_[answer_weight, log_weights[rows]]
-    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, bool(surrogate.training.margins))
+    is_limited = bool(surrogate.limits) or surrogate.training.failures.depends_on_point
+    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, is_limited)
 
 
 def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:

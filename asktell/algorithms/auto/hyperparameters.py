@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from asktell.algorithms.auto.training import OutputKind
 from asktell.arrays import Floats
@@ -83,6 +84,15 @@ class Hyperparameters(Struct, frozen=True, dict=True):
     def logit(self) -> Logit:
         worse, better = self.output.outcomes
         return Logit(worse, better - worse)
+
+    def at_level(self, level: float) -> Hyperparameters:
+        """For the same results, when events add so much to the mean. That changes with every run, by far more than
+        the results differ, so it cannot wait for the next fit.
+        """
+        if level == self.output.level:
+            return self
+        warp = replace(self.output_warp, knee=self.output_warp.knee + (level - self.output.level))
+        return replace(self, output_warp=warp, output=replace(self.output, level=level))
 
     def noise_factors(self, u: Floats) -> Floats:
         """Of the noise's variance at these points."""

@@ -15,9 +15,10 @@ from scipy.special import stdtrit
 
 from asktell.algorithms.auto.hyperparameters import Hyperparameters
 from asktell.algorithms.auto.model import Model
+from asktell.algorithms.auto.training import Training
 from asktell.api import Z95
 from asktell.arrays import Floats
-from asktell.surrogates.gp import TrainingData
+from asktell.surrogates.events import Events
 
 _OCTAVE = 2.0  # about what some dozens of results leave open of a length or an amplitude
 _LEAST_FREEDOM = 3.0  # the hyperprior and the farther results are worth about so much
@@ -36,6 +37,10 @@ class Interval:
     @property
     def stderr(self) -> float:
         return (self.high - self.low) / 2 / Z95
+
+    def clipped(self, least: float, most: float) -> Interval:
+        mean, low, high = np.clip([self.mean, self.low, self.high], least, most).tolist()
+        return Interval(mean, low, high, self.poorly_predicted)
 
 
 def interval_at(model: Model, point: Floats) -> Interval:
@@ -58,11 +63,23 @@ def intervals_at(model: Model, u: Floats) -> list[Interval]:
     return found
 
 
-def interval_of_result(data: TrainingData, row: int, noise: float) -> Interval:
+def interval_of_result(training: Training, row: int) -> Interval:
     """Of the best of many results, without a model: Student's, widened to hold for all of them at once."""
+    data = training.data
     freedom = max(float((data.count - 1).sum()), 1.0) if np.isnan(data.stderr[row]) else np.inf
-    mean, half_width = float(data.y[row]), noise * float(stdtrit(freedom, 1 - 0.025 / len(data)))
+    half_width = training.noise_near_best * float(stdtrit(freedom, 1 - 0.025 / len(data))) or training.unseen
+    mean = float(data.y[row])
     return Interval(mean, mean - half_width, mean + half_width, False)
+
+
+def with_events(intervals: list[Interval], events: Events, u: Floats) -> list[Interval]:
+    """The intervals at the points `u`, widened by the doubt about how much events add there."""
+    if not events:
+        return intervals
+    return [
+        Interval(it.mean, it.low - down, it.high + up, it.poorly_predicted)
+        for it, (down, up) in zip(intervals, events.reach(u).T.tolist(), strict=True)
+    ]
 
 
 def _rivals(model: Model) -> list[Hyperparameters]:

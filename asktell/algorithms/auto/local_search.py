@@ -93,7 +93,7 @@ class Neighbourhood:
         # 1.7 times the coefficients of a quadratic, and some to spare.
         wanted, most = int(0.85 * (dim + 1) * (dim + 2)) + 8, max(_MOST_POINTS, _POINTS_A_DIRECTION * dim)
         near = np.argsort(np.linalg.norm(z, axis=1), kind="stable")[: min(wanted, most)]
-        margins = np.array([margin.y[rows[near]] for margin in training.margins]).reshape(-1, len(near)).T
+        margins = np.array([margin.data.y[rows[near]] for margin in training.margins]).reshape(-1, len(near)).T
         self.model = LocalModel(search.shape, z[near], data.y[rows[near]], margins, scarce=wanted > most)
         self.can_step = len(near) > dim
 
@@ -112,7 +112,7 @@ class Neighbourhood:
             self.model.best_step(radius, normals @ self.directions.basis @ self.axes, room, curved)[None]
         )
         is_new = cdist(self.coordinates(point), np.vstack([self.z, taken])).min() > _SAME_PLACE * radius
-        return point if is_new and self.training.failures.chance(point)[0] >= 0.5 else None
+        return point if is_new and not self.training.failures.rules_out(point)[0] else None
 
     def _curved_limits(self, z: Floats) -> tuple[Floats, Floats]:
         moves = self.directions.basis @ self.axes
@@ -127,7 +127,7 @@ class Neighbourhood:
         deviation, means = PendingDeviation(model.posterior, z / model.scale), model.means(z)
         for point in taken:
             deviation.add(point / model.scale)
-        unusable, chosen = 1 * (self.training.failures.chance(u) < 0.5), []
+        unusable, chosen = 1 * self.training.failures.rules_out(u), []
         for _ in range(count):
             bounds = means + _OPTIMISM * np.outer(deviation.at_candidates, model.amplitudes)
             order = -deviation.at_candidates, -bounds[:, 0], unusable + (bounds[:, 1:] < 0).any(axis=1)

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asktell.algorithms.auto.limits import Limit
 from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.api import TrialView
 from asktell.arrays import Bools, Floats, Rng, distinct_rows
+from asktell.estimates import Estimate
 from asktell.space import Real, Space
 
 _DECADES = 4.0
@@ -63,6 +65,10 @@ class InUsersCube:
     users: Space
     rescaled: Space
 
+    @property
+    def why_no_regret(self) -> str | None:
+        return self.surrogate.why_no_regret
+
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         return self.surrogate.predict(moved(u, self.users, self.rescaled))
 
@@ -71,3 +77,18 @@ class InUsersCube:
 
     def log_feasibility(self, u: Floats) -> Floats:
         return self.surrogate.log_feasibility(moved(u, self.users, self.rescaled))
+
+
+@dataclass(frozen=True)
+class LimitInUsersCube:
+    """A limit's model in the rescaled space, for points of the user's."""
+
+    limit: Limit
+    users: Space
+    rescaled: Space
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        return self.limit.predict(moved(u, self.users, self.rescaled))
+
+    def estimate(self, point: Floats) -> Estimate:
+        return self.limit.estimate(moved(point[None], self.users, self.rescaled)[0])

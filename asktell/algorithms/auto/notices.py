@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from asktell.algorithms.auto.surrogate import AutoSurrogate
+from asktell.algorithms.screening import far_results
 from asktell.api import Notice
 from asktell.errors import listed
 
@@ -20,17 +21,12 @@ def notices_of(surrogate: AutoSurrogate, log_axes: tuple[int, ...]) -> tuple[Not
             "stderr=0 claims that a result is the exact mean, but the other results contradict that for trial "
             f"{listed(surrogate.contradicted.tolist())}. It counts as noisy. Leave stderr out where it is not known."
         )
-    if training.left_out:
-        found["left-out"] = (
-            f"{training.left_out} of the results lie over 100 times the range of the others away, and are left out as "
-            "penalties or glitches. If they are real costs, average enough of them within each run."
-        )
     if fitted.ageing:
         found["drift"] = (
             "The results change with the order of the runs, as on a machine that warms up. "
             "The answer and its mean are for the present. If nothing should drift, look for state that runs share."
         )
-    if fitted.output.rare_event:
+    if fitted.output.rare_event and not training.events.proved:
         found["rare-events"] = (
             f"A few runs are worse than their reruns by as much as {fitted.output.rare_event:.3g}. They count in the "
             "mean, which so few of them leave uncertain. Give more runs, or longer ones."
@@ -40,4 +36,4 @@ def notices_of(surrogate: AutoSurrogate, log_axes: tuple[int, ...]) -> tuple[Not
             "Runs that the model expected to be good have fallen short of its predictions, so the interval is widened. "
             "Use confirm for a mean that rests on no model."
         )
-    return tuple(Notice(kind, text) for kind, text in found.items())
+    return (*(Notice(kind, text) for kind, text in found.items()), *far_results(training.screening))

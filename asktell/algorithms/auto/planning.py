@@ -38,6 +38,7 @@ _IMPROVING_SHARE = 0.25  # of the other runs go by expected improvement, and the
 _HORIZON = 0.1  # the share of the remaining runs that the knowledge gradient imagines at one point
 _WORTH_A_RUN = 0.15  # a point is replicated until its runs' mean has at most 1/0.15 of the posterior's variance
 _DISTINCT = 80  # a point's runs are at most the results over this, or over twice the batch, so a large one spreads
+_PROBING = 0.7  # the share of the runs that seek a safer place, over the chance of failing at the answer
 _GOLDEN = 0.6180339887  # its multiples fill [0, 1) evenly, which interleaves the kinds of run in any proportion
 
 
@@ -54,7 +55,7 @@ def shares_seeds(state: AutoState, trials: TrialView, settings: Settings) -> boo
     if settings.deterministic or settings.require:
         return False
     if state.fitting is not None and state.fitting.span:
-        return not state.fitting.fits.whole.output.outcomes
+        return not (state.fitting.fits.whole.output.outcomes or state.needs_fresh_seeds)
     return len(y := trials.results.y) < 2 or len(np.unique(y)) > min(len(y) - 1, 2)
 
 
@@ -66,8 +67,15 @@ def turns(counts: Any) -> Any:
 def away_from_failures(trials: TrialView, n: int, rng: Rng) -> Floats:
     """Even draws, but seldom where runs have failed."""
     drawn = trials.region.draw(rng, 8 * n)
-    safety = FailureMap(trials.results.u, trials.failed).log_weight(drawn)
+    safety = FailureMap(trials.results, trials.failed_runs).log_weight(drawn)
     return drawn[np.argsort(-safety - rng.gumbel(size=len(drawn)), kind="stable")[:n]]
+
+
+def safety_probe(failures: FailureMap, answer: Floats, trials: TrialView) -> Floats | None:
+    """While runs often fail at the answer, some go where they may fail less, to learn whether the point matters."""
+    rng = trials.rng("probe")
+    is_due = rng.random() < _PROBING * failures.unexplained(answer)
+    return failures.maybe_safest(trials.region, rng) if is_due else None
 
 
 @dataclass(frozen=True)
@@ -93,9 +101,13 @@ class Planner:
                 return state.planning(rest, trials.next_id)
         training = self.training()
         may_rerun = not self.settings.deterministic and "reruns" not in self.without
-        if may_rerun and (point := worth_rerunning(training, trials, state.rerun_due)) is not None:
+        answer = np.array(state.answer)
+        if may_rerun and (point := worth_rerunning(training, trials, answer, state.rerun_due)) is not None:
             plan = Plan(points=(tuple(point.tolist()),), first=trials.next_id, seeds_from=(trials.next_id,))
             return replace(state, plan=plan, rerun_due=False)
+
+        if (point := safety_probe(training.failures, answer, trials)) is not None:
+            return state.planning(point[None], trials.next_id)
 
         if self.directions is not None and training.has_faint_noise:
             count = min(max(n, state.changes // 400), _MOST_PLANNED)
@@ -171,7 +183,7 @@ class Planner:
     def _acquisitions(self, search: SearchRegion, count: int, rng: Rng) -> list[Acquisition]:
         if search.exploring:
             return ["exploration"] * count
-        if self.settings.require:
+        if self.settings.require or self.training().failures.depends_on_point:
             falls_short = self.surrogate().shortfall(search.base[None])[0] > 0
             return ["feasibility" if falls_short else "expected improvement"] * count
         share = 0 if "gain" in self.without else 1 if "knowledge" in self.without else _IMPROVING_SHARE

@@ -6,11 +6,12 @@ import numpy as np
 
 from asktell.algorithms.auto.state import Fitting
 from asktell.algorithms.auto.training import Training
-from asktell.algorithms.auto.trust_region import refit
+from asktell.algorithms.auto.trust_region import Fits, refit
 from asktell.api import TrialView
 from asktell.arrays import Floats
 
 _REFIT_GROWTH = 1.35  # of the results; the fits are most of the cost
+_GROWTH_WITH_EVENTS = 1.12  # where their chance depends on the point, each run moves all the modelled results
 _NEW_SCALE = 3.0  # the factor by which the results' range must change to call for a fit at once
 
 
@@ -39,12 +40,20 @@ def refitted(
         last is not None
         and trials.withdrawn == last.withdrawn
         and span / _NEW_SCALE <= last.span <= _NEW_SCALE * span
-        and last.fits.whole.output.covers(training.output)
+        and _serves(last.fits, training)
         and (last.fits.whole.output.all_told == training.output.all_told or training.of_interest == np.inf)
     ):
-        if trials.changes < _REFIT_GROWTH * last.changes:
+        is_shifting = any(each.events.vary for each in (training, *training.margins))
+        if trials.changes < (_GROWTH_WITH_EVENTS if is_shifting else _REFIT_GROWTH) * last.changes:
             return last
         earlier = last.fits
     turn = 0 if last is None else last.turn + 1
     fits = refit(training, earlier, centre, trials.space.cube.topology, without, turn)
     return Fitting(fits=fits, turn=turn, changes=trials.changes, withdrawn=trials.withdrawn, span=span)
+
+
+def _serves(fits: Fits, training: Training) -> bool:
+    """Whether the objective and the margins are still of the kinds that they were fitted as."""
+    margins = zip(fits.margins, training.margins, strict=True)
+    pairs = [(fits.whole, training), *(() if training.deterministic else margins)]
+    return all(fitted.output.covers(each.output) for fitted, each in pairs)

@@ -2,17 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from asktell.algorithms.auto.training import CONVINCING_TIES, Training
 from asktell.api import TrialView
-from asktell.arrays import Floats
+from asktell.arrays import Floats, same_rows
 
-_FEW = 4  # results that may all be glitches
+_FEW = 4  # results that may all be luck
 
 
-def worth_rerunning(training: Training, trials: TrialView, after_fit: bool) -> Floats | None:
-    """After each fit, what may be a rare event, or else a best result that stands alone: a glitch or a narrow peak.
+def worth_rerunning(training: Training, trials: TrialView, answer: Floats, after_fit: bool) -> Floats | None:
+    """The point of the next rerun, if one is due."""
+    point = far_result_to_test([training, *training.margins], trials, answer)
+    if point is None and after_fit and training.failures.may_be_chance(answer):
+        point = answer
+    if point is None:
+        point = _lone_result(training, trials, after_fit)
+    return None if point is None or same_rows(trials.pending, point).any() else point
+
+
+def far_result_to_test(trainings: Sequence[Training], trials: TrialView, answer: Floats) -> Floats | None:
+    """The point of a result that is far from all others, while it may be either an event or a wall."""
+    unfinished = np.vstack([trials.pending, trials.failed])
+    points = (tier.worth_rerunning(answer) for training in trainings for tier in training.screening.tiers)
+    return next((point for point in points if point is not None and not same_rows(unfinished, point).any()), None)
+
+
+def _lone_result(training: Training, trials: TrialView, after_fit: bool) -> Floats | None:
+    """After each fit, what may be a rare event, or else a best result that stands alone: luck or a narrow peak.
 
     The first rerun, of the best result, asks whether there is any noise. While none has differed, poor results are
     rerun too, for the best may have met all of a demand, and do so on most seeds.
@@ -38,7 +57,7 @@ def worth_rerunning(training: Training, trials: TrialView, after_fit: bool) -> F
             return None
     elif not after_fit or not ((runs == 1).all() or _stands_alone(data.y)):
         return None
-    return None if (trials.pending == data.u[row]).all(axis=1).any() else data.u[row]
+    return data.u[row]
 
 
 def _stands_alone(y: Floats) -> bool:

@@ -54,6 +54,7 @@ class AutoState(State, frozen=True):
     block_from: int = 0  # the trial whose seed the current block of points shares
     block_points: int = 0
     rerun_due: bool = False
+    needs_fresh_seeds: bool = False  # as of the last iteration
     polling: Polling = Polling()
     multistart: Multistart = Multistart()
     log_axes: tuple[int, ...] = ()  # that it has put on a log scale. All of its points are in that cube

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from asktell.acquisition import maximize
 from asktell.algorithms.auto.hyperparameters import Hyperparameters
-from asktell.algorithms.auto.interval import Interval, interval_at, interval_of_result
+from asktell.algorithms.auto.interval import Interval, interval_at, interval_of_result, with_events
+from asktell.algorithms.auto.limits import Limit
 from asktell.algorithms.auto.model import Model
 from asktell.algorithms.auto.training import Training
 from asktell.algorithms.auto.trust_region import Fits, surroundings
@@ -20,8 +20,6 @@ from asktell.arrays import Bools, Floats, Ints, Rng
 from asktell.space import Space
 from asktell.surrogates.gp import Marginals
 
-# A margin's posterior takes its hyperparameters for the truth. This factor keeps the answer further inside a limit.
-_MARGIN_CAUTION = 1.45
 _WANTED_CHANCE = 0.975  # that the answer meets the requirements; it is picked where errors flatter this too
 _BLURRED = 10.0  # times a run's noise, which one rerun may well understate by that much
 FEWEST_TO_INTERPOLATE = 10  # points. Fewer may all miss a wall that stands between two good ones
@@ -45,9 +43,8 @@ class AutoSurrogate:
         rows = surroundings(training.data, centre, fits.whole).whole_rows()
         self.whole, self.contradicted = self._model(fits.whole, rows)
         self.model = self.whole
-        self._margins = [
-            Model(fitted, margin[rows]).robust(varying=True)
-            for fitted, margin in zip(fits.margins, training.margins, strict=True)
+        self.limits = [
+            Limit(margin, fitted, rows, centre) for margin, fitted in zip(training.margins, fits.margins, strict=True)
         ]
         self.low, self.high = np.zeros(space.dim), np.ones(space.dim)
         if fits.local is not None:
@@ -58,36 +55,47 @@ class AutoSurrogate:
         if fits.local is not None and (elsewhere := self._better_peak(rng)) is not None:
             self._localize(elsewhere)
         self.point = self._supported_maximizer(centre, rng)
-        if training.has_faint_noise and training.incumbent is not None and not self._margins:
+        if training.has_faint_noise and training.incumbent is not None and not self.limits:
             # A stationary model cannot resolve the floor of a narrow valley, where such results speak for themselves.
             self.rests_on_result = self.model.predict(self.point[None])[1][0] > _BLURRED * training.noise_near_best
             self.point = training.data.u[training.incumbent] if self.rests_on_result else self.point
 
     @cached_property
     def estimate(self) -> Interval:
-        """At the answer. It never lies wholly above the best point, nor beyond the output's natural bounds."""
-        training, (least, most) = self.training, self.training.bounds
+        """At the answer, with the doubt about events. It never lies beyond the output's natural bounds."""
+        return with_events([self._interval], self.training.events, self.point[None])[0].clipped(*self.training.bounds)
+
+    @cached_property
+    def _interval(self) -> Interval:
+        """At the answer. It never lies wholly above the best point."""
+        training = self.training
         if self.rests_on_result and training.incumbent is not None:
-            found = interval_of_result(training.data, training.incumbent, training.noise_near_best)
+            found = interval_of_result(training, training.incumbent)
         else:
             found = interval_at(self.model, self.point)
         # Results that lie on a plane make the model sure of it far beyond them, where a kink may end it.
-        low = min(found.low, self.training.data.y.max())
-        mean, low, high = np.clip([found.mean, low, found.high], least, most).tolist()
-        return replace(found, mean=mean, low=low, high=high)
+        return replace(found, low=min(found.low, training.data.y.max())).clipped(*training.bounds)
 
     @cached_property
     def caution(self) -> float:
         """How many times wider the answer's interval is than the posterior's. All predictions are widened alike."""
         (sd,) = self.model.predict(self.point[None])[1]
-        return max(1.0, self.estimate.stderr / sd) if sd > 0 and not self.rests_on_result else 1.0
+        return max(1.0, self._interval.stderr / sd) if sd > 0 and not self.rests_on_result else 1.0
+
+    @property
+    def why_no_regret(self) -> str | None:
+        """What the results show, if anything, that would keep a bound on the regret from holding."""
+        if self.training.exact or self.training.has_faint_noise:
+            return "with so little noise"
+        return "where rare events decide the mean" if self.whole.hyperparameters.output.rare_event else None
 
     def holds(self, u: Floats) -> Bools:
         return self.space.cube.in_box(u, self.low, self.high)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         mean, sd = self.moments(u, Model.predict)
-        return np.maximum(mean, self.training.bounds[0]), sd
+        events = self.training.events
+        return np.maximum(mean, self.training.bounds[0]), np.hypot(sd, events.sd(u)) if events else sd
 
     def moments(self, u: Floats, of: Callable[[Model, Floats], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         """The mean, and a standard deviation whose 95 % interval never lies wholly above the best point."""
@@ -115,39 +123,36 @@ class AutoSurrogate:
         if not near.all():
             far, its_error = draws_of(self.whole, u[~near])
             draws[:, ~near] = far - its_error + error
-        return np.clip(draws, *self.training.bounds)
+        return np.clip(draws + self.training.events.errors(u, rng, count), *self.training.bounds)
 
     def log_feasibility(self, u: Floats) -> Floats:
         """The log chance that every requirement holds, taking their errors as independent (Gardner et al., 2014)."""
-        return self._chances(u)[0].sum(axis=0) if self._margins else np.zeros(len(u))
+        return self._chances(u)[0].sum(axis=0) if self.limits else np.zeros(len(u))
 
     def log_usability(self, u: Floats) -> Floats:
         """At most 0: lower where runs fail or the requirements are unlikely to hold."""
         return self.training.failures.log_weight(u) + self.log_feasibility(u)
 
     def shortfall(self, u: Floats) -> Floats:
-        """0 where the requirements probably hold; elsewhere about how far the outputs are from them, in z.
+        """0 where runs seldom fail and the requirements probably hold; elsewhere about how far that is, in z.
 
         Measured in standard deviations instead, the least known point would seem the nearest.
         """
-        if not self._margins:
-            return np.zeros(len(u))
+        excess = self.training.failures.excess(u)
+        if not self.limits:
+            return excess
         log_chances, sds = self._chances(u)
         total = np.minimum(log_chances.sum(axis=0), -1e-300)
         lacking = np.maximum(np.sqrt(-2 * total) - np.sqrt(-2 * np.log(_WANTED_CHANCE)), 0)
-        return lacking * (log_chances / total * sds).sum(axis=0)
+        return excess + lacking * (log_chances / total * sds).sum(axis=0)
 
     def _chances(self, u: Floats) -> tuple[Floats, Floats]:
         """(requirements, points): the log chance that each holds, and its margin's standard deviation."""
-        log_chances, sds = np.empty((2, len(self._margins), len(u)))
-        for row, margin in enumerate(self._margins):
-            at = margin.at(u)
-            sds[row] = _MARGIN_CAUTION * np.sqrt(at.variance)
-            log_chances[row] = log_ndtr((at.mean - margin.zero) / sds[row])
+        log_chances, sds = np.array([limit.log_chance(u) for limit in self.limits]).transpose(1, 0, 2)
         return log_chances, sds
 
     def _model(self, fitted: Hyperparameters, rows: Ints) -> tuple[Model, Ints]:
-        model = Model(fitted, self.training.data[rows], self.training.finished)
+        model = Model(fitted.at_level(self.training.level), self.training.data[rows], self.training.finished)
         return model.robust(self._varying).trusting(self.training.claims)
 
     def _localize(self, centre: Floats) -> None:
@@ -187,11 +192,12 @@ class AutoSurrogate:
         if len(model.data) < FEWEST_TO_INTERPOLATE:
             return anchor.u[0]
         unit = np.sqrt(anchor.variance[0])
-        if self._margins:
+        is_limited = bool(self.limits) or self.training.failures.depends_on_point
+        if is_limited:
             unit = max(unit, _LEAST_UNIT)
         best = np.argsort(-model.at_data.mean, kind="stable")[: 16 + 2 * space.dim]
         corners = space.cube.unwrapped(np.vstack([model.data.u[best], anchor.u]), anchor.u)
-        low, high = (self.low, self.high) if self._margins else (corners.min(axis=0), corners.max(axis=0))
+        low, high = (self.low, self.high) if is_limited else (corners.min(axis=0), corners.max(axis=0))
         lengths = np.array(model.hyperparameters.lengths) * model.hyperparameters.width
         reach = float(np.clip(0.2 * np.median(lengths), 1e-9, 0.1))
 
@@ -209,7 +215,7 @@ class AutoSurrogate:
         starts = starts[space.region.feasible(starts)]
         # An additive model can see a better peak, one axis away, than any result shows.
         jumps = space.region.step(np.tile(anchor.u, (32, 1)), rng)
-        found = maximize(height, np.vstack([starts, jumps]), space, rng, reach, kinked=bool(self._margins))
+        found = maximize(height, np.vstack([starts, jumps]), space, rng, reach, kinked=is_limited)
         return found if self.training.failures.is_clear(found) else anchor.u[0]
 
 

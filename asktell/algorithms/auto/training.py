@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,16 +10,17 @@ import numpy as np
 
 from asktell.algorithms.auto.rare_events import RareEvents, rare_events
 from asktell.api import Results, State
-from asktell.arrays import Bools, Floats, Ints, distinct_rows, natural_bounds, sentinels
+from asktell.arrays import Bools, Floats, Ints, distinct_rows, natural_bounds
+from asktell.estimates import rate_interval
+from asktell.surrogates.events import Events
 from asktell.surrogates.failures import FailureMap
 from asktell.surrogates.gp import TrainingData
-from asktell.surrogates.outliers import penalties, refuted
+from asktell.surrogates.outliers import Screening, screen
 
 CONVINCING_TIES = 3  # points whose reruns had equal results, after which a simulator is taken to have no noise
 _COARSE = 0.7  # distinct results for each point, at most
 _FAINT_NOISE = 1e-4  # of the results' spread. With more, a local search does worse than the model of the noise
 _POOLED = 5  # points, for two runs at one can agree by chance
-_LARGEST = 1e250  # leaves the warp room to scale a penalty without overflow
 
 
 class OutputKind(State, frozen=True):
@@ -28,6 +30,7 @@ class OutputKind(State, frozen=True):
     step: float = 0.0  # the least difference between results, if they take so few values that many are equal
     rare_event: float = 0.0  # the size of the largest, if a rerun has proved that there are any
     all_told: bool = False  # whether the noise of every result is known
+    level: float = 0.0  # what events add to the mean where they add least. A fit moves with it
 
     @property
     def may_vary(self) -> bool:
@@ -42,41 +45,75 @@ class OutputKind(State, frozen=True):
 @dataclass(frozen=True)
 class Training:
     data: TrainingData
-    margins: tuple[TrainingData, ...]  # the same points, with the margin of one requirement in place of the objective
+    margins: tuple[Training, ...]  # the same points, with the margin of one requirement in place of the objective
     failures: FailureMap
     deterministic: bool  # as the user declared
     values: Floats  # the distinct results
     finished: int  # trials, with the failed ones
-    left_out: int  # results that were taken for penalties or glitches
+    screening: Screening  # of the results as they were told. In `data`, events are spread over the results
     claims: Ints  # the few trials that were told to be exact, among noisy ones. Here they are noisy too
     of_interest: float = np.inf  # all results above it matter, and not only the best, as on a Pareto front
     steady: bool = False  # known to follow from the parameters alone, so that few values are no sign of rounding
+    flag: float = 0.0  # of a margin: how far its two outcomes are apart, if its output is a yes or a no
+
+    @property
+    def events(self) -> Events:
+        return self.screening.events
+
+    @cached_property
+    def level(self) -> float:
+        """What events add to the mean at the point that they harm least."""
+        return float(self.events.mean(self.data.u).max()) if self.events else 0.0
+
+    @cached_property
+    def seems_steady(self) -> bool:
+        """Whether there are reruns, and none has differed."""
+        data = self.data
+        return bool(data.tied.any() and not (data.scatter.any() or (data.stderr > 0).any() or self.events.proved))
+
+    @property
+    def meets_events(self) -> bool:
+        """Whether runs meet something by chance, whose frequency only many seeds can show."""
+        return bool(self.events or self.output.rare_event or self.failures.depends_on_point)
 
     @cached_property
     def exact(self) -> bool:
         """No noise was declared, or reruns of several points showed none. The best alone may just meet all demand."""
         data = self.data
-        is_steady = data.tied.sum() >= CONVINCING_TIES and not data.scatter.any() and not (data.stderr > 0).any()
+        is_steady = self.seems_steady and data.tied.sum() >= CONVINCING_TIES
         return self.deterministic or bool(is_steady and not self.margins and len(self.values) > _COARSE * len(data))
 
     @cached_property
     def output(self) -> OutputKind:
         values, told = self.values, ~np.isnan(self.data.stderr)
         step = float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) and not self.steady else 0.0
-        outcomes = tuple(values.tolist()) if step and len(values) == 2 and not told.any() else ()
+        outcomes = tuple(values.tolist()) if step and len(values) == 2 and not (told.any() or self.events) else ()
         rare_event = 0.0 if outcomes else self.rare_events.size
-        return OutputKind(outcomes=outcomes, step=step, rare_event=rare_event, all_told=bool(told.all()))
+        return OutputKind(
+            outcomes=outcomes, step=step, rare_event=rare_event, all_told=bool(told.all()), level=self.level
+        )
 
     @cached_property
     def rare_events(self) -> RareEvents:
-        return RareEvents() if self.exact else rare_events(self.data)
+        return RareEvents() if self.deterministic else rare_events(self.data)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """That the results suggest for a mean."""
         if outcomes := self.output.outcomes:
             return outcomes[0], outcomes[1]
-        return natural_bounds(self.values, int(self.data.count.sum()))
+        told = self.screening.results.y[~self.screening.left_out] if self.events else self.values
+        return natural_bounds(told, int(self.data.count.sum()))
+
+    @cached_property
+    def unseen(self) -> float:
+        """How far a mean may lie from a result where reruns have been equal, unless no noise was declared.
+
+        Some seed that has not been tried may give another result. That is taken to differ as much as designs do.
+        """
+        if self.deterministic:
+            return 0.0
+        return self.spread * rate_interval(0, len(np.unique(self.screening.results.seeds)))[1]
 
     @cached_property
     def runs(self) -> Floats:
@@ -88,8 +125,9 @@ class Training:
 
     @cached_property
     def eligible(self) -> Bools:
-        """The points of today's space whose mean results met the requirements."""
-        return np.logical_and.reduce([self.data.inside, *(margin.y >= 0 for margin in self.margins)])
+        """The points of today's space whose mean results met the requirements, and where runs seldom fail."""
+        is_safe = self.failures.excess(self.data.u) == 0
+        return np.logical_and.reduce([self.data.inside, is_safe, *(margin.data.y >= 0 for margin in self.margins)])
 
     @cached_property
     def incumbent(self) -> int | None:
@@ -107,7 +145,7 @@ class Training:
     @property
     def has_faint_noise(self) -> bool:
         """Or none. A solver's tolerance gives such noise."""
-        return self.noise_near_best <= _FAINT_NOISE * self.spread
+        return not self.events.proved and self.noise_near_best <= _FAINT_NOISE * self.spread
 
     @cached_property
     def spread(self) -> float:
@@ -126,23 +164,25 @@ class Training:
 
 
 def gather(
-    results: Results, margins: Floats, failed: Floats, deterministic: bool, of_interest: float = np.inf
+    screening: Screening, margins: Floats, failed: Results, of_interest: float = np.inf, flags: Sequence[float] = ()
 ) -> Training:
-    """`margins` is (results, requirements); `failed` holds the points of failed trials."""
-    bad, finished = (codes := sentinels(results.y)).copy(), len(results) + len(failed)
-    results, margins = replace(results, y=results.y.clip(-_LARGEST, _LARGEST)), margins.clip(-_LARGEST, _LARGEST)
-    bad[~bad] = penalties(results.y[~bad], of_interest)
-    kept = ~bad
-    kept[kept] = ~refuted(results.u[kept], results.y[kept])
-    failures = FailureMap(results.u[~bad], np.vstack([failed, results.u[bad]]))
-    results, claims = _without_claims(results[kept])
-    unknown = np.full(len(results), 0.0 if deterministic else np.nan)
-    data = TrainingData.grouped(results, rows := _replicates(results))
-    limits = tuple(TrainingData.grouped(replace(results, y=y, stderr=unknown), rows) for y in margins[kept].T)
-    left_out = 0 if deterministic else int((~kept & ~codes).sum())
-    return Training(
-        data, limits, failures, deterministic, np.unique(results.y), finished, left_out, claims, of_interest
-    )
+    """`margins` is (results, requirements), and `flags` has each requirement's `Training.flag`."""
+    results, deterministic = screening.results, screening.deterministic
+    left_out, finished = screening.left_out, len(results) + len(failed)
+    failures = FailureMap(results[~left_out], failed, results.u[left_out])
+    kept, claims = _without_claims(screening.smoothed()[~left_out])
+    rows, unknown = _replicates(kept), np.full(len(kept), 0.0 if deterministic else np.nan)
+    data = TrainingData.grouped(kept, rows)
+    objective = Training(data, (), failures, deterministic, np.unique(kept.y), finished, screening, claims, of_interest)
+
+    def of_margin(y: Floats, flag: float) -> Training:
+        screening = screen(replace(kept, y=y, stderr=unknown), deterministic)
+        smoothed = screening.smoothed()
+        data, values = TrainingData.grouped(smoothed, rows), np.unique(smoothed.y)
+        return Training(data, (), failures, deterministic, values, finished, screening, claims[:0], flag=flag)
+
+    columns = margins[~left_out].T
+    return replace(objective, margins=tuple(map(of_margin, columns, flags)))
 
 
 def _without_claims(results: Results) -> tuple[Results, Ints]:

@@ -80,7 +80,7 @@ def refit(
     turn: int,
 ) -> Fits:
     """New hyperparameters, from the `earlier` ones. `turn` counts the fits, so that each tries other things."""
-    data, before = training.data, None if earlier is None else earlier.whole
+    data, before = training.data, None if earlier is None else earlier.whole.at_level(training.level)
     rows = thinned(surroundings(data, centre, before).whole_rows(), MOST_FITTED)
     afresh = earlier is None or len(data) < 60 or turn % 3 == 0
     output, runs = training.output, training.finished
@@ -92,7 +92,14 @@ def refit(
     )
     starts = [None] * len(training.margins) if earlier is None else earlier.margins
     margins = tuple(
-        fit_hyperparameters(margin[rows], topology, without, start, afresh=afresh)
+        fit_hyperparameters(
+            margin.data[rows],
+            topology,
+            without,
+            start and start.at_level(margin.level),
+            output=None if training.deterministic else margin.output,
+            afresh=afresh,
+        )
         for margin, start in zip(training.margins, starts, strict=True)
     )
     around, found = surroundings(data, centre, whole), Fits(whole, margins)
@@ -102,7 +109,7 @@ def refit(
     if earlier is None or earlier.local is None:
         start, needed, sizes = whole, _TO_GO_LOCAL, np.array([0.7, 0.4]) * len(data)
     else:
-        start, needed = earlier.local, _TO_STAY_LOCAL
+        start, needed = earlier.local.at_level(training.level), _TO_STAY_LOCAL
         sizes = np.array([1.5, 0.7] if turn % 2 else [1.0, 0.5]) * around.count_within(earlier.radius)
     counts = np.unique(np.clip(sizes, around.fewest, min(0.85 * len(data), MOST_MODELLED)).astype(int))
     judges = around.order[: int(np.clip(0.6 * counts[0], 10, MOST_MODELLED // 2))]

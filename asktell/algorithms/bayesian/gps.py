@@ -204,6 +204,6 @@ class GPS(Algorithm[GPSOptions, GPSState]):
                 f"Kriging would outgrow memory beyond {limits.EXACT_GP_RESULTS:,} points. "
                 "Add the results to a new study with the default model, which has no limit."
             )
-        best = np.where(data.inside, data.y, -np.inf).argmax()
-        failures = FailureMap(data.u, screened(self, trials).failed)
+        failures = screened(self, trials).failures
+        best = np.lexsort((-data.y, failures.excess(data.u), ~data.inside))[0]
         return Model(process, sigma, data.u[best], float(data.y[best]), failures)

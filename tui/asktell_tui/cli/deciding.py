@@ -57,8 +57,6 @@ def select(
         selection = selection_of(contents.optimizer, top, tolerance=tolerance, confidence=confidence, budget=budget)
         stored = contents.notes.configured
     say(f"Selecting among {len(selection.options.designs)} designs, in {folder}.")
-    if search.settings.require:
-        say("They probably meet the requirements. select compares the objective alone, so check its outputs.")
     if stored is None:
         at.Study.create(folder, selection, exist_ok=True)
         say(f"The search has no simulator to run. Next: {typed('ask', folder)}")

@@ -32,7 +32,7 @@ Row = tuple[str, ...]
 def best_fields(best: Best | None, state: OptimizerState) -> dict[str, Any] | None:
     if best is None:
         return None
-    fields = msgspec.to_builtins(best) | _verdict(best)
+    fields = _point_fields(best)
     if len(best.outputs) > 1:
         fields["outputs"] = msgspec.to_builtins(best.outputs)
     if state.settings.baseline:
@@ -45,11 +45,11 @@ def best_fields(best: Best | None, state: OptimizerState) -> dict[str, Any] | No
 
 def front_fields(point: FrontPoint) -> dict[str, Any]:
     """With the objectives alone, since every other output would need a model of its own."""
-    return msgspec.to_builtins(point) | _verdict(point) | {"outputs": msgspec.to_builtins(first_outputs(point, 0))}
+    return _point_fields(point) | {"outputs": msgspec.to_builtins(first_outputs(point, 0))}
 
 
 def ranking_fields(ranking: Sequence[Ranked]) -> list[dict[str, Any]]:
-    return [msgspec.to_builtins(entry) | _verdict(entry) for entry in ranking]
+    return [_point_fields(entry) for entry in ranking]
 
 
 def ranking_text(ranking: Sequence[Ranked], reader: Reader) -> str:
@@ -57,7 +57,8 @@ def ranking_text(ranking: Sequence[Ranked], reader: Reader) -> str:
     table = aligned([decision.RANKING_HEADER, *decision.ranking_rows(ranking, state.space)])
     lines = [decision.ranking_verdict(ranking, state.settings), table]
     is_tied = any(notice.kind == "tied" for entry in ranking for notice in entry.notices)
-    if is_tied and reader.path.is_dir() and not (state.settings.algorithm == "select" or state.settings.deterministic):
+    can_select = not (state.settings.algorithm == "select" or state.settings.deterministic or state.settings.require)
+    if is_tied and can_select and reader.path.is_dir():
         lines.append(f"To settle it: {printable(typed('select', reader.path, '--tolerance', 'NUMBER'))}")
     return "\n".join(lines)
 
@@ -135,6 +136,10 @@ def aligned(rows: Sequence[Row]) -> str:
 def _fitted_fields(found: Fitted) -> dict[str, list[float | None]]:
     columns = vars(found) | {"residuals": found.residuals}
     return {name: [None if math.isnan(x) else x for x in column.tolist()] for name, column in columns.items()}
+
+
+def _point_fields(best: Best) -> dict[str, Any]:
+    return msgspec.to_builtins(best) | _verdict(best) | {"failure_chance": best.failure_chance}
 
 
 def _verdict(best: Best | None) -> dict[str, Any]:

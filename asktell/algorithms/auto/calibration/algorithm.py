@@ -18,7 +18,8 @@ from asktell.algorithms.auto.calibration.emulator import Emulator, Hyperparamete
 from asktell.algorithms.auto.calibration.errors import Misfit
 from asktell.algorithms.auto.calibration.planning import Planner, design_size, start_design
 from asktell.algorithms.auto.calibration.residuals import Components, modelled, parts, residuals_of
-from asktell.algorithms.auto.planning import away_from_failures
+from asktell.algorithms.auto.limits import Limit, flags_of
+from asktell.algorithms.auto.planning import away_from_failures, safety_probe
 from asktell.algorithms.auto.refitting import first_iteration_is_due, iteration_is_due, refitted
 from asktell.algorithms.auto.state import Fitting, Point
 from asktell.algorithms.auto.surrogate import AutoSurrogate
@@ -28,6 +29,7 @@ from asktell.arrays import Floats, squared_norms
 from asktell.errors import AskTellError
 from asktell.goals import Calibration, FitSummary
 from asktell.surrogates.failures import FailureMap
+from asktell.surrogates.outliers import screen
 
 if TYPE_CHECKING:
     from asktell.core.observed import Observed
@@ -90,6 +92,8 @@ class AutoCalibration(Calibration[AutoOptions, CalibrationState]):
         if state.hyperparameters is None or not len(trials.y) or not np.ptp(trials.results.y):
             return Proposal(away_from_failures(trials, n, trials.rng("plan")), state)
         emulator, usability = self._emulator(state, trials), self._usability(state, trials)
+        if (point := safety_probe(usability.failures, np.array(state.centre), trials)) is not None:
+            return Proposal(point[None], state)
         incumbent = self._best_result(state, trials) if self._exact else None
         return Proposal(Planner(trials, emulator, usability, self._best_fit(state, trials), incumbent).points(n), state)
 
@@ -120,6 +124,10 @@ class AutoCalibration(Calibration[AutoOptions, CalibrationState]):
             summary.in_users_units(mean[:, part], observed, sd),
             summary.in_users_units(np.sqrt(variance[:, part]), observed, sd, offset=False),
         )
+
+    def margin_models(self, state: CalibrationState, trials: TrialView) -> list[Limit]:
+        requirements = self._usability(self._ready(state, trials), trials).requirements
+        return [] if requirements is None else requirements.limits
 
     def deltas(self, state: CalibrationState, trials: TrialView) -> Deltas | None:
         if state.hyperparameters is None or not len(trials.y):
@@ -196,7 +204,7 @@ class AutoCalibration(Calibration[AutoOptions, CalibrationState]):
             lacking = (np.maximum(-margins, 0) / np.where((spread := np.ptp(margins, axis=0)) > 0, spread, 1)).sum(
                 axis=1
             )
-            row = np.lexsort((values, lacking))[0]
+            row = np.lexsort((values, lacking, self._failures(trials).excess(trials.u)))[0]
             return int(ids[row]), float(values[row])
 
         return self.cached("best result", (trials.changes, *state.sds.items()), compute)
@@ -230,13 +238,17 @@ class AutoCalibration(Calibration[AutoOptions, CalibrationState]):
 
     def _margins(self, trials: TrialView) -> Training:
         def compute() -> Training:
-            return gather(trials.results, trials.margins(trials.results.ids), trials.failed, self._exact)
+            screening, flags = screen(trials.results, self._exact), flags_of(trials, self.settings)
+            return gather(screening, trials.margins(trials.results.ids), trials.failed_runs, flags=flags)
 
         return self.cached("margins", trials.changes, compute)
 
+    def _failures(self, trials: TrialView) -> FailureMap:
+        return self.cached("failures", trials.changes, lambda: FailureMap(trials.results, trials.failed_runs))
+
     def _usability(self, state: CalibrationState, trials: TrialView) -> Usability:
         def compute() -> Usability:
-            failures = FailureMap(trials.results.u, trials.failed)
+            failures = self._failures(trials)
             if state.requirements is None:
                 return Usability(failures, None)
             fits, centre = state.requirements.fits, np.array(state.centre)

@@ -30,7 +30,7 @@ class Usability:
     def shortfall(self, u: Floats) -> Floats:
         """0 where a point can be the answer."""
         lacking = np.maximum(_LIKELY - self.failures.chance(u), 0)
-        return lacking + (self.requirements.shortfall(u) if self.requirements else 0.0)
+        return lacking + (self.requirements.shortfall(u) if self.requirements else self.failures.excess(u))
 
 
 def best_fit(emulator: Emulator, centre: Floats, usability: Usability, space: Space, rng: Rng) -> Floats:

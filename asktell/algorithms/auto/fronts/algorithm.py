@@ -13,8 +13,10 @@ from asktell.algorithms.auto.fronts.batch import Acquisition, Gain, Known, choos
 from asktell.algorithms.auto.fronts.objectives import Objectives, least_widths, results_by_objective, trainings
 from asktell.algorithms.auto.fronts.pareto import Extent, undominated
 from asktell.algorithms.auto.fronts.search import Effort, estimated_front
-from asktell.algorithms.auto.planning import away_from_failures, design_size, turns
+from asktell.algorithms.auto.limits import Limit
+from asktell.algorithms.auto.planning import away_from_failures, design_size, safety_probe, turns
 from asktell.algorithms.auto.refitting import first_iteration_is_due, iteration_is_due, refitted
+from asktell.algorithms.auto.reruns import far_result_to_test
 from asktell.algorithms.auto.state import Fitting, Point, seed_block
 from asktell.algorithms.auto.surrogate import FEWEST_TO_INTERPOLATE, AutoSurrogate
 from asktell.algorithms.auto.training import Training
@@ -79,6 +81,8 @@ class AutoTradeOff(TradeOff[AutoOptions, TradeOffState]):
             u = trials.region.design(trials.stream("design"), self._design_size)[first : first + n]
         elif not len(trials.y) or not any(each.span for each in state.fittings.values()):
             u = away_from_failures(trials, n, rng)
+        elif (point := self._test(state, trials)) is not None:
+            return Proposal(point[None], state)
         else:
             # A large batch is chosen in parts, so that it holds every kind of run.
             kinds = [self._kind(trials, turn) for turn in turns(first + np.arange(min(n, _MOST_CHOSEN)))]
@@ -88,7 +92,7 @@ class AutoTradeOff(TradeOff[AutoOptions, TradeOffState]):
                 pending = np.vstack([trials.pending[-_MOST_PENDING:], u])
                 u = np.vstack([u, choose(objectives, known, pending, kinds.count(kind), kind, horizon, rng)])
         ids, block = first + np.arange(len(u)), seed_block(self.space.dim)
-        return Proposal(u, state, ids - ids % block if self._shares_seeds(state) else None)
+        return Proposal(u, state, ids - ids % block if self._shares_seeds(state, trials) else None)
 
     def recommend(self, state: TradeOffState, trials: TrialView) -> Recommendation | None:
         if (knee := self.knee(state, trials)) is None:
@@ -130,6 +134,9 @@ class AutoTradeOff(TradeOff[AutoOptions, TradeOffState]):
     def surrogate_of(self, state: TradeOffState, trials: TrialView, objective: int) -> AutoSurrogate:
         return self._objectives(state, trials).surrogates[objective]
 
+    def margin_models(self, state: TradeOffState, trials: TrialView) -> list[Limit]:
+        return self._objectives(state, trials).first.limits
+
     def deltas(self, state: TradeOffState, trials: TrialView) -> Deltas | None:
         """An improvement is a gain in hypervolume, as a share of the front's own."""
         if not state.fittings or not len(trials.y) or not len((known := self._known(state, trials)).y):
@@ -164,9 +171,18 @@ class AutoTradeOff(TradeOff[AutoOptions, TradeOffState]):
         share = _KNOWLEDGE_SHARE / 2 if self.settings.require else _KNOWLEDGE_SHARE  # it does not see a limit's doubt
         return "knowledge gradient" if is_noisy and turn > 1 - share else "improvement"
 
-    def _shares_seeds(self, state: TradeOffState) -> bool:
+    def _test(self, state: TradeOffState, trials: TrialView) -> Floats | None:
+        """A run that tests a far result, or whether runs fail less elsewhere, if one is due."""
+        found, sketch = self._trainings(trials), np.array(state.sketch)
+        near_front = sketch[trials.rng("test").integers(len(sketch))]
+        point = far_result_to_test([*found, *found[0].margins], trials, near_front)
+        return safety_probe(found[0].failures, near_front, trials) if point is None else point
+
+    def _shares_seeds(self, state: TradeOffState, trials: TrialView) -> bool:
         """A limit on a mean needs many seeds, and a yes or a no mostly repeats itself on one."""
         if self.settings.deterministic or self.settings.require or "seeds" in self.options.without:
+            return False
+        if state.fittings and len(trials.y) and any(each.meets_events for each in self._trainings(trials)):
             return False
         return all(each.span and not each.fits.whole.output.outcomes for each in state.fittings.values())
 
@@ -225,7 +241,8 @@ class AutoTradeOff(TradeOff[AutoOptions, TradeOffState]):
     def _observed(self, trials: TrialView) -> list[Compromise]:
         def compute() -> list[Compromise]:
             y, margins = results_by_objective(trials, self.settings), trials.margins(trials.results.ids)
-            return answer.observed(trials.results, y, margins, self.settings.deterministic)
+            failures = self._trainings(trials)[0].failures
+            return answer.observed(trials.results, y, margins, failures, self.settings.deterministic)
 
         return self.cached("observed", trials.changes, compute)
 

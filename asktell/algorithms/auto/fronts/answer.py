@@ -10,14 +10,14 @@ from asktell import estimates
 from asktell.algorithms.auto.fronts.objectives import Objectives
 from asktell.algorithms.auto.fronts.pareto import undominated
 from asktell.algorithms.auto.fronts.steady import known_values
-from asktell.algorithms.auto.interval import intervals_at
+from asktell.algorithms.auto.interval import intervals_at, with_events
 from asktell.algorithms.auto.surrogate import AutoSurrogate
+from asktell.algorithms.auto.training import Training
 from asktell.api import Results
 from asktell.arrays import Floats, distinct_rows, sentinels
-from asktell.estimates import Estimate
+from asktell.estimates import PROBABLY_FEASIBLE, Estimate
 from asktell.goals import Compromise
-
-PROBABLY_FEASIBLE = 0.9  # as `Best.meets_requirements` has it
+from asktell.surrogates.failures import FailureMap
 
 
 def means_of(points: list[Compromise]) -> Floats:
@@ -39,12 +39,13 @@ def beside(points: list[Compromise], others: list[Compromise], tie: Floats | flo
     return [*points, *itertools.compress(others, np.all(trades, axis=1))]
 
 
-def observed(results: Results, y: Floats, margins: Floats, exact: bool) -> list[Compromise]:
+def observed(results: Results, y: Floats, margins: Floats, failures: FailureMap, exact: bool) -> list[Compromise]:
     """The undominated mean results, or the nearest to meeting the requirements.
 
     Under noise they were picked for their luck, so no interval would be honest.
     """
-    kept = results.inside & ~np.any([sentinels(column) for column in y.T], axis=0)
+    kept = results.inside & ~np.any([sentinels(column, results.u) for column in y.T], axis=0)
+    kept &= failures.excess(results.u) == 0
     kept = kept if kept.any() else results.inside
     first, point = distinct_rows(results.u[kept])
     told = np.hstack([y, margins])[kept]
@@ -82,8 +83,8 @@ def confirmed(objectives: Objectives, others: list[Compromise], reruns: Results,
     first, point = distinct_rows(reruns.u)
     found, may_fall_short = [], not is_feasible(others[0])
     for row, chance in enumerate(_chances(objectives, reruns.u[first])):
-        pairs = zip(y[point == row].T, objectives.bounds.T.tolist(), strict=True)
-        means = tuple(estimates.clipped(estimates.of_sample(runs), *bounds) for runs, bounds in pairs)
+        pairs = zip(objectives.surrogates, y[point == row].T, strict=True)
+        means = tuple(_of_reruns(surrogate.training, runs, reruns.u[first[row]]) for surrogate, runs in pairs)
         rerun = Compromise(int(reruns.ids[first[row]]), means, "confirmed", chance)
         is_beaten = np.all(means_of(others) > [np.inf if it.high is None else it.high for it in means], axis=1).any()
         if (point == row).sum() > 1 and not is_beaten and (may_fall_short or is_feasible(rerun)):
@@ -91,17 +92,23 @@ def confirmed(objectives: Objectives, others: list[Compromise], reruns: Results,
     return best_of(found) if found else []
 
 
+def _of_reruns(training: Training, runs: Floats, point: Floats) -> Estimate:
+    told = training.screening.results[~training.screening.left_out]
+    found = estimates.of_runs(runs, told.y, told.u)
+    return estimates.clipped(training.screening.allowing_for_events(found, point), *training.bounds)
+
+
 def _estimates(surrogate: AutoSurrogate, u: Floats) -> list[Estimate]:
     training = surrogate.training
     known = known_values(training.data, u, surrogate.space) if training.steady else np.full(len(u), np.nan)
-    return [
-        estimates.clipped(estimates.between(it.mean, it.low, it.high), *training.bounds)
-        if np.isnan(value)
-        else estimates.exactly(value)
-        for it, value in zip(intervals_at(surrogate.model, u), known, strict=True)
+    intervals = with_events(intervals_at(surrogate.model, u), training.events, u)
+    found = [
+        estimates.between(it.mean, it.low, it.high) if np.isnan(value) else estimates.around(value, training.unseen)
+        for it, value in zip(intervals, known, strict=True)
     ]
+    return [estimates.clipped(each, *training.bounds) for each in found]
 
 
 def _chances(objectives: Objectives, u: Floats) -> list[float | None]:
     first = objectives.first
-    return np.exp(first.log_feasibility(u)).tolist() if first.training.margins else [None] * len(u)
+    return np.exp(first.log_feasibility(u)).tolist() if first.limits else [None] * len(u)

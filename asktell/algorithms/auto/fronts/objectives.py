@@ -11,13 +11,14 @@ import numpy as np
 
 from asktell.algorithms.auto.fronts.pareto import undominated
 from asktell.algorithms.auto.fronts.steady import is_steady
+from asktell.algorithms.auto.limits import flags_of
 from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.algorithms.auto.training import Training, gather
 from asktell.api import TrialView
-from asktell.arrays import Floats, sentinels
+from asktell.arrays import Floats
 from asktell.space import Space
 from asktell.surrogates.gp import Marginals
-from asktell.surrogates.outliers import penalties
+from asktell.surrogates.outliers import screen
 
 if TYPE_CHECKING:
     from asktell.api import Settings
@@ -40,16 +41,17 @@ def trainings(trials: TrialView, settings: Settings) -> list[Training]:
     """A run with a penalty in any objective counts as failed in all."""
     results, y = trials.results, results_by_objective(trials, settings)
     levels = np.maximum(y[undominated(y)].min(axis=0), poor_results(y, trials.space.dim)).tolist()
-    bad = np.any(
-        [sentinels(column) | penalties(column, level) for column, level in zip(y.T, levels, strict=True)], axis=0
-    )
+    screenings = [
+        screen(replace(results, y=column), settings.deterministic, level)
+        for column, level in zip(y.T, levels, strict=True)
+    ]
+    bad = np.any([each.left_out for each in screenings], axis=0)
     bad &= not bad.all()
-    margins, failed = trials.margins(results.ids)[~bad], np.vstack([trials.failed, results.u[bad]])
-    found = []
-    for index, (column, level) in enumerate(zip(y.T, levels, strict=True)):
-        told, limits = replace(results, y=column)[~bad], margins[:, : 0 if index else None]
-        training = gather(told, limits, failed, settings.deterministic, level)
-        if settings.deterministic or is_steady(told, training.data, trials.space):
+    margins, flags, found = trials.margins(results.ids), flags_of(trials, settings), []
+    for index, (screening, level) in enumerate(zip(screenings, levels, strict=True)):
+        screening = replace(screening, codes=bad & screening.codes, penalties=bad & ~screening.codes)
+        training = gather(screening, margins[:, : 0 if index else None], trials.failed_runs, level, flags)
+        if settings.deterministic or (not training.events and is_steady(results[~bad], training.data, trials.space)):
             data = replace(training.data, stderr=np.zeros(len(training.data)))
             training = replace(training, data=data, steady=True)
         found.append(training)
