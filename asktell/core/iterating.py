@@ -183,7 +183,9 @@ class Iterating(Recorder, Hooks, Generic[OptionsT, StateT]):
         return answers.best_observed(ids, table.x[ids], y.clip(-limits.RESULT, limits.RESULT), self._state.margins(ids))
 
     def _row_at(self, point: Floats | int) -> Floats:
-        return self.space.cube.from_unit(point) if isinstance(point, np.ndarray) else self._state.table.x[point]
+        if isinstance(point, np.ndarray):
+            return self._state.rounded(self.space.cube.from_unit(point))
+        return self._state.table.x[point]
 
     def _in_user_terms(self, answer: Recommendation) -> dict[str, Any]:
         """The fields of `Best`."""

@@ -21,16 +21,17 @@ from asktell.core.display import html_of
 from asktell.core.events import Asked, Reoffered, Retracted, StoredState, Updated
 from asktell.core.goals import goal_keywords
 from asktell.core.observed import Observed
+from asktell.core.overwriting import save_snapshot
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.reporter import Reporter
 from asktell.core.settings import Direction, Noise, Settings, parse_options
 from asktell.core.space_change import carried_settings, checked_change
 from asktell.core.state import OptimizerState
 from asktell.core.stopping import Stop, as_stored, reaches_target, risk_of_look, rule_met
-from asktell.core.table import ADDED, BASELINE, ENQUEUED, FAILED, PENDING
+from asktell.core.table import ADDED, BASELINE, ENQUEUED, FAILED, PENDING, RETRACTED
 from asktell.core.trials import Batch
 from asktell.errors import AskTellError, PendingError, brief, listed
-from asktell.files import StrPath, write_atomically
+from asktell.files import StrPath
 from asktell.goals import Calibration, TradeOff
 from asktell.space import Space
 from asktell.space.parameters import whole_number
@@ -138,7 +139,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
         """
         state, first = self._state, self._trials.next_id
         wanted = None if n is None else self._checked_count(n)
-        self._cancel_unwanted()
+        if wanted != 0:  # a paused study is asked for nothing again and again, and must stay as it is
+            self._cancel_unwanted()
         again = np.flatnonzero(state.table.queued)[:wanted]
         try:
             with limited_threads():
@@ -202,9 +204,18 @@ class Optimizer(Reporter[OptionsT, StateT]):
         """The whole state, pending trials included, as strict JSON that `from_json` resumes."""
         return snapshot.dumps(self._state).decode()
 
-    def save(self, path: StrPath) -> None:
-        """Write the snapshot to `path` atomically, for `load` or `asktell watch`. Raises AskTellError if it cannot."""
-        write_atomically(path, snapshot.dumps(self._state))
+    def save(self, path: StrPath, force: bool = False) -> None:
+        """Write the snapshot atomically, for `load` or `asktell watch`.
+
+        Args:
+            path: the file to write.
+            force: replace it even if it holds something that this optimizer does not.
+
+        Raises:
+            AskTellError: it cannot be written, or holds something that would be lost. In that case the message names
+                a temporary file that has the snapshot.
+        """
+        save_snapshot(self._state, path, force=force, rescue=True)
 
     def _repr_html_(self) -> str:
         return html_of(self)
@@ -231,7 +242,8 @@ class Optimizer(Reporter[OptionsT, StateT]):
         """Commit at most one event, and return the number of new trials in it."""
         state, before, room = self._state, self._trials.next_id, self._state.left_to_search
         if count := _least(left_in_queue(state), n):
-            state.commit(Asked(queue.first_rows(state.queue, count), self._own_seeds(count), origin="enqueued"))
+            rows = state.rounded(queue.first_rows(state.queue, count))
+            state.commit(Asked(rows, self._own_seeds(count), origin="enqueued"))
         elif room == 0:
             self._confirm(n)
         elif (start := self._start_row()) is not None:
@@ -265,10 +277,11 @@ class Optimizer(Reporter[OptionsT, StateT]):
             return None, None, None if table.count(PENDING) else self._reason_for_no_proposal()
         if not np.isfinite(u).all():
             raise FloatingPointError(f"{self.name} proposed a point that is not finite. Every result is kept.")
-        x, exhausted = self.space.cube.from_unit(u) if self._as_selection is None else self._as_selection.rows(u), False
+        rounded, exhausted = self._state.rounded, False
+        x = rounded(self.space.cube.from_unit(u)) if self._as_selection is None else self._as_selection.rows(u)
         if self.settings.deterministic and self.avoids_repeats:
             tried = self.algorithm.cached("the tried points", None, lambda: repeats.Tried(table)).keys()
-            x = repeats.without_repeats(x, self.space, tried, self._trials.rng("repeats"))
+            x = repeats.without_repeats(x, self.space, tried, self._trials.rng("repeats"), rounded)
             exhausted = len(x) < len(u) or repeats.is_exhausted(self.space, tried, x)
         seeds = self._own_seeds(len(x))
         if seed_from is not None and len(x):
@@ -338,13 +351,14 @@ class Optimizer(Reporter[OptionsT, StateT]):
         of_user = np.count_nonzero(np.isin(self._state.table.origin, (ENQUEUED, BASELINE)))
         if self._state.asked > of_user or (x := self.settings.start_in(self.space)) is None:
             return None
-        return None if self.settings.deterministic and same_rows(self._state.table.x, x).any() else x
+        table, x = self._state.table, self._state.rounded(x)
+        return None if self.settings.deterministic and same_rows(table.x[table.state != RETRACTED], x).any() else x
 
     def _left_of_baseline(self) -> int:
         """Without noise, a result that is there already serves."""
         state = self._state
         if (left := left_of_baseline(state)) and self.settings.deterministic:
-            return int(not state.at_baseline(np.arange(len(state.table))).any())
+            return int(not state.at_baseline(np.flatnonzero(state.table.state != RETRACTED)).any())
         return left
 
     def _own_seeds(self, count: int) -> Ints:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
@@ -30,10 +32,10 @@ class Tried:
         return self._keys
 
 
-def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng) -> Floats:
+def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng, rounded: Callable[[Floats], Floats]) -> Floats:
     """For a deterministic simulator: `x` with each point that was tried swapped for an untried one near it.
 
-    Fewer rows come back only if the space is exhausted.
+    Fewer rows come back only if the space is exhausted. `rounded` gives the rows that the simulator can be sent.
     """
     taken: set[int] = set()
 
@@ -58,14 +60,14 @@ def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng) -> Float
     for spread in _SPREADS:
         centres = np.repeat(u[repeated], _NEIGHBOURS, axis=0)
         nearby = region.step(centres, rng) if spread is None else region.near(centres, spread, rng)
-        points, distances = cube.from_unit(nearby), ((nearby - centres) ** 2).sum(axis=1)
+        points, distances = rounded(cube.from_unit(nearby)), ((nearby - centres) ** 2).sum(axis=1)
         keys, parts = _keys(points), (slice(first, first + _NEIGHBOURS) for first in range(0, len(points), _NEIGHBOURS))
         pairs = zip(repeated, parts, strict=True)
         if not (repeated := [row for row, part in pairs if not swap(row, points[part], keys[part], distances[part])]):
             return x
 
     anywhere = region.draw(rng, 4096 + 4 * len(repeated)) if region.lattice is None else region.lattice
-    points = cube.from_unit(anywhere)
+    points = rounded(cube.from_unit(anywhere))
     keys = _keys(points)
     for done, row in enumerate(repeated):
         if not swap(row, points, keys, ((anywhere - u[row]) ** 2).sum(axis=1)):

@@ -11,12 +11,13 @@ import msgspec
 
 from asktell import __version__
 from asktell.core.optimizer import Optimizer
+from asktell.core.overwriting import write_page
 from asktell.core.progress import Best
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
 from asktell.core.table import FAILED
 from asktell.errors import listed
-from asktell.files import StrPath, write_atomically
+from asktell.files import StrPath
 from asktell.report import figures
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.markup import Html, element, picture, table
@@ -35,15 +36,17 @@ _HEAD = Html(
 )
 
 
-def write_report(source: Source, path: StrPath) -> None:
+def write_report(source: Source, path: StrPath, force: bool = False) -> None:
     """Write the answer, its rivals, convergence, the Δ, slices, failures and the settings of a study to one HTML file.
 
     Args:
         source: an optimizer, a study, or the path of a study folder or a snapshot.
         path: the file to write.
+        force: replace it even if it is not an unedited report of this study.
 
     Raises:
-        AskTellError: `source` cannot be read, or `path` cannot be written or is the source's own file.
+        AskTellError: `source` cannot be read, or `path` cannot be written, holds something that would be lost, or
+            is the source's own file.
     """
     need_matplotlib()
     check_not_source(source, path)
@@ -61,7 +64,8 @@ def write_report(source: Source, path: StrPath) -> None:
     )
     style = Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
     head = element("head", _HEAD, element("title", f"{name}: asktell report"), element("style", style))
-    write_atomically(path, f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'.encode())
+    page = f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'
+    write_page(state_of(optimizer), path, page, force=force, rescue=isinstance(source, Optimizer))
 
 
 def _by_goal(optimizer: Optimizer[Any, Any], best: Best) -> list[Html | None]:

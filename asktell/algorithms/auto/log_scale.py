@@ -15,6 +15,7 @@ from asktell.api import TrialView
 from asktell.arrays import Bools, Floats, Rng, distinct_rows
 from asktell.estimates import Estimate
 from asktell.space import Real, Space
+from asktell.space.spec import NamedParameter, SpaceSpec
 
 _DECADES = 4.0
 _TO_LOG, _TO_LINEAR = 0.01, 0.1  # the answer's share of the range; apart, because each change of scale needs a new fit
@@ -38,7 +39,8 @@ def with_log_scales(space: Space, axes: tuple[int, ...]) -> Space:
     for axis in axes:
         name = space.names[cube.free[axis]]
         parameters[name] = Real(cube.low[axis], cube.high[axis], log=True, when=parameters[name].when)
-    return Space(parameters, space.constraints)
+    named = tuple(NamedParameter.of(name, parameter) for name, parameter in parameters.items())
+    return Space.from_spec(SpaceSpec(named, space.constraints))  # a stored space is not judged again
 
 
 def moved(u: Floats, source: Space, target: Space) -> Floats:

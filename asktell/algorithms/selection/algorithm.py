@@ -45,6 +45,8 @@ class Select(Selection[SelectOptions, SelectState]):
     State = SelectState
 
     def check(self) -> None:
+        if self.options.designs:
+            self._listed_designs(constrained=True)
         if (count := len(self.designs)) < 2 or count > MOST_DESIGNS:
             fix = "Give it another." if count < 2 else "Search with auto, and then select among its best."
             raise AskTellError(f"select compares 2 to {MOST_DESIGNS:,} designs, not {count:,}. {fix}")
@@ -138,7 +140,8 @@ class Select(Selection[SelectOptions, SelectState]):
     def designs(self) -> Floats:
         """As rows in the user's units."""
         if self.options.designs:
-            return self._listed_designs()
+            rows = self._listed_designs(constrained=False)
+            return rows[self.space.contains(rows)]  # a study of release 1.1 may list some that break a total
         if (lattice := self.space.region.lattice) is not None:
             return self.space.cube.from_unit(lattice)
         cube = self.space.cube
@@ -148,11 +151,11 @@ class Select(Selection[SelectOptions, SelectState]):
             cause = f"there are far over {MOST_DESIGNS:,}. Narrow the ranges"
         raise AskTellError(f"select cannot count the designs: {cause}, list them in designs, or search with auto.")
 
-    def _listed_designs(self) -> Floats:
+    def _listed_designs(self, constrained: bool) -> Floats:
         rows = []
         for number, params in enumerate(self.options.designs, 1):
             try:
-                rows.append(self.space.row(params))
+                rows.append(self.space.row(params, constrained=constrained))
             except AskTellError as error:
                 raise AskTellError(f"Design {number} of select is not a point of the space. {error}") from None
         return np.array(rows)[distinct_rows(self.space.cube.to_unit(np.array(rows)) + 0.0)[0]]

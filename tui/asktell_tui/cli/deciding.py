@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import asktell as at
-from asktell_tui.cli.common import SourcePath, StudyPath, print_json, say
+from asktell_tui.cli.common import OldResultsOption, SourcePath, StudyPath, print_json, say
 from asktell_tui.cli.looking import AsJson
 from asktell_tui.cli.running import DaskOption, WatchOption, WorkersOption
 from asktell_tui.typed import typed
@@ -43,15 +43,18 @@ def select(
     workers: WorkersOption = None,
     watch: WatchOption = False,
     dask: DaskOption = None,
+    old_results: OldResultsOption = None,
 ) -> None:
     """Settle a search's leading points on fresh seeds, in a new study."""
     from asktell.study.config import Config
+    from asktell.study.old_results import check_unchanged
     from asktell.study.relocation import project_of
     from asktell.study.shortlist import selection_of
     from asktell.study.study import reading
     from asktell_tui.cli.launch import launch
 
     search = at.Study.open(study)
+    check_unchanged(search, f"{typed('update', study)} --old-results")
     folder = into or Path(f"{study.resolve() if study.name in ('', '..') else study}-select")
     with reading(search) as contents:
         selection = selection_of(contents.optimizer, top, tolerance=tolerance, confidence=confidence, budget=budget)
@@ -62,4 +65,4 @@ def select(
         say(f"The search has no simulator to run. Next: {typed('ask', folder)}")
         return
     config = Config(selection, stored.simulator, project_of(study, stored) / Path(stored.config or "study.toml").name)
-    launch(folder, config, workers=workers, watch=watch, dask=dask)
+    launch(folder, config, workers=workers, watch=watch, dask=dask, old_results=old_results)

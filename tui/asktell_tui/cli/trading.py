@@ -10,6 +10,7 @@ import typer
 from asktell.errors import AskTellError
 from asktell_tui.cli.common import SourcePath, print_json, say
 from asktell_tui.cli.looking import AsJson
+from asktell_tui.cli.moving import ForceOption
 
 _PRINTED = 15  # points, unless more are asked for
 
@@ -24,11 +25,11 @@ def front(
         typer.Option("-n", min=1, help=f"A spread of so many points; by default all, or {_PRINTED} as text."),
     ] = None,
     as_json: AsJson = False,
+    force: ForceOption = False,
 ) -> None:
     """Show or export the Pareto front of a study with several objectives."""
     from asktell.runner.results import why_no_answer
     from asktell.study import Reader
-    from asktell.study.exporting import csv_of, xlsx_of
     from asktell.views.front import Front
     from asktell_tui.cli import moving, summaries
 
@@ -46,8 +47,7 @@ def front(
         print_json([summaries.front_fields(found.points[row]) for row in rows])
     elif file is not None:
         labels, records = found.records(rows)
-        data = xlsx_of(labels, records, "front") if moving.is_xlsx(file) else csv_of(labels, records)
-        moving.write_out([data], file, study)
+        moving.write_front(found.state, labels, records, file, study, force)
     elif found.points:
         shown = f" Shown is a spread of {len(rows)}; -n gives more." * (len(rows) < len(found.points))
         print(found.summary() + shown, summaries.aligned(found.table(rows)), sep="\n")
