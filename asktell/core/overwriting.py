@@ -22,7 +22,7 @@ import numpy as np
 from asktell.core import snapshot
 from asktell.core.events import Outcomes
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED, PENDING, TrialTable
+from asktell.core.table import COMPLETE, FAILED, TrialTable
 from asktell.errors import AskTellError, brief
 from asktell.files import StrPath, decode, read_bytes, write_atomically, writing
 
@@ -31,7 +31,8 @@ Loss = Callable[[bytes], str | None]  # says what a file holds that the study do
 _STAMP = re.compile(r"check-([0-9a-f]{16})-([0-9a-f]{8}(?:-\d{1,15}:[0-9a-f]{8})*)")
 _STAMP_AT_END = re.compile(r"(.*)<!-- (\S+) -->\s*", re.DOTALL)
 _OTHER_STUDY = "it was written from another study, or from results that this one does not have"
-_UPDATED_SETTINGS = ("budget", "stop", "start", "baseline")  # which an update may change
+# An update may change the first four, a seed may have been drawn, and a release may add options.
+_VARYING_SETTINGS = ("budget", "stop", "start", "baseline", "seed", "options")
 
 # A loop that saves after every result need not parse its previous snapshot.
 _last_saved: weakref.WeakKeyDictionary[OptimizerState, bytes] = weakref.WeakKeyDictionary()
@@ -89,8 +90,9 @@ def snapshot_loss(state: OptimizerState, data: bytes) -> str | None:
         return f"it holds {more} more {'trial' if more == 1 else 'trials'} than this study. To go on from it, load it"
     if not _has_same_trials(old, state):
         return _OTHER_STUDY
-    if (old.table.state == PENDING).all() and _setup(old) != _setup(state):
-        return _OTHER_STUDY
+    for name in old.settings.__struct_fields__:
+        if name not in _VARYING_SETTINGS and getattr(old.settings, name) != getattr(state.settings, name):
+            return f"its setting {name!r} is not this study's"
     for id in _changed_results(old.table, state.table):
         if not _holds_result(state.table, id, old.table.outcomes_of(id)):
             return f"its result of trial {id} is not this study's"
@@ -109,12 +111,6 @@ def _has_same_trials(old: OptimizerState, new: OptimizerState) -> bool:
         return np.array_equal(old.table.x, new.table.x[:count], equal_nan=True)
     pairs = zip(map(old.space.params, old.table.x), map(new.space.params, new.table.x), strict=False)
     return all(then[name] == now[name] for then, now in pairs for name in then.keys() & now.keys())
-
-
-def _setup(state: OptimizerState) -> dict[str, object]:
-    """What tells two studies apart before either has a result. A seed may have been drawn, and so does not."""
-    settings = msgspec.structs.asdict(state.settings)
-    return {name: value for name, value in settings.items() if name not in ("seed", *_UPDATED_SETTINGS)}
 
 
 def _changed_results(old: TrialTable, new: TrialTable) -> list[int]:

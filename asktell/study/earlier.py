@@ -69,7 +69,8 @@ class EarlierResults:
                 self._used.add(version)
                 self.see(version[0])
                 return True
-        self._new.append(row)
+        if self._points:
+            self._new.append(row)
         return False
 
     def corrections(self) -> list[Correction]:

@@ -19,7 +19,7 @@ from asktell.core.state import OptimizerState
 from asktell.core.table import PENDING, RETRACTED
 from asktell.errors import AskTellError, ConflictError, brief, first_few, listed
 from asktell.files import StrPath
-from asktell.space import Outside, Parameter
+from asktell.space import Outside, Parameter, Real
 from asktell.space.parameters import Listed
 from asktell.study.earlier import EarlierResults
 from asktell.study.study import Study, transaction
@@ -203,6 +203,9 @@ def _is_same(parameter: Parameter, read: Any, stored: Any, share: float) -> bool
         return bool(read == stored)
     if isinstance(parameter, Listed) or (parameter.levels == 1 and parameter.step is None):  # it has no range
         return math.isclose(read, stored, rel_tol=_ROUNDED_BY_SPREADSHEETS)
+    if isinstance(parameter, Real) and parameter.log:
+        ratio = (parameter.high / parameter.low) ** share
+        return bool(read == stored or stored / ratio <= read <= stored * ratio)
     gap = math.remainder(read - stored, parameter.period) if parameter.period else read - stored
     return bool(
         abs(gap) <= (share * (parameter.high - parameter.low) if parameter.step is None else 1e-6 * parameter.step)

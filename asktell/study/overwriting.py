@@ -53,19 +53,20 @@ def with_stamp(
     state: OptimizerState, header: Sequence[str], rows: Sequence[Sequence[Value]]
 ) -> tuple[list[str], list[list[Value]]]:
     """A front's table with a last column, whose first cell lets `front_loss` recognize it."""
-    cells = [["" if cell is None else spelt(cell) for cell in row] for row in (header, *rows)]
-    word = stamp(state, _content(cells))
+    word = stamp(state, _content([header, *rows]))
     return [*header, STAMP_LABEL], [[*row, word if at == 0 else None] for at, row in enumerate(rows)]
 
 
-def front_loss(state: OptimizerState, data: bytes) -> str | None:
-    """The `Loss` of a front's table."""
+def front_loss(state: OptimizerState, front: Sequence[Sequence[Value]], data: bytes) -> str | None:
+    """The `Loss` of a front's table. `front` has the header and the rows that are to be written, without a stamp."""
     try:
         table = [cells for _, cells in _records(data)]
     except _Foreign as foreign:
         return str(foreign)
     if not is_workbook(data):
         table = [list(map(from_text, cells)) for cells in table]
+    if _content(table) == _content(front):
+        return None
     if STAMP_LABEL not in table[0] or len(table) < 2:
         return f"it lacks the column {STAMP_LABEL!r}, by which asktell knows an unedited front"
     at = table[0].index(STAMP_LABEL)
@@ -75,9 +76,10 @@ def front_loss(state: OptimizerState, data: bytes) -> str | None:
     return stamp_loss(state, _content(table), found)
 
 
-def _content(table: list[list[str]]) -> str:
+def _content(table: Sequence[Sequence[Value]]) -> str:
     """The same text for a table whether it was read from CSV or from a workbook."""
-    return "\n".join("\t".join(cell.removesuffix(".0") for cell in row).rstrip("\t") for row in table)
+    rows = (["" if cell is None else spelt(cell).removesuffix(".0") for cell in row] for row in table)
+    return "\n".join("\t".join(row).rstrip("\t") for row in rows)
 
 
 def _records(data: bytes) -> list[Record]:
@@ -137,10 +139,10 @@ def _check_rows(state: OptimizerState, header: list[str], columns: dict[int, Col
             if not cell.strip() or (at in columns and _is_held(state, ids[row], columns[at], cell, stored[at][row])):
                 continue
             where = f" under {brief(header[at])}" if at in columns else ""
-            is_unfinished = at in columns and columns[at].kind in ("value", "output", "series")
-            advice = ". If that is a result, store it first with asktell tell --file" * is_unfinished
+            is_result = at in columns and columns[at].kind in ("value", "output", "series")
+            advice = ". If that is a result, store it first with asktell tell --file" * is_result
             raise _Foreign(
-                f"line {line} has {brief(cell)}{where}, which trial {ids[row]} of this study has not{advice}"
+                f"line {line} has {brief(cell)}{where}, which this study does not have for trial {ids[row]}{advice}"
             )
 
 

@@ -87,3 +87,13 @@ def test_a_decimal_comma_in_every_row_is_not_taken_for_a_separator(tmp_path, obj
     imported(study, text, "--decimal", "point")
     imported(study, "x,value,batch\n4,14,1\n", name="batch.csv")
     assert [trial.value for trial in study.trials] == [12, 13, 14]
+
+
+def test_a_point_on_a_log_scale_must_match_on_that_scale(tmp_path):
+    study = at.Study.create(tmp_path / "study", optimizer(space=at.Space({"rate": at.Real(1e-6, 1, log=True)})))
+    study.enqueue({"rate": 1.234e-5})
+    study.ask(1)
+    for rate, code in (("1e-3", 2), ("0.00", 2), ("1.2e-5", 0)):
+        (tmp_path / "todo.csv").write_text(f"id,rate,value\n0,{rate},7\n")
+        cli("tell", study.folder, "--file", tmp_path / "todo.csv", code=code)
+    assert study.trials[0].value == 7

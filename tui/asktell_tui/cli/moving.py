@@ -47,6 +47,8 @@ def import_(
     opened = at.Study.open(study)
     summary = import_table(opened, file, column=column, decimal=decimal, sheet=sheet, outside=outside, rows=rows)
     say_summary(summary, "Imported")
+    if summary.lines["known"] and not summary.lines["stored"]:
+        say("If they are further runs with equal results, import them with --rows new.")
 
 
 def export(
@@ -129,10 +131,11 @@ def write_front(
     from asktell.study.exporting import csv_of, xlsx_of
     from asktell.study.overwriting import front_loss, with_stamp
 
+    loss = partial(front_loss, state, [header, *rows])
     if not _is_standard_output(file):
         header, rows = with_stamp(state, header, rows)
     data = xlsx_of(header, rows, "front") if is_xlsx(file) else csv_of(header, rows)
-    write_out([data], file, source, partial(front_loss, state), force)
+    write_out([data], file, source, loss, force)
 
 
 def _is_standard_output(file: Path) -> bool:
