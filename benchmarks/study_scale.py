@@ -85,7 +85,7 @@ def growth(folder):
         "open and export": lambda study: write_atomically(
             folder / "trials.csv", export_csv(at.Study.open(study.folder)._store.read().state)
         ),
-        "open and snapshot": lambda study: at.Study.open(study.folder).save(folder / "state.json"),
+        "open and snapshot": lambda study: at.Study.open(study.folder).save(folder / "state.json", force=True),
     }
     rows = []
     for name, call in calls.items():

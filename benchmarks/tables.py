@@ -52,6 +52,7 @@ def new_study(folder):
 def measure(folder, rows):
     study = new_study(folder)
     costs = [*cost_of("import", study.folder, folder / f"{rows}.xlsx")]
+    (folder / "trials.xlsx").unlink(missing_ok=True)
     costs += cost_of("export", study.folder, folder / "trials.xlsx")
     assert len(study.trials) == rows
     print(f"{rows:,} rows:", *(f"{cost:.2f}" for cost in costs), file=sys.stderr)

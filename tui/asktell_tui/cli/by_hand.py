@@ -10,7 +10,16 @@ import typer
 
 import asktell as at
 from asktell.errors import AskTellError, brief, listed, named_trials
-from asktell_tui.cli.common import Code, ColumnOption, DecimalOption, StudyPath, parsed_json, print_json, say
+from asktell_tui.cli.common import (
+    Code,
+    ColumnOption,
+    DecimalOption,
+    OldResultsOption,
+    StudyPath,
+    parsed_json,
+    print_json,
+    say,
+)
 from asktell_tui.cli.moving import SheetOption, say_summary
 from asktell_tui.cli.steering import actions_on
 from asktell_tui.typed import typed, typed_point
@@ -97,12 +106,13 @@ def update(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="What earlier runs had, of a parameter that it adds.")
     ] = None,
     add_budget: Annotated[int | None, typer.Option(min=1, metavar="N", help="So many more runs.")] = None,
+    old_results: OldResultsOption = None,
 ) -> None:
     """Go on with a new budget or new stop rules, or change the space."""
     from asktell.study.study import transaction
 
-    if budget is None and not stop and config is None and add_budget is None:
-        raise AskTellError("Say what to change, with --budget, --add-budget, --stop or --config.")
+    if budget is None and not stop and config is None and add_budget is None and old_results is None:
+        raise AskTellError("Say what to change, with --budget, --add-budget, --stop, --config or --old-results.")
     if budget is not None and add_budget is not None:
         raise AskTellError("Give either the new total with --budget, or the extra runs with --add-budget.")
     if fill and config is None:
@@ -113,7 +123,11 @@ def update(
             from asktell.study.config import read_config
 
             read = read_config(config)
-            read.update(opened, typed_point(fill or [], read.optimizer.space))
+            read.update(opened, typed_point(fill or [], read.optimizer.space), old_results)
+        elif old_results is not None:
+            from asktell.study.old_results import adopt_stored
+
+            adopt_stored(opened, old_results)
         changes: dict[str, Any] = {} if budget is None else {"budget": _number_or_none(budget, "--budget")}
         opened.update(stop=_changed_rules(opened.settings.stop, stop or []), **changes)
         added = None if add_budget is None else actions.add_budget(add_budget)

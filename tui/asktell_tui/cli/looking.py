@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from asktell_tui.cli.common import SourcePath, print_json, say
+from asktell_tui.cli.moving import ForceOption
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one line of JSON, with the keys of the Python call.")]
 
@@ -52,11 +53,15 @@ def watch(
     dashboard.watch(studies or [Path()], read_only=read_only)
 
 
-def report(study: SourcePath, file: Annotated[Path, typer.Argument(metavar="FILE", help="The page to write.")]) -> None:
+def report(
+    study: SourcePath,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The page to write.")],
+    force: ForceOption = False,
+) -> None:
     """Write the answer and its plots as one HTML file."""
     from asktell.report import write_report
 
-    write_report(study, file)
+    write_report(study, file, force=force)
 
 
 def algorithms() -> None:

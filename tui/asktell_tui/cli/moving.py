@@ -111,9 +111,7 @@ def say_summary(summary: Summary, verb: str) -> None:
         say(f"Ignored the columns {listed(summary.ignored)}.")
 
 
-def write_out(
-    parts: Iterable[bytes], file: Path, source: Path, loss: Loss = lambda _: None, force: bool = False
-) -> None:
+def write_out(parts: Iterable[bytes], file: Path, source: Path, loss: Loss, force: bool) -> None:
     from asktell.core.overwriting import write_output
     from asktell.study.layout import check_not_source
 
