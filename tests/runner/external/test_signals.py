@@ -3,12 +3,16 @@
 import os
 import signal
 import sys
+import threading
 
 import psutil
 import pytest
-from cli_kit import ASKTELL, PYTHON, cli, is_running, not_on_windows, started, states, wait_for, write_config
+from cli_kit import ASKTELL, PYTHON, cli, is_running, not_on_windows, optimizer, started, states, wait_for, write_config
+from steering_kit import held
 
 import asktell as at
+from asktell.runner.adapters import StudyAdapter
+from asktell.study.runners import Runners
 
 posix = not_on_windows("Windows has no SIGTERM or SIGHUP")
 
@@ -88,6 +92,52 @@ def test_a_signal_that_is_handled_after_the_loops_wait_is_over_still_ends_the_ru
     with started(sys.executable, "-c", HELD_UP, study) as runner:
         assert runner.wait(60) == 130
     assert states(study) == ["pending"]
+
+
+@posix
+@pytest.mark.parametrize(("steer", "name"), [("pause", "SIGINT"), ("stop", "SIGTERM")])
+def test_a_signal_ends_a_runner_that_only_waits_for_its_last_run(tmp_path, steer, name):
+    with held(tmp_path, budget=9) as run:
+        wait_for(lambda: run.pid(0) and run.pid(1))
+        getattr(at.Study.open(run.study), steer)()
+        run.finish(0)
+        wait_for(lambda: states(run.study)[0] == "complete")
+        run.process.send_signal(getattr(signal, name))
+        assert run.exit_code() == 130 and not is_running(run.pid(1))
+    assert states(run.study)[:2] == ["complete", "pending"]
+
+
+@posix
+@pytest.mark.parametrize("steer", ["pause", "stop"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_and_so_it_does_in_optimize(tmp_path, steer, name):
+    study, gone = at.Study.create(tmp_path, optimizer(budget=9)), threading.Event()
+    first = study.ask(1).seeds[0]
+    study.release()
+
+    def function(params, seed):
+        if seed != first:
+            getattr(study, steer)()
+            assert gone.wait(60)
+        else:
+            wait_for(lambda: study.paused or Runners(tmp_path).was_stopped())
+        return 1.0
+
+    def signal_soon(trial):
+        threading.Timer(0.05, os.kill, [os.getpid(), getattr(signal, name)]).start()
+
+    with pytest.raises(KeyboardInterrupt):
+        at.optimize(function, study, workers=2, callback=signal_soon)
+    gone.set()
+    assert states(tmp_path) == ["complete", "pending"]
+
+
+def test_a_signal_after_the_last_result_is_not_swallowed(tmp_path, monkeypatch):
+    study = at.Study.create(tmp_path, optimizer(budget=9))
+    monkeypatch.setattr(StudyAdapter, "rest", lambda self: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        at.optimize(lambda params, seed: 1.0, study, callback=lambda trial: True)
+    assert states(tmp_path) == ["complete"]
 
 
 @posix
