@@ -1,21 +1,25 @@
 """The recipes of docs/parallel.md, through scancel, wall times and an empty queue. .ci/slurm runs this beside SLURM."""
 
 import contextlib
+import os
 import re
 import shlex
+import socket
+import ssl
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from http.client import HTTPConnection
 from pathlib import Path
 
 import psutil
 
 import asktell as at
 
-MANUAL = (Path(__file__).parents[1] / "docs" / "parallel.md").read_text(encoding="utf-8").partition("### SLURM")[2]
+MANUAL = (Path(__file__).parents[1] / "docs" / "parallel.md").read_text(encoding="utf-8")
 PATIENCE = 360  # seconds; it only turns a hang into a failure
 JOBS, CORES = 3, 2
 
@@ -78,6 +82,7 @@ def recipe(changes: dict[str, str] | None = None) -> str:
     sizes = {
         "cores=16": f"cores={CORES}",
         '"32GB"': '"2GB"',
+        '"ib0"': '"lo"',
         "maximum_jobs=4": f"maximum_jobs={JOBS}",
         ', "--workers", "64"': f', "--workers", "{JOBS * CORES}"',
     }
@@ -228,14 +233,54 @@ def no_workers() -> None:
     check_end()
 
 
+def closed_ports() -> None:
+    """The scheduler, the workers and their nannies have one address each, and give a stranger nothing."""
+    write_study(budget=12, seconds=0)
+    Path("hold").touch()
+    with running(recipe()):
+        wait_for(lambda: len(held()) == JOBS)
+        listening = [each for each in psutil.net_connections("tcp") if each.status == psutil.CONN_LISTEN]
+        ours = [each.laddr for each in listening if not psutil.Process(each.pid).name().startswith("slurm")]
+        assert {address.ip for address in ours} == {"127.0.0.1"}, ours
+        answers = Counter(answer_at(address.port) for address in ours)
+        assert answers == {"no certificate": 1 + 2 * JOBS, "no page": 1 + JOBS}, answers
+        Path("hold").unlink()
+    check_end()
+
+
+def answer_at(port: int) -> str:
+    """What a client without the certificate gets from a port of this check's cluster."""
+    with contextlib.suppress(OSError), contextlib.closing(HTTPConnection("127.0.0.1", port, timeout=10)) as http:
+        http.request("GET", "/health")
+        return "no page" if http.getresponse().status == 404 else "a page"
+    context = ssl.create_default_context(cafile=Path(os.environ["DASK_CONFIG"], "cert.pem"))
+    context.check_hostname = False
+    with context.wrap_socket(socket.create_connection(("127.0.0.1", port), timeout=10)) as connection:
+        with contextlib.suppress(ssl.SSLError, ConnectionError):
+            if connection.recv(1):  # Dask greets whomever it accepts
+                return "a greeting"
+        return "no certificate"
+
+
+def make_certificate() -> None:
+    """As the manual does, with this check's folder for a home."""
+    script = from_manual(r"(?s)```bash\n(.*?)```", {})
+    subprocess.run(
+        ["bash", "-e", "-c", script], env=os.environ | {"HOME": str(Path.cwd())}, check=True, stderr=subprocess.DEVNULL
+    )
+    os.environ["DASK_CONFIG"] = str(Path("dask-tls").absolute())
+
+
 CHECKS = {
-    each.__name__: each for each in (no_workers, growth, cancelled_workers, cancelled_runner, lifetime, wall_time)
+    each.__name__: each
+    for each in (no_workers, closed_ports, growth, cancelled_workers, cancelled_runner, lifetime, wall_time)
 }
 
 
 def run(check: Callable[[], None]) -> None:
     began = time.monotonic()
     try:
+        make_certificate()
         check()
     except BaseException:
         for log in sorted(Path().glob("*.out")):

@@ -13,7 +13,7 @@ import logging
 import os
 import platform
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,12 @@ from typing import Any
 from asktell.core import codec
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
+from asktell.runner.executors.encryption import exposure_of, is_exposed
+from asktell.runner.executors.roster import Roster
 from asktell.runner.executors.task import Task
-from asktell.runner.executors.workers import Workers, client_of, workers_of
+from asktell.runner.executors.workers import Workers, client_of, dask_workers
 from asktell.runner.outages import is_probe
-from asktell.runner.results import Lost, Run, RunError
+from asktell.runner.results import Lost, Run, RunError, failure
 from asktell.study import layout
 from asktell.supervisor.output import write_tail
 
@@ -39,8 +41,9 @@ RunThere = Callable[[bytes, Callable[[bytes], None]], Run | None]  # of an encod
 Prepare = Callable[[Any], RunThere]  # of the worker
 Cancel = Callable[[int, Any], None]  # of a trial's id, and the worker
 
-_MOST_UNFIT = 8  # workers in a row; an adaptive cluster would replace each with its like for ever
+_REVIEW = 1.0  # seconds between looks for tasks that are kept from workers which could take them
 _MANY_STARTS = 3  # of one task
+_MOST_STARTS = 12  # as many workers as a trial that kills them may use up
 _UNFIT = "this worker cannot take asktell's job"
 
 
@@ -55,9 +58,11 @@ def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int |
             f"The function cannot be sent to Dask workers: {error}. Open files, locks and connections inside it."
         ) from error
 
+    if is_exposed(address := client_of(executor).scheduler.address):
+        logger.warning("%s", exposure_of(address))
     parts = [bytearray(frame) for frame in frames]
     with Tasks(executor, lambda worker: deserialize(header, parts)) as tasks:  # type: ignore[no-untyped-call]
-        yield workers_of(executor, tasks.task, workers)
+        yield tasks.workers(workers)
 
 
 def _run_encoded(call: Callable[[Trial], Run], trial: bytes, send_tail: object) -> Run:
@@ -101,32 +106,40 @@ class Tasks:
         self._topic = f"asktell-{os.urandom(8).hex()}"
         self._problem_of, self._function = _guarded(prepare, self._topic)
         self._numbers, self._under_way = itertools.count(), dict[int, _DaskTask]()  # a probe repeats a trial's id
-        self._unfit: set[str] = set()  # since a run last ended
-        self._retired: set[str] = set()
-        self._lock = threading.Lock()
+        self._roster = Roster(self._client)
+        self._closed = threading.Event()
 
     def __enter__(self) -> Tasks:
         with sending():
-            problems = self._client.run(self._problem_of)
-        if problems and all(problems.values()):
+            answers = self._client.run(self._problem_of)
+        problems = {address: problem for address, problem in answers.items() if problem is not None}
+        if problems and len(problems) == len(answers):
             raise RunError(next(iter(problems.values())))
+        if self._executor is self._client:  # `get_executor` may have been given its own choice of workers
+            self._roster.exclude(problems)
         self._client.subscribe_topic(self._topic, self._hear)
+        threading.Thread(target=self._keep_reviewing, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._closed.set()
         for task in list(self._under_way.values()):
             task.drop()
         with contextlib.suppress(Exception):  # the scheduler is gone
             self._client.unsubscribe_topic(self._topic)
 
+    def workers(self, limit: int | None, stop: Callable[[], None] = lambda: None) -> Workers:
+        return dask_workers(self._client, self._roster, self.task, limit, stop)
+
     def task(self, trial: Trial) -> Task:
         number = next(self._numbers)
-        task = self._under_way[number] = _DaskTask(self, number, trial)
+        task = self._under_way[number] = _DaskTask(self, number, trial, self._roster.allowed())
         task.future.add_done_callback(lambda _: self._under_way.pop(number))
         return task
 
-    def submit(self, number: int, trial: Trial) -> Any:
-        return self._executor.submit(self._function, number, codec.encode(trial), pure=False)
+    def submit(self, number: int, trial: Trial, allowed: frozenset[str] | None) -> Any:
+        restriction = {} if allowed is None else {"workers": sorted(allowed)}
+        return self._executor.submit(self._function, number, codec.encode(trial), pure=False, **restriction)
 
     def cancel(self, id: int, address: str) -> None:
         if self._cancel is not None:
@@ -150,41 +163,57 @@ class Tasks:
         except LookupError as error:
             if error.args[:1] != (_UNFIT,):
                 raise
-            self._retire(*error.args[1:])
+            _, address, problem = error.args
+            self._roster.exclude({address: problem})
             raise Lost(had_started=False) from None
         if run is None:
             raise Lost
-        self._unfit.clear()
+        self._roster.note_result()
         return run
 
-    def _retire(self, address: str, problem: str) -> None:
-        with self._lock:
-            if address not in self._retired:
-                self._unfit.add(address)
-                if len(self._unfit) >= _MOST_UNFIT:
-                    raise RunError(problem)
-                self._retired.add(address)
-                logger.warning("%s It is retired, and the run goes on.", problem)
-            self._client.retire_workers([address], close_workers=True)
+    def _keep_reviewing(self) -> None:
+        """Dask can only keep a task to workers that are named, so one that waits is submitted anew when more come."""
+        while not self._closed.wait(_REVIEW):
+            if restricted := [task for task in list(self._under_way.values()) if task.allowed is not None]:
+                with contextlib.suppress(Exception):  # the scheduler is gone, which the loop reports
+                    self._roster.refresh()
+                    for task in restricted:
+                        task.reconsider(self._roster.allowed(), self._roster.usable.keys())
 
 
 class _DaskTask(Task):
-    def __init__(self, tasks: Tasks, number: int, trial: Trial) -> None:
+    def __init__(self, tasks: Tasks, number: int, trial: Trial, allowed: frozenset[str] | None) -> None:
         super().__init__()
         self._tasks, self._number, self.trial = tasks, number, trial
+        self.allowed = allowed  # the addresses of the workers that may run it; None for any
         self._submitted: Any = None
         self._addresses: list[str] = []  # of the workers on which it has started
 
     def launch(self) -> None:
-        self._submitted = self._tasks.submit(self._number, self.trial)
+        if self.allowed is not None and not self.allowed:
+            return  # Dask would take an empty list for any worker, so it waits here for `reconsider`
+        self._submitted = self._tasks.submit(self._number, self.trial, self.allowed)
         # Dask has one thread for all callbacks, and a result that went with its worker takes a whole run to fetch.
         self._submitted.add_done_callback(lambda _: threading.Thread(target=self._relay, daemon=True).start())
+        if self.future.done():  # `reconsider` may have dropped it meanwhile
+            self.drop()
+
+    def reconsider(self, allowed: frozenset[str] | None, present: Container[str]) -> None:
+        """Give it back to the loop if it is not running, and more workers are allowed now than it may use."""
+        is_running = bool(self._addresses) and self._addresses[-1] in present
+        if not is_running and self.allowed is not None and (allowed is None or allowed - self.allowed):
+            self.drop()
 
     def started(self, address: str, host: str) -> None:
         """Dask moves the task of a worker that leaves in good order to another, without a word and without end."""
         self._addresses.append(address)
         self._begin(f"{host}, port {address.rpartition(':')[2]}")
-        if len(self._addresses) % _MANY_STARTS == 0:
+        if len(self._addresses) > _MOST_STARTS:
+            self._cancel_on_worker()
+            reason = f"its workers ended {_MOST_STARTS} times before it did; raise the wall time and --lifetime"
+            self._end(Run(failure(reason), broke=True))
+            self.drop()
+        elif len(self._addresses) % _MANY_STARTS == 0:
             logger.warning(
                 "Trial %d has started %d times, because its workers ended before it did. "
                 "If a run takes longer than a worker lives, raise the wall time and --lifetime.",
@@ -197,15 +226,20 @@ class _DaskTask(Task):
             self.abort()
 
     def abort(self) -> None:
+        self._cancel_on_worker()
+        self.drop()
+
+    def _cancel_on_worker(self) -> None:
         if self._addresses and not self.future.done():  # in a thread, for a worker that is stuck may not answer
             threading.Thread(target=self._tasks.cancel, args=[self.trial.id, self._addresses[-1]], daemon=True).start()
-        self.drop()
 
     def drop(self) -> None:
         """Dask starts it no more, but cannot end it."""
         self._give_up()
-        if self._submitted is not None:
-            with contextlib.suppress(Exception):  # the scheduler is gone
+        with contextlib.suppress(Exception):  # the scheduler is gone
+            if isinstance(self._submitted, distributed.Future):
+                self._submitted.release()  # type: ignore[no-untyped-call]  # unlike `cancel`, it awaits no answer
+            elif self._submitted is not None:
                 self._submitted.cancel()
 
     def _relay(self) -> None:

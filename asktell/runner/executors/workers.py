@@ -18,6 +18,7 @@ from typing import Any, ParamSpec, TypeVar
 from asktell import limits
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError
+from asktell.runner.executors.roster import Roster
 from asktell.runner.executors.task import Task
 from asktell.runner.results import Run, RunError
 from asktell.space.parameters import whole_number
@@ -154,23 +155,25 @@ def checked_count(workers: int | None) -> int | None:
     return count
 
 
-def workers_of(
-    executor: Any, task: Callable[[Trial], Task], limit: int | None, stop: Callable[[], None] = lambda: None
-) -> Workers:
-    if (client := client_of(executor)) is not None:
-        cluster = _DaskSize(client, limit)
-        return Workers(lambda trial: cluster.watching(task(trial)), cluster, limit, stop, True, lambda: cluster.trouble)
+def workers_of(executor: Any, task: Callable[[Trial], Task], limit: int | None) -> Workers:
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
     # One of unknown size counts as larger than `limit`, so that no trial is sent to wait in line.
     size = getattr(executor, "_max_workers", None)
-    return Workers(task, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit, stop)
+    return Workers(task, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit)
+
+
+def dask_workers(
+    client: Any, roster: Roster, task: Callable[[Trial], Task], limit: int | None, stop: Callable[[], None]
+) -> Workers:
+    size = _DaskSize(client, roster, limit)
+    return Workers(lambda trial: size.watching(task(trial)), size, limit, stop, True, lambda: size.trouble)
 
 
 class _DaskSize:
     """How many tasks to keep on a Dask cluster. An adaptive one starts workers only for tasks that wait."""
 
-    def __init__(self, client: Any, limit: int | None) -> None:
-        self._client, self._limit = client, limit
+    def __init__(self, client: Any, roster: Roster, limit: int | None) -> None:
+        self._client, self._roster, self._limit = client, roster, limit
         self._grows_from, self._counted, self._next_notice = time.monotonic() + _SETTLING, -math.inf, 0.0
         self._threads = 0
         self._may_adapt = False
@@ -190,7 +193,9 @@ class _DaskSize:
 
     def _count(self, now: float) -> None:
         try:
-            self._threads, self._counted = sum(self._client.nthreads().values()), now
+            self._roster.refresh()
+            self._threads = sum(self._roster.usable.values())
+            self._counted = now
             # The scheduler does not know whether a cluster adapts, only whether a manager such as SLURMCluster runs it.
             self._may_adapt = self._may_adapt or bool(self._client.get_metadata("cluster-manager-info", None))
         except Exception as error:
@@ -201,7 +206,8 @@ class _DaskSize:
             self.trouble = self.trouble or Trouble("no workers", time.time(), self._client.scheduler.address)
             self._next_notice = now + _REMINDER
             logging.getLogger("asktell").warning(
-                "The Dask cluster at %s has no workers. Waiting for one: start it, or look at the batch queue. "
+                "The Dask cluster at %s has no workers%s. Waiting for one: start it, or look at the batch queue. "
                 "Jobs that reach their wall time are replaced only under cluster.adapt().",
                 self._client.scheduler.address,
+                " that can take the job" if self._roster.has_unfit else "",
             )

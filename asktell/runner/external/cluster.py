@@ -8,13 +8,15 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from asktell.errors import AskTellError, needs_extra
 from asktell.runner.executors.dask import Cancel, Prepare, RunThere, Tasks, sending
-from asktell.runner.executors.workers import Workers, workers_of
+from asktell.runner.executors.encryption import check_security, how_to_connect
+from asktell.runner.executors.workers import Workers
 from asktell.runner.external.bundle import packed
 from asktell.runner.external.program import Program
 from asktell.study import Reader
@@ -24,6 +26,8 @@ with needs_extra("dask"):
     import distributed
 
 _CONNECT_SECONDS = 10
+_LEAVE_SECONDS = 4.0  # longer than a worker takes to kill a program that ignores SIGTERM
+_CLOSE_SECONDS = 1.0  # the scheduler also notices a connection that is merely dropped
 
 
 @contextlib.contextmanager
@@ -35,19 +39,30 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
 
     @functools.cache  # once, or the scheduler logs an error
     def remove(name: str) -> None:
-        with contextlib.suppress(Exception):  # it is gone already, or the scheduler is
-            client.unregister_worker_plugin(name)
+        _try_for(_LEAVE_SECONDS, lambda: client.unregister_worker_plugin(name))
 
-    with client:
+    try:
         for runner in _dead_runners(folder):
             remove(_name_of(runner))
-        try:
-            with sending():
-                client.register_plugin(plugin, name=name)
-            with Tasks(client, prepare, cancel, folder) as tasks:
-                yield workers_of(client, tasks.task, workers, lambda: remove(name))
-        finally:
-            remove(name)
+        with sending():
+            client.register_plugin(plugin, name=name)
+        with Tasks(client, prepare, cancel, folder) as tasks:
+            yield tasks.workers(workers, lambda: remove(name))
+    finally:
+        remove(name)
+        _try_for(_CLOSE_SECONDS, client.close)
+
+
+def _try_for(seconds: float, clean_up: Callable[[], object]) -> None:
+    """Wait no longer than this, because one stuck worker holds up every call that goes to all of them."""
+
+    def attempt() -> None:
+        with contextlib.suppress(Exception):  # there is nothing left to clean up, or the scheduler is gone
+            clean_up()
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    thread.join(seconds)
 
 
 def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare, Cancel]:
@@ -87,13 +102,12 @@ def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare, Cancel]:
 
 
 def _connect(address: str) -> Any:
+    check_security(address)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, RuntimeError) as error:
-        raise AskTellError(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler`, "
-            "and give the address that it prints."
-        ) from None
+        cause = str(error).rstrip(".")
+        raise AskTellError(f"Cannot reach a Dask scheduler at {address}: {cause}. {how_to_connect(address)}") from None
 
 
 def _dead_runners(folder: Path) -> list[Owner]:

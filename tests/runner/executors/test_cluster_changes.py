@@ -14,7 +14,7 @@ from cli_kit import PYTHON, cli, is_running, optimizer, started, states, wait_fo
 from pilot_kit import piloted, watching
 
 import asktell as at
-from asktell.runner.executors import dask, workers
+from asktell.runner.executors import dask, roster, workers
 from asktell.runner.executors.workers import Threads, Workers
 from asktell.runner.external import remote
 from asktell.supervisor.trees import MARKER
@@ -43,6 +43,7 @@ WAITING = """
 def client(tmp_path, monkeypatch):
     """Of a cluster that has no workers yet."""
     monkeypatch.setattr(workers, "_RECOUNT", 0.1)
+    monkeypatch.setattr(dask, "_REVIEW", 0.1)
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
     with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **settings) as local, local.get_client() as client:
         try:
@@ -52,7 +53,8 @@ def client(tmp_path, monkeypatch):
 
 
 def worker(client, tmp_path, prelude=""):
-    options = ["--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--no-dashboard", "--local-directory", tmp_path / "w"]
+    options = ["--host=127.0.0.1", "--nthreads=1", "--no-nanny", "--local-directory", tmp_path / "w"]
+    options += ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     return started(sys.executable, "-c", prelude + WORKER, client.scheduler.address, *options, **quiet)
 
@@ -103,16 +105,31 @@ def test_an_adaptive_cluster_grows(client, tmp_path, monkeypatch, start, count):
 
 
 @pytest.mark.parametrize("start", [command, function])
-def test_it_says_what_it_waits_for_and_retires_a_worker_without_asktell(client, tmp_path, said, start):
+def test_it_says_what_it_waits_for_and_leaves_a_worker_without_asktell_alone(client, tmp_path, said, start):
     run = start(client, tmp_path, 3)
     wait_for(lambda: said)
     assert f"{client.scheduler.address} has no workers. Waiting for one" in said[0]
-    with worker(client, tmp_path, WITHOUT_ASKTELL) as unfit:
-        assert unfit.wait(60) == 0
-    (notice,) = [line for line in said if "retired" in line]
-    assert "worker tcp://127.0.0.1:" in notice and "No module named 'asktell'. Install asktell there" in notice
-    with worker(client, tmp_path):
-        finish(run, tmp_path, 3)
+    with worker(client, tmp_path, WITHOUT_ASKTELL):
+        (notice,) = wait_for(lambda: [line for line in said if "not used" in line])
+        assert "worker tcp://127.0.0.1:" in notice and "No module named 'asktell'. Install asktell there" in notice
+        (unfit,) = client.nthreads()
+        with worker(client, tmp_path):
+            finish(run, tmp_path, 3)
+        assert client.submit(abs, -1, workers=[unfit]).result(60) == 1
+
+
+def test_a_shared_clusters_other_worker_gets_no_trial_while_ours_is_replaced(client, tmp_path, said):
+    with worker(client, tmp_path, WITHOUT_ASKTELL), contextlib.ExitStack() as ours:
+        (unfit,) = wait_for(client.nthreads)
+        ours.enter_context(worker(client, tmp_path))
+        client.wait_for_workers(2, timeout=60)
+        run = function(client, tmp_path, 3, count=3)
+        wait_for(lambda: runs(tmp_path))
+        ours.close()
+        wait_for(lambda: "has no workers that can take the job" in said[-1])
+        with worker(client, tmp_path):
+            finish(run, tmp_path, 3)
+        assert client.run(lambda dask_worker: len(dask_worker.state.log), workers=[unfit]) == {unfit: 0}
 
 
 @piloted
@@ -128,7 +145,7 @@ async def test_viewers_are_told_of_a_wait_for_workers_while_it_lasts(client, tmp
 
 
 def test_a_cluster_that_only_brings_workers_without_asktell_is_given_up(client, tmp_path, monkeypatch, said):
-    monkeypatch.setattr(dask, "_MOST_UNFIT", 2)
+    monkeypatch.setattr(roster, "_MOST_UNFIT", 2)
     run = function(client, tmp_path, 3)
     wait_for(lambda: said)
     with worker(client, tmp_path, WITHOUT_ASKTELL), worker(client, tmp_path, WITHOUT_ASKTELL):
@@ -177,6 +194,18 @@ def test_a_trial_whose_workers_keep_leaving_is_named_and_does_not_fail(client, t
         finish(run, tmp_path, 1)
         wait_for(lambda: not any(is_running(pid) for pid, *_ in runs(tmp_path)))
     assert len(said) == 1 and "Trial 0 has started 3 times" in said[0] and "--lifetime" in said[0]
+
+
+def test_a_trial_that_outlasts_every_worker_fails_in_the_end(client, said):
+    with dask.Tasks(client, prepare=None) as tasks:
+        task = tasks.task(optimizer().ask(1)[0])
+        task.launch()
+        for port in range(12):
+            task.started(f"tcp://127.0.0.1:{port}", "here")
+        assert not task.future.done() and len(said) == 4
+        task.started("tcp://127.0.0.1:12", "here")
+        assert "raise the wall time" in task.future.result(0).outcomes.reason
+        wait_for(lambda: not client.cluster.scheduler.tasks)
 
 
 @pytest.mark.parametrize("size", [8, 10, 12])
