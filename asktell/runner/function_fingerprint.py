@@ -34,7 +34,7 @@ class _Source:
         self.counters: set[str] = set()  # the global names that a function assigns
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef):
-                self.definitions[min(each.lineno for each in (node, *node.decorator_list))] = node
+                self.definitions[min([node.lineno, *(each.lineno for each in node.decorator_list)])] = node
             elif isinstance(node, ast.ClassDef):
                 self.classes[node.name] = [each for each in node.body if isinstance(each, ast.Assign | ast.AnnAssign)]
             elif isinstance(node, ast.Global):
@@ -125,7 +125,7 @@ class _Walk:
                     self.digests[f"{namespace.get('__name__')}.{name}"] = syntax.digest_of(nodes)
                     if not callable(value):
                         waiting |= {each for node in nodes for each in _names(node, ast.Load)} & namespace.keys() - done
-            elif _is_users(file := vars(value).get("__file__")) and file not in entered:
+            elif _is_users(file := vars(value).get("__file__", "")) and file not in entered:
                 yield from self._in_namespace(vars(value), _source_of(file, vars(value)), used, entered | {file})
 
 
@@ -153,7 +153,7 @@ def _names(node: ast.AST, context: type[ast.expr_context]) -> Iterator[str]:
 
 
 def _is_users(file: object) -> bool:
-    if not isinstance(file, str) or file.startswith("<frozen"):
+    if not isinstance(file, str) or not file or file.startswith("<frozen"):
         return False
     path = Path(file)
     return {"site-packages", "dist-packages"}.isdisjoint(path.parts) and not any(map(path.is_relative_to, _INSTALLED))

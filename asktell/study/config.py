@@ -17,7 +17,7 @@ from asktell import limits
 from asktell.algorithms.registry import optimizer_class
 from asktell.core.observed import Observed
 from asktell.core.optimizer import Optimizer
-from asktell.core.rounding import as_written
+from asktell.core.rounding import rounded
 from asktell.core.settings import KEYWORDS
 from asktell.errors import AskTellError, brief, suggest
 from asktell.files import StrPath, read_text
@@ -137,16 +137,14 @@ def _optimizer(document: dict[str, Any], simulator: Simulator | None, here: Path
     if "fit" in keywords and "fit" not in own:
         keywords["fit"] = {name: _observed(name, table, here) for name, table in _table(document, "fit").items()}
     formats = {} if simulator is None else formats_in(texts_of(simulator, here), parameters)
-    stepped = with_steps(parameters, formats)
-    if isinstance(start := keywords.get("start"), dict):
-        keywords["start"] = start | {
-            name: as_written(start[name], formats[name]) for name in stepped if isinstance(start.get(name), float)
-        }
-    try:
-        optimizer = algorithm(Space(parameters | stepped, document.get("constraints", ())), **keywords, **options)
-    except AskTellError as error:
-        steps = [f" Its number format gives {name!r} a step of {each.step:g}." for name, each in stepped.items()]
-        raise AskTellError("".join([str(error), *steps[:3]])) from None
+    constraints = document.get("constraints", ())
+    optimizer = algorithm(Space(parameters, constraints), **keywords, **options)
+    if stepped := with_steps(parameters, formats):
+        if start := optimizer.settings.start:
+            space = optimizer.space
+            keywords["start"] = space.params(rounded(space.row(start), space, formats))
+        with contextlib.suppress(AskTellError):  # an algorithm that takes no steps gets rounded points
+            optimizer = algorithm(Space(parameters | stepped, constraints), **keywords, **options)
     check_formats(optimizer.space, optimizer.settings, formats)
     return optimizer
 

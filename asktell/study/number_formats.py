@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
-from msgspec.structs import asdict
 
 from asktell.core.rounding import Formats, as_written, last_digit, rounded, written_bounds
 from asktell.core.settings import Settings
@@ -49,7 +48,7 @@ def with_steps(parameters: Mapping[str, Parameter], formats: Formats) -> dict[st
         is_even = all(spec.endswith("f") for spec in specs)
         keeps_period = not parameter.periodic or (low, high) == (parameter.low, parameter.high)
         if is_even and keeps_period and _FEWEST_STEPS - 0.5 < (high - low) / step < _MOST_STEPS + 0.5:
-            stepped[name] = Real(**asdict(parameter) | {"low": low, "high": high, "step": step})
+            stepped[name] = Real(low, high, step=step, when=parameter.when, periodic=parameter.periodic)
     return stepped
 
 
@@ -93,7 +92,7 @@ def _given_values(name: str, parameter: Parameter, settings: Settings) -> Iterat
         cube = Cube([parameter])
         even = np.linspace(parameter.low, parameter.high, _TRIED_STEPS)
         values = np.concatenate([even, even + (parameter.step or 0)])[:, None]
-        yield from map(parameter.decode, cube.on_steps(values[:, cube.free])[:, 0].tolist())  # type: ignore[misc]
+        yield from map(parameter.decode, cube.on_steps(values[:, cube.free])[:, 0].tolist())
     designs = settings.options.get("designs", ()) if settings.algorithm == "select" else ()
     yield from (point[name] for point in (settings.baseline or {}, *designs) if name in point)
 

@@ -70,6 +70,12 @@ def test_check_says_what_the_seeds_do(tmp_path, model, config, words):
     assert words in checked(tmp_path, model, "--runs", 3, **config)
 
 
+def test_check_does_not_advise_exactness_while_any_output_is_noisy(tmp_path):
+    model = """print('{"wages": 7, "service": %d}' % int(args[2]))"""
+    said = checked(tmp_path, model, "--runs", 3, top="objective = 'wages'")
+    assert "noise = 0" not in said and "service: standard deviation" in said and "differ in service" in said
+
+
 def test_a_failed_check_says_why_and_keeps_the_log(tmp_path):
     text = checked(tmp_path, "sys.exit('no licence')", code=1)
     log = Path(re.search(r"Its log is (.*)\.", text)[1])

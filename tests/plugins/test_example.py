@@ -59,7 +59,7 @@ def test_a_killed_run_resumes_exactly(config):
         wait_for(Path("reached").exists)
     assert states("killed") == ["complete"] * 15 + ["pending"]
     Path("model.py").write_text(model)
-    cli("run", "killed")
+    cli("run", "killed", "--old-results", "keep")
     straight, killed = at.Study.open("straight"), at.Study.open("killed")
     assert [(t.params, t.seed, t.value) for t in killed.trials] == [
         (t.params, t.seed, t.value) for t in straight.trials

@@ -48,8 +48,9 @@ class _Machine:
         self.program, self.folder, self.processes = program, study.folder, Processes()
         self._turns, self._slots = threading.Semaphore(size), deque(range(size))
         with reading(study) as contents:
-            stored = contents.notes.configured
-            digests = {} if stored is None else stored.digests
+            files = (contents.notes.configured and contents.notes.configured.files) or {}
+            # An orphan of an edited model must not be collected, but it may have written to a data file itself.
+            digests = [file.digest for file in files.values() if file.role != "data"]
             self._checksum = zlib.crc32(codec.encode([program.simulator, digests]))
             self._created, seconds = contents.notes.created, contents.state.table.seconds
             # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.

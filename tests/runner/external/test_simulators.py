@@ -85,7 +85,7 @@ def test_a_fixed_column_deck_with_small_seeds(tmp_path, study):
     )
     (tmp_path / "deck.tpl").write_text("{x:10.7f}{seed:6d}")
     cli("run", study, "--config", config)
-    assert [trial.value for trial in trials_of(study)] == [round(x, 7) for x in trials_of(study).x[:, 0].tolist()]
+    assert [trial.value for trial in trials_of(study)] == trials_of(study).x[:, 0].tolist()
 
 
 @pytest.mark.parametrize(
