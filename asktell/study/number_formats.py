@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from asktell.arrays import Floats
 from asktell.core.rounding import Formats, as_written, last_digit, rounded, written_bounds
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError
@@ -66,6 +67,18 @@ def check_formats(space: Space, settings: Settings, formats: Formats) -> None:
                 )
     if formats and space.constraints:  # this raises if no rounded point obeys them
         rounded(space.cube.from_unit(space.region.draw(np.random.default_rng(0), 8)), space, formats)
+
+
+def count_misplaced(x: Floats, space: Space, formats: Formats) -> int:
+    """Count the rows that the formats would move noticeably, or across a constraint."""
+    written = x.copy()
+    for name, specs in formats.items():
+        if not space.parameters[name].has_indices:
+            column = space.names.index(name)
+            written[:, column] = [as_written(number, specs) for number in x[:, column].tolist()]
+    is_moved = np.abs(written - x)[:, space.cube.free] > space.cube.slope(x) / _MOST_STEPS
+    breaks = space.region.broken(written) & ~space.region.broken(x)
+    return int(np.count_nonzero(is_moved.any(axis=1) | breaks.any(axis=1)))
 
 
 def _check_range(name: str, parameter: Real, specs: tuple[str, ...]) -> None:

@@ -15,12 +15,12 @@ from asktell.core.events import Retracted, Updated
 from asktell.core.recorder import Recorder
 from asktell.core.state import OptimizerState
 from asktell.core.stopping import as_stored
-from asktell.core.table import COMPLETE, PENDING
+from asktell.core.table import ADDED, COMPLETE, PENDING
 from asktell.errors import AskTellError, brief, first_few
 from asktell.quoting import joined
 from asktell.study.fingerprint import Fingerprint, edited, fingerprint_of, stats_of
 from asktell.study.model_files import ModelFile, model_files, texts_of
-from asktell.study.number_formats import check_formats, formats_in
+from asktell.study.number_formats import check_formats, count_misplaced, formats_in
 from asktell.study.relocation import config_of, configured
 from asktell.study.runners import Runners
 from asktell.study.simulator import Simulator
@@ -45,6 +45,12 @@ def adopt(study: Study, simulator: Simulator, config: Path, old_results: OldResu
         formats = formats_in(texts_of(simulator, config.parent), state.space.names)
         check_formats(state.space, state.settings, formats)
         files, changes = _compared(contents, simulator, config)
+        if old is not None and old.files is None:  # an earlier release stored the points before their rounding
+            ran = (state.table.state == COMPLETE) & (state.table.origin != ADDED)
+            if count := count_misplaced(state.table.x[ran], state.space, formats):
+                changes.append(
+                    f"points are now stored as they are run, but number formats moved {count} of the old ones"
+                )
         settle(study, changes, old_results, f"{_FLAG} keep", f"{_FLAG} retract")
         if old is not None and old.files is not None and not changes and state.table.count(COMPLETE):
             files = without_new_data(files, old.files)

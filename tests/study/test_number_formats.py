@@ -7,6 +7,8 @@ from cli_kit import cli, write_config
 import asktell as at
 from asktell.core.rounding import rounded
 from asktell.study.config import read_config
+from asktell.study.relocation import configured
+from asktell.study.study import configure
 
 AB = "a = { low = 0.05, high = 3 }\nb = { low = 0.05, high = 3 }"
 
@@ -27,6 +29,15 @@ def test_trials_and_the_answer_are_written_exactly_and_obey_the_constraint(tmp_p
     for each in (*study.trials, study.best(), *study.ranking(3)):
         a, b = (float(format(value, spec)) for value in each.params.values())
         assert each.params == {"a": a, "b": b} and a * b <= 2 + 1e-12 and min(a, b) >= 0.05
+
+
+def test_a_study_that_stored_its_points_before_rounding_asks_about_them(tmp_path):
+    config = read_config(config_of(tmp_path, "{a:.3f} {b:.3f}", "constraints = ['a*b <= 2']\nbudget = 1"))
+    study = at.Study.create(tmp_path / "study", config.optimizer)
+    configure(study, configured(config.simulator, config.path, study.folder))  # as release 1.1 did
+    study.enqueue({"a": 3, "b": 0.66666})
+    study.tell(study.ask(1)[0], -2.001)
+    assert "formats moved 1 of the old ones" in cli("run", study.folder, code=2).stderr
 
 
 def test_a_program_and_check_receive_the_stored_point(tmp_path):

@@ -236,6 +236,8 @@ def _written(name: str | None, ended: Ended, folder: Path, whole: bool = False) 
 def _with_own_error(run: Run, ended: Ended) -> Run:
     """The program's own error says more than ours."""
     said = decode(ended.stderr if ended.stderr.strip() or ended.problem is None else ended.stdout[-2000:])
-    if not (lines := said.strip().splitlines()[-_LINES_IN_REASON:]):
+    # The frames of Node and Java would crowd out their message.
+    lines = [line for line in said.strip().splitlines() if not re.match(r"\s+at ", line)][-_LINES_IN_REASON:]
+    if not lines:
         return run
     return replace(run, outcomes=failure("\n".join([str(run.outcomes.reason), *lines])))
