@@ -22,6 +22,9 @@ with needs_extra("gest"):
     from gest_api import Generator
     from gest_api import vocs as gest
 
+_SINGLE_PRECISION = 2.0**-23  # a host may keep its points as float32
+_ROUNDING = 1e-6  # of a range: a value that went through a text file is still the point that was suggested
+
 
 class AskTellGenerator(Generator):  # type: ignore[misc]
     """Search the variables of a VOCS for its objectives.
@@ -93,7 +96,8 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
             results: each with the objectives and the constraints, and with an `_id` or else the variables.
 
         Raises:
-            AskTellError: one is incomplete or has an unknown `_id`, or its point is not in the space.
+            AskTellError: one is incomplete, has an unknown `_id` or another point than its `_id`, was run at other
+                constants, or lies outside the space. None is then recorded.
         """
         for trial, params, outputs in list(self._checked(results)):
             trial = trial or next((pending for pending in self.optimizer.pending if pending.params == params), None)
@@ -111,14 +115,51 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
                 raise AskTellError(f"A result lacks {listed(missing)}. Give every objective and constraint.")
             outputs = {ours: math.nan if result[name] is None else result[name] for name, ours in self._outputs.items()}
             one_outcome(space, self.optimizer.settings, outputs)
+            self._check_constants(result)
             id = result.get("_id")
-            if id is None or (isinstance(id, float) and math.isnan(id)):  # a data frame fills gaps with NaN
+            if _is_gap(id):
                 row = space.row({name: result[name] for name in space.names if name in result})
                 yield None, space.params(row), outputs
             elif isinstance(id, numbers.Real) and id in range(len(trials)):
-                yield trials[int(float(id))], None, outputs
+                trial = trials[int(float(id))]
+                _check_same_point(result, trial, space)
+                yield trial, None, outputs
             else:
                 raise AskTellError(f"No point has the _id {brief(id)}. Leave it out of points from elsewhere.")
+
+    def _check_constants(self, result: Mapping[str, Any]) -> None:
+        for name, constant in self.vocs.constants.items():
+            if _differs(result.get(name), constant.value):
+                raise AskTellError(
+                    f"A result was run with {name!r} at {brief(result[name])}, but that constant is "
+                    f"{brief(constant.value)}. Leave the result out, or make {name!r} a variable."
+                )
+
+
+def _check_same_point(result: Mapping[str, Any], trial: Trial, space: Space) -> None:
+    for name, suggested in trial.params.items():
+        parameter = space.parameters[name]
+        span = parameter.high - parameter.low if isinstance(parameter, Real) else 0.0
+        if _differs(result.get(name), suggested, span):
+            raise AskTellError(
+                f"The result with the _id {trial.id} has {name!r} at {brief(result[name])}, but that point was "
+                f"suggested at {brief(suggested)}. If it was run elsewhere, leave out its _id. If your simulator "
+                "rounds, give the variable a set of values."
+            )
+
+
+def _differs(given: Any, expected: Any, span: float = 0.0) -> bool:
+    """Whether a result holds another value than `expected`, beyond rounding. A gap in the result holds none."""
+    if _is_gap(given):
+        return False
+    if isinstance(given, numbers.Real) and isinstance(expected, float):
+        return not math.isclose(given, expected, rel_tol=_SINGLE_PRECISION, abs_tol=_ROUNDING * span)
+    return not np.array_equal(given, expected)
+
+
+def _is_gap(value: object) -> bool:
+    """Whether a value is missing. A data frame fills gaps with NaN."""
+    return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def _parameter(name: str, variable: gest.BaseVariable) -> Parameter:

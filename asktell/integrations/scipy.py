@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
+from msgspec.structs import asdict
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning
 from scipy.sparse import csr_array
 
@@ -20,6 +21,7 @@ from asktell.core.optimizer import Optimizer
 from asktell.core.settings import KEYWORDS
 from asktell.core.stopping import Stop
 from asktell.errors import AskTellError, brief, listed
+from asktell.integrations.goals import goal_keywords_of
 from asktell.space import Integer, Parameter, Real, Space
 from asktell.space.parameters import finite_number
 
@@ -56,17 +58,18 @@ def asktell_method(
         bounds: finite ones, for every entry of x.
         constraints: a `LinearConstraint`, or a list of them.
         tol: stop when Δ₄ falls to it.
-        maxfev: another name for `budget`.
+        maxfev: another name for `budget`. Where both are given, the smaller holds.
         maxiter: the most batches.
         integrality: which entries of x are whole numbers.
         algorithm: its name.
-        **settings: keywords of `create`.
+        **settings: keywords of `create`, but for those that say what to seek, and `start`.
 
     Returns:
         SciPy's result. Its `x` and `fun` are the noise-aware answer, and its `optimizer` has the rest.
 
     Raises:
-        AskTellError: a bound is missing, a constraint is not linear, an option is misspelt, or `create` refuses.
+        AskTellError: a bound is missing, a constraint is not linear, an option is misspelt or asks for what
+            `minimize` cannot do, or `create` refuses.
     """
     settings = _for_create(settings, algorithm)
     maxiter = math.inf if maxiter in (None, math.inf) else finite_number(maxiter, "maxiter")
@@ -74,9 +77,9 @@ def asktell_method(
         maxfev = _USUAL_BUDGET
     x0 = np.atleast_1d(x0).astype(float)
     space = Space(dict(_parameters(bounds, integrality, len(x0))), _relations(constraints, len(x0)))
-    usual = {"budget": None if maxfev == math.inf else maxfev, "stop": Stop(delta4=tol)}
     start = space.params(x0) if space.contains(x0[None])[0] else None
-    optimizer = create(algorithm, space, **(usual | settings | {"direction": "minimize", "start": start}))
+    settings |= {"budget": _budget(settings, maxfev), "stop": _stop(settings.get("stop", Stop()), tol)}
+    optimizer = create(algorithm, space, **(settings | {"direction": "minimize", "start": start}))
 
     batches, interrupted = 0, False
     while not (optimizer.done or interrupted or batches >= maxiter):
@@ -106,6 +109,7 @@ def _for_create(given: dict[str, Any], algorithm: str) -> dict[str, Any]:
     from_scipy = inspect.signature(scipy.optimize.minimize).parameters
     # None asks for the default. A budget of None is no limit, as it is for `create`.
     given = {name: value for name, value in given.items() if value is not None or name == "budget"}
+    _check_only_minimizes(given, algorithm)
     unknown = [name for name in given if name not in known and name not in from_scipy]
     for name in unknown:
         if owners := [other for other in ALGORITHMS if name in _options_of(other)]:
@@ -115,6 +119,34 @@ def _for_create(given: dict[str, Any], algorithm: str) -> dict[str, Any]:
     if unknown:  # in the words of SciPy's own methods, and at the caller of `minimize`
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4)
     return {name: value for name, value in given.items() if name in known}
+
+
+def _check_only_minimizes(given: dict[str, Any], algorithm: str) -> None:
+    if given.get("direction", "minimize") != "minimize" or given.get("maximize"):
+        raise AskTellError("minimize can only minimize. To maximize, return the negative from your function.")
+    if "start" in given:
+        raise AskTellError("The search starts at x0. Give the point there, and leave start out of the options.")
+    if goals := sorted(name for name in (*goal_keywords_of(algorithm), "require") if given.get(name)):
+        raise AskTellError(f"minimize seeks the least of one number, and cannot take {goals[0]}. Use at.optimize.")
+
+
+def _budget(settings: dict[str, Any], maxfev: float | None) -> float | None:
+    limit = None if maxfev == math.inf else maxfev
+    if "budget" not in settings:
+        return limit
+    if limit is None or limit == _USUAL_BUDGET:  # maxfev was not given, as far as can be told
+        return settings["budget"]
+    if settings["budget"] is None:
+        return limit
+    return min(finite_number(settings["budget"], "budget"), finite_number(limit, "maxfev"))
+
+
+def _stop(stop: Stop, tol: float | None) -> Stop:
+    if tol is None or not isinstance(stop, Stop):  # `create` says what is wrong with another type
+        return stop
+    if stop.delta4 not in (None, tol):
+        raise AskTellError(f"tol is {tol}, but the stop rule's delta4 is {stop.delta4}. Give one of them.")
+    return Stop(**asdict(stop) | {"delta4": tol})
 
 
 def _options_of(algorithm: str) -> tuple[str, ...]:

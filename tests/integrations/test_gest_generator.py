@@ -65,6 +65,26 @@ def test_one_bad_result_records_none(bad):
     assert len(generator.optimizer.pending) == 2
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"load": 0.4}, "'load' at 0.4, but that constant is 0.3"),
+        ({"mesh": "fine", "_id": None}, "'mesh' at 'fine'"),
+        ({"x": 0.5}, "_id 1 has 'x' at 0.5"),
+        ({"n": 7}, "_id 1 has 'n' at 7"),
+    ],
+)
+def test_a_result_of_another_point_or_constant_is_refused(change, message):
+    problem = vocs(variables={"x": [-1, 1], "n": {1, 2, 3}}, constants={"load": 0.3, "mesh": "coarse"})
+    generator = AskTellGenerator(problem, "random", seed=1)
+    results = [point | {"f": 1} for point in generator.suggest(2)]
+    with pytest.raises(ValueError, match=message):
+        generator.ingest([results[0], results[1] | change])
+    assert len(generator.optimizer.pending) == 2
+    generator.ingest([each | {"x": np.float32(each["x"]), "load": np.float32(0.3)} for each in results])
+    assert generator.optimizer.status().complete == 2
+
+
 def test_a_crash_as_xopt_reports_it_is_a_failure():
     generator = AskTellGenerator(vocs(), "random")
     generator.ingest([point | {"xopt_error": True} for point in generator.suggest(2)])

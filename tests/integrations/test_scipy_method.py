@@ -83,6 +83,12 @@ def test_without_maxfev_the_search_still_ends(maxiter, budget, reason):
     assert (result.optimizer.settings.budget, result.message) == (budget, f"Stopped: {reason}.")
 
 
+def test_no_limit_gives_way_to_another():
+    options = {"budget": 8, "maxfev": 5, "stop": at.Stop(patience=9), "direction": "minimize"}
+    result = solve(tol=1e-9, options=options)
+    assert (result.nfev, result.optimizer.settings.stop) == (5, at.Stop(patience=9, delta4=1e-9))
+
+
 def test_an_option_of_other_methods_is_ignored_with_scipys_warning():
     with pytest.warns(OptimizeWarning, match="Unknown solver options: ftol, maxfun") as caught:
         result = solve(options={"ftol": 1e-12, "maxfun": 5})
@@ -113,6 +119,11 @@ def test_a_function_without_any_value_is_no_success():
         ({"options": {"bugdet": 5}}, "Did you mean 'budget'"),
         ({"options": {"gradient": "told"}}, "belongs to 'sa'"),
         ({"options": {"maxiter": "3"}}, "maxiter must be"),
+        ({"options": {"direction": "maximize"}}, "return the negative"),
+        ({"options": {"maximize": True}}, "return the negative"),
+        ({"options": {"start": {"x[0]": 0, "x[1]": 0}}}, "starts at x0"),
+        ({"options": {"objectives": {"f": "maximize", "g": "maximize"}}}, "cannot take objectives"),
+        ({"tol": 0.1, "options": {"stop": at.Stop(delta4=0.2)}}, "Give one of them"),
     ],
 )
 def test_what_cannot_be_searched_is_refused(keywords, message):
