@@ -196,9 +196,11 @@ class OptimizerState:
             case Retracted():
                 table.state[event.ids] = RETRACTED
                 table.released[event.ids] = table.queued[event.ids] = False
+                self._withdraw(len(event.ids))
                 if event.refund:
                     table.origin[event.ids] = ADDED
-                self._withdraw(len(event.ids))
+                    # Algorithms refit ever more seldom as this count grows, and they start afresh here.
+                    search.changes = search.changes_at_last_row = 0
             case Retried():
                 table.requeue(event.ids)
                 self._withdraw(len(event.ids))
