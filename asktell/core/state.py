@@ -27,7 +27,7 @@ from asktell.core.events import (
 )
 from asktell.core.history import History
 from asktell.core.progress import StopReason
-from asktell.core.queue import Queue, Rows
+from asktell.core.queue import Queue, Row, Rows
 from asktell.core.rounding import Formats, rounded
 from asktell.core.series import unpacked
 from asktell.core.settings import Settings
@@ -229,7 +229,7 @@ class OptimizerState:
         if is_current and self._breaks_constraint(self.space.row(self.history[-1].params, outside="keep")):
             search.changes += 1  # so that the answer is computed anew
 
-    def _breaks_constraint(self, x: queue.Row | Floats) -> bool:
+    def _breaks_constraint(self, x: Row | Floats) -> bool:
         return len(x) == self.table.width and bool(self.space.region.broken(np.array([x], float)).any())
 
     def _withdraw(self, count: int) -> None:

@@ -6,7 +6,6 @@ other processes' results count.
 
 from __future__ import annotations
 
-import contextlib
 import os
 import secrets
 import threading
@@ -17,8 +16,10 @@ from asktell import limits
 from asktell.algorithms.registry import optimizer_class
 from asktell.core.progress import Best, FrontPoint
 from asktell.core.streams import LARGEST_SEED, stream
+from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.integrations.goals import goal_keywords_of
+from asktell.integrations.optuna_budget import is_beyond, prune_surplus, started_trials, stop_loop
 from asktell.integrations.optuna_search import Problem, Search, Tree, parameter_of, problem_of
 from asktell.space import Space
 from asktell.space.parameters import whole_number
@@ -28,7 +29,9 @@ with needs_extra("optuna"):
     from optuna.distributions import BaseDistribution
     from optuna.trial import FrozenTrial, TrialState
 
-_lock = threading.RLock()  # for n_jobs; outside the sampler, which Optuna's users copy between processes
+_lock = threading.Condition()  # for n_jobs; outside the sampler, which Optuna's users copy between processes
+_thread = threading.local()  # `is_job` is set in the threads of n_jobs
+_LONGEST_WAIT = 1.0  # seconds between looks at the storage, for a trial that a heartbeat fails passes no hook here
 _SCOUT_EVERY = 4  # trials; no more than one of so many goes to a value that may open an unseen branch
 _Problem, _Search = Problem, Search  # as a sampler that an earlier release saved names them
 
@@ -70,8 +73,8 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        if not hasattr(self._search, "tree"):  # an earlier release's optimizer cannot run, so the study resumes
-            self._search = None
+        if not (hasattr(self._search, "tree") and hasattr(self._search, "reports")):
+            self._search = None  # an earlier release's optimizer cannot run, so the study resumes
 
     def reseed_rng(self) -> None:
         """Part from the samplers that have the same seed, copies included.
@@ -79,6 +82,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         With n_jobs, Optuna calls this before every trial, on the one sampler that its threads share. So a seed
         that is already this sampler's alone is kept, and with it the search and its pending trials.
         """
+        _thread.is_job = True
         with _lock:
             if self._drawn_in != os.getpid():
                 self._seed, self._drawn_in, self._search = secrets.randbits(31), os.getpid(), None
@@ -96,7 +100,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         with _lock:
             if (search := self._caught_up(study)) is None or (best := search.optimizer.best()) is None:
                 return None
-            return search.problem.reported(best, study)
+            return search.problem.reported(search.allowing_for_pruning(best), study)
 
     def front(self, study: optuna.Study) -> list[FrontPoint]:
         """The front of the estimated means. `study.best_trials` is that of the luckiest draws.
@@ -124,6 +128,11 @@ class AskTellSampler(optuna.samplers.BaseSampler):
             asked = None if self._search is None else self._search.asked.get(trial.number)
         return self._drawn_seed("trial", trial.number) if asked is None else asked.seed
 
+    def before_trial(self, study: optuna.Study, trial: FrozenTrial) -> None:
+        """Optuna's hook: let no further trial start once this one takes the last of the budget."""
+        if self._budget is not None and len(started_trials(study)) >= self._budget:
+            stop_loop(study)
+
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         """Optuna's hook: the parameters that all complete trials share, and those of the known branches."""
         with _lock:
@@ -134,17 +143,21 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        """Optuna's hook: the algorithm's next point."""
+        """Optuna's hook: the algorithm's next point. A trial beyond the budget is pruned."""
         with _lock:
-            search = self._caught_up(study) if search_space else None
-            if search is None or search.problem.search_space != search_space:
-                return {}
-            if search.problem.branches and trial.number % _SCOUT_EVERY == 0:
-                search.scout(trial.number)
-            if not (batch := search.optimizer.ask(1)):
-                return {}
-            search.asked[trial.number] = batch[0]
-            return search.problem.external(batch[0].params)
+            if is_beyond(self._budget, trial, started_trials(study)):
+                prune_surplus(study, trial)
+            while search_space and (search := self._caught_up(study)) is not None:
+                if (asked := self._next_trial(search, study, trial)) is not None:
+                    params = search.problem.external(asked.params)
+                    # Another job may have changed the problem since Optuna asked for the search space.
+                    return {name: value for name, value in params.items() if name in search_space}
+                if not _may_wait(search):
+                    break
+                _lock.wait(_LONGEST_WAIT)
+                if search.optimizer.done:
+                    prune_surplus(study, trial)
+            return {}
 
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
@@ -161,51 +174,69 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         """Optuna's hook: tell the result, and stop the study once the search is done."""
         with _lock:
             if (search := self._search) is not None and search.problem.study == study.study_name:
-                search.record(trial, values if state == TrialState.COMPLETE else None)
+                search.record(trial, state, values)
                 if search.optimizer.done:
-                    with contextlib.suppress(RuntimeError):  # outside study.optimize there is no loop to stop
-                        study.stop()
+                    stop_loop(study)
+            _lock.notify_all()
+
+    @property
+    def _budget(self) -> int | None:
+        budget = self._settings.get("budget")
+        return None if budget is None else whole_number(budget, "budget", least=1)
+
+    def _next_trial(self, search: Search, study: optuna.Study, trial: FrozenTrial) -> Trial | None:
+        if self._budget is not None:
+            search.share_budget(self._budget, started_trials(study), trial)
+        if search.problem.branches and trial.number % _SCOUT_EVERY == 0:
+            search.scout(trial.number)
+        if not (batch := search.optimizer.ask(1)):
+            return None
+        search.asked[trial.number] = batch[0]
+        if getattr(_thread, "is_job", False):
+            search.jobs[trial.number] = threading.get_ident()
+        return batch[0]
 
     def _caught_up(self, study: optuna.Study) -> Search | None:
         """The search with every finished trial recorded; a new one if the problem has changed."""
-        trials = study.get_trials(deepcopy=False)
+        trials = started_trials(study)
         if self._refusal(study) or (plain := problem_of(study, trials)) is None:
             return None
         finished = [trial for trial in trials if trial.state.is_finished()]
         search = self._search if self._search is not None and self._search.problem.study == plain.study else None
         tree = Tree() if search is None else search.tree
         problem = tree.problem(plain, finished)
-        if search is None or not (search.problem == problem or self._is_confirming(search, problem)):
+        if problem.is_fixed:
+            return None
+        if search is None or not (search.problem == problem or self._is_confirming(search, problem, len(trials))):
             try:
-                search = self._new_search(problem, trials, search)
+                search = self._new_search(problem, trials)
             except AskTellError:
                 if not problem.branches:
                     raise
                 tree.refused = problem
                 if search is None or search.problem != plain:
-                    search = self._new_search(plain, trials, search)
+                    search = self._new_search(plain, trials)
         self._search, search.tree = search, tree
         for trial in finished:
-            search.record(trial, trial.values if trial.state == TrialState.COMPLETE else None)
+            search.record(trial, trial.state, trial.values)
         return search
 
-    def _new_search(self, problem: Problem, trials: Sequence[FrozenTrial], old: Search | None) -> Search:
+    def _new_search(self, problem: Problem, trials: Sequence[FrozenTrial]) -> Search:
         # Processes that share a study and a seed begin at different trials, and so ask different points.
         settings = self._settings | {"seed": self._drawn_seed("search", trials[-1].number)}
-        spent = {trial.number for trial in trials if trial.state.is_finished()}
-        if old is not None and problem.branches:  # branches turn up while other trials run
-            spent |= old.spent
-        if (budget := settings.get("budget")) is not None:
-            left = whole_number(budget, "budget", least=1) - len(spent)
+        if self._budget is not None:
+            left = self._budget - sum(trial.state.is_finished() for trial in trials)
             settings["budget"] = max(left, 1 + (settings.get("confirm") or 0))
-        return Search(problem, self._algorithm, settings, frozenset(spent))
+        return Search(problem, self._algorithm, settings)
 
-    def _is_confirming(self, search: Search, problem: Problem) -> bool:
-        """Whether news of the branches comes too late: a new search would overrun the budget to confirm its answer."""
-        budget, confirm = self._settings.get("budget"), self._settings.get("confirm")
-        return bool(budget and confirm and problem.branches != search.problem.branches) and (
-            len(search.spent) >= self._settings["budget"] - confirm
-        )
+    def _is_confirming(self, search: Search, problem: Problem, started: int) -> bool:
+        """Whether news of the branches, or of a constraint's scale, comes too late for a new search to confirm."""
+        budget, confirm, old = self._budget, self._settings.get("confirm"), search.problem
+        if not (budget and confirm and started > budget - confirm):
+            return False
+        has_same_limits = [each.name for each in problem.constraints] == [each.name for each in old.constraints]
+        is_rescaled = problem.constraints != old.constraints
+        return has_same_limits and (is_rescaled or problem.branches != old.branches)
 
     def _refusal(self, study: optuna.Study) -> str | None:
         if len(study.directions) > limits.OBJECTIVES:
@@ -220,3 +251,9 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def _drawn_seed(self, purpose: str, number: int) -> int:
         return int(stream(self._seed, purpose, number).integers(1, LARGEST_SEED))
+
+
+def _may_wait(search: Search) -> bool:
+    """Tell whether other threads of n_jobs will bring results. A user's own loop may hold them back for this trial."""
+    others = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
+    return getattr(_thread, "is_job", False) and not others.isdisjoint(search.jobs.values())

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +15,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from asktell.algorithms.registry import create
-from asktell.core.progress import BestT, first_outputs
+from asktell.api import Notice
+from asktell.core.progress import Best, BestT, first_outputs
+from asktell.core.recorder import state_of
 from asktell.core.streams import stream
 from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
+from asktell.estimates import Z95
 from asktell.integrations.branches import ALWAYS, Axis, Layout, Record, updated, written
 from asktell.integrations.goals import seeking
+from asktell.integrations.optuna_constraints import Constraint, constraints_of
+from asktell.integrations.pruning import Run, optimism
 from asktell.space import Choice, Integer, Parameter, Params, Real, Space
 
 with needs_extra("optuna"):
@@ -28,6 +34,7 @@ with needs_extra("optuna"):
     from optuna.trial import FrozenTrial, TrialState
 
 _SCOUTED_LEVELS = 16  # of a parameter, at most, for each to be tried
+_KEY = re.compile(r"'([xc]\d+|y\d*)'|\b([xcy]\d+)\b")  # the optimizer's names in a message, with quotes or without
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,10 @@ class Problem:
     study: str
     direction: str  # of the first objective
     distributions: dict[str, BaseDistribution]  # of the parameters that are always there
-    constraints: tuple[str, ...]
+    constraints: tuple[Constraint, ...]
     further: tuple[str, ...] = ()  # the directions of the others
     branches: tuple[_Branch, ...] = ()
+    fixed: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # by a `PartialFixedSampler`
 
     @property
     def axes(self) -> dict[str, tuple[str, BaseDistribution]]:
@@ -59,7 +67,7 @@ class Problem:
     @property
     def search_space(self) -> dict[str, BaseDistribution]:
         """Any one range of a name serves, for Optuna checks a value against the range that is asked for."""
-        return dict(self.axes.values())
+        return {name: kind for name, kind in self.axes.values() if name not in self.fixed}
 
     @property
     def directions(self) -> dict[str, str]:
@@ -67,16 +75,46 @@ class Problem:
 
     def reported(self, best: BestT, study: optuna.Study) -> BestT:
         """In the study's own names."""
-        found = replace(best, params=self.external(best.params))
+        names = study.metric_names or [f"value_{i}" for i in range(len(self.directions))]
+        notices = tuple(Notice(each.kind, self.renamed(each.text, names)) for each in best.notices)
+        found = replace(best, params=self.external(best.params), notices=notices)
+        vars(found)["failure_chance"] = best.failure_chance
         if self.further:
-            names = study.metric_names or [f"value_{i}" for i in range(len(self.directions))]
             vars(found)["outputs"] = dict(zip(names, first_outputs(best, 0).values(), strict=True))
         return found
+
+    def renamed(self, text: str, metrics: Sequence[str] = ()) -> str:
+        """Return a message of the optimizer with the study's names in place of its own."""
+        names = {key: name for key, (name, _) in self.axes.items()}
+        names |= {f"c{i}": each.name for i, each in enumerate(self.constraints)}
+        names |= dict(zip(self.directions, metrics, strict=False))
+
+        def own(found: re.Match[str]) -> str:
+            quoted, bare = found.groups()
+            return repr(names.get(quoted, quoted)) if quoted else names.get(bare, bare)
+
+        return _KEY.sub(own, text)
+
+    @property
+    def is_fixed(self) -> bool:
+        return all(kind.single() or name in self.fixed for name, kind in self.axes.values())
 
     def space(self) -> Space:
         conditions = [None] * len(self.distributions) + [each.when for each in self.branches]
         pairs = zip(self.axes.items(), conditions, strict=True)
-        return Space({key: parameter_of(kind, when) for (key, (_, kind)), when in pairs})
+        return Space({key: self._parameter(name, kind, when) for (key, (name, kind)), when in pairs})
+
+    def _parameter(self, name: str, kind: BaseDistribution, when: str | None) -> Parameter:
+        if name not in self.fixed:
+            return parameter_of(kind, when)
+        value = kind.to_internal_repr(self.fixed[name])
+        if isinstance(kind, CategoricalDistribution):
+            return Choice([int(value)], when)
+        return (
+            Integer(int(value), int(value), when=when)
+            if isinstance(kind, IntDistribution)
+            else Real(value, value, when=when)
+        )
 
     def internal(self, params: Mapping[str, Any]) -> Params:
         """A value goes to every range of its name. The optimizer ignores the inactive ones."""
@@ -87,10 +125,7 @@ class Problem:
 
 
 class Tree:
-    """What the complete trials show of the branches. It outlives the searches.
-
-    It remembers the trials, because under Hyperband each call sees those of one bracket alone.
-    """
+    """What the complete trials show of the branches. It outlives the searches, and reads each trial once."""
 
     def __init__(self) -> None:
         self.records: dict[int, Record] = {}
@@ -128,17 +163,61 @@ class Tree:
 
 
 class Search:
-    def __init__(self, problem: Problem, algorithm: str, settings: dict[str, Any], inherited: frozenset[int]) -> None:
+    def __init__(self, problem: Problem, algorithm: str, settings: dict[str, Any]) -> None:
         self.problem, self.tree = problem, Tree()
-        self.inherited = inherited  # the trials that its budget leaves out
         require = [f"c{i} <= 0" for i in range(len(problem.constraints))]
-        self.optimizer = create(algorithm, problem.space(), **seeking(problem.directions), require=require, **settings)
+        try:
+            goal = seeking(problem.directions)
+            self.optimizer = create(algorithm, problem.space(), **goal, require=require, **settings)
+        except AskTellError as error:
+            raise AskTellError(problem.renamed(str(error))) from None
         self.asked: dict[int, Trial] = {}  # by Optuna's number, while they run
         self.recorded: set[int] = set()
+        self.told: set[int] = set()  # the trials that ran at the optimizer's own points
+        self.jobs: dict[int, int] = {}  # for each trial that was asked under n_jobs, its thread
+        self.reports: dict[int, dict[int, float]] = {}  # by the optimizer's id, of complete and pruned trials
 
-    @property
-    def spent(self) -> set[int]:
-        return {*self.inherited, *self.recorded, *self.asked}
+    def share_budget(self, budget: int, started: Sequence[FrozenTrial], asking: FrozenTrial) -> None:
+        """Leave the optimizer that part of the study's budget which other points have not taken."""
+        others = [each for each in started if each.number != asking.number and not self._is_own(each)]
+        taken = sum(bool(each.params) or each.state.is_finished() for each in others)
+        left = max(budget - taken, 1 + self.optimizer.settings.confirm)
+        search = state_of(self.optimizer).search
+        if left != self.optimizer.settings.budget and search.stop_reason is None:
+            rules_from = search.rules_from
+            self.optimizer.update(budget=left)
+            search.rules_from = rules_from  # the rules are the same, so patience does not start anew
+
+    def _is_own(self, trial: FrozenTrial) -> bool:
+        return trial.number in self.told or trial.number in self.asked
+
+    def allowing_for_pruning(self, best: Best) -> Best:
+        """Return the answer with the mean of all runs, and not just of those that a pruner let finish."""
+        optimizer = self.optimizer
+        if optimizer.settings.deterministic or (found := optimism(self._runs_around(best))) is None or not found.most:
+            return best
+        worse = -optimizer.settings.sign
+        moved = replace(best, mean=best.mean + worse * found.estimate)
+        if best.low is not None and best.high is not None and best.stderr is not None:
+            low = best.low + min(0, worse * found.most)
+            high = best.high + max(0, worse * found.most)
+            moved = replace(moved, low=low, high=high, stderr=max(best.stderr, (high - low) / 2 / Z95))
+        vars(moved).update(vars(best))  # what is computed on demand, such as the chance of failing
+        return moved
+
+    def _runs_around(self, best: Best) -> list[Run]:
+        optimizer, space = self.optimizer, self.optimizer.space
+        trials = [optimizer.trials[id] for id in self.reports]
+        if all(trial.value is not None for trial in trials):
+            return []
+        x = optimizer.trials.x[list(self.reports)]
+        distances = np.linalg.norm(space.cube.to_unit(x) - space.cube.to_unit(space.row(best.params)), axis=1)
+        means = optimizer.predict(x)[0] if optimizer.has_surrogate else np.zeros(len(x))
+        runs = []
+        for trial, distance, mean in zip(trials, distances.tolist(), means.tolist(), strict=True):
+            loss = None if trial.value is None else optimizer.settings.sign * (mean - trial.value)
+            runs.append(Run(distance, self.reports[trial.id], loss))
+        return runs
 
     def scout(self, number: int) -> None:
         """Enqueue a point with a value that no trial has had, for the model cannot foresee the branch behind it."""
@@ -157,24 +236,33 @@ class Search:
                     self.optimizer.enqueue(params)
                 return
 
-    def record(self, trial: FrozenTrial, values: Sequence[float] | None) -> None:
+    def record(self, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         """A pruned trial counts as failed, for its last report is not the objective."""
         if trial.number in self.recorded:
             return
         self.recorded.add(trial.number)
+        self.jobs.pop(trial.number, None)
+        id = self._stored(trial, values if state == TrialState.COMPLETE else None)
+        reports = {step: value for step, value in trial.intermediate_values.items() if math.isfinite(value)}
+        if id is not None and reports and (state == TrialState.PRUNED or self.optimizer.trials[id].value is not None):
+            self.reports[id] = reports
+
+    def _stored(self, trial: FrozenTrial, values: Sequence[float] | None) -> int | None:
+        """Tell or add the result, and return its id in the optimizer; None if it has no place there."""
         params, asked = self.problem.internal(trial.params), self.asked.pop(trial.number, None)
-        limits = _constraints_of(trial)
         result = dict(zip(self.problem.directions, values or itertools.repeat(math.nan), strict=False))
-        result |= {f"c{i}": limits.get(name, math.nan) for i, name in enumerate(self.problem.constraints)}
+        result |= {f"c{i}": each.output(trial) for i, each in enumerate(self.problem.constraints)}
         if asked is not None and self._ran_as(asked, trial, params, has_failed=values is None):
             self.optimizer.tell(asked, result)
-            return
+            self.told.add(trial.number)
+            return asked.id
         if asked is not None:  # enqueued values took the place of ours
             self.optimizer.release(asked)
         if values is None and self.problem.branches:
             params = self._filler(trial.number) | params
         with contextlib.suppress(AskTellError):  # it lies outside today's ranges, or ended before it had a point
-            self.optimizer.add(params, result)
+            return self.optimizer.add(params, result).id
+        return None
 
     def _ran_as(self, asked: Trial, trial: FrozenTrial, params: Params, has_failed: bool) -> bool:
         if has_failed and self.problem.branches and not trial.system_attrs.get("fixed_params"):
@@ -196,13 +284,19 @@ def problem_of(study: optuna.Study, trials: Sequence[FrozenTrial]) -> Problem | 
     distributions = {name: complete[-1].distributions[name] for name in sorted(shared)}
     if all(distribution.single() for distribution in distributions.values()):
         return None
-    constraints = tuple(sorted(_constraints_of(complete[-1])))
     first, *further = (direction.name.lower() for direction in study.directions)
-    return Problem(study.study_name, first, distributions, constraints, tuple(further))
+    return Problem(
+        study.study_name, first, distributions, constraints_of(complete), tuple(further), fixed=_fixed(study)
+    )
 
 
-def _constraints_of(trial: FrozenTrial) -> dict[str, float]:
-    return getattr(trial, "constraints", {})  # new in Optuna 5
+def _fixed(study: optuna.Study) -> dict[str, Any]:
+    """Return the values that wrappers around our sampler hold. No hook shows them before a trial has run."""
+    sampler, fixed = study.sampler, dict[str, Any]()
+    while isinstance(sampler, optuna.samplers.PartialFixedSampler):
+        fixed = sampler._fixed_params | fixed
+        sampler = sampler._base_sampler
+    return fixed
 
 
 def _drawn(space: Space, rng: np.random.Generator, n: int) -> list[Params]:

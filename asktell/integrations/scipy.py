@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
-from msgspec.structs import asdict
+from msgspec.structs import replace
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning
 from scipy.sparse import csr_array
 
@@ -65,7 +65,8 @@ def asktell_method(
         **settings: keywords of `create`, but for those that say what to seek, and `start`.
 
     Returns:
-        SciPy's result. Its `x` and `fun` are the noise-aware answer, and its `optimizer` has the rest.
+        SciPy's result. Its `x` and `fun` are the noise-aware answer, `failure_chance` is the chance that `fun`
+        gives no finite number there, and its `optimizer` has the rest.
 
     Raises:
         AskTellError: a bound is missing, a constraint is not linear, an option is misspelt or asks for what
@@ -98,8 +99,10 @@ def asktell_method(
         result.update(success=False, status=1, message="No evaluation gave a finite number.")
     else:
         result.update(success=True, status=0, message=f"Stopped: {reason or 'maxiter'}.")
+    if (best := optimizer.best()) is not None:
+        result.failure_chance = best.failure_chance
     if disp:
-        print(result.message, optimizer.best())
+        print(result.message, best)
     return result
 
 
@@ -146,7 +149,7 @@ def _stop(stop: Stop, tol: float | None) -> Stop:
         return stop
     if stop.delta4 not in (None, tol):
         raise AskTellError(f"tol is {tol}, but the stop rule's delta4 is {stop.delta4}. Give one of them.")
-    return Stop(**asdict(stop) | {"delta4": tol})
+    return replace(stop, delta4=Stop(delta4=tol).delta4)  # which checks it
 
 
 def _options_of(algorithm: str) -> tuple[str, ...]:

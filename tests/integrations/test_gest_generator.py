@@ -16,7 +16,9 @@ def vocs(**fields):
 
 @pytest.mark.parametrize(("goal", "sign"), [("MINIMIZE", 1), ("MAXIMIZE", -1)])
 def test_the_standard_loop_finds_the_optimum(goal, sign):
-    generator = AskTellGenerator(vocs(objectives={"f": goal}, constants={"c": 0.3}, observables={"log"}), budget=20)
+    generator = AskTellGenerator(
+        vocs(objectives={"f": goal}, constants={"c": 0.3}, observables={"log"}), budget=20, seed=1
+    )
     assert isinstance(generator, Generator) and generator.returns_id
     while points := generator.suggest():
         assert all(set(point) == {"x", "c", "_id"} for point in points)

@@ -1,5 +1,6 @@
 import copy
 import math
+import time
 
 import numpy as np
 import optuna
@@ -179,6 +180,90 @@ def test_constraints_become_requirements():
     study = study_with("auto")
     study.optimize(objective, n_trials=15)
     assert 0.5 <= study.sampler.best(study).params["x"] < 0.6
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="constraints came with Optuna 5")
+@pytest.mark.parametrize("when_met", [None, 0])
+def test_a_constraint_that_only_tells_when_it_is_broken_holds(when_met):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if x < 0.5 or when_met is not None:
+            trial.set_constraint("at least a half", max(0.5 - x, 0))
+        return x
+
+    study = study_with("auto", budget=20)
+    study.optimize(objective)
+    best = study.sampler.best(study)
+    assert 0.5 <= best.params["x"] < 0.6 and best.meets_requirements and best.failure_chance == 0
+
+
+@pytest.mark.parametrize(
+    ("jobs", "pruner"), [(1, None), (4, None), (1, optuna.pruners.HyperbandPruner(max_resource=27))]
+)
+def test_the_budget_counts_every_trial_also_when_the_script_runs_again(jobs, pruner):
+    runs = []
+
+    def objective(trial):
+        value = parabola(trial)
+        runs.append(trial.number)
+        trial.report(0, 0)
+        trial.should_prune()
+        time.sleep(0.005)  # so that the jobs overlap
+        return value
+
+    study = study_with("random", study={"pruner": pruner, "study_name": "budget"}, budget=16, confirm=3)
+    study.optimize(objective, n_trials=2)
+    for x in (0.1, 0.2, 0.3):
+        study.enqueue_trial({"x": x})
+    study.optimize(objective, n_trials=50, n_jobs=jobs)
+    assert (len(runs), [trial.origin for trial in ours(study)].count("confirming")) == (16, 3)
+    for budget in (16, 20):
+        study.sampler = AskTellSampler("random", budget=budget)
+        study.optimize(objective, n_trials=50, n_jobs=jobs)
+        assert len(runs) == budget
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_the_free_parameters_are_searched_under_a_partial_fixed_sampler():
+    def objective(trial):
+        centre = {"a": 0.2, "b": 0.7}[trial.suggest_categorical("kind", ["a", "b"])]
+        return (trial.suggest_float("x", 0, 1) - centre) ** 2 + trial.suggest_float("y", 0, 1)
+
+    study = study_with("auto", noise=0, budget=15)
+    study.optimize(objective, n_trials=3)
+    sampler = study.sampler
+    study.sampler = optuna.samplers.PartialFixedSampler({"kind": "b", "y": 0.9}, sampler)
+    study.optimize(objective)
+    assert sampler.best(study).params == {"kind": "b", "x": pytest.approx(0.7, abs=0.005), "y": 0.9}
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_the_mean_allows_for_the_unlucky_runs_that_were_pruned(direction, sign):
+    def objective(trial):
+        cost = trial.suggest_categorical("cost", [0, 9])
+        early, late = np.random.default_rng(trial.number).normal(0, [1, 0.3])
+        trial.report(sign * (cost + early), 0)
+        if early > 0:
+            raise optuna.TrialPruned
+        return sign * (cost + early + late)
+
+    study = study_with("random", direction)
+    study.optimize(objective, n_trials=120)
+    best = study.sampler.best(study)
+    assert (
+        sign * np.mean([it.value for it in study.get_trials(states=[TrialState.COMPLETE]) if abs(it.value) < 5]) < -0.6
+    )
+    assert abs(best.mean) < 0.25
+    assert best.failure_chance == pytest.approx(0.5, abs=0.15)
+
+
+def test_messages_use_the_studys_own_names():
+    study = study_with()
+    study.optimize(lambda trial: parabola(trial) / 99 + trial.suggest_float("wall thickness", 1, 2), n_trials=22)
+    notices = " ".join(map(str, study.sampler.best(study).notices))
+    assert "'wall thickness'" in notices and "x0" not in notices
+    with pytest.raises(at.AskTellError, match="unlike 'layers'"):
+        study_with("gass").optimize(lambda trial: trial.suggest_int("layers", 1, 9), n_trials=2)
 
 
 def test_what_cannot_work_is_refused():

@@ -30,7 +30,7 @@ def test_the_result_is_the_noise_aware_answer():
     options = {"budget": 30, "seed": 1}
     result = minimize(noisy, [0.9, 0.1], (CENTRE,), method=asktell_method, bounds=[(0, 1), (0, 1)], options=options)
     assert (result.success, result.status, result.nfev, len(calls), calls[0]) == (True, 0, 30, 30, [0.9, 0.1])
-    assert result.x == pytest.approx(CENTRE, abs=0.1)
+    assert (result.x, result.failure_chance) == (pytest.approx(CENTRE, abs=0.1), 0)
     assert result.fun == result.optimizer.best().mean > min(trial.value for trial in result.optimizer.trials)
 
 
