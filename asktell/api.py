@@ -152,7 +152,7 @@ class TrialView:
 
     def __init__(self, state: OptimizerState, space: Space | None = None) -> None:
         self._state, self._space = state, space
-        self._results: tuple[int, Results] | None = None
+        self._results: tuple[int, Space, Results] | None = None
 
     @property
     def u(self) -> Floats:
@@ -213,7 +213,7 @@ class TrialView:
 
     @property
     def changes(self) -> int:
-        """How many results have been told, added or retracted. It never falls, which makes it a key for caches."""
+        """How many results have been told, added or retracted. It is a key for `cached`."""
         return self._state.search.changes
 
     @property
@@ -244,10 +244,10 @@ class TrialView:
     @property
     def results(self) -> Results:
         """Every complete trial in the order of the ids. Those outside today's space may inform a model."""
-        if self._results is None or self._results[0] != self.changes:
+        if self._results is None or self._results[0] != self.changes or self._results[1] is not self._state.space:
             results = self.results_of(self._state.table.ids(COMPLETE))
-            self._results = self.changes, Results(*map(read_only, vars(results).values()))
-        return self._results[1]
+            self._results = self.changes, self._state.space, Results(*map(read_only, vars(results).values()))
+        return self._results[2]
 
     def results_of(self, ids: Ints) -> Results:
         """The complete trials among `ids`."""

@@ -11,6 +11,8 @@ from asktell.arrays import Floats, distinct_rows, location_and_scale, natural_bo
 
 Z95 = 1.959963984540054
 PROBABLY_FEASIBLE = 0.9  # a point with a lower chance of meeting `require` is reported as not meeting it
+SELDOM = 0.1  # the chance of failing up to which a point may be the answer
+OVER_SAFEST = 1.5  # where runs fail everywhere, the answer's chance may be so many times that of the safest place
 
 
 class Estimate(msgspec.Struct, frozen=True):

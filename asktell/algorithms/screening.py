@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from asktell.api import Algorithm, Notice, Results, TrialView
-from asktell.arrays import Floats
+from asktell.arrays import Floats, location_and_scale
 from asktell.errors import AskTellError
 from asktell.surrogates.failures import FailureMap
 from asktell.surrogates.gp import Posterior
+from asktell.surrogates.gp.standard import Hyperparameters
 from asktell.surrogates.outliers import Screening, screen
 
 FORBIDDEN = 1e3  # taken from a standardized score, where runs fail
+_NEW_SCALE = 3.0  # the factor by which the results' spread must grow to call for a fit at once
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Screened:
     @cached_property
     def failures(self) -> FailureMap:
         return FailureMap(self.results, self.failed_runs, self._penalized)
+
+    def outgrows(self, fitted: Hyperparameters) -> bool:
+        """Whether events have come into the results since this fit, whose scale they dwarf."""
+        return bool(self.screening.events.proved) and location_and_scale(self.results.y)[1] > _NEW_SCALE * fitted.scale
 
     @property
     def _penalized(self) -> Floats:

@@ -81,6 +81,8 @@ def _bare_rows(best: Best) -> list[tuple[str, ...]]:
         rows.append((printable(name), mean if interval is None else f"{mean} (95 % interval {interval})"))
     if best.feasibility is not None:
         rows.append(("require", wording.feasibility(best)))
+    if failures := wording.failures(best):
+        rows.append(("failures", failures))
     return [*rows, *(("note", printable(notice.text)) for notice in best.notices)]
 
 

@@ -107,6 +107,7 @@ def _answer(state: OptimizerState, best: Best | None) -> Html:
         *(part for each in means for part in _mean(*each)),
         element("p", wording.basis(best, settings).capitalize()),
         element("p", limits, kind="met" if best.meets_requirements else "unmet") if settings.require else None,
+        element("p", failures.capitalize()) if (failures := wording.failures(best)) else None,
         kind="card",
     )
     values = point_values(best.params, state.space)

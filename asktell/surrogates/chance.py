@@ -6,28 +6,27 @@ section 3.6). Laplace's approximation would learn too little from a long streak 
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.spatial.distance import cdist
-from scipy.special import expit, log_expit, logsumexp
+from scipy.special import expit, log_expit, logsumexp, softmax
 
 from asktell.arrays import Bools, Floats, Ints, Rng, distinct_rows, squared_norms
 from asktell.estimates import Z95
 
-_USUAL_LOG_ODDS, _LEVEL_SD = -1.5, 2.5  # a priori the average chance is between 0.2 % and 97 %
 _MOST_SITES = 64  # runs are pooled at the nearest of so many points, which bounds the cost
 _MOST_AT_A_SITE = 200.0  # runs that count. More would make a likelihood too narrow for the quadrature
 _SWEEPS, _DAMPING, _SETTLED = 25, 0.7, 0.02  # all sites move at once; the last is in log odds
 _NODES = np.linspace(-6, 6, 97)  # of the quadrature, in standard deviations
 _LOG_WEIGHTS = -(_NODES**2) / 2 - logsumexp(-(_NODES**2) / 2)
-_SHOWS_VARIATION = 1.2  # the log Bayes factor from which the chance is taken to depend on the point
+_SHOWS_VARIATION = 0.7  # the log Bayes factor from which the chance is taken to depend on the point
+_NEGLIGIBLE = 0.05  # a weight at which a reading is not worth computing
 _PLAUSIBLE = 2.5  # how far a reading's log evidence may trail the best one's, and still count in an interval
 
-_BOUNDARY_STEPS, _BOUNDARY_RIDGE = 25, 1e-4  # of the logistic regression that seeks a boundary
+_BOUNDARY_STEPS, _BOUNDARY_RIDGE = 40, 1e-10  # of the regression that seeks a boundary, which runs may hug very closely
 _TESTED_HITS = 3
 _MISPLACED = 0.25  # the share of the rarer kind of run that a boundary may leave on its wrong side
 
@@ -39,19 +38,26 @@ class Shape:
     slope: float  # the standard deviation of the plane's rise over the width of the cube
     amplitude: float
     length: float  # as a share of the cube's diagonal
+    level: float = -1.5  # the prior mean. With its standard deviation, the average chance is from 0.2 % to 97 %
+    level_sd: float = 2.5
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
         dim = a.shape[1]
         smooth = np.exp(-cdist(a, b, "sqeuclidean") / (2 * dim * self.length**2))
-        return _LEVEL_SD**2 + self.slope**2 / dim * (a - 0.5) @ (b - 0.5).T + self.amplitude**2 * smooth
+        return self.level_sd**2 + self.slope**2 / dim * (a - 0.5) @ (b - 0.5).T + self.amplitude**2 * smooth
 
     def variance(self, u: Floats) -> Floats:
-        return _LEVEL_SD**2 + self.slope**2 / u.shape[1] * squared_norms(u - 0.5) + self.amplitude**2
+        return self.level_sd**2 + self.slope**2 / u.shape[1] * squared_norms(u - 0.5) + self.amplitude**2
 
 
-_CONSTANT = Shape(0.0, 0.0, 1.0)
-# A gentle slope, a steep one, a broad region and a small one. So few hits could not fit these numbers.
-_VARYING = (Shape(4.0, 0.7, 0.5), Shape(10.0, 1.5, 0.5), Shape(3.0, 3.0, 0.25), Shape(2.0, 3.5, 0.08))
+_CONSTANT = Shape(0.0, 0.0, 1.0, level=-2.6, level_sd=1.1)  # what is as likely everywhere seldom hits 4 runs in 10
+# A gentle slope, a steep one, a broad region and a small one, with their prior chances. Few hits could fit no more.
+_VARYING = {
+    Shape(4.0, 0.7, 0.5): 0.45,
+    Shape(10.0, 1.5, 0.5): 0.3,
+    Shape(3.0, 3.0, 0.25): 0.2,
+    Shape(2.0, 3.5, 0.08): 0.05,
+}
 
 
 class LogOdds:
@@ -65,7 +71,7 @@ class LogOdds:
         for _ in range(_SWEEPS):
             cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-6)
             cavity_mean = cavity_variance * (mean / variance - shift)
-            log_mass, new_mean, new_variance = _tilted_moments(cavity_mean, cavity_variance, hits, runs)
+            log_mass, new_mean, new_variance = _tilted_moments(shape.level, cavity_mean, cavity_variance, hits, runs)
             new_precision = np.maximum(1 / new_variance - 1 / cavity_variance, 0)
             new_shift = new_mean * (new_precision + 1 / cavity_variance) - cavity_mean / cavity_variance
             precision += _DAMPING * (new_precision - precision)
@@ -87,12 +93,12 @@ class LogOdds:
         """The mean and the standard deviation."""
         cross = self._shape.covariance(self._sites, u)
         variance = self._shape.variance(u) - squared_norms(self._explained(cross).T)
-        return _USUAL_LOG_ODDS + self._weights @ cross, np.sqrt(np.maximum(variance, 1e-12))
+        return self._shape.level + self._weights @ cross, np.sqrt(np.maximum(variance, 1e-12))
 
     def chance(self, u: Floats) -> Floats:
         """The posterior mean of the chance."""
         mean, sd = self.at(u)
-        return expit(mean[:, None] + sd[:, None] * _NODES) @ np.exp(_LOG_WEIGHTS)
+        return expit(mean[:, None] + sd[:, None] * _NODES[::4]) @ softmax(_LOG_WEIGHTS[::4])
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         """(count, points) of the log odds."""
@@ -108,28 +114,38 @@ class ChanceModel:
     """Of the runs at the points `u`, of which those marked `hit` met the thing. Runs on one seed may go together."""
 
     def __init__(self, u: Floats, hit: Bools, seeds: Ints) -> None:
-        worth, site = _independence(hit, seeds), _pooled(u)
+        _, block, sizes = np.unique(seeds, return_inverse=True, return_counts=True)
+        self.seed_correlation = _correlation(hit, block, sizes)
+        worth = 1 / (1 + (sizes[block] - 1) * self.seed_correlation)  # of a run, by its seed's design effect
+        site = _pooled(u)
         runs = np.bincount(site, worth)
         self.sites = np.column_stack([np.bincount(site, worth * column) / runs for column in u.T])
         counted = np.minimum(runs, _MOST_AT_A_SITE)
         hits = np.bincount(site, worth * hit) * counted / runs
         self._constant = LogOdds(_CONSTANT, self.sites, hits, counted)
         self._varying = [LogOdds(shape, self.sites, hits, counted) for shape in _VARYING]
+        log_weights = np.log(list(_VARYING.values())) + [each.log_evidence for each in self._varying]
+        self._log_factor = float(logsumexp(log_weights)) - self._constant.log_evidence
+        self._weights = softmax(log_weights)
 
-    @cached_property
+    @property
     def varies(self) -> bool:
         """Whether the runs show that the chance depends on the point."""
-        evidence = logsumexp([each.log_evidence for each in self._varying]) - math.log(len(self._varying))
-        return bool(evidence > self._constant.log_evidence + _SHOWS_VARIATION)
+        return self._log_factor > _SHOWS_VARIATION
 
-    @cached_property
+    @property
     def if_varying(self) -> LogOdds:
         """The likeliest reading in which the chance depends on the point."""
-        return max(self._varying, key=lambda each: each.log_evidence)
+        return self._varying[int(self._weights.argmax())]
 
     def chance(self, u: Floats) -> Floats:
-        """It is the same everywhere until the runs show otherwise."""
-        return self.if_varying.chance(u) if self.varies else np.full(len(u), self._average)
+        """To steer by. It is the same everywhere until the runs show otherwise."""
+        return self._chance_if_varying(u) if self.varies else np.full(len(u), self._average)
+
+    def expected_chance(self, u: Floats) -> Floats:
+        """To report: the average over all readings, by how well each explains the runs."""
+        share = expit(self._log_factor)
+        return share * self._chance_if_varying(u) + (1 - share) * self._average
 
     def interval(self, u: Floats) -> tuple[Floats, Floats]:
         """The ends of a 95 % interval, which spans those of every reading that the runs leave plausible."""
@@ -139,6 +155,10 @@ class ChanceModel:
         chance = self.chance(u)
         low, high = expit((mean - Z95 * sd).min(axis=0)), expit((mean + Z95 * sd).max(axis=0))
         return np.minimum(low, chance), np.maximum(high, chance)
+
+    def _chance_if_varying(self, u: Floats) -> Floats:
+        counted = np.flatnonzero(self._weights > _NEGLIGIBLE)
+        return np.average([self._varying[row].chance(u) for row in counted], axis=0, weights=self._weights[counted])
 
     @cached_property
     def _average(self) -> float:
@@ -181,10 +201,12 @@ def _misplaced(u: Floats, hit: Bools) -> int:
     return fewest
 
 
-def _tilted_moments(mean: Floats, variance: Floats, hits: Floats, runs: Floats) -> tuple[Floats, Floats, Floats]:
+def _tilted_moments(
+    level: float, mean: Floats, variance: Floats, hits: Floats, runs: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The log mass, the mean and the variance of a normal law times each site's binomial likelihood."""
     nodes = mean[:, None] + np.sqrt(variance)[:, None] * _NODES
-    log_odds = _USUAL_LOG_ODDS + nodes
+    log_odds = level + nodes
     log_terms = _LOG_WEIGHTS + hits[:, None] * log_odds + runs[:, None] * log_expit(-log_odds)
     largest = log_terms.max(axis=1)
     terms = np.exp(log_terms - largest[:, None])
@@ -195,15 +217,13 @@ def _tilted_moments(mean: Floats, variance: Floats, hits: Floats, runs: Floats) 
     return largest + np.log(mass), new_mean, np.maximum(new_variance, finest)
 
 
-def _independence(hit: Bools, seeds: Ints) -> Floats:
-    """What each run is worth, as a share of an independent one: the inverse of its seed's design effect."""
-    _, block, sizes = np.unique(seeds, return_inverse=True, return_counts=True)
+def _correlation(hit: Bools, block: Ints, sizes: Ints) -> float:
+    """Between two runs on one seed, which `block` numbers; 0 if no runs share one."""
     errors, pairs = hit - hit.mean(), int((sizes * (sizes - 1)).sum())
     if not pairs or not errors.any():
-        return np.ones(len(hit))
+        return 0.0
     products = np.sum(np.bincount(block, errors) ** 2) - np.sum(errors**2)
-    correlation = np.clip(products / pairs / np.mean(errors**2), 0, 1)
-    return 1 / (1 + (sizes[block] - 1) * correlation)
+    return float(np.clip(products / pairs / np.mean(errors**2), 0, 1))
 
 
 def _pooled(u: Floats) -> Ints:

@@ -14,15 +14,16 @@ from scipy.spatial import KDTree
 from scipy.special import log_ndtr, logit
 
 from asktell.api import Results
-from asktell.arrays import Bools, Floats, Rng, distinct_rows
+from asktell.arrays import Bools, Floats, Rng, distinct_rows, squared_norms
+from asktell.estimates import OVER_SAFEST, SELDOM
 from asktell.space.regions.region import Region
 from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes
 
-SELDOM = 0.1  # the chance of failing up to which runs nearly always succeed
-_OVER_SAFEST = 1.5  # where runs fail everywhere, the answer's chance may be so many times that of the safest place
 _NEIGHBOURS = 6
 _CLEARANCE = 2.0  # a failure just beyond the successes may mean that they all lie on one side of the point
 _LEAST_WEIGHT = 1e-3  # of a vote. It is never 0, for a crash may be chance
+_HOPELESS = 3  # runs. Fewer may well have failed by chance
+_ALIKE = 0.15  # a correlation between runs on one seed, which a flaky machine seldom reaches
 _PROBED = 64  # points, among which the safest is sought
 
 
@@ -64,11 +65,14 @@ class FailureMap:
         if not len(self._failed):
             return np.zeros(len(u))
         if self._odds is not None:
-            return self._odds.chance(u)
-        # What looks like a wall may yet be chance. Each rerun that succeeds beside it makes that less likely.
+            return self._odds.expected_chance(u)
+        # What looks like a wall may yet be chance. Each rerun that succeeds beside it makes that less likely, and so
+        # does each failure beyond the number that a boundary could part from the successes by luck.
         first, point = distinct_rows(self._succeeded.u)
-        reruns = (np.bincount(point) - 1) @ (self._failing_around(self._succeeded.u[first]) > 0)
-        return np.maximum(1 - self.chance(u), self._failing_around(u) / (2 + reruns))
+        count = _around(u.shape[1])
+        reruns = (np.bincount(point) - 1) @ (self._beyond_around(self._succeeded.u[first], count) > 0)
+        parted = max(len(self._failed) - (2 * u.shape[1] + 1), 0)
+        return np.maximum(1 - self.chance(u), self._beyond_around(u, count) / (2 + reruns + parted))
 
     def is_clear(self, point: Floats) -> bool:
         """Whether enough distinct points to surround this one succeeded, well nearer to it than any wall."""
@@ -83,20 +87,30 @@ class FailureMap:
         return float(np.linalg.norm(self._beyond_wall - point, axis=1).min(initial=np.inf))
 
     def may_be_chance(self, point: Floats) -> bool:
-        """Whether runs near this point have failed, as at a wall, which reruns of the point could refute."""
-        return bool(len(self._failed) and self._odds is None and self._failing_around(point[None])[0] > SELDOM)
+        """Whether this point seems to stand at a wall, which its reruns could show to be none."""
+        return self._tree is not None and self._beyond_around(point[None], _around(len(point)))[0] > SELDOM
+
+    def is_hopeless(self, u: Floats) -> Bools:
+        """Which points lie so far beyond a wall that all of the nearest few runs did."""
+        return np.zeros(len(u), bool) if self._tree is None else self._beyond_around(u, _HOPELESS) == 1
 
     def unexplained(self, point: Floats) -> float:
         """The chance of failing here, if that is large and no safer place is known yet; else 0."""
         if self._odds is None or self._allowed <= SELDOM:
             return 0.0
-        return float(self._odds.chance(point[None])[0])
+        return float(self._odds.expected_chance(point[None])[0])
 
-    def maybe_safest(self, region: Region, rng: Rng) -> Floats:
-        """The point at which one draw from the posterior fails least, which is Thompson sampling."""
+    def maybe_safer(self, point: Floats, region: Region, rng: Rng) -> Floats:
+        """Far from this point, where one draw from the posterior fails least, which is Thompson sampling."""
         assert self._odds is not None
         u = region.draw(rng, _PROBED)
+        u = u[np.argsort(squared_norms(u - point), kind="stable")[_PROBED // 2 :]]
         return u[self._odds.if_varying.draw_jointly(u, rng, 1).argmin()]
+
+    @property
+    def follow_seeds(self) -> bool:
+        """Whether runs on one seed tend to fail together, so that only many seeds can show where they fail."""
+        return self._odds is not None and self._odds.seed_correlation > _ALIKE
 
     @property
     def depends_on_point(self) -> bool:
@@ -125,7 +139,7 @@ class FailureMap:
         assert self._odds is not None
         run = self._succeeded.u[self._succeeded.inside]
         safest = float(self._odds.chance(run[distinct_rows(run)[0]]).min(initial=1.0))
-        return min(max(SELDOM, _OVER_SAFEST * safest), (1 + safest) / 2)
+        return min(max(SELDOM, OVER_SAFEST * safest), (1 + safest) / 2)
 
     @cached_property
     def _beyond_wall(self) -> Floats:
@@ -135,8 +149,13 @@ class FailureMap:
     def _tree(self) -> KDTree | None:
         return KDTree(np.vstack([self._succeeded.u, self._beyond_wall])) if len(self._beyond_wall) else None
 
-    def _failing_around(self, u: Floats) -> Floats:
-        """The share of failures among the finished runs around each point."""
-        runs, failed = self._runs
-        count = min(2 * _NEIGHBOURS + 2 * u.shape[1], len(runs))
-        return failed[KDTree(runs).query(u, list(range(1, count + 1)))[1]].mean(axis=1)
+    def _beyond_around(self, u: Floats, count: int) -> Floats:
+        """The share of so many nearest runs that lie beyond a wall."""
+        assert self._tree is not None
+        rows = self._tree.query(u, list(range(1, min(count, self._tree.n) + 1)))[1]
+        return (rows >= len(self._succeeded)).mean(axis=1)
+
+
+def _around(dim: int) -> int:
+    """How many runs it takes to surround a point."""
+    return 2 * (_NEIGHBOURS + dim)

@@ -6,13 +6,15 @@ Only a rerun on another seed proves which. An event may be gone then, and a wall
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from asktell.api import Results
-from asktell.arrays import Bools, Floats, distinct_rows, sentinels, squared_norms
+from asktell.arrays import Bools, Floats, Ints, distinct_rows, sentinels, squared_norms
 from asktell.estimates import Estimate, between
 from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes
 from asktell.surrogates.events import Event, Events
@@ -26,6 +28,7 @@ _LARGEST = 1e250  # leaves a link room to scale a penalty without overflow
 _CONVINCING_REPEATS = 3  # an event with a chance of a half would repeat so often in one study in eight
 _NEIGHBOURS, _AMONG_WORST = 3, 0.3  # a result on a slope has neighbours whose ranks average at most this
 _NEARER = 0.5  # a far result is tested anew if it is this much nearer to the answer than those that were
+_MOST_TESTED = 4  # points
 
 
 @dataclass(frozen=True)
@@ -38,24 +41,31 @@ class Tier:
     looks_like_wall: bool  # they are all equal, or they lie beyond the worst of the ordinary results
 
     @property
-    def repeats(self) -> int:
-        """How many reruns have met it again."""
-        return len(self.results) - len(distinct_rows(self.results.u)[0])
-
-    @property
     def is_in_doubt(self) -> bool:
-        return not (self.is_chance or self.looks_like_wall or self.repeats >= _CONVINCING_REPEATS)
+        """Whether it could be a wall as well as an event."""
+        repeats, share = self._repeats
+        return not (self.is_chance or self.looks_like_wall or np.minimum(repeats, share).sum() >= _CONVINCING_REPEATS)
 
     def worth_rerunning(self, answer: Floats) -> Floats | None:
         """The point nearest to the answer, since an event is least likely to repeat there."""
-        if self.is_chance or self.repeats >= _CONVINCING_REPEATS:
+        (repeats, share), points = self._repeats, self.results[distinct_rows(self.results.u)[0]]
+        if self.is_chance or np.count_nonzero(repeats) >= _MOST_TESTED:
             return None
-        u, point = self.results.u, distinct_rows(self.results.u)[1]
-        distances = np.sqrt(squared_norms(u - answer))
-        to_tested = distances[np.bincount(point)[point] > 1].min(initial=np.inf)
-        is_due = self.is_in_doubt or distances.min() < _NEARER * to_tested
-        row = int(np.where(self.results.inside, distances, np.inf).argmin())
-        return u[row] if is_due and self.results.inside[row] else None
+        distances = np.sqrt(squared_norms(points.u - answer))
+        if self.is_in_doubt:
+            due = points.inside & (repeats < share)
+        else:
+            due = points.inside & (distances < _NEARER * distances[repeats > 0].min(initial=np.inf))
+        return points.u[np.where(due, distances, np.inf).argmin()] if due.any() else None
+
+    @cached_property
+    def _repeats(self) -> tuple[Ints, int]:
+        """How many reruns have met it again at each point, and how many of those count.
+
+        At one point an event may be all but certain, so the repeats that convince must be spread over several.
+        """
+        repeats = np.bincount(distinct_rows(self.results.u)[1]) - 1
+        return repeats, math.ceil(_CONVINCING_REPEATS / len(repeats))
 
 
 @dataclass(frozen=True)
@@ -121,7 +131,7 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
 
 def beyond_wall(y: Floats, of_interest: float = np.inf) -> Bools:
     """The results beyond a gap on the bad side that no link could bridge."""
-    levels = [level for level in _gaps(-y, _PENALTY) if np.mean(-y <= level) >= _ORDINARY_SHARE]
+    levels = _gaps(-y, _PENALTY)
     far = -y > (levels[0] if levels else np.inf)
     if far.any() and of_interest < y.max():
         far &= (of_interest - y) / _PENALTY > y.max() - of_interest

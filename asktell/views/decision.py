@@ -14,6 +14,8 @@ from asktell.views.text import answer_numbers, chance, counted, number, paramete
 MOST_OUTPUTS = 12  # each may need a model of its own
 RANKING_HEADER = ("#", "Mean", "95 %", "Chance best", "Less the first", "95 %", "Design")
 
+NO_VERDICT = "No verdict"
+
 Row = tuple[str, ...]
 
 
@@ -45,11 +47,11 @@ def verdict(status: Status, best: Best | None, state: OptimizerState) -> str | N
     wanted = state.settings.stop.regret
     if status.why_no_regret is not None:
         rule = "" if wanted is None else ", so the rule regret cannot stop it"
-        return f"No verdict: no bound on what more runs could gain has been found to hold {status.why_no_regret}{rule}."
+        return f"{NO_VERDICT}: no bound on the remaining gain is known to hold {status.why_no_regret}{rule}."
     if status.regret is None:
         if status.deltas is None:
             return None
-        return "No verdict: there are too few results to bound what more runs could gain."
+        return f"{NO_VERDICT}: there are too few results to bound what more runs could gain."
     bound = number(status.regret, 2)
     claim = f"no design is better by more than {bound} (95 %, if the model is right)"
     if wanted is None:

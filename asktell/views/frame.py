@@ -15,7 +15,7 @@ from asktell.core.progress import Best, Progress
 from asktell.core.state import OptimizerState
 from asktell.core.table import PENDING
 from asktell.errors import AskTellError
-from asktell.views import decision
+from asktell.views import decision, wording
 from asktell.views.designs import Designs, designs_of
 from asktell.views.front import Front
 from asktell.views.history import outline
@@ -32,6 +32,7 @@ class Findings:
     designs: Designs | None
     front: Front | None = None
     fit: Best | None = None  # with its ranges, and its outputs beside the data
+    failures: str | None = None  # how often a run fails at the answer
 
 
 class Frame:
@@ -81,7 +82,7 @@ class Frame:
         settings = self.state.settings
         front = Front(self.state, optimizer.front()) if settings.objectives else None
         headline, fit = decision.headline(best, settings), best if settings.fit else None
-        return Findings(headline, verdict, best.notices, designs_of(optimizer), front, fit)
+        return Findings(headline, verdict, best.notices, designs_of(optimizer), front, fit, wording.failures(best))
 
     @property
     def notices(self) -> tuple[Notice, ...]:

@@ -13,10 +13,10 @@ from asktell.arrays import Floats
 from asktell.core.progress import Best, FrontPoint, first_outputs
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE
+from asktell.core.table import COMPLETE, FAILED
 from asktell.space import Value
 from asktell.study.tables.columns import cell_value
-from asktell.views import axes
+from asktell.views import axes, wording
 from asktell.views.decision import Row, design
 from asktell.views.history import result_marks, shown_ids
 from asktell.views.plot import Marks, Plot
@@ -79,13 +79,15 @@ class Front:
     def table(self, rows: Sequence[int]) -> list[Row]:
         """With its header. A column that would be empty is left out."""
         settings = self.state.settings
-        lines = [("#", *(cell for name in self.names for cell in (printable(name), "95 %")), "Feasible", "Design", "")]
+        means = [cell for name in self.names for cell in (printable(name), "95 %")]
+        lines = [("#", *means, "Feasible", "Fails", "Design", "")]
         for row in rows:
             point = self.points[row]
             cells = [cell or "" for _, *pair in objective_rows(point, settings) for cell in pair]
             odds = "" if point.feasibility is None else chance(point.feasibility)
             note = ", ".join(filter(None, ["knee" * point.knee, "rerun" * (point.basis == "confirmed")]))
-            lines.append((str(row + 1), *cells, odds, design(point.params, self.state.space), note))
+            fails = chance(point.failure_chance) if point.failure_chance is not None and wording.failures(point) else ""
+            lines.append((str(row + 1), *cells, odds, fails, design(point.params, self.state.space), note))
         return list(zip(*(column for column in zip(*lines, strict=True) if any(column[1:])), strict=True))
 
     def records(self, rows: Sequence[int]) -> tuple[list[str], list[list[Value]]]:
@@ -93,14 +95,17 @@ class Front:
         settings, (mean, low, high) = self.state.settings, self.numbers
         outputs = [f"{'output ' * (name in self.state.space.names)}{name}" for name in self.names]
         labels = [*self.state.space.names, *(name + end for name in outputs for end in ("", " low", " high"))]
-        labels += ["front feasibility"] * bool(settings.require) + ["front basis", "front knee"]
+        labels += ["front feasibility"] * bool(settings.require)
+        has_failures = bool(self.state.table.count(FAILED))
+        labels += ["front failure chance"] * has_failures + ["front basis", "front knee"]
         found: list[list[Value]] = []
         for row in rows:
             point, numbers = self.points[row], np.column_stack([mean[row], low[row], high[row]]).ravel().tolist()
             cells = [None if np.isnan(number) else number for number in numbers]
             recorded = self.state.space.recorded.items()
             params = [cell_value(p, point.params[name]) if name in point.params else None for name, p in recorded]
-            found.append([*params, *cells, *[point.feasibility] * bool(settings.require), point.basis, point.knee])
+            chances = [point.feasibility] * bool(settings.require) + [point.failure_chance] * has_failures
+            found.append([*params, *cells, *chances, point.basis, point.knee])
         return labels, found
 
     def plot(self, across: int, up: int, selected: int | None = None, whole_range: bool = False) -> Plot:

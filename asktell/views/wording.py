@@ -96,8 +96,9 @@ def feasibility(best: Best) -> str:
 
 
 def failures(best: Best) -> str | None:
-    """None where runs are not known to fail."""
-    return f"a run here fails with chance {chance(best.failure_chance)}" if best.failure_chance else None
+    """None where the chance would show as 0 %."""
+    odds = best.failure_chance or 0.0
+    return f"a run here fails with chance {chance(odds)}" if odds >= 0.01 else None
 
 
 def why_no_answer(state: OptimizerState) -> str:

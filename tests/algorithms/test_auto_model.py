@@ -18,7 +18,6 @@ from asktell.space.cube import Topology
 from asktell.surrogates.gp import Hyperparameter, Inputs, TrainingData, log_likelihood
 from asktell.surrogates.gp.fitting import Objective
 from asktell.surrogates.gp.warps import InputWarp
-from asktell.surrogates.outliers import penalties, refuted
 
 
 def data_of(u, y, seeds=None, stderr=np.nan):
@@ -157,18 +156,6 @@ def test_the_output_warp_inverts_and_the_input_warp_straightens_a_queue():
     warped = InputWarp(None, Hyperparameter("warp", (np.log(11),))).inputs(Inputs(t[:, None]))
     assert WARP.inverse(WARP(y)) == pytest.approx(y)
     assert np.diff(np.diff(1 / (t + 0.1)) / np.diff(warped.x[:, 0])) == pytest.approx(0, abs=1e-9)
-
-
-def test_a_penalty_is_an_outlier_but_the_start_of_a_converged_search_is_not():
-    ordinary = np.random.default_rng(6).normal(size=30)
-    assert penalties(np.r_[ordinary, -1e12, -3e12]).tolist() == [False] * 30 + [True] * 2
-    assert not penalties(np.r_[-100 - ordinary, 1e-6 * ordinary, 2e-6 * ordinary]).any()
-
-
-def test_a_good_outlier_stands_until_a_rerun_refutes_it():
-    u, y = np.linspace(0, 1, 20)[:, None], np.r_[1e9, np.sin(np.arange(19))]
-    assert not refuted(u, y).any()
-    assert np.flatnonzero(refuted(np.vstack([u, u[:1]]), np.r_[y, 0.3])).tolist() == [0]
 
 
 def test_the_expected_improvement_of_a_very_bad_mean_is_that_of_its_skewed_posterior():

@@ -56,3 +56,38 @@ def test_a_limited_search_resumes_exactly_and_shares_no_seed():
         at.optimize(simulate, optimizer)
     assert [trial.params for trial in first.trials] == [trial.params for trial in second.trials]
     assert len({trial.seed for trial in first.trials}) == 22
+
+
+def passes(params, seed):
+    return {"cost": params["x"] + params["y"], "ok": float(np.random.default_rng(seed).random() < service(params))}
+
+
+@pytest.mark.parametrize(("level", "confirm"), [(0.95, 0), (0.7, 0), (0.95, 10)])
+def test_the_chance_that_a_yield_is_met_agrees_with_its_interval(level, confirm):
+    best = at.optimize(passes, limited(f"ok >= {level}", budget=50, confirm=confirm))
+    found = best.outputs["ok"]
+    assert (best.feasibility > 0.5) == (found.mean > level) and (best.feasibility > 0.975) == (found.low > level)
+    assert found.low < service(best.params) < found.high
+    assert best.meets_requirements == (level == 0.7)
+
+
+def test_a_streak_of_passes_does_not_prove_a_yield():
+    best = at.optimize(lambda params, seed: {"cost": params["x"], "ok": 1.0}, limited("ok >= 0.99", budget=12))
+    assert not best.meets_requirements and best.outputs["ok"].low < 0.9
+
+
+def test_the_ranking_counts_a_design_as_best_only_if_it_meets_the_limit():
+    optimizer = limited("service >= 0.9", stop=at.Stop(regret=10))
+    at.optimize(simulate, optimizer)
+    ranking = optimizer.ranking(100)
+    assert len(ranking) > 1 and all(
+        each.meets_requirements and each.chance < each.feasibility + 1e-3 for each in ranking
+    )
+    status = optimizer.status()
+    assert (status.stop_reason, status.regret, status.why_no_regret) == ("budget", None, "under limits on outputs")
+    assert "no-regret-bound" in {notice.kind for notice in ranking[0].notices}
+
+
+def test_equal_reruns_of_an_exact_cost_do_not_advise_noise_0():
+    (notice,) = at.optimize(simulate, limited("service >= 0.9", budget=20, confirm=4)).notices
+    assert notice.kind == "equal-reruns" and "noise=0" not in notice.text and "'service'" in notice.text

@@ -182,6 +182,8 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
         """With new hyperparameters, if the results have grown by 30 % or one was withdrawn."""
         results, withdrawn = trials.results, trials.withdrawn
         earlier = state.hyperparameters if withdrawn == state.withdrawn else None
+        if earlier is not None and self.options.prior is None and screened(self, trials).outgrows(earlier):
+            earlier = None
         if earlier is not None and len(results) < REFIT_GROWTH * state.fitted:
             return state
         ordinary = screened(self, trials).results

@@ -15,6 +15,7 @@ from asktell.space import Space
 from asktell.surrogates.gp import Marginals
 
 BOLDNESS = 2.0  # exploration takes the model to be this many times less sure than it says
+_HOPELESS = 1e12  # off the log score of a point far beyond a wall
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) ->
         wanted = ~surrogate.holds(u) if exploring and surrogate.model is not surrogate.whole else search.holds(u, cube)
         points = model.at(u[wanted] if wanted.any() else u)
         variance = BOLDNESS**2 * points.variance if exploring else model.variance_of_change(points, answer)
-        log_weights = surrogate.log_usability(points.u)
+        # Under faint noise all other gains can be so small that no weight would keep the search off a wall.
+        log_weights = surrogate.log_usability(points.u) - _HOPELESS * surrogate.training.failures.is_hopeless(points.u)
         log_score = (
             0.0 if only_feasibility_counts else log_expected_improvement(points.mean - answer.mean, np.sqrt(variance))
         )

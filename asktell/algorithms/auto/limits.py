@@ -5,6 +5,7 @@ The chance that it holds and the interval of the limited output both come from h
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,7 +35,7 @@ class Limit:
     def __init__(self, training: Training, fitted: Hyperparameters, rows: Ints, centre: Floats) -> None:
         self._training = training
         self._model = model = Model(fitted.at_level(training.level), training.data[rows]).robust(varying=True)
-        self._caution = _LEAST_CAUTION
+        self._caution, self._doubt = _LEAST_CAUTION, 0.0  # as a factor, and as a further standard deviation
         if training.deterministic or len(training.values) == 1:
             return
         here = model.at(centre[None])
@@ -42,6 +43,7 @@ class Limit:
         if abs(mean - model.zero) < _SLACK * _LEAST_CAUTION * sd:
             low = float(model.warp(np.array([interval_at(model, centre).low]))[0])
             self._caution = max(_LEAST_CAUTION, (mean - low) / (Z95 * sd))
+            self._doubt = sd * math.sqrt(self._caution**2 - _LEAST_CAUTION**2)
 
     def log_chance(self, u: Floats) -> tuple[Floats, Floats]:
         """That the requirement holds; and the standard deviation on the limit's side, in z."""
@@ -62,13 +64,16 @@ class Limit:
     def _moments(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         """In z: the mean, and the standard deviations below and above it."""
         training, at = self._training, self._model.at(u)
-        sd = self._caution * np.sqrt(at.variance)
+        # What the check found at the centre holds elsewhere either in proportion or in size, whichever is less.
+        sd = np.sqrt(np.minimum(self._caution**2 * at.variance, _LEAST_CAUTION**2 * at.variance + self._doubt**2))
         reach = training.events.reach(u)
         if training.flag and len(training.values) == 1:  # a streak of one outcome does not rule the other out
             reach += training.flag * estimates.rate_interval(0, int(training.data.count.sum()))[1]
         if not reach.any():
             return at.mean, sd, sd
-        down, up = np.hypot(sd, reach / Z95 / self._model.unwarped(at.mean)[1])
+        warp = self._model.warp
+        ends = warp(warp.inverse(at.mean) + reach * np.array([[-1], [1]]))
+        down, up = np.hypot(sd, (ends - at.mean) / Z95)
         return at.mean, down, up
 
 

@@ -75,7 +75,7 @@ def safety_probe(failures: FailureMap, answer: Floats, trials: TrialView) -> Flo
     """While runs often fail at the answer, some go where they may fail less, to learn whether the point matters."""
     rng = trials.rng("probe")
     is_due = rng.random() < _PROBING * failures.unexplained(answer)
-    return failures.maybe_safest(trials.region, rng) if is_due else None
+    return failures.maybe_safer(answer, trials.region, rng) if is_due else None
 
 
 @dataclass(frozen=True)

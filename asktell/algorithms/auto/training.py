@@ -74,7 +74,8 @@ class Training:
     @property
     def meets_events(self) -> bool:
         """Whether runs meet something by chance, whose frequency only many seeds can show."""
-        return bool(self.events or self.output.rare_event or self.failures.depends_on_point)
+        failures = self.failures
+        return bool(self.events or self.output.rare_event or failures.depends_on_point or failures.follow_seeds)
 
     @cached_property
     def exact(self) -> bool:

@@ -76,7 +76,9 @@ class BatchUCB(ExactGP[BatchUCBOptionsT]):
         def upper(u: Floats) -> Floats:
             return fitted.posterior.warp(bounds(u, width)) - FORBIDDEN * _fails(fitted, u)
 
-        return maximize(upper, bounds.candidates[[bounds.at_candidates(width).argmax()]], self.space, rng)
+        # From where runs fail, as they may at x*, the local search would go further in.
+        start = np.where(_fails(fitted, bounds.candidates), -np.inf, bounds.at_candidates(width)).argmax()
+        return maximize(upper, bounds.candidates[[start]], self.space, rng)
 
     def _candidates(self, trials: TrialView, fitted: Fitted) -> Floats:
         """x*, even draws, and neighbours of x* and of the best results at all scales; none where runs fail."""

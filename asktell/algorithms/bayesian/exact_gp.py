@@ -162,9 +162,10 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
             )
 
     def _refitted(self, state: ExactGPState, trials: TrialView) -> ExactGPState:
-        results, count, options = screened(self, trials).results, len(trials.results), self.options
+        seen, count, options = screened(self, trials), len(trials.results), self.options
         self._check_size(count)
-        grown = options.fit == "repeatedly" and count >= REFIT_GROWTH * state.fitted
+        results, outgrown = seen.results, state.hyperparameters is not None and seen.outgrows(state.hyperparameters)
+        grown = options.fit == "repeatedly" and (count >= REFIT_GROWTH * state.fitted or outgrown)
         if state.hyperparameters is not None and not grown and trials.withdrawn == state.withdrawn:
             return state
         topology = self.space.cube.topology
@@ -175,7 +176,7 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
             hyperparameters = Hyperparameters(kernel, 1.0, self.settings.sign * known.mean, known.sd)
         else:
             families: tuple[Family, ...] = (options.kernel,) if options.kernel else ("squared-exponential", "matern52")
-            earlier = state.hyperparameters if trials.withdrawn == state.withdrawn else None
+            earlier = state.hyperparameters if trials.withdrawn == state.withdrawn and not outgrown else None
             hyperparameters = fit_hyperparameters(results, families, topology.choices, earlier, topology.periodic)
         return replace(state, hyperparameters=hyperparameters, fitted=count, withdrawn=trials.withdrawn)
 

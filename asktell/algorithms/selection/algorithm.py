@@ -195,7 +195,7 @@ class Select(Selection[SelectOptions, SelectState]):
         runs, found = standing.runs, {}
         if count := int(standing.given_up.sum()):
             found["failed-designs"] = (
-                f"{count} of the {runs.designs} designs kept failing, and the guarantee leaves them out. "
+                f"{count} of the {runs.designs} designs failed too often, and the guarantee leaves them out. "
                 "If they should work, mend the simulator and retry their trials."
             )
         if failed := int((own := runs.failed[runs.rows_of(standing.leader)]).sum()):

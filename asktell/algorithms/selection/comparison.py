@@ -45,9 +45,10 @@ class Comparison:
         our_size, their_size = np.sqrt(total(a**2)), np.sqrt(total(b**2))
         correlation = _pooled(total(a * b), our_size * their_size, pairs - 1)
 
-        # Equal differences, as of counts or rare events, may hide a jump that is yet to come. One is counted in.
+        # Equal differences, as of counts or rare events, may hide a jump that is yet to come. One is counted in,
+        # and so is one of any rare event that the study has met.
         is_tie = (np.diff(rival, prepend=-1) == 0) & (np.diff(ours - theirs, prepend=np.nan) == 0)
-        unseen = bool(runs.jump) * (total(is_tie) > 0)
+        unseen = bool(runs.jump) * (total(is_tie) > 0) + min(runs.event / unit, _HUGE) ** 2
         we_have_more = runs.complete[leader] >= runs.complete
         slope = correlation * np.where(we_have_more, _ratio(their_size, our_size), _ratio(our_size, their_size))
         residuals = np.where(we_have_more[rival], b - slope[rival] * a, a - slope[rival] * b)

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtrc
 
 from asktell.api import ASKED, BASELINE, COMPLETE, FAILED, PENDING, TrialView
 from asktell.arrays import Bools, Floats, Ints
+from asktell.estimates import OVER_SAFEST, SELDOM
 
 FAILURES_IN_A_ROW = 10  # after which a design is given up. Where 3 runs in 10 fail, that is 1 in 170,000
+_SHOWS_RELIABILITY = 20  # runs. A design that fails three times in ten then has over two failures with chance 0.96
+_NOTABLE_FAILURES = 0.03  # the share of all runs from which each design must show its reliability
+_UNEQUAL = 0.01  # the level of the test that some designs fail more often than others
+_RARE = 50.0  # typical jumps. A long tail seldom reaches so far, so a larger jump is an event of its own
 
 
 class Ledger:
@@ -112,13 +118,47 @@ class Runs:
         return slice(self.starts[design], self.starts[design] + self.finished[design])
 
     def given_up(self, failures: int) -> Bools:
-        """The designs whose last so many runs have failed."""
+        """The designs whose last so many runs have failed, and those that fail too often to be the answer."""
         latest = self.replication >= self.finished[self.design] - failures
-        return np.bincount(self.design[latest & self.failed], minlength=self.designs) >= failures
+        is_broken = np.bincount(self.design[latest & self.failed], minlength=self.designs) >= failures
+        return is_broken | self._unreliable(~is_broken & (self.complete > 0))
+
+    @cached_property
+    def failures(self) -> Ints:
+        """By design."""
+        return np.bincount(self.design[self.failed], minlength=self.designs)
+
+    @cached_property
+    def untested(self) -> Bools:
+        """Where runs fail now and then, the designs with too few runs to show how often theirs do."""
+        working = self.complete > 0
+        is_notable = self.failures[working].sum() > _NOTABLE_FAILURES * self.finished[working].sum()
+        return is_notable & (self.finished < _SHOWS_RELIABILITY)
+
+    def _unreliable(self, working: Bools) -> Bools:
+        """None unless Pearson's test shows that the `working` designs differ. Else a flaky machine may be to blame."""
+        failures, runs = self.failures[working], (self.failures + self.complete)[working]
+        unreliable = np.zeros(self.designs, bool)
+        if len(runs) > 1 and (pooled := failures.sum() / runs.sum()):
+            statistic = np.sum((failures - pooled * runs) ** 2 / runs) / (pooled * (1 - pooled))
+            if chdtrc(len(runs) - 1, statistic) < _UNEQUAL:
+                allowed = max(SELDOM, OVER_SAFEST * ((failures + 1) / (runs + 2)).min())
+                unreliable[working] = (failures > allowed * runs) & (runs >= _SHOWS_RELIABILITY)
+        return unreliable & (not unreliable[working].all())
 
     @cached_property
     def jump(self) -> float:
         """How far apart two runs of a design typically are, if they differ at all; 0 if none do."""
+        return float(np.median(self._jumps)) if len(self._jumps) else 0.0
+
+    @cached_property
+    def event(self) -> float:
+        """The size of a rare event that some design has met, and that the others may meet too; 0 if there is none."""
+        largest = float(self._jumps.max(initial=0))
+        return largest if largest > _RARE * self.jump else 0.0
+
+    @cached_property
+    def _jumps(self) -> Floats:
         told = ~np.isnan(self.y)
         steps = np.abs(np.diff(self.y[told]))[np.diff(self.design[told]) == 0]
-        return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+        return steps[steps > 0]

@@ -86,6 +86,7 @@ class Standing:
             stderr = np.maximum(found.stderr[tested] * np.maximum((_SMALL_SAMPLE - runs.designs) / n, 1), 1e-300)
             evidence = log_evidence(found.lead[tested], stderr, n, -tolerance, _EXPECTED_LEAD * self.tolerance)
             risks[tested] = np.exp(np.minimum(math.log(runs.designs - 1) - evidence, 0))
+            risks[runs.untested | runs.untested[self.leader]] = 1
         risks[self.given_up] = risks[self.leader] = 0
         return risks
 

@@ -11,6 +11,7 @@ from rich.text import Text
 from asktell.core.budget import stop_reason
 from asktell.core.recorder import Recorder
 from asktell.views import wording
+from asktell.views.decision import NO_VERDICT
 from asktell.views.frame import Frame
 from asktell.views.history import Trend
 from asktell.views.plot import Plot
@@ -44,7 +45,9 @@ class Stopping(Panel):
         else:
             rules = Text("It has no budget and no stop rule, so it runs until you stop it.")
         verdict = frame.findings.verdict if frame.findings else None
-        change = wording.recent_change(frame.history, settings) if frame.best and not verdict else None
+        change = wording.recent_change(frame.history, settings) if frame.best else None
+        if verdict and not verdict.startswith(NO_VERDICT):
+            change = None
         self.verdict, self.trends = [*filter(None, [Text(verdict or "", "bold"), Text(change or "")]), rules], trends
         notes = [f"{trend.name} {number(trend.latest)}" for trend in crowded_out]
         notes += ["history on a log scale"] * (bool(trends) and all(trend.plot.y.log for trend in trends))
