@@ -13,7 +13,7 @@ from steering_kit import held
 
 import asktell as at
 from asktell import limits
-from asktell.runner.external import cluster
+from asktell.runner.external import cluster, remote
 from asktell.study.runners import Runners
 from asktell.views.workers import log_tail
 
@@ -151,6 +151,7 @@ def test_an_absent_scheduler_is_named_and_nothing_is_stored(tmp_path, monkeypatc
 
 
 def test_a_run_on_a_worker_shows_its_place_and_its_log_and_can_be_cancelled(client, tmp_path):
+    client.run(lambda: setattr(remote, "_TAIL_SECONDS", 0.1))
     with held(tmp_path, "--dask", client.scheduler.address, "--workers", 2, budget=3) as run:
         wait_for(lambda: run.is_running(0, 1))
         wait_for(lambda: b"step 1 of trial 1" in (log_tail(run.study, 1, True) or b""))

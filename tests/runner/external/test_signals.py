@@ -208,7 +208,8 @@ def test_an_orphan_that_a_resume_ends_leaves_no_result(tmp_path):
         supervisor = psutil.Process(int((tmp_path / "pid").read_text())).ppid()
     cli("run", study)
     wait_for(lambda: not is_running(supervisor))
-    assert [trial.value for trial in at.Study.open(study).trials] == [1, 1] and not list(study.glob("runs/1/.*"))
+    assert [trial.value for trial in at.Study.open(study).trials] == [1, 1]
+    assert [path.name for path in study.glob("runs/1/.*")] == [".asktell-run"]
 
 
 def test_a_killed_supervisors_run_is_ended_and_made_again(tmp_path):
