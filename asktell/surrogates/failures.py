@@ -19,6 +19,7 @@ from asktell.estimates import OVER_SAFEST, SELDOM
 from asktell.space.regions.region import Region
 from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes
 
+_AIM = SELDOM / 2  # the answer is sought where luck has flattered the modelled chance, so that must be lower
 _NEIGHBOURS = 6
 _CLEARANCE = 2.0  # a failure just beyond the successes may mean that they all lie on one side of the point
 _LEAST_WEIGHT = 1e-3  # of a vote. It is never 0, for a crash may be chance
@@ -139,7 +140,7 @@ class FailureMap:
         assert self._odds is not None
         run = self._succeeded.u[self._succeeded.inside]
         safest = float(self._odds.chance(run[distinct_rows(run)[0]]).min(initial=1.0))
-        return min(max(SELDOM, OVER_SAFEST * safest), (1 + safest) / 2)
+        return min(max(_AIM, OVER_SAFEST * safest), (1 + safest) / 2)
 
     @cached_property
     def _beyond_wall(self) -> Floats:

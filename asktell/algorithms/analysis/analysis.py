@@ -23,7 +23,6 @@ _MOST_RANKED = 2000  # points, with the best results, that the surrogate is aske
 _DRAWS = 4000  # which give a chance to within 0.02
 _ALIKE = 0.02  # of every range. Points that are so close are one design to a reader
 _PEAKS = 16  # the best results, near which the optimum may be
-MOST_BOUNDED = 6  # parameters. With more, the regret's bound held too seldom when it was measured
 
 
 class ModelAnalysis:
@@ -41,10 +40,8 @@ class ModelAnalysis:
             return "under limits on outputs"
         if settings.deterministic:
             return "without noise"
-        if self._space.dim > MOST_BOUNDED:
-            return f"with more than {MOST_BOUNDED} parameters"
-        if not self._algorithm.bounds_regret:
-            return f"with the model of {settings.algorithm}"
+        if self._space.dim > (most := self._algorithm.regret_parameters):
+            return f"for {settings.algorithm} with more than {most} parameters" if most else f"for {settings.algorithm}"
         if seen.screening.events:
             return "where rare events decide the mean"
         if seen.failures.depends_on_point:

@@ -46,35 +46,44 @@ class Limit:
             self._doubt = sd * math.sqrt(self._caution**2 - _LEAST_CAUTION**2)
 
     def log_chance(self, u: Floats) -> tuple[Floats, Floats]:
-        """That the requirement holds; and the standard deviation on the limit's side, in z."""
-        mean, down, up = self._moments(u)
-        sd = np.where(mean > self._model.zero, down, up)
-        return log_ndtr((mean - self._model.zero) / sd), sd
+        """That the requirement holds; and the margin's standard deviation, in z."""
+        z, sd = self._moments(u)
+        if not (reach := self._reach(u)).any():
+            return log_ndtr((z - self._model.zero) / sd), sd
+        mean, down, up = self._in_margin_units(z, sd, reach)
+        spread = np.where(mean > 0, down, up) / Z95
+        return log_ndtr(mean / spread), spread / self._model.unwarped(z)[1]
 
     def estimate(self, point: Floats) -> Estimate:
         """Of the mean margin."""
-        (mean,), (down,), (up,) = self._moments(point[None])
-        return estimates.between(*self._model.warp.inverse(np.array([mean, mean - Z95 * down, mean + Z95 * up])))
+        (mean,), (down,), (up,) = self._in_margin_units(*self._moments(point[None]), self._reach(point[None]))
+        return estimates.between(mean, mean - down, mean + up)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        z, down, up = self._moments(u)
+        z, sd = self._moments(u)
         mean, slope = self._model.unwarped(z)
-        return mean, slope * (down + up) / 2
+        return mean, np.hypot(slope * sd, self._reach(u).mean(axis=0) / Z95)
 
-    def _moments(self, u: Floats) -> tuple[Floats, Floats, Floats]:
-        """In z: the mean, and the standard deviations below and above it."""
-        training, at = self._training, self._model.at(u)
-        # What the check found at the centre holds elsewhere either in proportion or in size, whichever is less.
-        sd = np.sqrt(np.minimum(self._caution**2 * at.variance, _LEAST_CAUTION**2 * at.variance + self._doubt**2))
-        reach = training.events.reach(u)
+    def _moments(self, u: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation, in z.
+
+        What the check found at the centre holds elsewhere either in proportion or in size, whichever is less.
+        """
+        at = self._model.at(u)
+        variance = np.minimum(self._caution**2 * at.variance, _LEAST_CAUTION**2 * at.variance + self._doubt**2)
+        return at.mean, np.sqrt(variance)
+
+    def _reach(self, u: Floats) -> Floats:
+        """(2, points): how far down and up the mean may be moved by what the model does not hold."""
+        training = self._training
         if training.flag and len(training.values) == 1:  # a streak of one outcome does not rule the other out
-            reach += training.flag * estimates.rate_interval(0, int(training.data.count.sum()))[1]
-        if not reach.any():
-            return at.mean, sd, sd
-        warp = self._model.warp
-        ends = warp(warp.inverse(at.mean) + reach * np.array([[-1], [1]]))
-        down, up = np.hypot(sd, (ends - at.mean) / Z95)
-        return at.mean, down, up
+            return np.full((2, len(u)), training.flag * estimates.rate_interval(0, int(training.data.count.sum()))[1])
+        return training.events.reach(u)
+
+    def _in_margin_units(self, z: Floats, sd: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
+        """The mean, and how far its 95 % interval reaches down and up."""
+        low, mean, high = (self._model.warp.inverse(z + side * Z95 * sd) for side in (-1, 0, 1))
+        return mean, np.hypot(mean - low, reach[0]), np.hypot(high - mean, reach[1])
 
 
 def flags_of(trials: TrialView, settings: Settings) -> list[float]:
