@@ -48,7 +48,7 @@ class Roster:
             self._refresh()
             if not self.usable and self._unfit_since_result >= _MOST_UNFIT:
                 raise RunError(problems[new[0]])
-        which = "It is" if len(new) == 1 else f"It and {len(new) - 1:,} more are"
+        which = "That worker is" if len(new) == 1 else f"That worker and {len(new) - 1:,} more are"
         logger.warning("%s %s not used, and the run goes on.", problems[new[0]], which)
 
     def note_result(self) -> None:
