@@ -215,7 +215,7 @@ class Optimizer(Reporter[OptionsT, StateT]):
             AskTellError: it cannot be written, or holds something that would be lost. In that case the message names
                 a temporary file that has the snapshot.
         """
-        save_snapshot(self._state, path, force=force, rescue=True)
+        save_snapshot(self._state, path, force=force, in_program=True)
 
     def _repr_html_(self) -> str:
         return html_of(self)

@@ -8,6 +8,7 @@ worked out again once the study has moved on, so it carries a `stamp`.
 from __future__ import annotations
 
 import hashlib
+import itertools
 import os
 import re
 import tempfile
@@ -23,14 +24,13 @@ from asktell.core import snapshot
 from asktell.core.events import Outcomes
 from asktell.core.state import OptimizerState
 from asktell.core.table import COMPLETE, FAILED, TrialTable
-from asktell.errors import AskTellError, brief
+from asktell.errors import AskTellError, brief, warn
 from asktell.files import StrPath, decode, read_bytes, write_atomically, writing
 
 Loss = Callable[[bytes], str | None]  # says what a file holds that the study does not, or None if nothing
 
 _STAMP = re.compile(r"check-([0-9a-f]{16})-([0-9a-f]{8}(?:-\d{1,15}:[0-9a-f]{8})*)")
 _STAMP_AT_END = re.compile(r"(.*)<!-- (\S+) -->\s*", re.DOTALL)
-_OTHER_STUDY = "it was written from another study, or from results that this one does not have"
 # An update may change the first four, a seed may have been drawn, and a release may add options.
 _VARYING_SETTINGS = ("budget", "stop", "start", "baseline", "seed", "options")
 
@@ -38,24 +38,40 @@ _VARYING_SETTINGS = ("budget", "stop", "start", "baseline", "seed", "options")
 _last_saved: weakref.WeakKeyDictionary[OptimizerState, bytes] = weakref.WeakKeyDictionary()
 
 
-def write_output(path: StrPath, parts: Iterable[bytes], loss: Loss, *, force: bool, rescue: bool = False) -> None:
+class _OtherOutput(str):
+    """The loss of a file that asktell wrote, from another search or from a later state of this one."""
+
+
+_OTHER_STUDY = _OtherOutput("it was written from another study, or from results that this one does not have")
+
+
+def write_output(path: StrPath, parts: Iterable[bytes], loss: Loss, *, force: bool, in_program: bool = False) -> None:
     """Write the file, unless that would lose something and `force` is false.
 
-    `rescue` is for an optimizer that lives only in memory. The error may end its program, and all results with it, so
-    the refused output goes to a temporary file.
+    An error could end a program, and with it a search that lives only in memory. So `in_program`, the output of another
+    search is moved aside instead, and an output that is refused all the same goes to a temporary file.
     """
     lost = None if force else _loss_at(path, loss)
-    if lost is None:
-        write_atomically(path, parts)
-        return
-    message = f"{path} was left as it is: {lost}. Name another file, or replace it with --force (force=True in Python)."
-    if rescue:
-        with writing(tempfile.gettempdir()):
-            descriptor, spare = tempfile.mkstemp(Path(path).suffix, "asktell-")
-            os.close(descriptor)
-        write_atomically(spare, parts)
-        message += f" What would have been written is in {spare}."
-    raise AskTellError(message)
+    if in_program and isinstance(lost, _OtherOutput):
+        warn(f"{path} was moved to {_moved_aside(Path(path))}, because {lost}. Give force=True to replace such a file.")
+    elif lost is not None:
+        message = (
+            f"{path} was left as it is: {lost}. Name another file, or replace it with --force (force=True in Python)."
+        )
+        if in_program:
+            with writing(tempfile.gettempdir()):
+                descriptor, spare = tempfile.mkstemp(Path(path).suffix, "asktell-")
+                os.close(descriptor)
+            write_atomically(spare, parts)
+            message += f" What would have been written is in {spare}."
+        raise AskTellError(message)
+    write_atomically(path, parts)
+
+
+def _moved_aside(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}.old{number}") for number in itertools.count(1))
+    with writing(path):
+        return path.rename(next(name for name in names if not name.exists()))
 
 
 def _loss_at(path: StrPath, loss: Loss) -> str | None:
@@ -68,10 +84,10 @@ def _loss_at(path: StrPath, loss: Loss) -> str | None:
     return loss(data) if data.strip() else None
 
 
-def save_snapshot(state: OptimizerState, path: StrPath, *, force: bool, rescue: bool = False) -> None:
+def save_snapshot(state: OptimizerState, path: StrPath, *, force: bool, in_program: bool = False) -> None:
     """Write a snapshot as `write_output` does."""
     data = snapshot.dumps(state)
-    write_output(path, [data], lambda old: snapshot_loss(state, old), force=force, rescue=rescue)
+    write_output(path, [data], lambda old: snapshot_loss(state, old), force=force, in_program=in_program)
     _last_saved[state] = hashlib.sha256(data).digest()
 
 
@@ -87,18 +103,18 @@ def snapshot_loss(state: OptimizerState, data: bytes) -> str | None:
     if added := keys.keys() - set(snapshot.Snapshot.__struct_encode_fields__):
         return f"the key {brief(min(added))} was added to it"
     if (more := len(old.table) - len(state.table)) > 0:
-        return f"it holds {more} more {'trial' if more == 1 else 'trials'} than this study. To go on from it, load it"
+        return _OtherOutput(f"it holds {more} more {'trial' if more == 1 else 'trials'} than this study")
     if not _has_same_trials(old, state):
         return _OTHER_STUDY
     for name in old.settings.__struct_fields__:
         if name not in _VARYING_SETTINGS and getattr(old.settings, name) != getattr(state.settings, name):
-            return f"its setting {name!r} is not this study's"
+            return _OtherOutput(f"its setting {name!r} is not this study's")
     for id in _changed_results(old.table, state.table):
         if not _holds_result(state.table, id, old.table.outcomes_of(id)):
-            return f"its result of trial {id} is not this study's"
+            return _OtherOutput(f"its result of trial {id} is not this study's")
     for id, reason in old.table.full_reasons.items():
         if not holds_reason(state.table, id, reason):
-            return f"its failure of trial {id} is not this study's"
+            return _OtherOutput(f"its failure of trial {id} is not this study's")
     return None
 
 
@@ -176,7 +192,7 @@ def stamp_loss(state: OptimizerState, content: str, found: str) -> str | None:
     return None
 
 
-def write_page(state: OptimizerState, path: StrPath, html: str, *, force: bool, rescue: bool = False) -> None:
+def write_page(state: OptimizerState, path: StrPath, html: str, *, force: bool, in_program: bool = False) -> None:
     """Write an HTML page with its stamp in a last comment, as `write_output` does."""
 
     def loss(data: bytes) -> str | None:
@@ -186,7 +202,7 @@ def write_page(state: OptimizerState, path: StrPath, html: str, *, force: bool, 
         return stamp_loss(state, match[1], match[2])
 
     page = f"{html}<!-- {stamp(state, html)} -->\n"
-    write_output(path, [page.encode()], loss, force=force, rescue=rescue)
+    write_output(path, [page.encode()], loss, force=force, in_program=in_program)
 
 
 def _digest(content: str) -> str:

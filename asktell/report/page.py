@@ -65,7 +65,7 @@ def write_report(source: Source, path: StrPath, force: bool = False) -> None:
     style = Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
     head = element("head", _HEAD, element("title", f"{name}: asktell report"), element("style", style))
     page = f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'
-    write_page(state_of(optimizer), path, page, force=force, rescue=isinstance(source, Optimizer))
+    write_page(state_of(optimizer), path, page, force=force, in_program=isinstance(source, Optimizer))
 
 
 def _by_goal(optimizer: Optimizer[Any, Any], best: Best) -> list[Html | None]:

@@ -80,11 +80,11 @@ class Config:
             # The file may still hold the fill of an earlier update.
             old = contents.state.space
             own = {name: each for name, each in self.fill.items() if name not in old.names or name in old.conditions}
-            study.update(
-                budget=settings.budget, stop=settings.stop, space=self.optimizer.space, fill=own | (fill or {})
-            )
+            fill = own | (fill or {})
+            study.update(budget=settings.budget, stop=settings.stop, space=self.optimizer.space, fill=fill)
             check_same_study(contents.optimizer, self.optimizer, study.folder)
-            self._configure(study, old_results)
+            # To say what value the earlier runs had is to say that they hold for the simulator that now takes it.
+            self._configure(study, old_results or ("keep" if fill else None))
 
     def _configure(self, study: Study, old_results: OldResults | None) -> None:
         if self.simulator is not None:

@@ -11,10 +11,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit, logsumexp, softmax
 
-from asktell.arrays import Bools, Floats, Ints, Rng, distinct_rows, squared_norms
+from asktell.arrays import Bools, Floats, Ints, Rng, distinct_rows, squared_norms, thinned
 from asktell.estimates import Z95
 
 _MOST_SITES = 64  # runs are pooled at the nearest of so many points, which bounds the cost
@@ -26,8 +27,9 @@ _SHOWS_VARIATION = 0.7  # the log Bayes factor from which the chance is taken to
 _NEGLIGIBLE = 0.05  # a weight at which a reading is not worth computing
 _PLAUSIBLE = 2.5  # how far a reading's log evidence may trail the best one's, and still count in an interval
 
-_BOUNDARY_STEPS, _BOUNDARY_RIDGE = 40, 1e-10  # of the regression that seeks a boundary, which runs may hug very closely
-_TESTED_HITS = 3
+_BOUNDARY_STEPS, _BOUNDARY_RIDGE = 15, 1e-6  # of the logistic regression that seeks a boundary
+_TOUCHING = 1e-12  # the distance between two convex hulls that counts as none. Runs may hug a wall very closely
+_TESTED_HITS = 8
 _MISPLACED = 0.25  # the share of the rarer kind of run that a boundary may leave on its wrong side
 
 
@@ -172,12 +174,12 @@ def comes_and_goes(u: Floats, hit: Bools) -> bool:
 
 
 def are_interleaved(u: Floats, hit: Bools) -> bool:
-    """Whether no simple boundary parts the hits from the other runs, around the latest hits.
+    """Whether no simple boundary parts the hits from the other runs, around some of the hits.
 
     The boundary is quadratic along each axis, so that it can follow a wall, a slab, a corner or a pocket.
     """
     misplaced = rarer = 0
-    for centre in u[hit][-_TESTED_HITS:]:
+    for centre in u[thinned(np.flatnonzero(hit), _TESTED_HITS)]:
         near = np.argsort(squared_norms(u - centre), kind="stable")[: 12 + 8 * len(centre)]
         if (count := min(int(hit[near].sum()), int((~hit[near]).sum()))) > 1:
             misplaced += _misplaced(u[near], hit[near])
@@ -186,17 +188,22 @@ def are_interleaved(u: Floats, hit: Bools) -> bool:
 
 
 def _misplaced(u: Floats, hit: Bools) -> int:
-    """How many runs lie on the wrong side of the boundary that a logistic regression finds."""
+    """How many runs lie on the wrong side of the best boundary, or of that which a logistic regression finds."""
     x = (u - u.mean(axis=0)) / np.maximum(u.std(axis=0), 1e-300)
     features = np.column_stack([np.ones(len(x)), x, x**2])
+    # Some boundary parts the two kinds exactly if and only if the hull of the signed features leaves out the origin.
+    signed = np.vstack([features.T * np.where(hit, 1, -1), np.ones(len(x))])
+    if nnls(signed, np.eye(len(signed))[-1], maxiter=100 * len(x))[1] > _TOUCHING:
+        return 0
     ridge, weights = _BOUNDARY_RIDGE * np.eye(features.shape[1]), np.zeros(features.shape[1])
     fewest = len(u)
     for _ in range(_BOUNDARY_STEPS):
         chance = expit(features @ weights)
         curvature = features.T * (chance * (1 - chance)) @ features + ridge
-        weights += np.linalg.solve(curvature, features.T @ (hit - chance) - ridge @ weights)
+        step = np.linalg.solve(curvature, features.T @ (hit - chance) - ridge @ weights)
+        weights += step
         fewest = min(fewest, int(((features @ weights > 0) != hit).sum()))
-        if not fewest:
+        if np.abs(features @ step).max() < _SETTLED:
             break
     return fewest
 

@@ -23,6 +23,7 @@ from asktell.surrogates.events import Event, Events
 _FAR, _PENALTY = 4.0, 100.0
 _FEWEST_ORDINARY, _ORDINARY_SHARE = 5, 0.25
 _EARLY = 24  # the first results, which are spread over the whole space
+_CLUSTER, _FEWEST_APART = 0.05, 3  # the radius of a tight cluster in the cube, and the results that must lie outside it
 _MOST_TIERS = 3
 _LARGEST = 1e250  # leaves a link room to scale a penalty without overflow
 _CONVINCING_REPEATS = 3  # an event with a chance of a half would repeat so often in one study in eight
@@ -108,13 +109,15 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
     codes = sentinels(results.y, results.u)
     results = replace(results, y=results.y.clip(-_LARGEST, _LARGEST))
     penalties, ordinary_y = np.zeros(len(results), bool), results.y.copy()
-    penalties[~codes] = beyond_wall(results.y[~codes], of_interest)
+    penalties[~codes] = beyond_wall(results.y[~codes], results.u[~codes], of_interest)
     if deterministic:
         return Screening(results, codes, penalties, ordinary_y, deterministic=True)
     tiers, events, inner = [], [], ~codes
     for sign in (-1, 1):
-        for level in _gaps(sign * results.y[inner], _FAR)[:_MOST_TIERS][::-1]:
+        for level in _gaps(sign * results.y[inner], results.u[inner], _FAR)[:_MOST_TIERS][::-1]:
             far = inner & (sign * results.y > level)
+            if far.sum() == 1 and abs(results.y[far][0] - sign * level) < _FAR * results.stderr[far][0]:
+                continue  # its told noise explains it. Several on one side are events, whatever each run says of itself
             tier = _judged(results[inner], far[inner], is_bad=sign < 0)
             tiers.append(tier)
             if tier.is_chance or (tier.is_bad and tier.is_in_doubt):
@@ -129,23 +132,30 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
     return Screening(results, codes, penalties, ordinary_y, tiers, Events(tuple(events)))
 
 
-def beyond_wall(y: Floats, of_interest: float = np.inf) -> Bools:
+def beyond_wall(y: Floats, u: Floats, of_interest: float = np.inf) -> Bools:
     """The results beyond a gap on the bad side that no link could bridge."""
-    levels = _gaps(-y, _PENALTY)
+    levels = _gaps(-y, u, _PENALTY)
     far = -y > (levels[0] if levels else np.inf)
     if far.any() and of_interest < y.max():
         far &= (of_interest - y) / _PENALTY > y.max() - of_interest
     return far
 
 
-def _gaps(y: Floats, width: float) -> list[float]:
+def _gaps(y: Floats, u: Floats, width: float) -> list[float]:
     """The values, from the least on, above which comes a gap of so many times the range below."""
     ordered = np.sort(y)
     spans, gaps = ordered[:-1] - ordered[:1], np.diff(ordered)
     wide = np.flatnonzero((gaps / width > spans) & (spans > 0))
-    # A converged search leaves a tight cluster of good results, beside which all the early ones would be far.
-    fewest = max(_FEWEST_ORDINARY, _ORDINARY_SHARE * len(y[:_EARLY]))
-    return list(itertools.dropwhile(lambda level: (y[:_EARLY] <= level).sum() < fewest, ordered[wide].tolist()))
+    return list(itertools.dropwhile(lambda level: not _can_be_ordinary(y <= level, u), ordered[wide].tolist()))
+
+
+def _can_be_ordinary(near: Bools, u: Floats) -> bool:
+    """A converged search leaves a tight cluster of good results, beside which all the early ones would be far."""
+    if near[:_EARLY].sum() < max(_FEWEST_ORDINARY, _ORDINARY_SHARE * len(near[:_EARLY])):
+        return False
+    points = u[near][distinct_rows(u[near])[0]]
+    apart = np.abs(points - np.median(points, axis=0)).max(axis=1) > _CLUSTER
+    return len(points) < _FEWEST_ORDINARY or apart.sum() >= _FEWEST_APART
 
 
 def _judged(results: Results, far: Bools, is_bad: bool) -> Tier:

@@ -84,6 +84,12 @@ class Frame:
         headline, fit = decision.headline(best, settings), best if settings.fit else None
         return Findings(headline, verdict, best.notices, designs_of(optimizer), front, fit, wording.failures(best))
 
+    def failures_at(self, selected: Best | None) -> str | None:
+        """How often a run fails at the selected point of a front, or else at the answer."""
+        if selected is not None:
+            return wording.failures(selected)
+        return None if self.findings is None else self.findings.failures
+
     @property
     def notices(self) -> tuple[Notice, ...]:
         return self.findings.notices if self.findings else self.best.notices if self.best else ()

@@ -23,7 +23,12 @@ SIZES = {2: "1 or 2", 4: "3 or 4", 6: "5 or 6", 10: "7 to 10", np.inf: "over 10"
 
 def looks(problem, algorithm: str, seed: int) -> list[float]:
     """At each look, whether the bound held; NaN where none was given."""
-    optimizer, found = at.create(algorithm, space_of(problem), direction="maximize", budget=BUDGET, seed=seed), []
+    space = space_of(problem)
+    if algorithm == "gps" and not problem.integer:  # it searches lattices only
+        space = at.Space(
+            {name: at.Real(p.low, p.high, step=(p.high - p.low) / 50) for name, p in space.parameters.items()}
+        )
+    optimizer, found = at.create(algorithm, space, direction="maximize", budget=BUDGET, seed=seed), []
     for number in range(1, BUDGET + 1):
         (trial,) = optimizer.ask(1)
         optimizer.tell(trial, problem.simulate(problem.snap(list(trial.params.values())), trial.seed))

@@ -102,7 +102,8 @@ def test_shared_seeds_cancel_the_noise_that_they_drive():
 def test_undeclared_lack_of_noise_is_noticed_and_used():
     optimizer = searched(lambda x, rng: np.abs(x - [0.3, 0.7]).sum(axis=1), budget=70)
     best = optimizer.best()
-    assert (best.basis, best.stderr) == ("observed", 0) and best.mean == min(t.value for t in optimizer.trials) < 0.01
+    assert best.basis == "observed" and best.mean == min(t.value for t in optimizer.trials) < 0.01
+    assert best.mean < best.high < 0.01  # equal reruns do not prove that there is no noise
 
 
 def test_polls_survive_many_workers_and_a_reload():

@@ -25,7 +25,7 @@ def valley(x):
 def test_a_narrow_rotated_valley_is_finished(settings):
     optimizer = run(create("auto", CUBE, budget=130, **settings), lambda batch: valley(batch.x))
     best, typical = optimizer.best(), np.median([trial.value for trial in optimizer.trials[:15]])
-    assert best.mean < 1e-5 * typical and (best.basis, best.stderr) == ("observed", 0)
+    assert best.mean < 1e-5 * typical and best.basis == "observed" and (best.stderr == 0) == ("noise" in settings)
 
 
 def test_the_noise_of_a_solver_s_tolerance_does_not_hold_it_up():

@@ -153,10 +153,14 @@ def test_a_loop_saves_without_parsing_and_a_rerun_cannot_lose_either_search(tmp_
             first.tell(first.ask(1)[0], value)
             first.save(path)
     rerun.tell(rerun.ask(1)[0], 0)
-    with pytest.raises(at.AskTellError, match="2 more trials") as caught:
+    with pytest.warns(UserWarning, match="state.old1.json, because it holds 2 more trials"):
         rerun.save(path)
+    assert (at.load(tmp_path / "state.old1.json").trials, at.load(path).trials) == (first.trials, rerun.trials)
+    (notes := tmp_path / "notes.json").write_text("mine")
+    with pytest.raises(at.AskTellError, match="no snapshot") as caught:
+        rerun.save(notes)
     spare = Path(str(caught.value).rpartition(" is in ")[2].removesuffix("."))
-    assert (at.load(path).trials, at.load(spare).trials) == (first.trials, rerun.trials)
+    assert (notes.read_text(), at.load(spare).trials) == ("mine", rerun.trials)
     for value in (1, 2, 3):
         rerun.tell(rerun.ask(1)[0], value)
     rerun.save(path)

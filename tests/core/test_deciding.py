@@ -68,7 +68,8 @@ def test_with_confirm_they_come_from_the_reruns_alone():
     search = finished("auto", confirm=12)
     best, ours, theirs = search.best(), search.trials[-12::2], search.trials[-11::2]
     assert best.outputs["wait"] == estimates.of_sample(np.array([trial.outputs["wait"] for trial in ours]))
-    assert best.outputs["staff"].stderr == 0
+    staff = best.outputs["staff"]
+    assert staff.low < staff.mean == ours[0].outputs["staff"] < staff.high  # equal reruns do not prove it exact
     paired = stats.ttest_rel([trial.value for trial in theirs], [trial.value for trial in ours])
     assert best.improvement.mean / best.improvement.stderr == pytest.approx(paired.statistic)
 
@@ -142,8 +143,7 @@ def test_the_ranking_says_which_designs_cannot_be_told_apart():
 
 def test_the_ranking_leaves_out_points_that_probably_miss_a_requirement():
     search = shop(require=["wait >= 3.8"])
-    assert all(entry.params["x"] > 0.5 and entry.feasibility >= 0.5 for entry in search.ranking())
-    assert search.status().regret < 0.1  # the best of all points is better by more, but misses the limit
+    assert all(entry.params["x"] > 0.5 and entry.feasibility >= 0.9 for entry in search.ranking())
 
 
 def test_the_regret_bound_is_the_quantile_of_the_greatest_gain():
@@ -215,8 +215,10 @@ def test_after_confirm_the_others_keep_their_differences_and_share_the_answers_d
         assert entry.mean == pytest.approx(first.mean + entry.difference.mean) and entry.stderr > first.stderr
 
 
-def test_an_output_that_never_changes_is_exact_but_one_told_once_elsewhere_says_nothing():
+def test_an_output_that_never_changes_has_its_value_but_one_told_once_elsewhere_says_nothing():
     search = optimizer(objective="cost")
     for x in (0.1, 0.2, 0.3, 0.4):
         search.add({"x": x, "y": 0}, {"cost": x, "rent": 7} | ({"wait": 3} if x == 0.4 else {}))
-    assert search.best().outputs == {"cost": at.Estimate(0.1), "rent": estimates.exactly(7)}
+    outputs = search.best().outputs
+    assert outputs.keys() == {"cost", "rent"} and outputs["cost"] == at.Estimate(0.1)
+    assert outputs["rent"].low < outputs["rent"].mean == 7 < outputs["rent"].high

@@ -122,12 +122,13 @@ def test_six_objectives_in_a_mixed_space_with_a_constraint_failures_and_many_wor
     assert len(front) > 20 and all(point.params["x"] + point.params["y"] <= 1.2 + 1e-9 for point in front)
 
 
-def test_an_objective_without_noise_is_reported_exactly_beside_a_noisy_one():
+def test_an_objective_without_noise_has_its_exact_values_beside_a_noisy_one():
     def simulate(params, seed):
         return {"cost": 200.0 * params["n"], "service": params["n"] ** 0.5 + np.random.default_rng(seed).normal() / 50}
 
     front = driven(trading(at.Space({"n": at.Integer(1, 12), "y": at.Real(0, 1)})), simulate, workers=4).front()
-    assert [(point.mean, point.stderr) for point in front] == [(200.0 * n, 0) for n in range(1, 13)]
+    assert [point.mean for point in front] == [200.0 * n for n in range(1, 13)]
+    assert all(0 < point.high - point.mean < 200 for point in front)  # only noise=0 rules a rare event out
 
 
 def test_many_ties_at_the_best_of_an_objective_do_not_shrink_the_front():

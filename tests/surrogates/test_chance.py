@@ -85,8 +85,10 @@ def test_a_point_is_clear_of_failures_only_among_distinct_successes_that_are_muc
 
 def test_a_penalty_is_an_outlier_but_the_start_of_a_converged_search_is_not():
     ordinary = np.random.default_rng(6).normal(size=30)
-    assert beyond_wall(np.r_[ordinary, -1e12, -3e12]).tolist() == [False] * 30 + [True] * 2
-    assert not beyond_wall(np.r_[-100 - ordinary, 1e-6 * ordinary, 2e-6 * ordinary]).any()
+    u = np.random.default_rng(6).random((90, 2))
+    assert beyond_wall(np.r_[ordinary, -1e12, -3e12], u[:32]).tolist() == [False] * 30 + [True] * 2
+    assert not beyond_wall(np.r_[-100 - ordinary, 1e-6 * ordinary, 2e-6 * ordinary], u).any()
+    assert not beyond_wall(np.r_[-100 - ordinary[:5], 1e-6 * ordinary], np.r_[u[:5], 1e-3 * u[5:35]]).any()
 
 
 @pytest.mark.parametrize("size", [1e9, -1e9, 30, -30])

@@ -21,7 +21,7 @@ from msgspec.structs import replace
 from asktell import limits
 from asktell.acquisition import estimate_deltas, maximize
 from asktell.algorithms.approximation.sa import Approximation, SAOptions, SAState
-from asktell.algorithms.screening import check_known_noise, safe_height, screened
+from asktell.algorithms.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
 from asktell.api import Count, Deltas, Options, Positive, Recommendation, Results, TrialView
 from asktell.arrays import Floats, location_and_scale, thinned
 from asktell.errors import AskTellError
@@ -65,6 +65,7 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
     Options = SAwGPOptions
     State = SAwGPState
     has_surrogate = True
+    regret_parameters = PLAIN_REGRET_PARAMETERS
     samples_the_ball: ClassVar[bool] = True
 
     def check(self) -> None:

@@ -110,11 +110,13 @@ class Training:
     def unseen(self) -> float:
         """How far a mean may lie from a result where reruns have been equal, unless no noise was declared.
 
-        Some seed that has not been tried may give another result. That is taken to differ as much as designs do.
+        Some seed that has not been tried may give another result. It is taken to differ as much as a typical run
+        differs from the best.
         """
         if self.deterministic:
             return 0.0
-        return self.spread * rate_interval(0, len(np.unique(self.screening.results.seeds)))[1]
+        size = float(self.data.y.max() - np.median(self.data.y)) or self.spread
+        return size * rate_interval(0, int(self.data.count.sum()))[1]
 
     @cached_property
     def runs(self) -> Floats:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from asktell import limits
 from asktell.acquisition import estimate_deltas, maximize
-from asktell.algorithms.screening import check_known_noise, safe_height, screened
+from asktell.algorithms.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
 from asktell.api import (
     RETRACTED,
     Algorithm,
@@ -84,6 +84,7 @@ ExactGPOptionsT = TypeVar("ExactGPOptionsT", bound=ExactGPOptions)
 class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
     State = ExactGPState
     has_surrogate = True
+    regret_parameters = PLAIN_REGRET_PARAMETERS
     avoids_repeats = True
 
     @property

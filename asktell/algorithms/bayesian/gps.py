@@ -24,7 +24,7 @@ from scipy.special import stdtrit
 from asktell import limits
 from asktell.acquisition import ImprovementDensity, Sampler, estimate_deltas, sample
 from asktell.algorithms.bayesian.sample_means import SampleMeans, sample_means
-from asktell.algorithms.screening import screened
+from asktell.algorithms.screening import PLAIN_REGRET_PARAMETERS, screened
 from asktell.api import (
     Algorithm,
     Count,
@@ -92,6 +92,7 @@ class GPS(Algorithm[GPSOptions, GPSState]):
     Options = GPSOptions
     State = GPSState
     has_surrogate = True
+    regret_parameters = PLAIN_REGRET_PARAMETERS
     avoids_repeats = True
 
     def check(self) -> None:

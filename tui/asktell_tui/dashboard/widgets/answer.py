@@ -97,7 +97,7 @@ class Answer(Panel):
             symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
             lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
             lines.append(Text(wording.feasibility(best), style))
-        if failures := wording.failures(self.selected) if self.selected else frame.findings and frame.findings.failures:
+        if failures := frame.failures_at(self.selected):
             lines.append(Text(failures, palette.warning))
         if frame.findings and frame.findings.headline:
             lines.append(Text(frame.findings.headline, "bold"))
