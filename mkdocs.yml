@@ -88,3 +88,4 @@ nav:
       - reference/testing.md
       - formats.md
       - glossary.md
+      - CHANGELOG.md

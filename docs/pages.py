@@ -1,4 +1,4 @@
-"""The pages that MkDocs makes from outside this folder: the README, the examples, and the docstrings' reference."""
+"""The pages that MkDocs makes from outside this folder: the README, the changelog, the examples and the reference."""
 
 import importlib
 import inspect
@@ -35,7 +35,8 @@ class AsMarkdown(griffe.Extension):
 
 
 def on_files(files, config):
-    pages = {"index.md": (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")}
+    outside = {"index.md": "README.md", "CHANGELOG.md": "CHANGELOG.md"}
+    pages = {page: (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](") for page, name in outside.items()}
     for name in ("asktell", "asktell.report", "asktell.problems", "asktell.acquisition", "asktell.testing"):
         functions_first = sorted(importlib.import_module(name).__all__, key=lambda member: member[0].isupper())
         entries = dict.fromkeys(entry(name, member) for member in functions_first)

@@ -158,7 +158,8 @@ class Evidence:
 
     def _of_runs(self, name: str | None, ids: Ints) -> Estimate:
         y = self._column(name)[ids]
-        return estimates.exactly(y[-1]) if self._settings.deterministic else estimates.of_runs(y, *self._history(name))
+        is_exact = self._settings.deterministic and not np.ptp(y)
+        return estimates.exactly(y[0]) if is_exact else estimates.of_runs(y, *self._history(name))
 
     def _paired(self, here: Ints, there: Ints, picked_from: int) -> Estimate | None:
         """From the runs of the two that share a seed."""

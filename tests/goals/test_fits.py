@@ -98,6 +98,7 @@ def test_single_numbers_are_fitted_and_too_few_to_estimate_an_sd_say_so():
     optimizer = fitting(fit={"peak": at.Observed(6), "half": at.Observed(1, sd=0.05)}, noise=0, budget=16)
     best = driven(optimizer, lambda p, seed: {"peak": p["height"], "half": 0.7 / p["rate"], "other": 3}).best()
     assert best.params == pytest.approx(TRUTH, rel=0.01) and kinds(best) == ["assumed-error"]
+    assert best.ranges == {name: (each.low, each.high) for name, each in optimizer.space.parameters.items()}
     assert best.outputs["peak"].mean == pytest.approx(6, rel=0.01) and best.outputs["other"].mean == 3
 
 

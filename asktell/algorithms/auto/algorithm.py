@@ -149,10 +149,13 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         centre = state.centre if state.changes == trials.changes else state.answer
 
         def compute() -> AutoSurrogate:
-            training, fits = self._training(state, trials), (state.fitting or self._refitted(state, trials)).fits
+            training, fitting = self._training(state, trials), state.fitting
+            # An event that has come since the last iteration may have changed the scale of all modelled results.
+            if fitting is None or training.events.proved:
+                fitting = self._refitted(state, trials)
             rng, varying = trials.stream("answer", trials.changes), self.settings.noise == "varying"
             space = self._scaled(state, trials).space
-            return AutoSurrogate(training, fits, _or_best(centre, training), space, rng, varying)
+            return AutoSurrogate(training, fitting.fits, _or_best(centre, training), space, rng, varying)
 
         return self.cached("surrogate", (trials.changes, state.fitting, centre, state.log_axes), compute)
 

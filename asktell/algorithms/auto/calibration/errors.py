@@ -60,6 +60,18 @@ def estimated_sds(
     return found
 
 
+def unknown_errors(fit: Mapping[str, Observed], dim: int) -> tuple[Notice, ...]:
+    """A notice if the error of some output is neither given nor shown by its data. No range can then be stated."""
+    freedom = freedoms(fit, dim)
+    if not (names := [name for name, observed in fit.items() if observed.sd is None and freedom[name] < _LEAST_FREEDOM]):
+        return ()
+    text = (
+        f"The data of {listed(names)} have too few values to show their error, so no value of a parameter is ruled "
+        f"out. The fit weighs them as if that error were about {100 * _ASSUMED_ERROR:g} % of their size. Give sd."
+    )
+    return (Notice("assumed-error", text),)
+
+
 def judged(
     fit: Mapping[str, Observed], misfits: Mapping[str, Misfit], doubt: float, dim: int
 ) -> tuple[float, float, tuple[Notice, ...]]:
@@ -72,12 +84,6 @@ def judged(
     estimated = [name for name, observed in fit.items() if observed.sd is None]
     if estimated:
         rise = float(stdtrit(max(sum(freedom[name] for name in estimated), _LEAST_FREEDOM), 0.975)) ** 2
-    if assumed := [name for name in estimated if freedom[name] < _LEAST_FREEDOM]:
-        text = (
-            f"The data of {listed(assumed)} have too few values to show their error, so the ranges take it to be about "
-            f"{100 * _ASSUMED_ERROR:g} % of their size. Give sd."
-        )
-        notices.append(Notice("assumed-error", text))
     squares = {
         name: float(it.residuals @ it.residuals) - it.noise for name, it in misfits.items() if name not in estimated
     }

@@ -63,17 +63,18 @@ def summary_of(
     space: Space,
     rng: Rng,
 ) -> FitSummary:
-    """`misfits` are those at the answer `best`. Without an emulator, nothing is ruled out."""
+    """`misfits` are those at the answer `best`. Without an emulator or the data's errors, nothing is ruled out."""
     mean = np.concatenate([misfit.residuals for misfit in misfits.values()])
     groups: tuple[tuple[str, ...], ...] = ()
-    if emulator is None:
+    notices = errors.unknown_errors(fit, space.dim)
+    if emulator is None or notices:
         cube = space.cube
         shares = np.linspace(0, 1, 2 + int(cube.levels[cube.is_choice].max(initial=0)))[:, None, None]
         # Along each axis in turn, where the others keep it active. A circle's ends are opposite the answer.
         lines = np.where(cube.is_periodic, best + 0.999 * (shares - 0.5), shares)
         allowed = cube.snap(np.where(np.eye(space.dim, dtype=bool), lines, best).reshape(-1, space.dim))
         low, high = mean * np.nan, mean * np.nan
-        notices: tuple[Notice, ...] = (Notice("few-runs", "There are too few runs yet to rule any value out."),)
+        notices = notices or (Notice("few-runs", "There are too few runs yet to rule any value out."),)
     else:
         doubt = 0.0 if emulator.exact else float(emulator.predict(best[None])[1][0])
         rise, factor, notices = errors.judged(fit, misfits, doubt, space.dim)
