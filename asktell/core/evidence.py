@@ -79,10 +79,8 @@ class Evidence:
         return self._of_runs(name, here) if len(here) else None
 
     def failure_chance(self, x: Floats) -> float | None:
-        """None if runs have failed, and neither a model nor a run at `x` can say how often they do there."""
+        """Where some runs have failed. None if neither a model nor a run at `x` can say how often they do there."""
         table = self._table
-        if not table.count(FAILED):
-            return 0.0
         if self._analysis is not None and not self._selects:
             with limited_threads():
                 return self._analysis.failure_chance(self._point(x))
@@ -197,7 +195,7 @@ class _LimitedOutput:
 class AtPoint:
     """The evidence on one point, as `Best` takes it."""
 
-    evidence: Evidence | None  # None if there is neither another output nor a baseline, and no run has failed
+    evidence: Evidence | None  # None if there is neither another output nor a baseline
     x: Floats
     known: dict[str, Estimate]  # the outputs that the algorithm itself estimates
     estimate: Estimate  # of the objective
@@ -211,9 +209,6 @@ class AtPoint:
             others = [name for name in self.evidence.names if name not in found]
             found |= {name: self.evidence.output(name, self.x) for name in others[:most]}
         return {name: estimate for name, estimate in found.items() if estimate is not None}
-
-    def failure_chance(self) -> float | None:
-        return 0.0 if self.evidence is None else self.evidence.failure_chance(self.x)
 
     def improvement(self) -> Estimate | None:
         if self.lead is not None or self.evidence is None:

@@ -37,6 +37,7 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     basis: Basis
     feasibility: float | None = None  # the chance that `require` holds; None without `require`
     notices: tuple[Notice, ...] = ()  # reasons for care, such as a model that has predicted poorly
+    failure_chance: float | None = None  # that a run here fails: 0 while none has, and None in a row of the history
 
     @property
     def meets_requirements(self) -> bool:
@@ -57,11 +58,6 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         return None if (evidence := evidence_of(self)) is None else evidence.improvement()
 
     @cached_property
-    def failure_chance(self) -> float | None:
-        """The chance that a run here fails: 0 while no run has failed, and None in a row of the history."""
-        return None if (evidence := evidence_of(self)) is None else evidence.failure_chance()
-
-    @cached_property
     def ranges(self) -> dict[str, tuple[Any, ...]]:
         """With `fit`: for each parameter the `(low, high)` that the data allow at 95 %, or for a choice its values."""
         return {}
@@ -78,7 +74,7 @@ class Best(msgspec.Struct, frozen=True, kw_only=True, dict=True):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, as for another process, takes the estimates along, and not the results behind them."""
-        names = "outputs", "improvement", "failure_chance", "ranges", "confounded", "fitted"
+        names = "outputs", "improvement", "ranges", "confounded", "fitted"
         computed = {name: getattr(self, name) for name in names}
         return _rebuilt, (type(self), msgspec.structs.asdict(self), computed)
 

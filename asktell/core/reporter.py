@@ -157,13 +157,13 @@ class Reporter(Iterating[OptionsT, StateT]):
     def _with_evidence(
         self, best: BestT, lead: Estimate | None = None, others: dict[str, Estimate] | None = None
     ) -> BestT:
-        table = self._state.table
-        evidence = (
-            self._evidence_so_far() if table.output_names or self.settings.baseline or table.count(FAILED) else None
-        )
+        table, x = self._state.table, self._x_of(best)
+        evidence = self._evidence_so_far() if table.output_names or self.settings.baseline else None
+        failure_chance = self._evidence_so_far().failure_chance(x) if table.count(FAILED) else 0.0
+        msgspec.structs.force_setattr(best, "failure_chance", failure_chance)  # no reader has this answer yet
         estimate = Estimate(best.mean, best.stderr, best.low, best.high)
         known = ({} if self.settings.objective is None else {self.settings.objective: estimate}) | (others or {})
-        at_point = AtPoint(evidence, self._x_of(best), known, estimate, lead, self.space, self.settings)
+        at_point = AtPoint(evidence, x, known, estimate, lead, self.space, self.settings)
         return with_evidence(best, at_point)
 
     def _objectives_at(self, found: Compromise) -> dict[str, Estimate]:

@@ -20,7 +20,7 @@ from asktell.core.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.integrations.goals import goal_keywords_of
 from asktell.integrations.optuna_budget import is_beyond, prune_surplus, started_trials, stop_loop
-from asktell.integrations.optuna_search import Problem, Search, Tree, parameter_of, problem_of
+from asktell.integrations.optuna_search import FREE, PROBE, Problem, Search, Tree, parameter_of, problem_of
 from asktell.space import Space
 from asktell.space.parameters import whole_number
 
@@ -146,7 +146,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         """Optuna's hook: the algorithm's next point. A trial beyond the budget is pruned."""
         with _lock:
             if is_beyond(self._budget, trial, started_trials(study)):
-                prune_surplus(study, trial)
+                prune_surplus(study)
             while search_space and (search := self._caught_up(study)) is not None:
                 if (asked := self._next_trial(search, study, trial)) is not None:
                     params = search.problem.external(asked.params)
@@ -156,13 +156,15 @@ class AskTellSampler(optuna.samplers.BaseSampler):
                     break
                 _lock.wait(_LONGEST_WAIT)
                 if search.optimizer.done:
-                    prune_surplus(study, trial)
+                    prune_surplus(study)
             return {}
 
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         """Optuna's hook: a uniform draw. AskTellError if the algorithm cannot take the study's objectives."""
+        if trial is PROBE:
+            return FREE
         self._check_objectives(study)  # any earlier, and Optuna 4 would leave the trial running for good
         space = Space({"x": parameter_of(param_distribution)})
         u = space.region.draw(stream(self._seed, f"parameter {param_name!r}", trial.number), 1)

@@ -10,14 +10,17 @@ with needs_extra("optuna"):
     import optuna
     from optuna.trial import FrozenTrial, TrialState
 
-_SURPLUS = "asktell:surplus"  # a system attribute of the trials that were pruned because the search was over
-
 
 def started_trials(study: optuna.Study) -> list[FrozenTrial]:
     """Return the trials that count against a budget, in the order of their numbers."""
     # Under Hyperband a sampler is given a subclass whose own `get_trials` shows a single bracket.
     trials = optuna.Study.get_trials(study, deepcopy=False)
-    return [trial for trial in trials if trial.state != TrialState.WAITING and _SURPLUS not in trial.system_attrs]
+    return [trial for trial in trials if trial.state != TrialState.WAITING and not _is_surplus(trial)]
+
+
+def _is_surplus(trial: FrozenTrial) -> bool:
+    """Tell whether it was pruned before it had a point, as `prune_surplus` does."""
+    return trial.state == TrialState.PRUNED and all(each.single() for each in trial.distributions.values())
 
 
 def is_beyond(budget: int | None, trial: FrozenTrial, started: Sequence[FrozenTrial]) -> bool:
@@ -34,11 +37,10 @@ def stop_loop(study: optuna.Study) -> bool:
     return True
 
 
-def prune_surplus(study: optuna.Study, trial: FrozenTrial) -> None:
+def prune_surplus(study: optuna.Study) -> None:
     """End a trial that `study.optimize` started after the search was over, before the simulator runs.
 
     Optuna creates a trial before it calls any hook of the sampler, so such a one cannot be prevented.
     """
     if stop_loop(study):
-        study._storage.set_trial_system_attr(trial._trial_id, _SURPLUS, True)  # as Optuna's own samplers keep notes
         raise optuna.TrialPruned("The search is over, so nothing was run. To go on, raise the sampler's budget.")

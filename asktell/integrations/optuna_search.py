@@ -33,6 +33,9 @@ with needs_extra("optuna"):
     from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
     from optuna.trial import FrozenTrial, TrialState
 
+PROBE = optuna.trial.create_trial(state=TrialState.RUNNING)  # for this trial our sampler draws nothing, and gives FREE
+FREE = object()
+
 _SCOUTED_LEVELS = 16  # of a parameter, at most, for each to be tried
 _KEY = re.compile(r"'([xc]\d+|y\d*)'|\b([xcy]\d+)\b")  # the optimizer's names in a message, with quotes or without
 
@@ -78,7 +81,6 @@ class Problem:
         names = study.metric_names or [f"value_{i}" for i in range(len(self.directions))]
         notices = tuple(Notice(each.kind, self.renamed(each.text, names)) for each in best.notices)
         found = replace(best, params=self.external(best.params), notices=notices)
-        vars(found)["failure_chance"] = best.failure_chance
         if self.further:
             vars(found)["outputs"] = dict(zip(names, first_outputs(best, 0).values(), strict=True))
         return found
@@ -202,7 +204,7 @@ class Search:
             low = best.low + min(0, worse * found.most)
             high = best.high + max(0, worse * found.most)
             moved = replace(moved, low=low, high=high, stderr=max(best.stderr, (high - low) / 2 / Z95))
-        vars(moved).update(vars(best))  # what is computed on demand, such as the chance of failing
+        vars(moved).update(vars(best))  # what is computed on demand, such as the other outputs
         return moved
 
     def _runs_around(self, best: Best) -> list[Run]:
@@ -286,17 +288,20 @@ def problem_of(study: optuna.Study, trials: Sequence[FrozenTrial]) -> Problem | 
         return None
     first, *further = (direction.name.lower() for direction in study.directions)
     return Problem(
-        study.study_name, first, distributions, constraints_of(complete), tuple(further), fixed=_fixed(study)
+        study.study_name, first, distributions, constraints_of(complete), tuple(further), fixed=_fixed(study, complete)
     )
 
 
-def _fixed(study: optuna.Study) -> dict[str, Any]:
-    """Return the values that wrappers around our sampler hold. No hook shows them before a trial has run."""
-    sampler, fixed = study.sampler, dict[str, Any]()
-    while isinstance(sampler, optuna.samplers.PartialFixedSampler):
-        fixed = sampler._fixed_params | fixed
-        sampler = sampler._base_sampler
-    return fixed
+def _fixed(study: optuna.Study, complete: Sequence[FrozenTrial]) -> dict[str, Any]:
+    """Return the values that a `PartialFixedSampler` around our sampler holds.
+
+    No hook shows them. So it is asked for each parameter, and hands the question on to ours only for a free one.
+    """
+    if not isinstance(sampler := study.sampler, optuna.samplers.PartialFixedSampler):
+        return {}
+    distributions = {name: kind for trial in complete for name, kind in trial.distributions.items()}
+    values = {name: sampler.sample_independent(study, PROBE, name, kind) for name, kind in distributions.items()}
+    return {name: value for name, value in values.items() if value is not FREE}
 
 
 def _drawn(space: Space, rng: np.random.Generator, n: int) -> list[Params]:

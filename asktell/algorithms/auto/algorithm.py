@@ -170,7 +170,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             state = replace(state, fitting=fitting, rerun_due=True)
         answer, training = tuple(self._surrogate(state, trials).point.tolist()), self._training(state, trials)
         # Equal reruns may be luck, which shared seeds would never reveal.
-        return replace(state, answer=answer, needs_fresh_seeds=training.meets_events or training.seems_steady)
+        return replace(state, answer=answer, needs_fresh_seeds=training.meets_events or training.has_equal_reruns)
 
     def _refitted(self, state: AutoState, trials: TrialView) -> Fitting:
         training = self._training(state, trials)

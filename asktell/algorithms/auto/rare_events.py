@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from asktell.arrays import Floats
+from asktell.estimates import rate_interval
 from asktell.surrogates.gp import TrainingData
 
 _NEIGHBOURS = 6
 _FEWEST, _MOST = 20, 1500  # points
 _RARE = 30.0  # median residuals. Less is common in a skewed cost, which the link serves better
 _LEAST_SHIFT = 0.3  # of the mean, in median residuals. A long study meets a far result in any skewed cost
+_BEYOND_NOISE = 8.0  # standard deviations of the modelled noise, from which a rerun's fall is an event
 
 
 class RareEvents(NamedTuple):
@@ -40,8 +43,7 @@ def rare_events(data: TrainingData) -> RareEvents:
     typical = float(np.median(deviations))
     if not (limit := _RARE * typical):
         return RareEvents()
-    # The shortfall of the results at a point from the best of them, as if it were all in one.
-    falls = np.minimum((data.top - data.y)[rows] * data.count[rows], data.scatter[rows] * np.sqrt(data.count[rows]))
+    falls = _falls(data)[rows]
     if (residuals * once).max() > 0.5 * max(falls.max(), -residuals.min()):  # both tails are heavy, and cancel
         return RareEvents()
     losses = np.where(once, -residuals, falls)
@@ -51,3 +53,26 @@ def rare_events(data: TrainingData) -> RareEvents:
         return RareEvents(float(falls[proved].max()))
     worst = int((residuals * once).argmin())
     return RareEvents(suspect=int(rows[worst]) if once[worst] and residuals[worst] < -limit else None)
+
+
+def undercounted_loss(data: TrainingData, noise: float, proved: float) -> float:
+    """How much rare events may lower the mean beyond what the runs have shown, at 95 %.
+
+    A few events on a few seeds say little of their chance, and a model takes their share for the truth. `noise` is the
+    model's at the answer, and `proved` the size of an event that it was fitted for.
+    """
+    # Poor points may just be noisier, unless some reruns are equal. The first points are spread over the space.
+    is_good = data.top >= np.median(data.top[: 2 * data.u.shape[1] + 3])
+    falls = _falls(data) * (is_good | data.tied.any())
+    size = max(proved, float(falls.max()) if falls.max() > _BEYOND_NOISE * noise else 0.0)
+    if not size:
+        return 0.0
+    assert data.seeds is not None
+    seeds, events = len(np.unique(data.seeds.indices)), max(int((falls > size / 2).sum()), 1)
+    counted = events / data.count.sum() if proved else 0.0
+    return size * (rate_interval(events, max(seeds - events, 0))[1] - counted)
+
+
+def _falls(data: TrainingData) -> Floats:
+    """The shortfall of the results at each point from the best of them, as if it were all in one."""
+    return np.minimum((data.top - data.y) * data.count, data.scatter * np.sqrt(data.count))

@@ -13,6 +13,7 @@ from asktell.algorithms.auto.hyperparameters import Hyperparameters
 from asktell.algorithms.auto.interval import Interval, interval_at, interval_of_result, with_events
 from asktell.algorithms.auto.limits import Limit
 from asktell.algorithms.auto.model import Model
+from asktell.algorithms.auto.rare_events import undercounted_loss
 from asktell.algorithms.auto.training import Training
 from asktell.algorithms.auto.trust_region import Fits, surroundings
 from asktell.api import Z95
@@ -63,7 +64,14 @@ class AutoSurrogate:
     @cached_property
     def estimate(self) -> Interval:
         """At the answer, with the doubt about events. It never lies beyond the output's natural bounds."""
-        return with_events([self._interval], self.training.events, self.point[None])[0].clipped(*self.training.bounds)
+        training, model, here = self.training, self.model, self.model.at(self.point[None])
+        (found,) = with_events([self._interval], training.events, here.u)
+        if not training.output.outcomes:
+            noise = np.sqrt(model.white_at(here)[0] + model.variances.offset + model.variances.drift)
+            proved = self.whole.hyperparameters.output.rare_event
+            loss = undercounted_loss(training.data, float(noise * model.unwarped(here.mean)[1][0]), proved)
+            found = replace(found, low=min(found.low, found.mean - loss))
+        return found.clipped(*training.bounds)
 
     @cached_property
     def _interval(self) -> Interval:

@@ -65,23 +65,23 @@ class Training:
         """What events add to the mean at the point that they harm least."""
         return float(self.events.mean(self.data.u).max()) if self.events else 0.0
 
-    @cached_property
-    def seems_steady(self) -> bool:
-        """Whether there are reruns, and none has differed."""
-        data = self.data
-        return bool(data.tied.any() and not (data.scatter.any() or (data.stderr > 0).any() or self.events.proved))
+    @property
+    def has_equal_reruns(self) -> bool:
+        """Whether a rerun has repeated a result exactly, though results are not so coarse that many are equal."""
+        return bool(self.data.tied.any() and len(self.values) > _COARSE * len(self.data))
 
     @property
     def meets_events(self) -> bool:
         """Whether runs meet something by chance, whose frequency only many seeds can show."""
         failures = self.failures
-        return bool(self.events or self.output.rare_event or failures.depends_on_point or failures.follow_seeds)
+        return bool(self.events or failures.depends_on_point or failures.follow_seeds)
 
     @cached_property
     def exact(self) -> bool:
         """No noise was declared, or reruns of several points showed none. The best alone may just meet all demand."""
         data = self.data
-        is_steady = self.seems_steady and data.tied.sum() >= CONVINCING_TIES
+        is_noisy = data.scatter.any() or (data.stderr > 0).any() or self.events.proved
+        is_steady = data.tied.sum() >= CONVINCING_TIES and not is_noisy
         return self.deterministic or bool(is_steady and not self.margins and len(self.values) > _COARSE * len(data))
 
     @cached_property

@@ -139,7 +139,7 @@ def _fitted_fields(found: Fitted) -> dict[str, list[float | None]]:
 
 
 def _point_fields(best: Best) -> dict[str, Any]:
-    return msgspec.to_builtins(best) | _verdict(best) | {"failure_chance": best.failure_chance}
+    return msgspec.to_builtins(best) | _verdict(best)
 
 
 def _verdict(best: Best | None) -> dict[str, Any]:
