@@ -63,8 +63,8 @@ def safe_height(posterior: Posterior, failures: FailureMap, u: Floats) -> Floats
     return posterior.warp(posterior.mean(u)) - FORBIDDEN * (failures.rules_out(u) + failures.excess(u))
 
 
-def far_results(screening: Screening) -> tuple[Notice, ...]:
-    """What a reader should know of the results that lie far from all others."""
+def far_results(screening: Screening, is_modelled: bool = True) -> tuple[Notice, ...]:
+    """What a reader should know of the results that lie far from all others. Only a model leaves any out."""
     found = []
     if proved := screening.events.proved:
         count, size = sum(len(event.excesses) for event in proved), max(abs(event.size) for event in proved)
@@ -74,12 +74,13 @@ def far_results(screening: Screening) -> tuple[Notice, ...]:
             "Give more runs, or longer ones."
         )
         found.append(Notice("rare-events", text))
-    if (count := int(screening.penalties.sum())) and not screening.deterministic:
+    is_in_doubt = len(screening.events.kinds) > len(proved)
+    if (count := int(screening.penalties.sum())) and not screening.deterministic and (is_modelled or is_in_doubt):
         text = (
             f"{count} of the results are worse than the others by over 100 times their range, and no rerun has shown "
-            "that to be chance. The search avoids those places as it avoids failures."
+            "that to be chance. So they are taken for penalties."
         )
-        if len(screening.events.kinds) > len(proved):
+        if is_in_doubt:
             text += " The interval allows for chance until reruns there settle it; enqueue three."
         found.append(Notice("left-out", text))
     return tuple(found)

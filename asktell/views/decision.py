@@ -47,7 +47,7 @@ def verdict(status: Status, best: Best | None, state: OptimizerState) -> str | N
     wanted = state.settings.stop.regret
     if status.why_no_regret is not None:
         rule = "" if wanted is None else ", so the rule regret cannot stop it"
-        return f"{NO_VERDICT}: no bound on the remaining gain is known to hold {status.why_no_regret}{rule}."
+        return f"{NO_VERDICT}: no bound is known to hold {status.why_no_regret}{rule}."
     if status.regret is None:
         if status.deltas is None:
             return None

@@ -32,7 +32,7 @@ class Findings:
     designs: Designs | None
     front: Front | None = None
     fit: Best | None = None  # with its ranges, and its outputs beside the data
-    failures: str | None = None  # how often a run fails at the answer
+    failure_chance: str | None = None  # at the answer
 
 
 class Frame:
@@ -82,13 +82,15 @@ class Frame:
         settings = self.state.settings
         front = Front(self.state, optimizer.front()) if settings.objectives else None
         headline, fit = decision.headline(best, settings), best if settings.fit else None
-        return Findings(headline, verdict, best.notices, designs_of(optimizer), front, fit, wording.failures(best))
+        return Findings(
+            headline, verdict, best.notices, designs_of(optimizer), front, fit, wording.failure_chance(best)
+        )
 
-    def failures_at(self, selected: Best | None) -> str | None:
+    def failure_chance(self, selected: Best | None) -> str | None:
         """How often a run fails at the selected point of a front, or else at the answer."""
         if selected is not None:
-            return wording.failures(selected)
-        return None if self.findings is None else self.findings.failures
+            return wording.failure_chance(selected)
+        return None if self.findings is None else self.findings.failure_chance
 
     @property
     def notices(self) -> tuple[Notice, ...]:

@@ -86,7 +86,7 @@ class Front:
             cells = [cell or "" for _, *pair in objective_rows(point, settings) for cell in pair]
             odds = "" if point.feasibility is None else chance(point.feasibility)
             note = ", ".join(filter(None, ["knee" * point.knee, "rerun" * (point.basis == "confirmed")]))
-            fails = chance(point.failure_chance) if point.failure_chance is not None and wording.failures(point) else ""
+            fails = wording.failure_chance(point) or ""
             lines.append((str(row + 1), *cells, odds, fails, design(point.params, self.state.space), note))
         return list(zip(*(column for column in zip(*lines, strict=True) if any(column[1:])), strict=True))
 

@@ -95,10 +95,15 @@ def feasibility(best: Best) -> str:
     return f"no probably feasible point; the nearest has chance {odds}"
 
 
-def failures(best: Best) -> str | None:
-    """None where the chance would show as 0 %."""
+def failure_chance(best: Best) -> str | None:
+    """As a percentage; None where that would be 0."""
     odds = best.failure_chance or 0.0
-    return f"a run here fails with chance {chance(odds)}" if odds >= 0.01 else None
+    return chance(odds) if odds >= 0.01 else None
+
+
+def failures(best: Best) -> str | None:
+    odds = failure_chance(best)
+    return None if odds is None else f"a run fails with chance {odds}"
 
 
 def why_no_answer(state: OptimizerState) -> str:

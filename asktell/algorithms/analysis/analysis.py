@@ -57,7 +57,7 @@ class ModelAnalysis:
     def allowing_for_events(self, answer: Recommendation, point: Floats) -> Recommendation:
         screening = screened(self._algorithm, self._trials).screening
         kinds = {notice.kind for notice in answer.notices}
-        new = tuple(notice for notice in far_results(screening) if notice.kind not in kinds)
+        new = tuple(each for each in far_results(screening, self._algorithm.has_surrogate) if each.kind not in kinds)
         answer = dataclasses.replace(answer, notices=answer.notices + new)
         if not screening.events or answer.stderr is None:
             return answer

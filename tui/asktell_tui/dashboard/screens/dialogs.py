@@ -140,7 +140,7 @@ def _answer_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
     facts["basis"] = wording.basis(best, state.settings)
     if state.settings.require:
         facts["require"] = f"{', '.join(state.settings.require)}: {wording.feasibility(best)}"
-    facts["failures"] = frame.failures_at(selected)
+    facts["runs that fail"] = frame.failure_chance(selected)
     facts["baseline"] = frame.findings.headline if frame.findings else None
     space = state.space
     point = [

@@ -97,14 +97,16 @@ class Answer(Panel):
             symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
             lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
             lines.append(Text(wording.feasibility(best), style))
-        if failures := frame.failures_at(self.selected):
-            lines.append(Text(failures, palette.warning))
         if frame.findings and frame.findings.headline:
             lines.append(Text(frame.findings.headline, "bold"))
         if any(notice.kind == "misfit" for notice in frame.notices):
             lines.append(Text("! it misses the data", palette.bad))
+        # These share a line, to leave room for the point in a small window.
+        cautions = [f"{odds} fail"] if (odds := frame.failure_chance(self.selected)) else []
         if frame.notices:
-            lines.append(Text(f"! {counted(len(frame.notices), 'note')}: press b", palette.warning))
+            cautions.append(counted(len(frame.notices), "note"))
+        if cautions:
+            lines.append(Text(f"! {', '.join(cautions)}: press b", palette.warning))
         return lines
 
     def _mean(self, name: str, mean: str, interval: str | None, width: int) -> list[Text]:
