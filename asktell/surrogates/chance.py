@@ -167,9 +167,14 @@ class ChanceModel:
         return float(self._constant.chance(self.sites[:1])[0])
 
 
+def places(u: Floats) -> tuple[Ints, Ints]:
+    """As `distinct_rows`. A rerun's point has been through the user's units, which may change its last digit."""
+    return distinct_rows(np.round(u, 12) + 0.0)
+
+
 def comes_and_goes(u: Floats, hit: Bools) -> bool:
     """Whether some point has runs of both kinds, which proves that chance has a part in it."""
-    point = distinct_rows(u)[1]
+    point = places(u)[1]
     return bool(np.isin(point[hit], point[~hit]).any())
 
 

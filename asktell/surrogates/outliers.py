@@ -14,9 +14,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from asktell.api import Results
-from asktell.arrays import Bools, Floats, Ints, distinct_rows, sentinels, squared_norms
+from asktell.arrays import Bools, Floats, Ints, sentinels, squared_norms
 from asktell.estimates import Estimate, between
-from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes
+from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes, places
 from asktell.surrogates.events import Event, Events
 
 # Gaps, in ranges of the results on their near side. A model's link can bridge a wall up to the second.
@@ -49,7 +49,7 @@ class Tier:
 
     def worth_rerunning(self, answer: Floats) -> Floats | None:
         """The point nearest to the answer, since an event is least likely to repeat there."""
-        (repeats, share), points = self._repeats, self.results[distinct_rows(self.results.u)[0]]
+        (repeats, share), points = self._repeats, self.results[places(self.results.u)[0]]
         if self.is_chance or np.count_nonzero(repeats) >= _MOST_TESTED:
             return None
         distances = np.sqrt(squared_norms(points.u - answer))
@@ -65,7 +65,7 @@ class Tier:
 
         At one point an event may be all but certain, so the repeats that convince must be spread over several.
         """
-        repeats = np.bincount(distinct_rows(self.results.u)[1]) - 1
+        repeats = np.bincount(places(self.results.u)[1]) - 1
         return repeats, math.ceil(_CONVINCING_REPEATS / len(repeats))
 
 
@@ -153,16 +153,16 @@ def _can_be_ordinary(near: Bools, u: Floats) -> bool:
     """A converged search leaves a tight cluster of good results, beside which all the early ones would be far."""
     if near[:_EARLY].sum() < max(_FEWEST_ORDINARY, _ORDINARY_SHARE * len(near[:_EARLY])):
         return False
-    points = u[near][distinct_rows(u[near])[0]]
+    points = u[near][places(u[near])[0]]
     apart = np.abs(points - np.median(points, axis=0)).max(axis=1) > _CLUSTER
-    return len(points) < _FEWEST_ORDINARY or apart.sum() >= _FEWEST_APART
+    return bool(apart.sum() >= min(_FEWEST_APART, len(points) - 1))
 
 
 def _judged(results: Results, far: Bools, is_bad: bool) -> Tier:
     """Good results far from the others may be narrow peaks however they lie, so only a rerun makes them events."""
     u, others = results.u, results[~far]
     is_chance = comes_and_goes(u, far) or (is_bad and are_interleaved(u, far))
-    is_constant = len(distinct_rows(u[far])[0]) > 1 and not np.ptp(results.y[far])
+    is_constant = len(places(u[far])[0]) > 1 and not np.ptp(results.y[far])
     # The ranks are among the early results, so that a crowd of runs at the answer does not shift them.
     early = np.sort(others.y[:_EARLY])
     neighbours = KDTree(others.u).query(u[far], _NEIGHBOURS)[1]

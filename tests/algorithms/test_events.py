@@ -103,3 +103,21 @@ def test_select_does_not_trust_a_design_for_having_met_no_flood_yet():
     optimizer = at.create("select", DIKE, direction="minimize", designs=designs, tolerance=200, budget=150, seed=1)
     best = at.optimize(dike, optimizer)
     assert optimizer.status().stop_reason == "budget" and best.low < true_cost(best.params) < best.high
+
+
+def test_an_added_flood_is_proved_by_one_rerun_that_differs_in_its_last_digit():
+    optimizer = create("auto", space := at.Space({"h": at.Real(0.3, 7.1)}), budget=40)
+    heights = np.round(np.arange(1, 7, 0.001), 3)[:, None]
+    u = space.cube.to_unit(heights)
+    h = float(heights[space.cube.to_unit(space.cube.from_unit(u)) != u][0])
+    for each in np.linspace(0.3, 7.1, 20):
+        optimizer.add({"h": each}, 10 * each)
+    optimizer.add({"h": h}, 20_000)
+    (rerun,) = optimizer.ask(1)
+    optimizer.tell(rerun, 10 * h)
+    assert rerun.params["h"] == pytest.approx(h) and "rare-events" in kinds(optimizer.best())
+
+
+def test_an_exact_parabola_has_no_events():
+    optimizer = create("auto", at.Space({"x": at.Real(-1, 1)}), budget=20, seed=27)
+    assert not at.optimize(lambda params, seed: (params["x"] - 0.3) ** 2, optimizer).notices

@@ -11,6 +11,8 @@ from asktell.api import TrialView
 from asktell.arrays import Floats, same_rows
 
 _FEW = 4  # results that may all be luck
+# A number format can move a rerun by this share of a range, so that it never counts. Such reruns must still end.
+_BESIDE, _MOST_BESIDE = 1e-3, 5
 
 
 def worth_rerunning(training: Training, trials: TrialView, answer: Floats, after_fit: bool) -> Floats | None:
@@ -25,9 +27,16 @@ def worth_rerunning(training: Training, trials: TrialView, answer: Floats, after
 
 def far_result_to_test(trainings: Sequence[Training], trials: TrialView, answer: Floats) -> Floats | None:
     """The point of a result that is far from all others, while it may be either an event or a wall."""
-    unfinished = np.vstack([trials.pending, trials.failed])
-    points = (tier.worth_rerunning(answer) for training in trainings for tier in training.screening.tiers)
-    return next((point for point in points if point is not None and not same_rows(unfinished, point).any()), None)
+    for tier in (tier for training in trainings for tier in training.screening.tiers):
+        if (point := tier.worth_rerunning(answer)) is None:
+            continue
+        pending, failed, complete = (
+            np.count_nonzero(np.abs(u - point).max(axis=1) < _BESIDE)
+            for u in (trials.pending, trials.failed, trials.results.u)
+        )
+        if not pending and not failed and complete < _MOST_BESIDE:
+            return point
+    return None
 
 
 def _lone_result(training: Training, trials: TrialView, after_fit: bool) -> Floats | None:
