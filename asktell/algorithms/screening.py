@@ -70,7 +70,7 @@ def far_results(screening: Screening, is_modelled: bool = True) -> tuple[Notice,
         count, size = sum(len(event.excesses) for event in proved), max(abs(event.size) for event in proved)
         text = (
             f"{count} of the {len(screening.results)} runs met an event of chance, which changes the result by about "
-            f"{size:.3g}. Such runs count in full, and the mean is only as well known as their chance. "
+            f"{float(f'{size:.2g}'):g}. Such runs count in full, and the mean is only as well known as their chance. "
             "Give more runs, or longer ones."
         )
         found.append(Notice("rare-events", text))

@@ -149,6 +149,13 @@ class ChanceModel:
         share = expit(self._log_factor)
         return share * self._chance_if_varying(u) + (1 - share) * self._average
 
+    def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
+        """(count, points) of the chance, each from a reading that is drawn by how well it explains the runs."""
+        share = expit(self._log_factor)
+        counts = rng.multinomial(count, [1 - share, *(share * self._weights)])
+        readings = zip([self._constant, *self._varying], counts.tolist(), strict=True)
+        return rng.permutation(expit(np.vstack([each.draw_jointly(u, rng, n) for each, n in readings if n])))
+
     def interval(self, u: Floats) -> tuple[Floats, Floats]:
         """The ends of a 95 % interval, which spans those of every reading that the runs leave plausible."""
         readings = [self._constant, *self._varying]

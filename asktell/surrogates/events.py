@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from asktell.arrays import Floats, Rng, location_and_scale
 from asktell.estimates import Z95
@@ -71,8 +70,6 @@ class Events:
         return self.reach(u).mean(axis=0) / Z95
 
     def errors(self, u: Floats, rng: Rng, count: int) -> Floats:
-        """(count, points): joint draws of what they truly add, less the mean of those draws."""
-        total = np.zeros((count, len(u)))
-        for event in self.proved:
-            total += event.size * expit(event.odds.if_varying.draw_jointly(u, rng, count))
-        return total - total.mean(axis=0)
+        """(count, points): joint draws of what they truly add, less what `mean` says."""
+        draws = (event.size * event.odds.draw_jointly(u, rng, count) for event in self.proved)
+        return sum(draws, np.zeros((count, len(u)))) - self.mean(u)

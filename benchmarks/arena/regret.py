@@ -89,7 +89,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=0)
     args = parser.parse_args()
-    problems = [p for p in arena.load_problems(Path(__file__).parent / args.suite) if not p.exact]
+    problems = arena.load_problems(Path(__file__).parent / args.suite)
+    problems = [p for p in problems if not p.exact and len(p.low) <= at.Algorithm.regret_parameters]
     families = defaultdict(list)
     for problem in problems:
         epsilons = epsilons_of(problem)

@@ -9,6 +9,7 @@ from contract_kit import noisy, run
 
 import asktell as at
 from asktell.core.progress import with_evidence
+from asktell.core.recorder import state_of
 from asktell.views import decision
 
 MODEL = """
@@ -135,3 +136,21 @@ def test_an_export_says_which_runs_are_the_baselines_and_imports_again(searched,
     copy = at.Study.create(tmp_path / "s", optimizer(space=at.Study.open(searched[0]).space, objective="cost"))
     cli("import", copy.folder, tmp_path / "trials.csv", "--outside", "keep")
     assert [trial.outputs for trial in copy.trials] == [trial.outputs for trial in at.Study.open(searched[0]).trials]
+
+
+def test_select_refuses_a_search_with_limits_and_makes_no_study(tmp_path):
+    limited = at.create("auto", optimizer().space, direction="minimize", objective="cost", require=["wait <= 1"])
+    study = at.Study.create(tmp_path / "s", limited)
+    assert "misses the limits" in cli("select", study.folder, "--tolerance", 1, code=2).stderr
+    assert list(tmp_path.iterdir()) == [study.folder]
+
+
+def test_there_is_no_yes_without_a_tolerance_and_no_verdict_without_a_bound(searched):
+    assert "That depends on what gain matters to you: no design is better by" in cli("status", searched[0]).stdout
+    exact = at.create(
+        "auto", optimizer().space, direction="minimize", noise=0, budget=20, seed=1, stop=at.Stop(regret=9)
+    )
+    run(exact, noisy)
+    verdict = decision.verdict(exact.status(), exact.best(), state_of(exact))
+    assert verdict == "No verdict: no bound is known to hold without noise, so the rule regret cannot stop it."
+    assert exact.status().stop_reason == "budget"

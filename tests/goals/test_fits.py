@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cli_kit import PROCESSES
-from goal_kit import DATA, DECAY, SD, TIMES, TRUTH, decay, driven, fitting, noisy_decay
+from goal_kit import DATA, DECAY, SD, TIMES, TRUTH, decay, driven, fitting, noisy_decay, trading
 from scipy.optimize import curve_fit
 
 import asktell as at
@@ -275,3 +275,22 @@ def test_a_rerun_script_with_changed_data_is_told_which_value_differs(tmp_path):
     at.Study.create(tmp_path, fitting(), exist_ok=True)
     with pytest.raises(at.AskTellError, match=r"entry 12 in the values of 'level' is \S+ there, but 9.0 here"):
         at.Study.create(tmp_path, fitting(fit={"level": at.Observed([*DATA[:-1], 9], sd=SD)}), exist_ok=True)
+
+
+@pytest.mark.parametrize(("value", "is_code"), [(3.14159e17, False), (1e30, True)])
+def test_a_huge_misfit_is_a_code_for_failure_only_if_the_output_is_one(value, is_code):
+    optimizer = fitting(noise=0)
+    for rate in (0.3, 0.6, 0.9):
+        optimizer.add(params := {"height": 10 * rate, "rate": rate}, {"level": decay(params)})
+    optimizer.add({"height": 9, "rate": 2}, {"level": np.full(len(TIMES), value)})
+    assert ("sentinel" in kinds(optimizer.best())) == is_code
+
+
+def test_a_printed_answer_spells_out_control_codes():
+    name = "a\x1b[2Jb"
+    fit = fitting(at.Space({name: at.Real(0, 1)}), fit={"y": at.Observed(0.5, sd=0.1)}, noise=0)
+    front = trading(objectives={name: "minimize", "other": "minimize"}, noise=0)
+    fit.add({name: 0.4}, {"y": 0.4})
+    front.add({"x": 0, "y": 0}, {name: 1, "other": 2})
+    for text in map(repr, (fit.best(), front.best(), front.front())):
+        assert "\x1b" not in text and r"a\x1b[2Jb" in text

@@ -102,8 +102,7 @@ class AutoSurrogate:
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         mean, sd = self.moments(u, Model.predict)
-        events = self.training.events
-        return np.maximum(mean, self.training.bounds[0]), np.hypot(sd, events.sd(u)) if events else sd
+        return np.maximum(mean, self.training.bounds[0]), sd
 
     def moments(self, u: Floats, of: Callable[[Model, Floats], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         """The mean, and a standard deviation whose 95 % interval never lies wholly above the best point."""
@@ -112,7 +111,8 @@ class AutoSurrogate:
             if rows.any():
                 mean[rows], sd[rows] = of(model, u[rows])
         mean = np.minimum(mean, self.training.bounds[1])
-        return mean, np.maximum(self.caution * sd, (mean - self.training.data.y.max()) / Z95)
+        sd = np.maximum(self.caution * sd, (mean - self.training.data.y.max()) / Z95)
+        return mean, np.hypot(sd, events.sd(u)) if (events := self.training.events) else sd
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         """(count, points): joint draws of the true means. The two models share their error at the answer.
