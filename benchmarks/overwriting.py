@@ -99,7 +99,9 @@ def measure(words: list[str], suffix: str, folder: Path) -> Counter[str]:
     for path in targets:
         before = path.read_bytes()
         counts["aimed at"] += 1
-        counts["kept"] += write(study, path) == 2 and path.read_bytes() == before
+        is_refused = write(study, path) == 2 and path.read_bytes() == before
+        counts["refused"] += is_refused
+        counts["moved"] += not is_refused and path.with_stem(f"{path.stem}.old1").read_bytes() == before
     counts["forced"] += write(study, edited, "--force") == 0
     counts["renewed"] += write(study, own) == 0
     study.tell(study.pending, [{"cost": 0.5, "wait": 0.4}] * len(study.pending))
@@ -110,8 +112,9 @@ def measure(words: list[str], suffix: str, folder: Path) -> Counter[str]:
 
 
 if __name__ == "__main__":
-    columns = ("aimed at", "kept", "forced", "renewed")
-    print("| Write | Files aimed at | Refused and kept | Forced, of 1 | Renewed, of 2 |\n|---|---|---|---|---|")
+    columns = ("aimed at", "refused", "moved", "forced", "renewed")
+    print("| Write | Files aimed at | Refused and kept | Moved aside | Forced, of 1 | Renewed, of 2 |")
+    print("|---|---|---|---|---|---|")
     for name, (words, suffix) in WRITERS.items():
         with tempfile.TemporaryDirectory() as scratch:
             found = measure(words, suffix, Path(scratch))

@@ -209,13 +209,13 @@ class Optimizer(Reporter[OptionsT, StateT]):
 
         Args:
             path: the file to write.
-            force: replace it even if it holds something that this optimizer does not.
+            force: replace whatever is there. Without it, the snapshot of another search is moved aside.
 
         Raises:
             AskTellError: it cannot be written, or holds something that would be lost. In that case the message names
                 a temporary file that has the snapshot.
         """
-        save_snapshot(self._state, path, force=force, in_program=True)
+        save_snapshot(self._state, path, force=force)
 
     def _repr_html_(self) -> str:
         return html_of(self)

@@ -29,17 +29,19 @@ from asktell.files import StrPath, decode, read_bytes, write_atomically, writing
 
 Loss = Callable[[bytes], str | None]  # says what a file holds that the study does not, or None if nothing
 
+SIGNATURE = "Written by asktell"  # in every report
+
 _STAMP = re.compile(r"check-([0-9a-f]{16})-([0-9a-f]{8}(?:-\d{1,15}:[0-9a-f]{8})*)")
 _STAMP_AT_END = re.compile(r"(.*)<!-- (\S+) -->\s*", re.DOTALL)
 # An update may change the first four, a seed may have been drawn, and a release may add options.
 _VARYING_SETTINGS = ("budget", "stop", "start", "baseline", "seed", "options")
 
 # A loop that saves after every result need not parse its previous snapshot.
-_last_saved: weakref.WeakKeyDictionary[OptimizerState, bytes] = weakref.WeakKeyDictionary()
+_last_saved: weakref.WeakKeyDictionary[OptimizerState, tuple[Path, bytes]] = weakref.WeakKeyDictionary()
 
 
 class _OtherOutput(str):
-    """The loss of a file that asktell wrote, from another search or from a later state of this one."""
+    """The loss of a file that asktell wrote, from another search, or from this one and then changed."""
 
 
 _OTHER_STUDY = _OtherOutput("it was written from another study, or from results that this one does not have")
@@ -48,8 +50,8 @@ _OTHER_STUDY = _OtherOutput("it was written from another study, or from results 
 def write_output(path: StrPath, parts: Iterable[bytes], loss: Loss, *, force: bool, in_program: bool = False) -> None:
     """Write the file, unless that would lose something and `force` is false.
 
-    An error could end a program, and with it a search that lives only in memory. So `in_program`, the output of another
-    search is moved aside instead, and an output that is refused all the same goes to a temporary file.
+    An error could end a program, and with it a search that lives only in memory. So `in_program`, an earlier output of
+    asktell is moved aside instead, and an output that is refused all the same goes to a temporary file.
     """
     lost = None if force else _loss_at(path, loss)
     if in_program and isinstance(lost, _OtherOutput):
@@ -84,17 +86,22 @@ def _loss_at(path: StrPath, loss: Loss) -> str | None:
     return loss(data) if data.strip() else None
 
 
-def save_snapshot(state: OptimizerState, path: StrPath, *, force: bool, in_program: bool = False) -> None:
-    """Write a snapshot as `write_output` does."""
+def save_snapshot(state: OptimizerState, path: StrPath, *, force: bool) -> None:
+    """Write a snapshot as `write_output` does in a program."""
     data = snapshot.dumps(state)
-    write_output(path, [data], lambda old: snapshot_loss(state, old), force=force, in_program=in_program)
-    _last_saved[state] = hashlib.sha256(data).digest()
+    last_path, last_digest = _last_saved.get(state, (None, None))
+
+    def loss(old: bytes) -> str | None:
+        if last_digest == hashlib.sha256(old).digest() or (lost := snapshot_loss(state, old)) is None:
+            return None
+        return _OtherOutput(lost) if last_path == Path(path) else lost
+
+    write_output(path, [data], loss, force=force, in_program=True)
+    _last_saved[state] = Path(path), hashlib.sha256(data).digest()
 
 
 def snapshot_loss(state: OptimizerState, data: bytes) -> str | None:
     """The `Loss` of a snapshot: its trials must be the first ones of `state`, with the same results."""
-    if _last_saved.get(state) == hashlib.sha256(data).digest():
-        return None
     try:
         old = snapshot.loads(data)
     except AskTellError:
@@ -198,8 +205,10 @@ def write_page(state: OptimizerState, path: StrPath, html: str, *, force: bool, 
     def loss(data: bytes) -> str | None:
         match = _STAMP_AT_END.fullmatch(decode(data))
         if match is None or not match[2].startswith("check-"):
-            return "it does not end in the checksum by which asktell knows an unedited report"
-        return stamp_loss(state, match[1], match[2])
+            lost: str | None = "it does not end in the checksum by which asktell knows an unedited report"
+        else:
+            lost = stamp_loss(state, match[1], match[2])
+        return _OtherOutput(lost) if lost and SIGNATURE.encode() in data else lost
 
     page = f"{html}<!-- {stamp(state, html)} -->\n"
     write_output(path, [page.encode()], loss, force=force, in_program=in_program)

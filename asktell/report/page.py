@@ -11,7 +11,7 @@ import msgspec
 
 from asktell import __version__
 from asktell.core.optimizer import Optimizer
-from asktell.core.overwriting import write_page
+from asktell.core.overwriting import SIGNATURE, write_page
 from asktell.core.progress import Best
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
@@ -42,12 +42,17 @@ def write_report(source: Source, path: StrPath, force: bool = False) -> None:
     Args:
         source: an optimizer, a study, or the path of a study folder or a snapshot.
         path: the file to write.
-        force: replace it even if it is not an unedited report of this study.
+        force: replace whatever is there. Without it, an edited report or that of another study is moved aside.
 
     Raises:
         AskTellError: `source` cannot be read, or `path` cannot be written, holds something that would be lost, or
             is the source's own file.
     """
+    write(source, path, force=force, in_program=True)
+
+
+def write(source: Source, path: StrPath, *, force: bool, in_program: bool) -> None:
+    """As `write_report`. A command is not `in_program`, and so refuses where a program would move a file aside."""
     need_matplotlib()
     check_not_source(source, path)
     optimizer, name = optimizer_of(source), printable(name_of(source))
@@ -60,12 +65,12 @@ def write_report(source: Source, path: StrPath, force: bool = False) -> None:
         *([] if best is None else [_stopping(optimizer, best), _model(Landscape(optimizer, best))]),
         _failures(state_of(optimizer)),
         _settings(state_of(optimizer)),
-        element("footer", f"Written by asktell {__version__}"),
+        element("footer", f"{SIGNATURE} {__version__}"),
     )
     style = Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
     head = element("head", _HEAD, element("title", f"{name}: asktell report"), element("style", style))
     page = f'<!doctype html>\n<html lang="en">{head}\n{body}</html>\n'
-    write_page(state_of(optimizer), path, page, force=force, in_program=isinstance(source, Optimizer))
+    write_page(state_of(optimizer), path, page, force=force, in_program=in_program)
 
 
 def _by_goal(optimizer: Optimizer[Any, Any], best: Best) -> list[Html | None]:

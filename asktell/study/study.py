@@ -274,7 +274,7 @@ class Study:
 
         Args:
             path: the file to write.
-            force: replace it even if it holds something that the study does not.
+            force: replace whatever is there. Without it, the snapshot of another search is moved aside.
 
         Raises:
             AskTellError: it cannot be written, holds something that would be lost, or is the study's own journal.

@@ -73,7 +73,17 @@ def refusal(write, study, path):
     return str(caught.value)
 
 
-@pytest.mark.parametrize("name", WRITERS)
+def test_a_study_that_is_saved_from_python_moves_another_snapshot_aside(study, tmp_path):
+    path, other = tmp_path / "saved.json", with_results(tmp_path / "other", shift=1)
+    for target in (write_config(tmp_path), other.folder / "journal.jsonl"):
+        refusal(WRITERS["saved.json"], study, target)
+    other.save(path)
+    with pytest.warns(UserWarning, match="another study"):
+        study.save(path)
+    assert (at.load(tmp_path / "saved.old1.json").trials, at.load(path).trials) == (other.trials, study.trials)
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "saved.json"])
 def test_a_users_file_an_edited_output_and_another_study_survive(study, tmp_path, name):
     write, path, other = WRITERS[name], tmp_path / name, with_results(tmp_path / "other", shift=1)
     for target in (write_config(tmp_path), other.folder / "journal.jsonl"):

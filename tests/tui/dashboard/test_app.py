@@ -29,7 +29,8 @@ async def test_it_waits_for_a_snapshot_follows_it_and_outlives_damage(tmp_path):
         await viewer.sees("UNREADABLE")
         assert "-7.125" in await viewer.settle()
         optimizer.tell(optimizer.ask()[0], 1.0)
-        optimizer.save(path, force=True)
+        with pytest.warns(UserWarning, match="was moved to"):
+            optimizer.save(path)
         await viewer.sees("DONE  the budget is spent")
         assert "damaged" not in await viewer.settle()
 

@@ -59,9 +59,9 @@ def report(
     force: ForceOption = False,
 ) -> None:
     """Write the answer and its plots as one HTML file."""
-    from asktell.report import write_report
+    from asktell.report import page
 
-    write_report(study, file, force=force)
+    page.write(study, file, force=force, in_program=False)
 
 
 def algorithms() -> None:
