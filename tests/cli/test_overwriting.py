@@ -78,7 +78,7 @@ def test_a_study_that_is_saved_from_python_moves_another_snapshot_aside(study, t
     for target in (write_config(tmp_path), other.folder / "journal.jsonl"):
         refusal(WRITERS["saved.json"], study, target)
     other.save(path)
-    with pytest.warns(UserWarning, match="another study"):
+    with pytest.warns(UserWarning, match="its result of trial 0"):
         study.save(path)
     assert (at.load(tmp_path / "saved.old1.json").trials, at.load(path).trials) == (other.trials, study.trials)
 
