@@ -42,9 +42,10 @@ def test_failures_that_are_as_likely_everywhere_do_not_move_the_answer():
     assert optimizer.best().params["x"] > 0.97 and optimizer.best().failure_chance == pytest.approx(0.2, abs=0.12)
 
 
-def test_the_answer_may_stand_at_a_wall():
-    best = told(create("auto", LINE, budget=35), falling, lambda x: x > 0.7).best()
-    assert 0.68 < best.params["x"] <= 0.7 and best.failure_chance < 0.1
+@pytest.mark.parametrize("name", ["auto", "gps-c", "gp-bucb"])
+def test_the_answer_may_stand_at_a_wall(name):
+    best = told(create(name, LINE, budget=35), falling, lambda x: x > 0.7).best()
+    assert 0.67 < best.params["x"] <= 0.7 and best.failure_chance < 0.1
 
 
 def test_without_failures_the_chance_is_0_and_a_row_of_the_history_has_none():

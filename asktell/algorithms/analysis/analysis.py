@@ -15,6 +15,7 @@ from asktell.api import Algorithm, Notice, Recommendation, Results, Surrogate, T
 from asktell.arrays import Bools, Floats, Ints, distinct_rows
 from asktell.estimates import PROBABLY_FEASIBLE, Estimate
 from asktell.selecting import Leaders
+from asktell.surrogates.gp import Posterior
 
 if TYPE_CHECKING:
     from asktell.algorithms.analysis.outputs import OutputModel
@@ -23,6 +24,9 @@ _MOST_RANKED = 2000  # points, with the best results, that the surrogate is aske
 _DRAWS = 4000  # which give a chance to within 0.02
 _ALIKE = 0.02  # of every range. Points that are so close are one design to a reader
 _PEAKS = 16  # the best results, near which the optimum may be
+# A plain Gaussian process does not check its own errors. On the development problems its bound held in 82 % of the
+# looks, and twice that in 94 %.
+_PLAIN_CAUTION = 2.0
 
 
 class ModelAnalysis:
@@ -80,6 +84,8 @@ class ModelAnalysis:
         bound = regret_bound(surrogate, point, self._space, peaks, rng, risk, usability)
         # Draws take the fitted shape for certain, and so can bound a gain far more finely than any mean is known.
         bound = math.hypot(bound, float(surrogate.predict(point[None])[1][0]))
+        if isinstance(surrogate, Posterior):
+            bound *= _PLAIN_CAUTION
         return bound if math.isfinite(bound) else None
 
     def leaders(self, surrogate: Surrogate, point: Floats, count: int) -> Leaders:

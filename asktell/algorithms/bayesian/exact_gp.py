@@ -196,7 +196,7 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
     def _maximizer(
         self, trials: TrialView, posterior: Posterior, failures: FailureMap, results: Results
     ) -> tuple[Floats, int | None]:
-        """x* = argmax μₙ, away from where runs fail."""
+        """x* = argmax μₙ, away from where runs fail. Beside a wall it is a point that has succeeded."""
         space, rng, how = self.space, trials.stream("maximizer", trials.changes), self.options.maximizer
         inside = np.flatnonzero(results.inside)
         best = inside[np.argsort(-posterior.fitted()[inside], kind="stable")[:1]]
@@ -206,6 +206,9 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
         spread = _grid(space) if how == "grid" else space.region.draw(rng, 128)
         candidates = np.vstack([results.u[best], spread])
         point = candidates[height(candidates).argmax()] if how == "grid" else maximize(height, candidates, space, rng)
+        if len(inside) and not failures.is_clear(point):
+            row = inside[height(results.u[inside]).argmax()]
+            return results.u[row], int(results.ids[row])
         is_sampled = len(best) and (point == candidates[0]).all()
         return point, int(results.ids[best[0]]) if is_sampled else None
 
