@@ -24,6 +24,7 @@ _FAR, _PENALTY = 4.0, 100.0
 _FEWEST_ORDINARY, _ORDINARY_SHARE = 5, 0.25
 _EARLY = 24  # the first results, which are spread over the whole space
 _CLUSTER, _FEWEST_APART = 0.05, 3  # the radius of a tight cluster in the cube, and the results that must lie outside it
+_CLEAR_GAP = 0.25  # a gap parts two kinds if it is this share of the typical distance of the far results
 _MOST_TIERS = 3
 _LARGEST = 1e250  # leaves a link room to scale a penalty without overflow
 _CONVINCING_REPEATS = 3  # an event with a chance of a half would repeat so often in one study in eight
@@ -114,7 +115,9 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
         return Screening(results, codes, penalties, ordinary_y, deterministic=True)
     tiers, events, inner = [], [], ~codes
     for sign in (-1, 1):
-        for level in _gaps(sign * results.y[inner], results.u[inner], _FAR)[:_MOST_TIERS][::-1]:
+        y, u = sign * results.y[inner], results.u[inner]
+        levels = [level for level in _gaps(y, u, _FAR) if _parts_two_kinds(y, u, level)]
+        for level in levels[:_MOST_TIERS][::-1]:
             far = inner & (sign * results.y > level)
             if far.sum() == 1 and abs(results.y[far][0] - sign * level) < _FAR * results.stderr[far][0]:
                 continue  # its told noise explains it. Several on one side are events, whatever each run says of itself
@@ -156,6 +159,18 @@ def _can_be_ordinary(near: Bools, u: Floats) -> bool:
     points = u[near][places(u[near])[0]]
     apart = np.abs(points - np.median(points, axis=0)).max(axis=1) > _CLUSTER
     return bool(apart.sum() >= min(_FEWEST_APART, len(points) - 1))
+
+
+def _parts_two_kinds(y: Floats, u: Floats, level: float) -> bool:
+    """Whether the results above the gap at `level` are of another kind, and no continuum that thins out toward it.
+
+    An output that saturates, as a service level does at 1, has such a gap beside its limit by chance.
+    """
+    near, excesses = y[y <= level], y[y > level] - level
+    at_places = near[places(u[y <= level])[0]]
+    is_saturated = np.unique(at_places, return_counts=True)[1].max() > max(len(at_places) / 2, 1)
+    is_vast = excesses.min() / _PENALTY > np.ptp(near) and not is_saturated
+    return bool(is_vast or excesses.min() > _CLEAR_GAP * np.median(excesses))
 
 
 def _judged(results: Results, far: Bools, is_bad: bool) -> Tier:

@@ -17,7 +17,7 @@ from asktell.algorithms.auto.local_search import Directions
 from asktell.algorithms.auto.new_axes import new_axes
 from asktell.algorithms.auto.notices import notices_of
 from asktell.algorithms.auto.planning import Planner, design_size, shares_seeds
-from asktell.algorithms.auto.refitting import first_iteration_is_due, iteration_is_due, refitted
+from asktell.algorithms.auto.refitting import first_iteration_is_due, involves_events, iteration_is_due, refitted
 from asktell.algorithms.auto.state import AutoState, Fitting, Plan, Point
 from asktell.algorithms.auto.surrogate import AutoSurrogate, UpperTail
 from asktell.algorithms.auto.training import Training, gather
@@ -150,8 +150,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
 
         def compute() -> AutoSurrogate:
             training, fitting = self._training(state, trials), state.fitting
-            # An event that has come since the last iteration may have changed the scale of all modelled results.
-            if fitting is None or training.events.proved:
+            if fitting is None or involves_events(fitting, training):
                 fitting = self._refitted(state, trials)
             rng, varying = trials.stream("answer", trials.changes), self.settings.noise == "varying"
             space = self._scaled(state, trials).space

@@ -53,7 +53,7 @@ def intervals_at(model: Model, u: Floats) -> list[Interval]:
     shortfall, is_clear = _shortfall(model)
     for row in range(len(u)):
         weights = model.factor.backward(here.explained[row])  # of each result in the mean
-        scale = _noise_check(model, weights, float(here.variance[row]))
+        scale = noise_check(model, weights, float(here.variance[row]))
         means, variances = np.array([(each.mean[row], each.variance[row]) for each in estimates]).T
         # The smoother rival's noise is from the residuals already.
         half_widths = np.array([scale, scale, Z95]) * np.sqrt(variances)
@@ -98,7 +98,7 @@ def _rivals(model: Model) -> list[Hyperparameters]:
     ]
 
 
-def _noise_check(model: Model, weights: Floats, variance: float) -> float:
+def noise_check(model: Model, weights: Floats, variance: float) -> float:
     """The half-width in posterior standard deviations, if the noise near the answer is as its residuals show.
 
     This is a sandwich estimate, clustered by seed where runs on one seed are alike, with Student's quantile for the

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 from asktell import estimates
 from asktell.algorithms.auto.hyperparameters import Hyperparameters
-from asktell.algorithms.auto.interval import interval_at
+from asktell.algorithms.auto.interval import noise_check
 from asktell.algorithms.auto.model import Model
 from asktell.algorithms.auto.training import Training
 from asktell.api import Z95, TrialView
@@ -41,8 +41,8 @@ class Limit:
         here = model.at(centre[None])
         mean, sd = float(here.mean[0]), float(np.sqrt(here.variance[0]))
         if abs(mean - model.zero) < _SLACK * _LEAST_CAUTION * sd:
-            low = float(model.warp(np.array([interval_at(model, centre).low]))[0])
-            self._caution = max(_LEAST_CAUTION, (mean - low) / (Z95 * sd))
+            half_width = noise_check(model, model.factor.backward(here.explained[0]), sd**2)
+            self._caution = max(_LEAST_CAUTION, half_width / Z95)
             self._doubt = sd * math.sqrt(self._caution**2 - _LEAST_CAUTION**2)
 
     def log_chance(self, u: Floats) -> tuple[Floats, Floats]:

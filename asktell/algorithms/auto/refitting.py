@@ -52,6 +52,12 @@ def refitted(
     return Fitting(fits=fits, turn=turn, changes=trials.changes, withdrawn=trials.withdrawn, span=span)
 
 
+def involves_events(last: Fitting, training: Training) -> bool:
+    """If so, a single result may change the scale of all that is modelled, so a fit cannot wait for an iteration."""
+    fitted = (each.output.level for each in (last.fits.whole, *last.fits.margins))
+    return any(fitted) or any(each.events.proved for each in (training, *training.margins))
+
+
 def _serves(fits: Fits, training: Training) -> bool:
     """Whether the objective and the margins are still of the kinds that they were fitted as."""
     margins = zip(fits.margins, training.margins, strict=True)

@@ -39,7 +39,8 @@ class OutputKind(State, frozen=True):
 
     def covers(self, later: OutputKind) -> bool:
         """Whether a fit for this kind still serves."""
-        return self.outcomes == later.outcomes and later.rare_event <= 2 * self.rare_event
+        has_same_parts = self.outcomes == later.outcomes and bool(self.level) == bool(later.level)
+        return has_same_parts and later.rare_event <= 2 * self.rare_event
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from asktell.algorithms.auto.fronts.pareto import Extent, undominated
 from asktell.algorithms.auto.fronts.search import Effort, estimated_front
 from asktell.algorithms.auto.limits import Limit
 from asktell.algorithms.auto.planning import away_from_failures, design_size, safety_probe, turns
-from asktell.algorithms.auto.refitting import first_iteration_is_due, iteration_is_due, refitted
+from asktell.algorithms.auto.refitting import first_iteration_is_due, involves_events, iteration_is_due, refitted
 from asktell.algorithms.auto.reruns import far_result_to_test
 from asktell.algorithms.auto.state import Fitting, Point, seed_block
 from asktell.algorithms.auto.surrogate import FEWEST_TO_INTERPOLATE, AutoSurrogate
@@ -202,10 +202,13 @@ class AutoTradeOff(TradeOff[AutoOptions, TradeOffState]):
 
     def _objectives(self, state: TradeOffState, trials: TrialView) -> Objectives:
         def compute() -> Objectives:
-            fittings, varying = state.fittings or self._refitted(state, trials), self.settings.noise == "varying"
+            fittings, varying = state.fittings, self.settings.noise == "varying"
+            named = list(zip(self.settings.directions, self._trainings(trials), strict=True))
+            if not fittings or any(involves_events(fittings[name], training) for name, training in named):
+                fittings = self._refitted(state, trials)
             surrogates = [
                 AutoSurrogate(training, fittings[name].fits, training.data.u[-1], self.space, None, varying)
-                for name, training in zip(self.settings.directions, self._trainings(trials), strict=True)
+                for name, training in named
             ]
             return Objectives(surrogates, results_by_objective(trials, self.settings))
 
