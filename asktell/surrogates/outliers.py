@@ -132,7 +132,7 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
                     ordinary_y[far], penalties[far] = nearest, False
             if tier.is_chance or tier.is_bad:
                 inner = inner & ~far
-    return Screening(results, codes, penalties, ordinary_y, tiers, Events(tuple(events)))
+    return Screening(results, codes, penalties & ~inner, ordinary_y, tiers, Events(tuple(events)))
 
 
 def beyond_wall(y: Floats, u: Floats, of_interest: float = np.inf) -> Bools:

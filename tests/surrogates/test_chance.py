@@ -119,7 +119,8 @@ def test_only_a_round_or_recurring_huge_result_is_a_code(huge, are_codes):
     assert sentinels(y, np.arange(len(y), dtype=float)[:, None]).tolist() == [False] * 2 + [are_codes] * len(huge)
 
 
-def test_the_lower_values_of_an_output_that_saturates_are_no_events():
+def test_the_lower_values_of_an_output_that_saturates_are_neither_events_nor_penalties():
     u = np.random.default_rng(3).random((25, 2))
-    y = np.r_[np.ones(7), 0.9995, 1 - np.linspace(0.06, 0.8, 17) ** 2]
-    assert not screen(runs(u, y)).events
+    y = np.r_[np.ones(7), 0.99999, 1 - np.linspace(0.06, 0.8, 17) ** 2]
+    found = screen(runs(u, y))
+    assert not found.events and not found.left_out.any()
