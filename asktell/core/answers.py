@@ -79,9 +79,9 @@ def failure_codes(state: OptimizerState) -> Floats:
     """
     table = state.table
     ids = table.ids(COMPLETE)
-    if not (np.abs(table.value[ids]) >= LEAST_SENTINEL).any():
-        return np.zeros(0)
     values = table.value[ids]
+    if not (np.abs(values) >= LEAST_SENTINEL).any():
+        return np.zeros(0)
     if state.settings.fit:
         outputs = np.nan_to_num(np.column_stack([state.output(name, ids) for name in state.settings.fit]))
         values = outputs[np.arange(len(ids)), np.abs(outputs).argmax(axis=1)]

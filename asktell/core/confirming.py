@@ -49,11 +49,11 @@ def feasibility(state: OptimizerState, ids: Ints) -> float:
         return float((margins >= 0).all())
     complete, chance = state.table.ids(COMPLETE), 1.0
     for column, relation in enumerate(state.settings.requirements):
-        (name, weight), *others = relation.weights.items()
-        if others:
+        if relation.sole_term is None:
             every, level = state.margins(complete)[:, column], 0.0
             found = estimates.of_runs(margins[:, column], every, state.table.x[complete])
         else:
+            name, weight = relation.sole_term
             side = -math.copysign(1, weight)
             every, level = state.output(name, complete), side * float(relation.bound / weight)
             found = estimates.signed(estimates.of_runs(state.output(name, ids), every, state.table.x[complete]), side)

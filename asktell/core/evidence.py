@@ -48,8 +48,8 @@ class Evidence:
         self._models: dict[str | None, OutputModel | None] = {}
         self._limited: dict[str, list[_LimitedOutput]] = {}
         for relation, margin in zip(state.settings.requirements, margins, strict=False):
-            (name, weight), *others = relation.weights.items()
-            if not others:
+            if relation.sole_term is not None:
+                name, weight = relation.sole_term
                 self._limited.setdefault(name, []).append(_LimitedOutput(margin, float(relation.bound), float(weight)))
 
     @property
@@ -79,7 +79,7 @@ class Evidence:
         return self._of_runs(name, here) if len(here) else None
 
     def failure_chance(self, x: Floats) -> float | None:
-        """Where some runs have failed. None if neither a model nor a run at `x` can say how often they do there."""
+        """The chance that a run at `x` fails, in a study with failures. None if no model and no run there can say."""
         table = self._table
         if self._analysis is not None and not self._selects:
             with limited_threads():

@@ -23,7 +23,7 @@ _AIM = SELDOM / 2  # the answer is sought where luck has flattered the modelled 
 _NEIGHBOURS = 6
 _CLEARANCE = 2.0  # a failure just beyond the successes may mean that they all lie on one side of the point
 _LEAST_WEIGHT = 1e-3  # of a vote. It is never 0, for a crash may be chance
-_HOPELESS = 3  # runs. Fewer may well have failed by chance
+_HOPELESS_RUNS = 3  # so many nearest runs must lie beyond a wall, since fewer may have failed by chance
 _ALIKE = 0.15  # a correlation between runs on one seed, which a flaky machine seldom reaches
 _PROBED = 64  # points, among which the safest is sought
 
@@ -93,7 +93,7 @@ class FailureMap:
 
     def is_hopeless(self, u: Floats) -> Bools:
         """Which points lie so far beyond a wall that all of the nearest few runs did."""
-        return np.zeros(len(u), bool) if self._tree is None else self._beyond_around(u, _HOPELESS) == 1
+        return np.zeros(len(u), bool) if self._tree is None else self._beyond_around(u, _HOPELESS_RUNS) == 1
 
     def unexplained(self, point: Floats) -> float:
         """The chance of failing here, if that is large and no safer place is known yet; else 0."""

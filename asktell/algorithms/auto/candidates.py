@@ -62,8 +62,7 @@ def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) ->
     rows = np.r_[rivals, np.setdiff1d(rng.permutation(first_round)[:40], rivals)]
     answer_weight = -np.inf if exploring else surrogate.log_usability(answer.u)
     log_weights = np.r_[answer_weight, log_weights[rows]]
-    is_limited = bool(surrogate.limits) or surrogate.training.failures.depends_on_point
-    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, is_limited)
+    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, surrogate.is_limited)
 
 
 def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:

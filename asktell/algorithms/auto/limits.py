@@ -90,7 +90,10 @@ def flags_of(trials: TrialView, settings: Settings) -> list[float]:
     """For each requirement on one output that is always 0 or 1, what that is worth in its margin; for the others 0."""
     flags = []
     for relation in settings.requirements:
-        (name, weight), *others = relation.weights.items()
-        is_flag = not others and np.isin(trials.outputs(name, trials.results.ids), (0, 1)).all()
-        flags.append(abs(float(weight)) if is_flag and not settings.deterministic else 0.0)
+        if relation.sole_term is None or settings.deterministic:
+            flags.append(0.0)
+            continue
+        name, weight = relation.sole_term
+        is_flag = np.isin(trials.outputs(name, trials.results.ids), (0, 1)).all()
+        flags.append(abs(float(weight)) if is_flag else 0.0)
     return flags

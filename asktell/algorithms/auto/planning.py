@@ -183,7 +183,7 @@ class Planner:
     def _acquisitions(self, search: SearchRegion, count: int, rng: Rng) -> list[Acquisition]:
         if search.exploring:
             return ["exploration"] * count
-        if self.settings.require or self.training().failures.depends_on_point:
+        if self.surrogate().is_limited:
             falls_short = self.surrogate().shortfall(search.base[None])[0] > 0
             return ["feasibility" if falls_short else "expected improvement"] * count
         share = 0 if "gain" in self.without else 1 if "knowledge" in self.without else _IMPROVING_SHARE

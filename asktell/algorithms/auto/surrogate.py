@@ -91,6 +91,11 @@ class AutoSurrogate:
         return max(1.0, self._interval.stderr / sd) if sd > 0 and not self.rests_on_result else 1.0
 
     @property
+    def is_limited(self) -> bool:
+        """Whether requirements or failures confine the answer."""
+        return bool(self.limits) or self.training.failures.depends_on_point
+
+    @property
     def why_no_regret(self) -> str | None:
         """What the results show, if anything, that would keep a bound on the regret from holding."""
         if self.training.exact or self.training.has_faint_noise:
@@ -200,12 +205,11 @@ class AutoSurrogate:
         if len(model.data) < FEWEST_TO_INTERPOLATE:
             return anchor.u[0]
         unit = np.sqrt(anchor.variance[0])
-        is_limited = bool(self.limits) or self.training.failures.depends_on_point
-        if is_limited:
+        if self.is_limited:
             unit = max(unit, _LEAST_UNIT)
         best = np.argsort(-model.at_data.mean, kind="stable")[: 16 + 2 * space.dim]
         corners = space.cube.unwrapped(np.vstack([model.data.u[best], anchor.u]), anchor.u)
-        low, high = (self.low, self.high) if is_limited else (corners.min(axis=0), corners.max(axis=0))
+        low, high = (self.low, self.high) if self.is_limited else (corners.min(axis=0), corners.max(axis=0))
         lengths = np.array(model.hyperparameters.lengths) * model.hyperparameters.width
         reach = float(np.clip(0.2 * np.median(lengths), 1e-9, 0.1))
 
@@ -223,7 +227,7 @@ class AutoSurrogate:
         starts = starts[space.region.feasible(starts)]
         # An additive model can see a better peak, one axis away, than any result shows.
         jumps = space.region.step(np.tile(anchor.u, (32, 1)), rng)
-        found = maximize(height, np.vstack([starts, jumps]), space, rng, reach, kinked=is_limited)
+        found = maximize(height, np.vstack([starts, jumps]), space, rng, reach, kinked=self.is_limited)
         return found if self.training.failures.is_clear(found) else anchor.u[0]
 
 

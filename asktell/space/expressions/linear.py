@@ -22,6 +22,11 @@ class Relation:
     bound: Fraction
     equality: bool
 
+    @property
+    def sole_term(self) -> tuple[str, Fraction] | None:
+        """The name and its weight, if the relation has only one."""
+        return next(iter(self.weights.items())) if len(self.weights) == 1 else None
+
 
 class _NotLinearError(Exception):
     pass

@@ -63,9 +63,8 @@ def estimated_sds(
 def unknown_errors(fit: Mapping[str, Observed], dim: int) -> tuple[Notice, ...]:
     """A notice if the error of some output is neither given nor shown by its data. No range can then be stated."""
     freedom = freedoms(fit, dim)
-    if not (
-        names := [name for name, observed in fit.items() if observed.sd is None and freedom[name] < _LEAST_FREEDOM]
-    ):
+    names = [name for name, observed in fit.items() if observed.sd is None and freedom[name] < _LEAST_FREEDOM]
+    if not names:
         return ()
     text = (
         f"The data of {listed(names)} have too few values to show their error, so no value of a parameter is ruled "
