@@ -66,7 +66,8 @@ class Evidence:
         """None if neither runs at `x` nor a model can say."""
         here = self._told(name, self._runs_at(x))
         reruns = np.intersect1d(here, self._state.reruns)
-        if len(reruns) > 1:
+        # The feasibility of a front's point or of a fit comes from the limit's model even after reruns.
+        if len(reruns) > 1 and not (self._settings.goal and name in self._limited):
             return self._of_runs(name, reruns)
         if len(here) and (self._selects or self._settings.deterministic):
             return self._of_runs(name, here)

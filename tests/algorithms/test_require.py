@@ -91,3 +91,14 @@ def test_the_ranking_counts_a_design_as_best_only_if_it_meets_the_limit():
 def test_equal_reruns_of_an_exact_cost_do_not_advise_noise_0():
     (notice,) = at.optimize(simulate, limited("service >= 0.9", budget=20, confirm=4)).notices
     assert notice.kind == "equal-reruns" and "noise=0" not in notice.text and "'service'" in notice.text
+
+
+def test_a_confirmed_point_of_a_front_has_a_chance_that_agrees_with_its_limited_output():
+    goals = {"cost": "minimize", "width": "maximize"}
+    search = create("auto", direction=None, objectives=goals, require=["service >= 0.9"], budget=30, confirm=6)
+    at.optimize(lambda params, seed: simulate(params, seed) | {"width": params["x"]}, search)
+    confirmed = [each for each in search.front() if each.basis == "confirmed"]
+    assert confirmed
+    for each in confirmed:
+        assert (each.feasibility > 0.975) == (each.outputs["service"].low > 0.9)
+        assert each.outputs["service"].mean == pytest.approx(search.predict([each.params], "service")[0][0])
