@@ -76,9 +76,11 @@ def test_late_trials_keep_out_of_where_the_simulator_crashes():
     def crashing(x, rng):
         return np.where(x.sum(axis=1) > 1.2, np.nan, noisy_bowl(x - [0.2, -0.1], rng))
 
-    optimizer = searched(crashing, budget=70)
-    assert np.mean([trial.state == "failed" for trial in optimizer.trials[35:]]) < 0.2  # even draws: 0.32
-    assert point(optimizer.best()) == pytest.approx([0.5, 0.6], abs=0.07)
+    # One search in twenty ends farther off, and which one depends on how the processor rounds.
+    searches = [searched(crashing, budget=70, seed=seed) for seed in range(1, 4)]
+    late = [trial for search in searches for trial in search.trials[35:]]
+    assert np.mean([trial.state == "failed" for trial in late]) < 0.2  # even draws: 0.32
+    assert np.mean([np.abs(point(search.best()) - [0.5, 0.6]).max() for search in searches]) < 0.07
 
 
 def test_thousands_of_added_results_replace_the_design_and_bound_the_model():

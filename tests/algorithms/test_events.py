@@ -63,9 +63,11 @@ def test_floods_count_in_a_limit_and_on_a_front():
     damage = 20_000 * math.exp(-best.params["h"])
     assert damage < 3000 and best.meets_requirements and best.outputs["damage"].low < damage < 3000
 
-    search = at.create("auto", DIKE, objectives={"cost": "minimize", "damage": "minimize"}, budget=40, seed=1)
-    at.optimize(simulate, search)
-    found = [(each.outputs["damage"], 20_000 * math.exp(-each.params["h"])) for each in search.front()]
+    found = []
+    for seed in range(1, 6):  # the intervals along one front miss together
+        search = at.create("auto", DIKE, objectives={"cost": "minimize", "damage": "minimize"}, budget=40, seed=seed)
+        at.optimize(simulate, search)
+        found += [(each.outputs["damage"], 20_000 * math.exp(-each.params["h"])) for each in search.front()]
     assert np.mean([estimate.low < truth < estimate.high for estimate, truth in found]) > 0.9
 
 

@@ -154,4 +154,4 @@ def test_a_thin_space_is_searched_on_a_pool_of_processes():
     optimizer = at.create("auto", space, direction="minimize", budget=24, noise=0, seed=1)
     with ProcessPoolExecutor(2) as pool:
         assert at.optimize(perimeter, optimizer, executor=pool, workers=2).mean < 2 * math.sqrt(32) + 0.1
-    assert np.abs(optimizer.trials.x.prod(axis=1) - 32).max() <= 0.001
+    assert all(31.999 <= a * b <= 32.001 for a, b in optimizer.trials.x)
