@@ -35,9 +35,9 @@ from .core.progress import FrontPoint as FrontPoint
 from .core.progress import Progress as Progress
 from .core.progress import Ranked as Ranked
 from .core.progress import Status as Status
+from .core.results.trials import Batch as Batch
+from .core.results.trials import Trial as Trial
 from .core.stopping import Stop as Stop
-from .core.trials import Batch as Batch
-from .core.trials import Trial as Trial
 from .errors import AskTellError as AskTellError
 from .errors import ConflictError as ConflictError
 from .errors import PendingError as PendingError

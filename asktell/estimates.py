@@ -77,7 +77,7 @@ def includes_zero(estimate: Estimate) -> bool:
     return estimate.low is None or estimate.high is None or estimate.low <= 0 <= estimate.high
 
 
-def less(a: Estimate, b: Estimate) -> Estimate:
+def difference(a: Estimate, b: Estimate) -> Estimate:
     """a - b, for independent errors. Each end combines the two half-widths that face its way."""
     mean = a.mean - b.mean
     if a.low is None or a.high is None or b.low is None or b.high is None:

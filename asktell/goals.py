@@ -11,7 +11,7 @@ from asktell.estimates import Estimate
 
 
 @dataclass(frozen=True)
-class Compromise:
+class ParetoPoint:
     """A point of a Pareto front."""
 
     point: Floats | int  # in the cube, or the id of the trial whose point it is
@@ -24,11 +24,11 @@ class TradeOff(Algorithm[OptionsT, StateT]):
     """For `objectives`. It recommends the knee, with the mean of the first objective."""
 
     @abstractmethod
-    def knee(self, state: StateT, trials: TrialView) -> Compromise | None:
+    def knee(self, state: StateT, trials: TrialView) -> ParetoPoint | None:
         """None before any result."""
 
     @abstractmethod
-    def front(self, state: StateT, trials: TrialView) -> list[Compromise]:
+    def front(self, state: StateT, trials: TrialView) -> list[ParetoPoint]:
         """The knee first. Each point is the farthest from those before it, so that any first few are a spread."""
 
     @abstractmethod

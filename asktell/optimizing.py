@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
-from asktell.core.trials import Trial
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, brief
 from asktell.runner.function import Function, Target, check_arguments, run_function, state_in
 from asktell.runner.function_fingerprint import edited, fingerprint_of
 from asktell.runner.loop import Hooks
 from asktell.runner.results import why_no_answer
 from asktell.study import Study
-from asktell.study.old_results import OldResults, settle, settle_state
+from asktell.study.simulator.old_results import OldResults, settle, settle_state
 from asktell.study.study import note_function, transaction
-from asktell.views.progress import Bar, Lines, Meter, NotebookBar, TerminalBar, in_notebook, on_terminal
+from asktell.views.live.progress import Bar, Lines, Meter, NotebookBar, TerminalBar, in_notebook, on_terminal
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -16,9 +16,9 @@ from common import print_table
 
 import asktell as at
 from asktell.core.events import Asked, StoredState
-from asktell.files import write_atomically
-from asktell.study.exporting import export_csv
+from asktell.plumbing.files import write_atomically
 from asktell.study.study import transaction
+from asktell.study.transfer.exporting import export_csv
 
 SPACE = at.Space({f"x{index}": at.Real(0, 1) for index in range(6)})
 REPEATS = 9

@@ -6,7 +6,7 @@ import msgspec
 
 import asktell as at
 from asktell.study.config import read_config
-from asktell.study.relocation import configured
+from asktell.study.simulator.relocation import configured
 from asktell.study.study import configure
 
 

@@ -10,7 +10,7 @@ from asktell.core.events import Asked, Outcomes, Timing, Told
 from asktell.core.optimizer import holding, resumed
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
-from asktell.goals import Calibration, Compromise, FitSummary, TradeOff
+from asktell.goals import Calibration, FitSummary, ParetoPoint, TradeOff
 from asktell.study import layout
 from asktell.study.runners import RunnerStatus, Start
 from asktell.study.storage.owners import this_process
@@ -27,7 +27,7 @@ def around(mean, stderr):
 class Trading(Bowl, TradeOff):
     def front(self, state, trials):
         return [
-            Compromise(np.array([u, 0.37]), (around(-100 * u**2, 0.7), around(40 * u, 0.3)), "model")
+            ParetoPoint(np.array([u, 0.37]), (around(-100 * u**2, 0.7), around(40 * u, 0.3)), "model")
             for u in (0.37, 0.97, 0.03, 0.67, 0.19, 0.53, 0.83)
         ]
 

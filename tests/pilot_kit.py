@@ -10,8 +10,8 @@ from picture_kit import SAVED
 from textual._context import visible_screen_stack
 
 from asktell.core.optimizer import resumed
-from asktell.views import frame
-from asktell.views.activity import OPENING
+from asktell.views.live import frame
+from asktell.views.live.activity import OPENING
 from asktell_tui.dashboard.app import Dashboard
 
 _PATIENCE = 60

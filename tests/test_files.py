@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asktell as at
-from asktell import files, limits
+from asktell import limits
+from asktell.plumbing import files
 
 TEXT = "größe = 1.5 €\nnext line\n"
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

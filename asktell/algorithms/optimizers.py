@@ -37,8 +37,8 @@ class Auto(BuiltIn):
     """The default: the best answer for a budget of runs."""
 
     name, spaces, algorithm_type = "auto", "any", _Namesake("auto.algorithm")
-    _for_objectives = _Namesake("auto.fronts.algorithm", "AutoTradeOff")
-    _for_fit = _Namesake("auto.calibration.algorithm", "AutoCalibration")
+    _for_objectives = _Namesake("auto.strategies.front.strategy", "AutoTradeOff")
+    _for_fit = _Namesake("auto.strategies.fit.strategy", "AutoCalibration")
 
     def _algorithm_type_for(self, settings: Settings) -> Any:
         return self._for_objectives if settings.objectives else self._for_fit if settings.fit else self.algorithm_type

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from asktell.algorithms.optimizers import BuiltIn, Modelling
 from asktell.api import Algorithm, Options, State
-from asktell.core import snapshot
 from asktell.core.optimizer import Optimizer, holding, resumed
 from asktell.core.settings import RESERVED
 from asktell.core.state import OptimizerState
+from asktell.core.storage import snapshot
 from asktell.errors import AskTellError, brief, listed, suggest
-from asktell.files import StrPath, read_text
+from asktell.plumbing.files import StrPath, read_text
 from asktell.space import Space
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 from asktell.arrays import Ints, same_rows
 from asktell.core import queue
 from asktell.core.progress import StopReason
+from asktell.core.results.table import BASELINE
 from asktell.core.state import OptimizerState
-from asktell.core.table import BASELINE
 
 
 def left_to_confirm(state: OptimizerState) -> int:

@@ -11,8 +11,8 @@ import numpy as np
 
 from asktell.api import Algorithm, Deltas, Notice, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats
-from asktell.core import codec
 from asktell.errors import AskTellError, brief
+from asktell.plumbing import codec
 
 
 def checked_state(state: object, algorithm: Algorithm[Any, Any]) -> Any:

@@ -15,20 +15,20 @@ from asktell import estimates, limits
 from asktell.api import Algorithm, Surrogate, TrialView
 from asktell.arrays import Floats, Ints, distinct_rows, natural_bounds, same_rows
 from asktell.core.analysis import Analysis, MarginModel, OutputModel
-from asktell.core.blas import limited_threads
 from asktell.core.queue import FEWEST_PAIRS
+from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import AskTellError, brief, suggest
 from asktell.estimates import Estimate
+from asktell.plumbing.blas import limited_threads
 from asktell.selecting import Selection
 from asktell.space import Space
 
 FEWEST_MODELLED = 3  # results
 
 
-class Evidence:
+class OutputEstimator:
     """The results as they stand now. Each model is fitted when it is first needed, which may be much later.
 
     An output that a requirement limits is read from the algorithm's own model of that requirement, in `margins`.
@@ -106,7 +106,7 @@ class Evidence:
         # The luckiest result of a search without a model would flatter the improvement.
         if objective.stderr is None and (modelled := self._modelled(None, x)) is not None:
             objective = estimates.signed(modelled, sign)
-        return estimates.signed(estimates.less(objective, self._of_runs(None, there)), sign)
+        return estimates.signed(estimates.difference(objective, self._of_runs(None, there)), sign)
 
     def model(self, name: str | None, x: Floats) -> OutputModel | None:
         """Of an output, or for None of the objective with the sign to maximize. None with too few results."""
@@ -196,7 +196,7 @@ class _LimitedOutput:
 class AtPoint:
     """The evidence on one point, as `Best` takes it."""
 
-    evidence: Evidence | None  # None if there is neither another output nor a baseline
+    evidence: OutputEstimator | None  # None if there is neither another output nor a baseline
     x: Floats
     known: dict[str, Estimate]  # the outputs that the algorithm itself estimates
     estimate: Estimate  # of the objective

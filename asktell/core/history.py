@@ -7,8 +7,8 @@ from typing import overload
 
 import msgspec
 
-from asktell.core import codec
 from asktell.core.progress import Progress
+from asktell.plumbing import codec
 
 _DECODER = msgspec.json.Decoder(Progress)
 

@@ -12,17 +12,18 @@ import numpy as np
 from asktell import limits
 from asktell.api import Algorithm, OptionsT, Recommendation, StateT, TrialView
 from asktell.arrays import Floats, sentinels
-from asktell.core import answers, checks, codec, confirming
+from asktell.core import answers, checks, confirming
 from asktell.core.analysis import Analysis
-from asktell.core.blas import limited_threads
 from asktell.core.budget import confirming_ids
 from asktell.core.method import Adapter, Hooks, overrides_hooks
 from asktell.core.progress import Best, Progress
 from asktell.core.recorder import Recorder
+from asktell.core.results.table import COMPLETE, FAILED, PENDING
 from asktell.core.settings import Settings
-from asktell.core.snapshot import damaged
-from asktell.core.table import COMPLETE, FAILED, PENDING
+from asktell.core.storage.snapshot import damaged
 from asktell.errors import AskTellError
+from asktell.plumbing import codec
+from asktell.plumbing.blas import limited_threads
 from asktell.selecting import Selection
 from asktell.space import Space
 

@@ -14,25 +14,28 @@ from msgspec import UNSET, UnsetType
 from asktell import limits
 from asktell.api import Algorithm, OptionsT, StateT, TrialView
 from asktell.arrays import Floats, Ints, same_rows
-from asktell.core import checks, codec, confirming, queue, repeats, snapshot
-from asktell.core.blas import limited_threads
+from asktell.core import checks, confirming, queue
 from asktell.core.budget import left_in_queue, left_of_baseline, left_to_confirm
-from asktell.core.display import html_of
 from asktell.core.events import Asked, Reoffered, Retracted, StoredState, Updated
 from asktell.core.goals import goal_keywords
 from asktell.core.observed import Observed
-from asktell.core.overwriting import save_snapshot
+from asktell.core.points import repeats
 from asktell.core.progress import Best, Progress, StopReason
 from asktell.core.reporter import Reporter
+from asktell.core.results.table import ADDED, BASELINE, ENQUEUED, FAILED, PENDING, RETRACTED
+from asktell.core.results.trials import Batch
 from asktell.core.settings import Direction, Noise, Settings, parse_options
 from asktell.core.space_change import carried_settings, checked_change
 from asktell.core.state import OptimizerState
 from asktell.core.stopping import Stop, as_stored, reaches_target, risk_of_look, rule_met
-from asktell.core.table import ADDED, BASELINE, ENQUEUED, FAILED, PENDING, RETRACTED
-from asktell.core.trials import Batch
+from asktell.core.storage import snapshot
+from asktell.core.storage.overwriting import save_snapshot
 from asktell.errors import AskTellError, PendingError, brief, listed
-from asktell.files import StrPath
 from asktell.goals import Calibration, TradeOff
+from asktell.plumbing import codec
+from asktell.plumbing.blas import limited_threads
+from asktell.plumbing.display import html_of
+from asktell.plumbing.files import StrPath
 from asktell.space import Space
 from asktell.space.parameters import whole_number
 

@@ -10,10 +10,10 @@ import msgspec
 from asktell.api import Basis as Basis
 from asktell.api import Deltas as Deltas
 from asktell.api import Notice
-from asktell.core.display import html_of
 from asktell.errors import printable
 from asktell.estimates import PROBABLY_FEASIBLE, Estimate, digits_to_tell_apart
 from asktell.goals import Fitted
+from asktell.plumbing.display import html_of
 from asktell.space import Params
 
 if TYPE_CHECKING:

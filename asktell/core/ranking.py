@@ -42,7 +42,7 @@ def ranked(best: Best, leaders: Leaders, params: list[Params], sign: float) -> l
         own = _estimate(means[row], None if draws is None else draws[:, row], sign)
         difference = _estimate(means[row] - means[0], None if draws is None else draws[:, row] - draws[:, 0], sign)
         if best.basis != "model" and best.stderr:  # the answer's mean is from its own runs, and so sets the level
-            own = estimates.less(first, estimates.signed(difference, -1))
+            own = estimates.difference(first, estimates.signed(difference, -1))
         fields = {
             "params": point,
             **{name: getattr(own, name) for name in own.__struct_fields__},

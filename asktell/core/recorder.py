@@ -14,11 +14,11 @@ from asktell.arrays import Bools, Ints
 from asktell.core import queue
 from asktell.core.budget import is_spent, room_for_queue
 from asktell.core.events import Added, Enqueued, Outcomes, Released, Retracted, Retried, Timing, Told
-from asktell.core.outcomes import failures, is_several, many_outcomes, one_outcome, select
+from asktell.core.results.outcomes import failures, is_several, many_outcomes, one_outcome, select
+from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES, TrialTable
+from asktell.core.results.trials import Batch, Trial, trial_of
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES, TrialTable
-from asktell.core.trials import Batch, Trial, trial_of
 from asktell.errors import AskTellError, ConflictError, brief
 from asktell.space import Outside, Space
 from asktell.space.parameters import whole_number

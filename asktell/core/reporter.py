@@ -13,16 +13,16 @@ from asktell.api import Notice, OptionsT, StateT, Surrogate
 from asktell.arrays import Floats, same_rows, sentinels
 from asktell.core import answers, ranking
 from asktell.core.analysis import ModelsMargins
-from asktell.core.blas import limited_threads
 from asktell.core.budget import stop_reason
-from asktell.core.evidence import FEWEST_MODELLED, AtPoint, Evidence
+from asktell.core.evidence import FEWEST_MODELLED, AtPoint, OutputEstimator
 from asktell.core.iterating import ABOUT_A_MODEL, Iterating
 from asktell.core.progress import Best, BestT, FrontPoint, Progress, Ranked, Status, with_evidence
+from asktell.core.results.table import COMPLETE, FAILED, PENDING
 from asktell.core.stopping import RISK
-from asktell.core.table import COMPLETE, FAILED, PENDING
 from asktell.errors import AskTellError
 from asktell.estimates import Estimate, between, signed
-from asktell.goals import Calibration, Compromise, TradeOff
+from asktell.goals import Calibration, ParetoPoint, TradeOff
+from asktell.plumbing.blas import limited_threads
 from asktell.selecting import Leaders
 from asktell.space.parameters import whole_number
 
@@ -142,15 +142,15 @@ class Reporter(Iterating[OptionsT, StateT]):
             mean, sd = surrogate.predict(u) if len(u) else (np.zeros(0), np.zeros(0))
         return sign * mean, np.array(sd)
 
-    def _evidence_so_far(self) -> Evidence:
-        def gather() -> Evidence:
+    def _evidence_so_far(self) -> OutputEstimator:
+        def gather() -> OutputEstimator:
             algorithm, settings = self.algorithm, self.settings
             has_margins = settings.require and not settings.deterministic and len(self._trials.y) >= FEWEST_MODELLED
             if not (has_margins and isinstance(algorithm, ModelsMargins)):
-                return Evidence(self._state, algorithm, self._analysis_type)
+                return OutputEstimator(self._state, algorithm, self._analysis_type)
             with limited_threads():
                 margins = algorithm.margin_models(self._provisional_state(), self._trials)
-            return Evidence(self._state, algorithm, self._analysis_type, margins)
+            return OutputEstimator(self._state, algorithm, self._analysis_type, margins)
 
         return self.algorithm.cached("the evidence", self._trials.changes, gather)
 
@@ -166,11 +166,11 @@ class Reporter(Iterating[OptionsT, StateT]):
         at_point = AtPoint(evidence, x, known, estimate, lead, self.space, self.settings)
         return with_evidence(best, at_point)
 
-    def _objectives_at(self, found: Compromise) -> dict[str, Estimate]:
+    def _objectives_at(self, found: ParetoPoint) -> dict[str, Estimate]:
         named = zip(self.settings.directions, found.means, self.settings.signs.tolist(), strict=True)
         return {name: signed(mean, sign) for name, mean, sign in named}
 
-    def _on_front(self, found: Compromise, knee: bool) -> FrontPoint:
+    def _on_front(self, found: ParetoPoint, knee: bool) -> FrontPoint:
         means = self._objectives_at(found)
         point = FrontPoint(
             params=self.space.params(self._row_at(found.point)),

@@ -11,11 +11,12 @@ from msgspec import UNSET, UnsetType
 from msgspec.structs import force_setattr
 
 from asktell.arrays import Floats
-from asktell.core import codec, goals
+from asktell.core import goals
 from asktell.core.observed import Observed
+from asktell.core.points.streams import LARGEST_SEED
 from asktell.core.stopping import Stop, as_read, with_rules
-from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.plumbing import codec
 from asktell.space import Params, Space
 from asktell.space.expressions.constraints import parse_relations
 from asktell.space.expressions.linear import Relation

@@ -26,15 +26,15 @@ from asktell.core.events import (
     Updated,
 )
 from asktell.core.history import History
+from asktell.core.points.rounding import Formats, rounded
+from asktell.core.points.streams import stream, trial_seeds
 from asktell.core.progress import StopReason
 from asktell.core.queue import Queue, Row, Rows
-from asktell.core.rounding import Formats, rounded
-from asktell.core.series import unpacked
+from asktell.core.results.series import unpacked
+from asktell.core.results.table import ADDED, COMPLETE, CONFIRMING, ORIGINS, PENDING, RETRACTED, TrialTable
 from asktell.core.settings import Settings
 from asktell.core.space_change import carry_over
 from asktell.core.stopping import as_read
-from asktell.core.streams import stream, trial_seeds
-from asktell.core.table import ADDED, COMPLETE, CONFIRMING, ORIGINS, PENDING, RETRACTED, TrialTable
 from asktell.space import Space
 from asktell.space.changing import Change
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from asktell.algorithms.registry import create
 from asktell.core.optimizer import Optimizer
-from asktell.core.outcomes import one_outcome
-from asktell.core.trials import Trial
+from asktell.core.results.outcomes import one_outcome
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, brief, listed, needs_extra
 from asktell.integrations.goals import goal_keywords_of, seeking
 from asktell.space import Choice, Integer, Parameter, Real, Space

@@ -14,9 +14,9 @@ from typing import Any
 
 from asktell import limits
 from asktell.algorithms.registry import optimizer_class
+from asktell.core.points.streams import LARGEST_SEED, stream
 from asktell.core.progress import Best, FrontPoint
-from asktell.core.streams import LARGEST_SEED, stream
-from asktell.core.trials import Trial
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.integrations.goals import goal_keywords_of
 from asktell.integrations.optuna_budget import is_beyond, prune_surplus, started_trials, stop_loop

@@ -16,10 +16,10 @@ from msgspec.structs import replace
 
 from asktell.algorithms.registry import create
 from asktell.api import Notice
+from asktell.core.points.streams import stream
 from asktell.core.progress import Best, BestT, first_outputs
 from asktell.core.recorder import state_of
-from asktell.core.streams import stream
-from asktell.core.trials import Trial
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.estimates import Z95
 from asktell.integrations.branches import ALWAYS, Axis, Layout, Record, updated, written

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asktell.errors import needs_extra
-from asktell.views.axes import Axis
-from asktell.views.plot import Heat, MarkKind, Marks, Plot
+from asktell.views.plots.axes import Axis
+from asktell.views.plots.plot import Heat, MarkKind, Marks, Plot
 from asktell.views.text import number, printable
 
 if TYPE_CHECKING:

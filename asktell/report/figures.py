@@ -10,10 +10,10 @@ from asktell.core.recorder import state_of
 from asktell.errors import AskTellError
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.source import Source, optimizer_of
-from asktell.views import history
-from asktell.views.fit import fit_plots
-from asktell.views.front import Front
-from asktell.views.landscape import Landscape, Layer
+from asktell.views.goals.fit import fit_plots
+from asktell.views.goals.front import Front
+from asktell.views.plots import history
+from asktell.views.plots.landscape import Landscape, Layer
 from asktell.views.wording import why_no_answer
 
 if TYPE_CHECKING:

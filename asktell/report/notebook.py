@@ -11,8 +11,9 @@ from asktell.core.recorder import state_of
 from asktell.report.markup import Html, element
 from asktell.study import Study
 from asktell.study.study import reading
-from asktell.views import decision, fit, wording
+from asktell.views import decision, wording
 from asktell.views.answer import answer_rows, state_line
+from asktell.views.goals import fit
 from asktell.views.text import answer_numbers, chance, number, point_values, printable
 
 _DIGITS = 6  # or more, to tell the ends of an interval apart

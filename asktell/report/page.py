@@ -11,21 +11,23 @@ import msgspec
 
 from asktell import __version__
 from asktell.core.optimizer import Optimizer
-from asktell.core.overwriting import SIGNATURE, write_page
 from asktell.core.progress import Best
 from asktell.core.recorder import state_of
+from asktell.core.results.table import FAILED
 from asktell.core.state import OptimizerState
-from asktell.core.table import FAILED
+from asktell.core.storage.overwriting import SIGNATURE, write_page
 from asktell.errors import listed
-from asktell.files import StrPath
+from asktell.plumbing.files import StrPath
 from asktell.report import figures
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.markup import Html, element, picture, table
 from asktell.report.source import Source, check_not_source, name_of, optimizer_of
-from asktell.views import decision, fit, history, wording
+from asktell.views import decision, wording
 from asktell.views.answer import state_line
-from asktell.views.front import Front, objective_rows
-from asktell.views.landscape import Landscape, Layer
+from asktell.views.goals import fit
+from asktell.views.goals.front import Front, objective_rows
+from asktell.views.plots import history
+from asktell.views.plots.landscape import Landscape, Layer
 from asktell.views.text import INACTIVE, answer_numbers, counted, parameter_range, point_values, printable
 
 _MOST_REASONS, _FRONT_ROWS = 30, 15

@@ -8,7 +8,7 @@ from typing import Any
 
 from asktell.core.optimizer import Optimizer
 from asktell.errors import AskTellError, brief
-from asktell.files import StrPath
+from asktell.plumbing.files import StrPath
 from asktell.study import Reader, Study, layout
 
 Source = Optimizer[Any, Any] | Study | StrPath

@@ -15,8 +15,8 @@ import numpy as np
 
 from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import Recorder, record, state_of
-from asktell.core.table import FAILED
-from asktell.core.trials import Batch, Trial
+from asktell.core.results.table import FAILED
+from asktell.core.results.trials import Batch, Trial
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
 from asktell.runner.busy_threads import is_busy
 from asktell.runner.results import Run

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from asktell.study import syntax
+from asktell.study.simulator import syntax
 
 _INSTALLED = (Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1])  # Python's own modules, and asktell's
 

@@ -13,7 +13,7 @@ from concurrent.futures import Future
 
 from msgspec.structs import replace
 
-from asktell.core.trials import Trial
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, listed
 from asktell.runner.adapters import Adapter
 from asktell.runner.executors.task import Task

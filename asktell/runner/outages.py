@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asktell.core.results.table import ADDED, COMPLETE, FAILED
+from asktell.core.results.trials import Trial, trial_of
 from asktell.core.state import OptimizerState
-from asktell.core.table import ADDED, COMPLETE, FAILED
-from asktell.core.trials import Trial, trial_of
 from asktell.errors import named_trials
 from asktell.runner.results import Run, RunError
 from asktell.study.runners import Trouble

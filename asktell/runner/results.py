@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from asktell.core.events import Outcomes, Timing
-from asktell.core.outcomes import one_outcome
-from asktell.core.series import WRONG_LENGTH
+from asktell.core.results.outcomes import one_outcome
+from asktell.core.results.series import WRONG_LENGTH
+from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import AskTellError
 from asktell.space import Space
 

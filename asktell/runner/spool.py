@@ -11,8 +11,8 @@ from pathlib import Path
 
 import msgspec
 
-from asktell.core import codec
 from asktell.core.events import Outcomes, Timing
+from asktell.plumbing import codec
 from asktell.runner.results import Run
 from asktell.study import layout
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from asktell.errors import AskTellError
-from asktell.files import patiently, write_atomically
+from asktell.plumbing.files import retry_on_sharing_violation, write_atomically
 from asktell.study import layout
 from asktell.study.runners import HEARTBEAT, Runners, RunnerStatus
 
@@ -46,5 +46,5 @@ def published(study: Path, describe: Callable[[], RunnerStatus]) -> Iterator[Pat
         ended.set()
         thread.join()
         with contextlib.suppress(OSError):
-            patiently(path.unlink)
+            retry_on_sharing_violation(path.unlink)
             path.parent.rmdir()

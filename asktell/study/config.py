@@ -17,18 +17,18 @@ from asktell import limits
 from asktell.algorithms.registry import optimizer_class
 from asktell.core.observed import Observed
 from asktell.core.optimizer import Optimizer
-from asktell.core.rounding import rounded
+from asktell.core.points.rounding import rounded
 from asktell.core.settings import KEYWORDS
 from asktell.errors import AskTellError, brief, suggest
-from asktell.files import StrPath, read_text
+from asktell.plumbing.files import StrPath, read_text
 from asktell.space import Choice, Integer, Ordinal, Parameter, Params, Real, Space
 from asktell.space.changing import checked_fill
 from asktell.study import layout, observations
-from asktell.study.continuing import check_same_study
-from asktell.study.model_files import texts_of
-from asktell.study.number_formats import check_formats, formats_in, with_steps
-from asktell.study.old_results import OldResults, adopt, adopt_stored
-from asktell.study.simulator import FailIf, ResultSource, SeriesSource, Simulator
+from asktell.study.settings_diff import check_same_study
+from asktell.study.simulator.description import FailIf, ResultSource, SeriesSource, Simulator
+from asktell.study.simulator.model_files import texts_of
+from asktell.study.simulator.number_formats import check_formats, formats_in, with_steps
+from asktell.study.simulator.old_results import OldResults, adopt, adopt_stored
 from asktell.study.study import Study, continue_as, transaction
 
 _KEYS = ("algorithm", *KEYWORDS, "constraints", "fill", "parameters", "options", "simulator")

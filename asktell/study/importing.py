@@ -15,20 +15,20 @@ from msgspec.structs import replace
 from asktell.arrays import Floats
 from asktell.core.events import Added, Outcomes
 from asktell.core.recorder import Recorder, ids_of, record
+from asktell.core.results.table import PENDING, RETRACTED
 from asktell.core.state import OptimizerState
-from asktell.core.table import PENDING, RETRACTED
 from asktell.errors import AskTellError, ConflictError, brief, first_few, listed
-from asktell.files import StrPath
+from asktell.plumbing.files import StrPath
 from asktell.space import Outside, Parameter, Real
 from asktell.space.parameters import Listed
-from asktell.study.earlier import EarlierResults
 from asktell.study.study import Study, transaction
-from asktell.study.tables.columns import ID, VALUE, Column, keyed_labels, required_outputs, series_cells
 from asktell.study.tables.conventions import Decimal
-from asktell.study.tables.header import Names
 from asktell.study.tables.numerals import is_rounding_of
-from asktell.study.tables.rows import Row, RowReader
 from asktell.study.tables.sheet import Sheet, read_sheet
+from asktell.study.transfer.columns import ID, VALUE, Column, keyed_labels, required_outputs, series_cells
+from asktell.study.transfer.earlier import EarlierResults
+from asktell.study.transfer.header import Names
+from asktell.study.transfer.rows import Row, RowReader
 
 RowStatus = Literal["stored", "failed", "known", "blank", "incomplete"]
 Rows = Literal["corrected", "new"] | None

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from asktell.errors import AskTellError
-from asktell.files import StrPath, writing
+from asktell.plumbing.files import StrPath, writing
 
 JOURNAL = "journal.jsonl"
 LOCK = "journal.lock"

@@ -12,8 +12,8 @@ from msgspec import Meta
 from asktell import limits
 from asktell.core.observed import Observed
 from asktell.errors import AskTellError, brief
-from asktell.files import read_bytes
-from asktell.study.simulator import Label
+from asktell.plumbing.files import read_bytes
+from asktell.study.simulator.description import Label
 
 _FORMS = {
     "file": "a path",

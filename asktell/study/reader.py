@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from asktell.core import snapshot
 from asktell.core.state import OptimizerState
+from asktell.core.storage import snapshot
 from asktell.errors import AskTellError
-from asktell.files import StrPath, cause_of, read_bytes
+from asktell.plumbing.files import StrPath, cause_of, read_bytes
 from asktell.study import layout
 from asktell.study.storage.contents import Contents, Notes
 from asktell.study.storage.store import Store

@@ -14,7 +14,7 @@ from typing import Literal
 
 import msgspec
 
-from asktell.files import patiently
+from asktell.plumbing.files import retry_on_sharing_violation
 from asktell.study import layout
 from asktell.study.storage.owners import Owner
 
@@ -86,7 +86,10 @@ class Runners:
             found = path.stat()
             version = (found.st_ino, found.st_size, found.st_mtime_ns)
             if path not in self._read or self._read[path][0] != version:
-                self._read[path] = version, msgspec.json.decode(patiently(path.read_bytes), type=RunnerStatus)
+                self._read[path] = (
+                    version,
+                    msgspec.json.decode(retry_on_sharing_violation(path.read_bytes), type=RunnerStatus),
+                )
         except (OSError, msgspec.DecodeError, UnicodeError, RecursionError):
             return None
         status = self._read[path][1]

@@ -8,8 +8,8 @@ import numpy as np
 
 from asktell.algorithms.optimizers import Select
 from asktell.core.optimizer import Optimizer
+from asktell.core.points.streams import LARGEST_SEED
 from asktell.core.recorder import state_of
-from asktell.core.streams import LARGEST_SEED
 from asktell.errors import AskTellError
 
 

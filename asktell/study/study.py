@@ -15,21 +15,21 @@ from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar,
 import numpy as np
 
 from asktell.api import Algorithm
-from asktell.core import snapshot
-from asktell.core.display import html_of
 from asktell.core.events import Released
-from asktell.core.overwriting import save_snapshot
 from asktell.core.progress import Progress
 from asktell.core.recorder import Recorder, Trials, ids_of, state_of
-from asktell.core.table import PENDING
-from asktell.core.trials import Batch
+from asktell.core.results.table import PENDING
+from asktell.core.results.trials import Batch
+from asktell.core.storage import snapshot
+from asktell.core.storage.overwriting import save_snapshot
 from asktell.errors import AskTellError, PendingError, brief, named_trials
-from asktell.files import StrPath, writing
-from asktell.quoting import joined
+from asktell.plumbing.display import html_of
+from asktell.plumbing.files import StrPath, writing
+from asktell.plumbing.quoting import joined
 from asktell.study import layout
-from asktell.study.continuing import check_same_study
 from asktell.study.reader import no_study
 from asktell.study.runners import Runners, stop_file
+from asktell.study.settings_diff import check_same_study
 from asktell.study.storage.contents import CANCELLED, Configured, Contents
 from asktell.study.storage.owners import Owner, this_process
 from asktell.study.storage.store import Store

@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.trials import Batch
+from asktell.core.results.trials import Batch
 from asktell.testing.check import check
 from asktell.testing.subject import (
     PURE,

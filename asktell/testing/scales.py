@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.trials import Batch
+from asktell.core.results.trials import Batch
 from asktell.testing.check import check
 from asktell.testing.subject import Search, Subject, answer, bowl, exact, expect, expect_spent, noise, reloaded, run
 

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from asktell.algorithms.registry import create
 from asktell.api import Algorithm, Proposal
 from asktell.arrays import Floats, Ints
-from asktell.core import codec, snapshot
 from asktell.core.optimizer import Optimizer, resumed
 from asktell.core.progress import Best
+from asktell.core.results.trials import Batch
 from asktell.core.settings import RESERVED
-from asktell.core.trials import Batch
+from asktell.core.storage import snapshot
 from asktell.errors import AskTellError, brief, listed
+from asktell.plumbing import codec
 from asktell.space import Real, Space
 from asktell.space.parameters import whole_number
 

@@ -8,10 +8,11 @@ from asktell.core.budget import stop_reason
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best
 from asktell.core.recorder import state_of
+from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
 from asktell.core.settings import Settings
-from asktell.core.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
-from asktell.views import fit, wording
-from asktell.views.front import objective_rows
+from asktell.views import wording
+from asktell.views.goals import fit
+from asktell.views.goals.front import objective_rows
 from asktell.views.text import answer_numbers, printable
 
 

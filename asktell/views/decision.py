@@ -12,7 +12,7 @@ from asktell.space import Space, Value
 from asktell.views.text import answer_numbers, chance, counted, number, parameter_value, printable
 
 MOST_OUTPUTS = 12  # each may need a model of its own
-RANKING_HEADER = ("#", "Mean", "95 %", "Chance best", "Less the first", "95 %", "Design")
+RANKING_HEADER = ("#", "Mean", "95 %", "Chance best", "Difference", "95 %", "Design")
 
 NO_VERDICT = "No verdict"
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from asktell.core.progress import Best, Progress, StopReason, has_equal_reruns
+from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED
 from asktell.errors import listed
 from asktell.views.text import chance, counted, duration, number, printable
 

@@ -8,7 +8,7 @@ from contract_kit import assert_same_state, bowl, create, noise, point, run, sea
 
 import asktell as at
 from asktell.algorithms.auto.algorithm import Part
-from asktell.algorithms.auto.polling import Poll, Polling, long_moves, settled
+from asktell.algorithms.auto.local.polling import Poll, Polling, long_moves, settled
 
 
 def cube(dim):

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 
 import asktell as at
-from asktell.algorithms.auto.local_model import LocalModel, Shape
+from asktell.algorithms.auto.local.model import LocalModel, Shape
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
 CUBE = at.Space({f"x{i}": at.Real(0, 1) for i in range(4)})

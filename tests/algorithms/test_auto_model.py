@@ -9,11 +9,11 @@ from scipy.special import expit
 from scipy.stats import bernoulli, multivariate_normal, norm
 
 from asktell.acquisition.improvement import expected_improvement
-from asktell.algorithms.auto.fitting import Starts, fit_hyperparameters
-from asktell.algorithms.auto.hyperparameters import Hyperparameters, Variances, WarpValues
-from asktell.algorithms.auto.model import Model
-from asktell.algorithms.auto.training import OutputKind
-from asktell.algorithms.auto.trust_region import _spread_out
+from asktell.models.output.fitting import Starts, fit_hyperparameters
+from asktell.models.output.hyperparameters import Hyperparameters, Variances, WarpValues
+from asktell.models.output.posterior import Model
+from asktell.models.output.training import OutputKind
+from asktell.models.output.trust_region import _spread_out
 from asktell.space.cube import Topology
 from asktell.surrogates.gp import Hyperparameter, Inputs, TrainingData, log_likelihood
 from asktell.surrogates.gp.fitting import Objective

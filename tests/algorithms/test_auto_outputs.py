@@ -9,7 +9,7 @@ from contract_kit import assert_same_state, bowl, create, noise, point, run, sea
 from scipy.stats import binomtest
 
 import asktell as at
-from asktell.algorithms.auto.rare_events import rare_events
+from asktell.models.output.rare_events import rare_events
 from asktell.surrogates.gp import TrainingData
 
 

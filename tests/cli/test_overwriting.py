@@ -10,12 +10,12 @@ from cli_kit import cli, optimizer, stored, write_config
 from typer.testing import CliRunner
 
 import asktell as at
-from asktell.core import snapshot
-from asktell.core.overwriting import write_page
 from asktell.core.recorder import state_of
+from asktell.core.storage import snapshot
+from asktell.core.storage.overwriting import write_page
 from asktell.study import Reader
 from asktell_tui.cli import app
-from asktell_tui.cli.moving import write_front
+from asktell_tui.cli.commands.import_export import write_front
 
 
 def with_results(folder, shift=0.0):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from cli_kit import cli, states, write_config
 
-from asktell.files import remove_folder
+from asktell.plumbing.files import remove_folder
 from asktell.study.config import read_config
 
 SEEDED = "import random; print(random.Random(int(args[2])).gauss(float(args[0]), 2))"

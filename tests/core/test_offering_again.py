@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import asktell as at
-from asktell.core.streams import trial_seeds
+from asktell.core.points.streams import trial_seeds
 
 SPACE = at.Space({"x": at.Real(0, 1), "y": at.Real(0, 1)})
 SOME = ["auto", "random", "spsa", "gass", "gp-ucb-pe"]

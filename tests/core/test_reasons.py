@@ -8,7 +8,7 @@ import pytest
 from cli_kit import PYTHON, cli, optimizer, write_config
 
 import asktell as at
-from asktell.core.reasons import message_of
+from asktell.core.results.reasons import message_of
 from asktell.supervisor.output import LineSearch
 
 SECRET = "hunter2"

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from asktell.core.streams import LARGEST_SEED, _keys, stream, trial_seeds
+from asktell.core.points.streams import LARGEST_SEED, _keys, stream, trial_seeds
 
 
 def test_trial_seeds_are_distinct_in_range_and_patternless():

@@ -11,7 +11,7 @@ from picture_kit import CASES, HOSTILE, HOSTILE_AS_TEXT, hostile, pipes, small_r
 import asktell as at
 from asktell.core.events import Outcomes, Timing, Told
 from asktell.report import write_report
-from asktell.views import history
+from asktell.views.plots import history
 
 
 class Page(HTMLParser):

@@ -10,8 +10,8 @@ from pilot_kit import piloted, watching
 
 import asktell as at
 from asktell.runner import outages
-from asktell.views.watcher import Watcher
-from asktell.views.workers import holdups
+from asktell.views.live.watcher import Watcher
+from asktell.views.live.workers import holdups
 
 LICENSED = """
     open(here + "/calls", "a").write(args[2] + "\\n")

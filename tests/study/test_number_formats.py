@@ -5,9 +5,9 @@ import pytest
 from cli_kit import cli, write_config
 
 import asktell as at
-from asktell.core.rounding import rounded
+from asktell.core.points.rounding import rounded
 from asktell.study.config import read_config
-from asktell.study.relocation import configured
+from asktell.study.simulator.relocation import configured
 from asktell.study.study import configure
 
 AB = "a = { low = 0.05, high = 3 }\nb = { low = 0.05, high = 3 }"

@@ -12,9 +12,9 @@ from cli_kit import cli, optimizer, states, stored, write_config
 
 import asktell as at
 from asktell.runner.external import edits
-from asktell.study import fingerprint
 from asktell.study.config import read_config
-from asktell.study.old_results import adopt_stored
+from asktell.study.simulator import fingerprint
+from asktell.study.simulator.old_results import adopt_stored
 from asktell.study.study import ask_as
 
 MODEL = """

@@ -10,7 +10,7 @@ from cli_kit import optimizer
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
-from asktell.core.snapshot import Snapshot
+from asktell.core.storage.snapshot import Snapshot
 
 PUBLISHED = Path(__file__).parents[2] / "docs" / "snapshot.schema.json"
 

@@ -6,9 +6,9 @@ from scipy.special import expit, logsumexp
 
 from asktell.api import Results
 from asktell.arrays import sentinels
+from asktell.models.failures import FailureMap
+from asktell.models.outliers import beyond_wall, screen
 from asktell.surrogates.chance import ChanceModel, LogOdds, Shape, are_interleaved
-from asktell.surrogates.failures import FailureMap
-from asktell.surrogates.outliers import beyond_wall, screen
 
 
 def runs(u, y=None):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from asktell.algorithms.auto.calibration.emulator import Hyperparameters
+from asktell.models.series.emulator import Hyperparameters
 from asktell.space.cube import Topology
 from asktell.surrogates.gp import Inputs, TrainingData
 from asktell.surrogates.gp.components import ComponentPosterior, component_likelihood

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import asktell as at
-from asktell.views.activity import pace_of_trials
-from asktell.views.watcher import Watcher
+from asktell.views.live.activity import pace_of_trials
+from asktell.views.live.watcher import Watcher
 
 
 def new_optimizer(**settings):

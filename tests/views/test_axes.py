@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asktell as at
-from asktell.views import axes
+from asktell.views.plots import axes
 
 numbers = st.lists(st.floats(allow_nan=True, allow_infinity=True), max_size=4).map(np.array)
 

@@ -5,9 +5,9 @@ import pytest
 from picture_kit import PIPES, bowl, pipes
 
 import asktell as at
-from asktell.views.axes import parameter_axis
 from asktell.views.decision import design
-from asktell.views.landscape import Landscape
+from asktell.views.plots.axes import parameter_axis
+from asktell.views.plots.landscape import Landscape
 from asktell.views.text import parameter_range
 
 

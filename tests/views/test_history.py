@@ -4,7 +4,8 @@ import msgspec
 import pytest
 from picture_kit import CASES, bowl
 
-from asktell.views import history, wording
+from asktell.views import wording
+from asktell.views.plots import history
 
 
 def convergence(optimizer, **options):

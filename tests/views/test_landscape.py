@@ -4,7 +4,7 @@ from picture_kit import CASES, bowl
 from scipy.stats import norm
 
 import asktell as at
-from asktell.views.landscape import Landscape
+from asktell.views.plots.landscape import Landscape
 
 SQUARE = {"a": at.Real(0, 10), "fixed": at.Real(1, 1), "b": at.Real(0, 1)}
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from asktell.errors import AskTellError, brief
-from asktell.quoting import joined
+from asktell.plumbing.quoting import joined
 
 if TYPE_CHECKING:
     from asktell.space import Space
@@ -32,8 +32,8 @@ def typed_point(pairs: list[str], space: Space) -> dict[str, Any]:
 
 def typed_value(name: str, text: str, space: Space) -> Any:
     """A choice is typed as `best` prints it. A text that is none, and no number, is left for the space to refuse."""
-    from asktell.study.tables.columns import spelt
     from asktell.study.tables.numerals import printed_number
+    from asktell.study.transfer.columns import spelt
 
     choices = {spelt(choice): choice for choice in getattr(space.parameters.get(name), "choices", ())}
     number = printed_number(text)

@@ -10,10 +10,10 @@ import numpy as np
 
 from asktell.acquisition import joint_draws, regret_bound
 from asktell.algorithms.analysis import notices
-from asktell.algorithms.screening import far_results, screened
 from asktell.api import Algorithm, Notice, Recommendation, Results, Surrogate, TrialView
 from asktell.arrays import Bools, Floats, Ints, distinct_rows
 from asktell.estimates import PROBABLY_FEASIBLE, Estimate
+from asktell.models.screening import far_results, screened
 from asktell.selecting import Leaders
 from asktell.surrogates.gp import Posterior
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from asktell import estimates
 from asktell.algorithms.auto.surrogate import AutoSurrogate
-from asktell.algorithms.auto.training import gather
-from asktell.algorithms.auto.trust_region import refit
 from asktell.api import Results, Surrogate
 from asktell.arrays import Floats, location_and_scale, squared_norms, thinned
 from asktell.estimates import Estimate
+from asktell.models.outliers import screen
+from asktell.models.output.training import gather
+from asktell.models.output.trust_region import refit
 from asktell.space import Space
-from asktell.surrogates.outliers import screen
 
 _MOST_RESULTS = 4000  # half of them the nearest. The model takes some hundreds of points, with their reruns
 

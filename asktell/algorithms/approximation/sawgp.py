@@ -21,10 +21,10 @@ from msgspec.structs import replace
 from asktell import limits
 from asktell.acquisition import estimate_deltas, maximize
 from asktell.algorithms.approximation.sa import Approximation, SAOptions, SAState
-from asktell.algorithms.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
 from asktell.api import Count, Deltas, Options, Positive, Recommendation, Results, TrialView
 from asktell.arrays import Floats, location_and_scale, thinned
 from asktell.errors import AskTellError
+from asktell.models.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
 from asktell.surrogates.gp import Posterior
 from asktell.surrogates.gp.standard import REFIT_GROWTH, Hyperparameters, KernelValues, condition, fit_hyperparameters
 

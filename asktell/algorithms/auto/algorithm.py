@@ -11,19 +11,19 @@ from msgspec.structs import replace
 
 from asktell.acquisition import estimate_deltas
 from asktell.algorithms.auto import log_scale
-from asktell.algorithms.auto.fitting import Term
 from asktell.algorithms.auto.limits import Limit, flags_of
-from asktell.algorithms.auto.local_search import Directions
+from asktell.algorithms.auto.local.search import Directions
 from asktell.algorithms.auto.new_axes import new_axes
-from asktell.algorithms.auto.notices import notices_of
-from asktell.algorithms.auto.planning import Planner, design_size, shares_seeds
-from asktell.algorithms.auto.refitting import first_iteration_is_due, involves_events, iteration_is_due, refitted
-from asktell.algorithms.auto.state import AutoState, Fitting, Plan, Point
+from asktell.algorithms.auto.state import AutoState, Plan, Point
+from asktell.algorithms.auto.strategies.optimum.notices import notices_of
+from asktell.algorithms.auto.strategies.optimum.planning import Planner, design_size, shares_seeds
 from asktell.algorithms.auto.surrogate import AutoSurrogate, UpperTail
-from asktell.algorithms.auto.training import Training, gather
 from asktell.api import Algorithm, Deltas, Options, Proposal, Recommendation, TrialView
 from asktell.arrays import Floats
-from asktell.surrogates.outliers import screen
+from asktell.models.outliers import screen
+from asktell.models.output.fitting import Term
+from asktell.models.output.refitting import Fitting, first_iteration_is_due, involves_events, iteration_is_due, refitted
+from asktell.models.output.training import Training, gather
 
 # As users have typed them: "zoom" is the trust region, "foothills" are local optima, "scouting" makes long moves,
 # "knowledge" is the knowledge gradient, and "gain" is expected improvement.

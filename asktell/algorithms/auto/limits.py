@@ -12,13 +12,13 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from asktell import estimates
-from asktell.algorithms.auto.hyperparameters import Hyperparameters
-from asktell.algorithms.auto.interval import noise_check
-from asktell.algorithms.auto.model import Model
-from asktell.algorithms.auto.training import Training
 from asktell.api import Z95, TrialView
 from asktell.arrays import Floats, Ints
 from asktell.estimates import Estimate
+from asktell.models.output.hyperparameters import Hyperparameters
+from asktell.models.output.interval import noise_check
+from asktell.models.output.posterior import Model
+from asktell.models.output.training import Training
 
 if TYPE_CHECKING:
     from asktell.api import Settings

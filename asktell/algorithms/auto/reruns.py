@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.algorithms.auto.training import CONVINCING_TIES, Training
 from asktell.api import TrialView
 from asktell.arrays import Floats, same_rows
+from asktell.models.output.training import CONVINCING_TIES, Training
 
 _FEW = 4  # results that may all be luck
 # A number format can move a rerun by this share of a range, so that it never counts. Such reruns must still end.

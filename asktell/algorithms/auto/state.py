@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from msgspec.structs import replace
 
-from asktell.algorithms.auto.multistart import Multistart
+from asktell.algorithms.auto.local.multistart import Multistart
+from asktell.algorithms.auto.local.polling import Polling
 from asktell.algorithms.auto.new_axes import NewAxes
-from asktell.algorithms.auto.polling import Polling
-from asktell.algorithms.auto.trust_region import Fits
 from asktell.api import State
 from asktell.arrays import Floats
+from asktell.models.output.refitting import Fitting
 
 Point = tuple[float, ...]
 
@@ -26,22 +26,6 @@ class Plan(State, frozen=True):
     first: int = 0
     replications: int = 1
     seeds_from: tuple[int, ...] = ()  # for each point, the first of the trials whose seeds its runs share
-
-
-class Fitting(State, frozen=True):
-    """The last fit, and the results as they stood."""
-
-    fits: Fits
-    turn: int
-    changes: int
-    withdrawn: int
-    span: float
-
-    def has_shape(self, dim: int, requirements: int) -> bool:
-        fits, rows = self.fits, []
-        for fitted in filter(None, (fits.whole, fits.local, *fits.margins)):
-            rows += [fitted.low, fitted.width, fitted.input_warp, fitted.lengths, fitted.noise_slopes]
-        return len(fits.margins) == requirements and all(len(row) in (0, dim) for row in rows)
 
 
 class AutoState(State, frozen=True):

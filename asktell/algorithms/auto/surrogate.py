@@ -9,15 +9,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from asktell.acquisition import maximize
-from asktell.algorithms.auto.hyperparameters import Hyperparameters
-from asktell.algorithms.auto.interval import Interval, interval_at, interval_of_result, with_events
 from asktell.algorithms.auto.limits import Limit
-from asktell.algorithms.auto.model import Model
-from asktell.algorithms.auto.rare_events import undercounted_loss
-from asktell.algorithms.auto.training import Training
-from asktell.algorithms.auto.trust_region import Fits, surroundings
 from asktell.api import Z95
 from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.models.output.hyperparameters import Hyperparameters
+from asktell.models.output.interval import Interval, interval_at, interval_of_result, with_events
+from asktell.models.output.posterior import Model
+from asktell.models.output.rare_events import undercounted_loss
+from asktell.models.output.training import Training
+from asktell.models.output.trust_region import Fits, points_by_distance
 from asktell.space import Space
 from asktell.surrogates.gp import Marginals
 
@@ -41,7 +41,7 @@ class AutoSurrogate:
         incumbent = training.incumbent if training.exact and rng is not None else None
         if incumbent is not None:
             centre = training.data.u[incumbent]
-        rows = surroundings(training.data, centre, fits.whole).whole_rows()
+        rows = points_by_distance(training.data, centre, fits.whole).whole_rows()
         self.whole, self.contradicted = self._model(fits.whole, rows)
         self.model = self.whole
         self.limits = [
@@ -166,12 +166,12 @@ class AutoSurrogate:
 
     def _model(self, fitted: Hyperparameters, rows: Ints) -> tuple[Model, Ints]:
         model = Model(fitted.at_level(self.training.level), self.training.data[rows], self.training.finished)
-        return model.robust(self._varying).trusting(self.training.claims)
+        return model.robust(self._varying).with_exact_results(self.training.claims)
 
     def _localize(self, centre: Floats) -> None:
         fitted, cube = self._fits.local, self.space.cube
         assert fitted is not None
-        around = surroundings(self.training.data, centre, self._fits.whole)
+        around = points_by_distance(self.training.data, centre, self._fits.whole)
         self.model = self._model(fitted, around.nearest(around.count_within(self._fits.radius)))[0]
         u = cube.unwrapped(self.model.data.u, centre)
         low, high = np.minimum(u.min(axis=0), centre), np.maximum(u.max(axis=0), centre)

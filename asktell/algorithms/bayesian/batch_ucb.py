@@ -11,9 +11,9 @@ from msgspec import Meta
 
 from asktell.acquisition import ConfidenceBounds, growing_beta, maximize
 from asktell.algorithms.bayesian.exact_gp import ExactGP, ExactGPOptions, ExactGPState, Fitted
-from asktell.algorithms.screening import FORBIDDEN, screened
 from asktell.api import ASKED, Count, Positive, Recommendation, TrialView
 from asktell.arrays import Bools, Floats, Rng
+from asktell.models.screening import FORBIDDEN, screened
 
 Beta = Positive | Literal["growing"]
 

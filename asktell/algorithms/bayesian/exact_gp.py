@@ -14,7 +14,6 @@ from msgspec.structs import replace
 
 from asktell import limits
 from asktell.acquisition import estimate_deltas, maximize
-from asktell.algorithms.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
 from asktell.api import (
     RETRACTED,
     Algorithm,
@@ -30,8 +29,9 @@ from asktell.api import (
 )
 from asktell.arrays import Floats
 from asktell.errors import AskTellError
+from asktell.models.failures import FailureMap
+from asktell.models.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
 from asktell.space import Space
-from asktell.surrogates.failures import FailureMap
 from asktell.surrogates.gp import Posterior
 from asktell.surrogates.gp.standard import REFIT_GROWTH, Hyperparameters, KernelValues, condition, fit_hyperparameters
 from asktell.surrogates.gp.stationary import Family

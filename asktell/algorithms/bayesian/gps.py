@@ -24,7 +24,6 @@ from scipy.special import stdtrit
 from asktell import limits
 from asktell.acquisition import ImprovementDensity, Sampler, estimate_deltas, sample
 from asktell.algorithms.bayesian.sample_means import SampleMeans, sample_means
-from asktell.algorithms.screening import PLAIN_REGRET_PARAMETERS, screened
 from asktell.api import (
     Algorithm,
     Count,
@@ -39,7 +38,8 @@ from asktell.api import (
 )
 from asktell.arrays import Floats, location_and_scale
 from asktell.errors import AskTellError, warn
-from asktell.surrogates.failures import FailureMap
+from asktell.models.failures import FailureMap
+from asktell.models.screening import PLAIN_REGRET_PARAMETERS, screened
 from asktell.surrogates.gp import GaussianProcess, Hyperparameter, Posterior
 from asktell.surrogates.gp.noise import White
 from asktell.surrogates.gp.stationary import LengthScales, PoweredExponential

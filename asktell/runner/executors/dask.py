@@ -18,9 +18,9 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from asktell.core import codec
-from asktell.core.trials import Trial
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, needs_extra
+from asktell.plumbing import codec
 from asktell.runner.executors.encryption import exposure_of, is_exposed
 from asktell.runner.executors.roster import Roster
 from asktell.runner.executors.task import Task

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
 from asktell import limits
-from asktell.core.trials import Trial
+from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError
 from asktell.runner.executors.roster import Roster
 from asktell.runner.executors.task import Task

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path, PurePath
 
 from asktell.errors import AskTellError, brief
-from asktell.quoting import joined
+from asktell.plumbing.quoting import joined
 
 _ACTIVE_IN_QUOTES = re.compile(r'["%\r\n]')  # cmd has no way to pass these on to a batch file
 

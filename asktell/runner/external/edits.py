@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from asktell.errors import listed
 from asktell.study import Study
-from asktell.study.fingerprint import edited, fingerprint_of, stats_of
-from asktell.study.model_files import ModelFile, is_script, source_of
-from asktell.study.old_results import watched_files
-from asktell.study.relocation import config_of
+from asktell.study.simulator.fingerprint import edited, fingerprint_of, stats_of
+from asktell.study.simulator.model_files import ModelFile, is_script, source_of
+from asktell.study.simulator.old_results import watched_files
+from asktell.study.simulator.relocation import config_of
 from asktell.study.study import configure, reading, transaction
 
 _TIME_SHARE = 0.05  # of the runner's time, at most, goes into looking at files

@@ -12,15 +12,15 @@ from pathlib import Path
 import msgspec
 
 from asktell import limits
-from asktell.core import codec
 from asktell.errors import AskTellError
-from asktell.files import remove_folder
+from asktell.plumbing import codec
+from asktell.plumbing.files import remove_folder
 from asktell.runner.external import orphans
 from asktell.runner.external.templates import Template, written
 from asktell.space import Params, Value
 from asktell.study import layout
-from asktell.study.model_files import source_of
-from asktell.study.simulator import Simulator
+from asktell.study.simulator.description import Simulator
+from asktell.study.simulator.model_files import source_of
 
 
 @dataclass(frozen=True)

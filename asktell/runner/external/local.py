@@ -15,10 +15,11 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from asktell.core import answers, codec
-from asktell.core.table import COMPLETE
-from asktell.core.trials import Trial
-from asktell.files import remove_folder, writing
+from asktell.core import answers
+from asktell.core.results.table import COMPLETE
+from asktell.core.results.trials import Trial
+from asktell.plumbing import codec
+from asktell.plumbing.files import remove_folder, writing
 from asktell.runner.adapters import StudyAdapter
 from asktell.runner.executors.task import Task
 from asktell.runner.executors.workers import Workers

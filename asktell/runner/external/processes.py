@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from asktell.errors import AskTellError
-from asktell.files import decode
+from asktell.plumbing.files import decode
 from asktell.runner.results import Lost, RunError
 from asktell.supervisor.messages import Ended, Job, Reply, decoded, encoded
 from asktell.supervisor.trees import end_marked

@@ -15,12 +15,12 @@ import numpy as np
 
 from asktell import limits
 from asktell.core.events import Timing
-from asktell.core.rounding import Formats
+from asktell.core.points.rounding import Formats
+from asktell.core.results.trials import Trial
 from asktell.core.settings import Settings
-from asktell.core.trials import Trial
 from asktell.errors import AskTellError, brief, listed, suggest
-from asktell.files import cause_of, decode, in_units, writing
-from asktell.quoting import joined
+from asktell.plumbing.files import cause_of, decode, in_units, writing
+from asktell.plumbing.quoting import joined
 from asktell.runner.external import commands
 from asktell.runner.external.inputs import Inputs
 from asktell.runner.external.results import read_run
@@ -30,8 +30,8 @@ from asktell.runner.results import Run, failure, run_of
 from asktell.space import Space, Value
 from asktell.space.parameters import Listed
 from asktell.study import layout
-from asktell.study.number_formats import check_formats, formats_in
-from asktell.study.simulator import ResultSource, Simulator, placeholders
+from asktell.study.simulator.description import ResultSource, Simulator, placeholders
+from asktell.study.simulator.number_formats import check_formats, formats_in
 from asktell.supervisor.messages import Ended, Job
 from asktell.supervisor.output import LineSearch
 from asktell.supervisor.trees import new_marker

@@ -10,7 +10,7 @@ import numpy as np
 from asktell import limits
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, brief
-from asktell.files import parse_json
+from asktell.plumbing.files import parse_json
 from asktell.runner.results import Run, failure, run_of
 from asktell.space import Space
 from asktell.study.tables.numerals import is_failure, printed_number

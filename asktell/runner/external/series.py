@@ -10,7 +10,7 @@ from asktell.arrays import Floats
 from asktell.core.observed import Observed
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, brief, suggest
-from asktell.study.simulator import SeriesSource, Simulator
+from asktell.study.simulator.description import SeriesSource, Simulator
 from asktell.study.tables.series import Key, comparable, read_columns
 
 _SAME_KEY = 1e-3  # of the closest two keys of the data, which allows for the digits that a program prints

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell.errors import AskTellError, brief
-from asktell.files import decode, decode_file, read_bytes
+from asktell.plumbing.files import decode, decode_file, read_bytes
 from asktell.space import Value
-from asktell.study.simulator import NUMBER_FORMAT, PLACEHOLDER, parsed_placeholder
-from asktell.study.tables.columns import spelt
+from asktell.study.simulator.description import NUMBER_FORMAT, PLACEHOLDER, parsed_placeholder
+from asktell.study.transfer.columns import spelt
 
 _XML_ENCODING = re.compile(r"""<\?xml[^>]*\sencoding=["']([\w.-]+)["']""")
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Retried, Timed, Told
-from asktell.core.snapshot import Snapshot
+from asktell.core.results.table import PENDING
 from asktell.core.state import OptimizerState
-from asktell.core.table import PENDING
-from asktell.study.fingerprint import Fingerprint
-from asktell.study.simulator import Simulator
+from asktell.core.storage.snapshot import Snapshot
+from asktell.study.simulator.description import Simulator
+from asktell.study.simulator.fingerprint import Fingerprint
 
 if TYPE_CHECKING:
     from asktell.core.optimizer import Optimizer

@@ -14,13 +14,13 @@ import msgspec
 import numpy as np
 
 import asktell
-from asktell.core import codec
 from asktell.core.events import Outcomes, StoredState
 from asktell.core.history import History
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState, Search
 from asktell.errors import AskTellError
-from asktell.files import write_atomically
+from asktell.plumbing import codec
+from asktell.plumbing.files import write_atomically
 from asktell.space import Space
 from asktell.space.spec import SpaceSpec
 from asktell.study.storage.contents import Contents, Notes

@@ -16,7 +16,14 @@ from typing import BinaryIO
 import msgspec
 
 from asktell.errors import AskTellError
-from asktell.files import BYTE_ORDER_MARK, cause_of, patiently, sync, write_atomically, writing
+from asktell.plumbing.files import (
+    BYTE_ORDER_MARK,
+    cause_of,
+    retry_on_sharing_violation,
+    sync,
+    write_atomically,
+    writing,
+)
 
 _CHECK = b',"check":"%08x"}'
 _CHECK_LENGTH, _CHECK_START = len(_CHECK % 0), _CHECK.partition(b"%")[0]
@@ -123,7 +130,7 @@ class Journal:
     def _reading(self) -> Iterator[BinaryIO]:
         """The file is opened anew each time, which is when a network file system shows others' writes."""
         try:
-            with patiently(lambda: self.path.open("rb")) as file:
+            with retry_on_sharing_violation(lambda: self.path.open("rb")) as file:
                 yield file
         except OSError as error:
             raise AskTellError(f"Cannot read {self.path}: {cause_of(error)}. Check the study's folder.") from None

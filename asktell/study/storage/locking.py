@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from asktell.errors import AskTellError
-from asktell.files import writing
+from asktell.plumbing.files import writing
 
 _FIRST_NOTICE = 3.0  # seconds; a writer holds the lock while its algorithm computes, which seldom takes longer
 _ABANDONED = 20.0  # seconds after which a lock file that cannot be checked is reported as an error

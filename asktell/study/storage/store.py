@@ -12,11 +12,12 @@ from pathlib import Path
 
 import msgspec
 
-from asktell.core import codec, snapshot
 from asktell.core.events import Asked, Reoffered
 from asktell.core.state import OptimizerState
+from asktell.core.storage import snapshot
 from asktell.errors import AskTellError
-from asktell.files import writing
+from asktell.plumbing import codec
+from asktell.plumbing.files import writing
 from asktell.study import layout
 from asktell.study.storage import index
 from asktell.study.storage.contents import Asking, Configured, Contents, Created, Entry, Notes

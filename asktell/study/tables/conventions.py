@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Literal
 
 from asktell.errors import AskTellError, brief
-from asktell.study.tables.columns import folded
 from asktell.study.tables.numerals import Style, is_blank, is_error, is_number, is_percentage
 from asktell.study.tables.sheet import Sheet, cell_at
+from asktell.study.transfer.columns import folded
 
 Decimal = Literal["point", "comma"]
 

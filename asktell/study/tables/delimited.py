@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 
 from asktell import limits
 from asktell.errors import AskTellError
-from asktell.study.tables.columns import from_text
-from asktell.study.tables.header import TITLE_LINES, Headings
 from asktell.study.tables.numerals import begins_table, is_number, is_qualified
+from asktell.study.transfer.columns import from_text
+from asktell.study.transfer.header import TITLE_LINES, Headings
 
 Record = tuple[int, list[str]]  # the cells of a row, and the line on which it begins
 

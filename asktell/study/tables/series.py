@@ -12,12 +12,12 @@ from datetime import datetime
 
 from asktell.errors import AskTellError, brief, listed
 from asktell.study.tables import conventions
-from asktell.study.tables.columns import Column, folded, from_text
 from asktell.study.tables.conventions import Decimal
 from asktell.study.tables.delimited import Record
-from asktell.study.tables.header import TITLE_LINES
 from asktell.study.tables.numerals import Style, is_blank, is_date, is_error, is_number, is_qualified
 from asktell.study.tables.sheet import Sheet, cell_at, is_workbook, sheet_by_position, sheet_of
+from asktell.study.transfer.columns import Column, folded, from_text
+from asktell.study.transfer.header import TITLE_LINES
 
 Label = str | int  # a column's heading, or its number from 1
 Key = float | str

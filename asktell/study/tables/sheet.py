@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from asktell.errors import AskTellError, brief, listed
-from asktell.files import StrPath, decode_file, read_bytes
-from asktell.study.tables.columns import Column, from_text
+from asktell.plumbing.files import StrPath, decode_file, read_bytes
 from asktell.study.tables.delimited import SPACES, Record, split, split_without_header
-from asktell.study.tables.header import TITLE_LINES, Headings
 from asktell.study.tables.numerals import begins_table
+from asktell.study.transfer.columns import Column, from_text
+from asktell.study.transfer.header import TITLE_LINES, Headings
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

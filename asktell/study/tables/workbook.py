@@ -18,9 +18,9 @@ import psutil
 
 from asktell import limits
 from asktell.errors import AskTellError, brief, suggest
-from asktell.files import in_units, writing
-from asktell.study.tables.columns import spelt
+from asktell.plumbing.files import in_units, writing
 from asktell.study.tables.numerals import Typed
+from asktell.study.transfer.columns import spelt
 
 _Sheets = dict[str, list[tuple[int, list[str]]]]
 

@@ -13,9 +13,9 @@ from steering_kit import held
 
 import asktell as at
 from asktell import limits
-from asktell.runner.external import cluster, remote
+from asktell.runner.external.dask import cluster, remote
 from asktell.study.runners import Runners
-from asktell.views.workers import log_tail
+from asktell.views.live.workers import log_tail
 
 distributed = pytest.importorskip("distributed")
 

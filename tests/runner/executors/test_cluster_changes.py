@@ -16,7 +16,7 @@ from pilot_kit import piloted, watching
 import asktell as at
 from asktell.runner.executors import dask, roster, workers
 from asktell.runner.executors.workers import Threads, Workers
-from asktell.runner.external import remote
+from asktell.runner.external.dask import remote
 from asktell.supervisor.trees import MARKER
 
 distributed = pytest.importorskip("distributed")

@@ -4,7 +4,7 @@ import pytest
 from cli_kit import cli, strict_json, write_config
 
 import asktell as at
-from asktell.runner.external.bundle import packed, unpacked
+from asktell.runner.external.dask.bundle import packed, unpacked
 from asktell.runner.external.program import Program
 from asktell.study.config import read_config
 

@@ -9,7 +9,7 @@ from cli_kit import cli, stored
 
 import asktell as at
 from asktell.runner.external.series import read_series
-from asktell.study.simulator import SeriesSource
+from asktell.study.simulator.description import SeriesSource
 from asktell.study.tables.series import read_columns
 
 KEYS = {

@@ -18,7 +18,7 @@ import asktell as at
 from asktell.core.events import Outcomes, Timing, Told
 from asktell.study.importing import import_csv
 from asktell.study.study import transaction
-from asktell_tui.cli import moving
+from asktell_tui.cli.commands import import_export
 
 SPACE = at.Space({"größe": at.Real(0, 5000), "n": at.Integer(1, 9), "rule": at.Choice(["fifo", "café"])})
 PLAIN = "größe,n,rule,value\n0.25,3,fifo,-1.5\n1234.5,9,café,2e-3\n"
@@ -309,7 +309,7 @@ def test_a_column_of_seconds_alone_is_an_output(costs):
     assert costs.trials[0].outputs == {"cost": 2, "seconds": 3.5}
 
 
-@pytest.mark.parametrize("command", [moving.export, moving.snapshot])
+@pytest.mark.parametrize("command", [import_export.export, import_export.snapshot])
 def test_a_terminal_gets_no_escape_sequence_but_a_pipe_gets_the_exact_label(tmp_path, monkeypatch, command):
     label = "\x1b]0;title\x07\x9b2J"
     study = at.Study.create(tmp_path / "study", optimizer(space=at.Space({"rule": at.Choice([label, "b"])})))

@@ -10,7 +10,7 @@ from textual.widgets import TabbedContent
 
 import asktell as at
 from asktell.algorithms.registry import ALGORITHMS
-from asktell.views.history import answer_digits
+from asktell.views.plots.history import answer_digits
 from asktell.views.text import answer_numbers
 from asktell_tui.dashboard import Run, watch
 

@@ -17,25 +17,25 @@ import typer
 
 import asktell
 from asktell.errors import AskTellError, ConflictError
-from asktell_tui.cli import by_hand, deciding, looking, moving, running, starting, steering, trading
+from asktell_tui.cli.commands import ask_tell, compare, front, import_export, new, run, show, steer
 from asktell_tui.cli.common import Code, say
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Optimize": [running.demo, starting.new, starting.check, running.init, running.run],
+    "Optimize": [run.demo, new.new, new.check, run.init, run.run],
     "Steer a run": [
-        steering.pause,
-        steering.resume,
-        steering.stop,
-        steering.cancel,
-        steering.retry,
-        steering.retract,
-        steering.enqueue,
-        by_hand.update,
+        steer.pause,
+        steer.resume,
+        steer.stop,
+        steer.cancel,
+        steer.retry,
+        steer.retract,
+        steer.enqueue,
+        ask_tell.update,
     ],
-    "Drive a study yourself": [by_hand.ask, by_hand.tell, by_hand.release],
-    "Look": [looking.status, looking.best, looking.watch, looking.report, looking.algorithms],
-    "Compare designs": [trading.front, deciding.ranking, deciding.select],
-    "Move data": [moving.import_, moving.export, moving.snapshot],
+    "Drive a study yourself": [ask_tell.ask, ask_tell.tell, ask_tell.release],
+    "Look": [show.status, show.best, show.watch, show.report, show.algorithms],
+    "Compare designs": [front.front, compare.ranking, compare.select],
+    "Move data": [import_export.import_, import_export.export, import_export.snapshot],
 }
 
 

@@ -11,22 +11,22 @@ from pathlib import Path
 
 import numpy as np
 
-from asktell.core.rounding import rounded
-from asktell.core.series import unpacked
+from asktell.core.points.rounding import rounded
+from asktell.core.results.series import unpacked
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, first_few
-from asktell.files import remove_folder
+from asktell.plumbing.files import remove_folder
+from asktell.runner.external.dry_run import seeds_to_try, tried, usual_point
 from asktell.runner.external.local import hints
 from asktell.runner.external.program import Program
-from asktell.runner.external.trying import seeds_to_try, tried, usual_point
 from asktell.runner.results import Lost, Run, RunError
 from asktell.space import Params
 from asktell.study.config import read_config
-from asktell.views.listing import is_study
+from asktell.views.live.listing import is_study
 from asktell.views.text import counted, duration, number, point_text, printable
 from asktell.views.wording import value_name
+from asktell_tui.cli.commands.new import CONFIG
 from asktell_tui.cli.launch import program_of, warn_of_unused
-from asktell_tui.cli.starting import CONFIG
 from asktell_tui.cli.summaries import Row, aligned
 from asktell_tui.typed import typed, typed_point
 

@@ -49,7 +49,7 @@ def print_json(value: object) -> None:
 
 
 def parsed_json(text: str, option: str) -> Any:
-    from asktell.files import parse_json
+    from asktell.plumbing.files import parse_json
 
     try:
         return parse_json(text)

@@ -15,8 +15,8 @@ from asktell.runner.loop import Hooks
 from asktell.runner.results import RunError, why_no_answer
 from asktell.study import Study, layout
 from asktell.study.config import Config
-from asktell.study.old_results import OldResults, adopt_stored
-from asktell.study.relocation import project_of
+from asktell.study.simulator.old_results import OldResults, adopt_stored
+from asktell.study.simulator.relocation import project_of
 from asktell.study.study import continue_as, reading, transaction
 from asktell.views.decision import verdict
 from asktell.views.wording import STOP_REASONS
@@ -44,7 +44,7 @@ def launch(
         if dask is None:
             program.check_installed()
         else:
-            from asktell.runner.external.cluster import cluster_workers
+            from asktell.runner.external.dask.cluster import cluster_workers
 
             pool = stack.enter_context(cluster_workers(dask, program, folder, workers))
         study = _settled(folder, config, old_results)

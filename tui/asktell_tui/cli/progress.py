@@ -7,7 +7,7 @@ from typing import Self
 
 from asktell.study import Study
 from asktell.study.study import reading
-from asktell.views.progress import Bar, Lines, Meter, TerminalBar, finished, on_terminal
+from asktell.views.live.progress import Bar, Lines, Meter, TerminalBar, finished, on_terminal
 from asktell_tui.cli.common import say
 from asktell_tui.cli.viewer import Viewer
 

@@ -12,18 +12,19 @@ from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best, FrontPoint, Ranked, first_outputs
 from asktell.core.queue import length
 from asktell.core.recorder import state_of
+from asktell.core.results.table import RETRACTED
 from asktell.core.state import OptimizerState
-from asktell.core.table import RETRACTED
 from asktell.errors import named_trials
 from asktell.goals import Fitted
 from asktell.study import Reader
 from asktell.study.runners import Runners
-from asktell.study.tables.columns import spelt
-from asktell.views import decision, fit, wording
+from asktell.study.transfer.columns import spelt
+from asktell.views import decision, wording
 from asktell.views.answer import answer_rows
-from asktell.views.history import answer_digits
+from asktell.views.goals import fit
+from asktell.views.live.workers import Circumstances
+from asktell.views.plots.history import answer_digits
 from asktell.views.text import INACTIVE, counted, number, point_values, printable
-from asktell.views.workers import Circumstances
 from asktell_tui.typed import typed
 
 Row = tuple[str, ...]

@@ -16,12 +16,12 @@ from textual.widget import Widget
 from textual.widgets import Footer, Static, TabbedContent, TabPane
 
 from asktell.core.progress import Progress
-from asktell.files import StrPath
+from asktell.plumbing.files import StrPath
 from asktell.space import Space
-from asktell.views.activity import OPENING
-from asktell.views.frame import Findings, Frame
+from asktell.views.live.activity import OPENING
+from asktell.views.live.frame import Findings, Frame
+from asktell.views.live.watcher import WatchedStudy, Watcher
 from asktell.views.text import printable, printable_lines
-from asktell.views.watcher import WatchedStudy, Watcher
 from asktell_tui.dashboard.background import Background
 from asktell_tui.dashboard.screens.compare import Compare
 from asktell_tui.dashboard.screens.dialogs import QuitDialog, help_dialog

@@ -16,10 +16,10 @@ from textual.binding import Binding, BindingType
 from textual.message import Message
 from textual.widgets import Footer, Static
 
-from asktell.views.frame import Frame
-from asktell.views.listing import Entry, entry_of, is_study, studies_in
+from asktell.views.live.frame import Frame
+from asktell.views.live.listing import Entry, entry_of, is_study, studies_in
+from asktell.views.live.watcher import WatchedStudy, Watcher
 from asktell.views.text import printable
-from asktell.views.watcher import WatchedStudy, Watcher
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.themed import ThemedApp
 from asktell_tui.dashboard.widgets.banner import phase_label

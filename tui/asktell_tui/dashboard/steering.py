@@ -13,14 +13,14 @@ from textual.message import Message
 
 from asktell.core.budget import room_for_queue
 from asktell.core.queue import length
-from asktell.core.table import FAILED
-from asktell.core.trials import Trial, trial_of
+from asktell.core.results.table import FAILED
+from asktell.core.results.trials import Trial, trial_of
 from asktell.errors import AskTellError, brief
 from asktell.space import Params, Space
-from asktell.study.tables.columns import spelt
-from asktell.views.frame import Frame
+from asktell.study.transfer.columns import spelt
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
 from asktell.views.text import counted, number, parameter_range, point_text, value_in
-from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import can_retry
 from asktell_tui.actions import Actions, why_read_only
 from asktell_tui.dashboard.screens.forms import Field, Form, Menu, Question

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from asktell.errors import AskTellError
-from asktell.files import StrPath
-from asktell.views.listing import is_study
+from asktell.plumbing.files import StrPath
+from asktell.views.live.listing import is_study
 from asktell_tui.dashboard.app import Dashboard, Run
 from asktell_tui.dashboard.folder import StudyFolder
 from asktell_tui.dashboard.themed import ThemedApp

@@ -11,9 +11,9 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
-from asktell.views import history
+from asktell.views.live.watcher import WatchedStudy
+from asktell.views.plots import history
 from asktell.views.text import MISSING, answer_numbers, chance, printable
-from asktell.views.watcher import WatchedStudy
 from asktell_tui.dashboard.widgets.banner import phase_label
 from asktell_tui.dashboard.widgets.chart import Chart
 from asktell_tui.dashboard.widgets.panel import Panel, fitted

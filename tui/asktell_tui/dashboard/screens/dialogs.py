@@ -19,16 +19,18 @@ from textual.screen import ModalScreen
 from textual.widgets import Static
 
 from asktell.core.progress import Best
+from asktell.core.results.trials import Trial, trial_of
 from asktell.core.state import OptimizerState
-from asktell.core.trials import Trial, trial_of
 from asktell.errors import first_few
 from asktell.space import Params, Space
 from asktell.study import layout
-from asktell.study.exporting import local_time
-from asktell.views import decision, fit, wording, workers
-from asktell.views.frame import Frame
-from asktell.views.front import objective_rows
-from asktell.views.history import answer_digits
+from asktell.study.transfer.exporting import local_time
+from asktell.views import decision, wording
+from asktell.views.goals import fit
+from asktell.views.goals.front import objective_rows
+from asktell.views.live import workers
+from asktell.views.live.frame import Frame
+from asktell.views.plots.history import answer_digits
 from asktell.views.text import (
     INACTIVE,
     MISSING,

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from rich.text import Text
 
-from asktell.views.frame import Frame
-from asktell.views.history import answer_digits
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
+from asktell.views.plots.history import answer_digits
 from asktell.views.text import MISSING, answer_numbers, chance, number, printable, value_in
-from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import DELTA_NAMES
 from asktell_tui.dashboard.palette import Palette, palette_of
 from asktell_tui.dashboard.screens.tab import TableTab

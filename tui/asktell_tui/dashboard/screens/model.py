@@ -11,11 +11,11 @@ from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.message import Message
 
-from asktell.views.frame import Frame
-from asktell.views.landscape import LAYERS, Layer
-from asktell.views.plot import Plot
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
+from asktell.views.plots.landscape import LAYERS, Layer
+from asktell.views.plots.plot import Plot
 from asktell.views.text import printable
-from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import why_no_answer
 from asktell_tui.dashboard.background import Background
 from asktell_tui.dashboard.screens.tab import TabBody

@@ -9,13 +9,13 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, Vertical
 
-from asktell.core.table import COMPLETE
+from asktell.core.results.table import COMPLETE
 from asktell.space import Params
-from asktell.views import history
-from asktell.views.fit import fit_plots
-from asktell.views.frame import Frame
+from asktell.views.goals.fit import fit_plots
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
+from asktell.views.plots import history
 from asktell.views.text import number
-from asktell.views.watcher import WatchedStudy
 from asktell_tui.dashboard.background import Background
 from asktell_tui.dashboard.screens.dialogs import AnswerDialog
 from asktell_tui.dashboard.screens.tab import TabBody

@@ -7,8 +7,8 @@ from textual.containers import Container
 from textual.widget import Widget
 
 from asktell.space import Params
-from asktell.views.frame import Frame
-from asktell.views.watcher import WatchedStudy
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
 from asktell_tui.dashboard.widgets.table import Table
 
 

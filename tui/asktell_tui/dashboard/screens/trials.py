@@ -13,12 +13,12 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 
 from asktell.arrays import Floats
-from asktell.core.table import COMPLETE, STATES
-from asktell.views.frame import Frame
+from asktell.core.results.table import COMPLETE, STATES
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
+from asktell.views.live.workers import durations
 from asktell.views.text import MISSING, digits_for, duration, number, printable, recorded_value
-from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import value_name
-from asktell.views.workers import durations
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.screens.dialogs import trial_dialog
 from asktell_tui.dashboard.screens.tab import TableTab

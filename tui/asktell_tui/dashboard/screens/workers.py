@@ -11,11 +11,11 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
-from asktell.views import workers
-from asktell.views.frame import Frame
+from asktell.views.live import workers
+from asktell.views.live.frame import Frame
+from asktell.views.live.watcher import WatchedStudy
+from asktell.views.live.workers import Work
 from asktell.views.text import MISSING, duration, number, printable, recorded_value
-from asktell.views.watcher import WatchedStudy
-from asktell.views.workers import Work
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.screens.dialogs import trial_dialog
 from asktell_tui.dashboard.screens.tab import TableTab

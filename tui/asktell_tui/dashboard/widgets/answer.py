@@ -12,11 +12,12 @@ from rich.text import Text
 from asktell.core.progress import Best
 from asktell.core.state import OptimizerState
 from asktell.space import Choice, Ordinal, Parameter, Value
-from asktell.views import fit, wording
-from asktell.views.axes import parameter_axis
-from asktell.views.frame import Frame
-from asktell.views.front import objective_rows
-from asktell.views.history import answer_digits
+from asktell.views import wording
+from asktell.views.goals import fit
+from asktell.views.goals.front import objective_rows
+from asktell.views.live.frame import Frame
+from asktell.views.plots.axes import parameter_axis
+from asktell.views.plots.history import answer_digits
 from asktell.views.text import answer_numbers, counted, printable, value_in
 from asktell_tui.dashboard.widgets.panel import Panel, fitted, packed, spread
 

@@ -6,12 +6,12 @@ from rich.style import Style
 from rich.text import Text
 
 from asktell.core.queue import length
+from asktell.core.results.table import ADDED, FAILED
 from asktell.core.state import OptimizerState
-from asktell.core.table import ADDED, FAILED
-from asktell.views.activity import Activity, Phase
-from asktell.views.progress import finished
+from asktell.views.live.activity import Activity, Phase
+from asktell.views.live.progress import finished
+from asktell.views.live.watcher import WatchedStudy
 from asktell.views.text import counted, printable
-from asktell.views.watcher import WatchedStudy
 from asktell.views.wording import goal
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, bar, fitted, spread

@@ -12,7 +12,7 @@ from rich.segment import Segment
 from rich.style import Style
 
 from asktell.arrays import Bools, Floats, Ints
-from asktell.views.plot import Heat, Line, MarkKind, Marks, Plot
+from asktell.views.plots.plot import Heat, Line, MarkKind, Marks, Plot
 from asktell_tui.dashboard.palette import HEAT, HEAT_LEVELS, Palette
 
 GLYPHS: dict[MarkKind, str] = {

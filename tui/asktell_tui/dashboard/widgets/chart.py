@@ -10,8 +10,8 @@ from rich.text import Text
 from textual.strip import Strip
 
 from asktell.estimates import digits_to_tell_apart
-from asktell.views.axes import Axis
-from asktell.views.plot import Heat, Plot
+from asktell.views.plots.axes import Axis
+from asktell.views.plots.plot import Heat, Plot
 from asktell.views.text import number
 from asktell_tui.dashboard.palette import HEAT, HEAT_LEVELS, Palette
 from asktell_tui.dashboard.widgets.canvas import BAND, GLYPHS, SHADES, Canvas, mark_style

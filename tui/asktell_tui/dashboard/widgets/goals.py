@@ -8,8 +8,8 @@ from textual.app import ComposeResult
 from textual.containers import Container
 
 from asktell.core.progress import FrontPoint
-from asktell.views.front import Front
-from asktell.views.plot import Plot
+from asktell.views.goals.front import Front
+from asktell.views.plots.plot import Plot
 from asktell_tui.dashboard.widgets.chart import Chart
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from rich.text import Text
 
+from asktell.core.results.table import COMPLETE, FAILED, ORIGINS, PENDING, STATES
 from asktell.core.state import OptimizerState
-from asktell.core.table import COMPLETE, FAILED, ORIGINS, PENDING, STATES
-from asktell.views.frame import Frame
-from asktell.views.history import meets_limits
+from asktell.views.live.frame import Frame
+from asktell.views.plots.history import meets_limits
 from asktell.views.text import digits_for, number, printable
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, fitted, spread

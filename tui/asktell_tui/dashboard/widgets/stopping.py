@@ -12,9 +12,9 @@ from asktell.core.budget import stop_reason
 from asktell.core.recorder import Recorder
 from asktell.views import wording
 from asktell.views.decision import NO_VERDICT
-from asktell.views.frame import Frame
-from asktell.views.history import Trend
-from asktell.views.plot import Plot
+from asktell.views.live.frame import Frame
+from asktell.views.plots.history import Trend
+from asktell.views.plots.plot import Plot
 from asktell.views.text import number
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, fitted

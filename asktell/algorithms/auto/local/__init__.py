@@ -1,0 +1,1 @@
+"""Local searches, for results that have little or no noise."""

@@ -1,0 +1,100 @@
+"""When a local search ends, and where the next begins. Between two of them the global search has some runs."""
+
+from __future__ import annotations
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.spatial.distance import cdist
+
+from asktell.algorithms.auto.local.search import FIRST_RADIUS, Directions, LocalSearch, step
+from asktell.algorithms.auto.strategies.optimum.regions import nearest_better
+from asktell.api import State, TrialView
+from asktell.arrays import Floats, Ints, thinned
+from asktell.models.output.training import Training
+
+_CONVERGED = 1e-7  # a recent gain below this share of the whole is none
+_HOPE = 2.0  # a search behind the incumbent goes on while it could catch up by so many times its recent gain
+_REACH = 0.3  # a search's first radius, as a share of the distance to a better point
+_SAME_BASIN = 0.3  # of that radius: a search that comes so near a better point is over
+_LOWEST_START = 1.5  # spreads below the incumbent, where a point is no longer worth a search
+_PAUSE, _PAUSE_FOR_A_DISCRETE = 1.5, 8  # runs of the global search between two local ones, for each parameter
+# Among ripples or steps a local search shrinks into the nearest pit, while the global model sees the slope beneath.
+_ROUGH = 0.7  # the roughness that ends a search. A smooth, steep valley reaches 0.6 before its metric is learned
+_PAUSE_IF_ROUGH = 15  # runs for each direction
+_MOST_COMPARED, _MOST_REMEMBERED = 600, 200
+
+
+class Multistart(State, frozen=True):
+    search: LocalSearch | None = None  # the one under way
+    done: tuple[int, ...] = ()  # the trials at which searches began or ended
+    ended_at: int = 0  # the next id, when the last one ended
+    rough: bool = False  # whether it ended because its model explained too little
+
+    def has_shape(self, dim: int) -> bool:
+        return self.search is None or len(self.search.axes) in (0, dim * (dim + 1) // 2)
+
+
+def local_points(
+    state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int
+) -> tuple[Floats | None, Multistart]:
+    """None when it is the turn of the global search."""
+    data, search = training.data, state.search
+    if search is not None:
+        own = np.flatnonzero(training.eligible & ((data.trial >= search.first) | (data.trial == search.centre)))
+        rough = search.roughness > _ROUGH
+        if rough or search.centre not in data.trial[own] or _is_over(search, own, training, directions, trials):
+            ends = data.trial[own[np.argsort(-data.y[own], kind="stable")[:1]]].tolist()
+            return None, Multistart(done=(*state.done, *ends)[-_MOST_REMEMBERED:], ended_at=trials.next_id, rough=rough)
+        best = int(data.trial[own[data.y[own].argmax()]])
+    elif state.rough and trials.next_id < state.ended_at + _PAUSE_IF_ROUGH * len(directions):
+        return None, state
+    elif (search := _next_search(state, training, directions, trials.next_id)) is not None:
+        state, best = replace(state, done=(*state.done, search.centre), rough=False), search.centre
+    else:
+        return None, state
+    if (active := directions.at(data.u[np.searchsorted(data.trial, best)])) is None:
+        return None, replace(state, search=None)
+    points, search = step(search, best, training, active, trials, count)
+    return points, replace(state, search=search)
+
+
+def _is_over(search: LocalSearch, own: Ints, training: Training, directions: Directions, trials: TrialView) -> bool:
+    data, dim = training.data, len(directions)
+    best = own[data.y[own].argmax()]
+    behind = data.y[training.incumbent] - data.y[best]
+    patience = dim + 4 if behind else 4 * dim + 8  # runs
+    latest = trials.next_id - 2 * len(trials.pending) - patience
+    if behind:
+        better = data.u[training.eligible & (data.y > data.y[best])]
+        if np.linalg.norm(better - data.u[best], axis=1).min() < _SAME_BASIN * search.reach:
+            return True
+    if latest < search.first:
+        return False
+    earlier = own[data.trial[own] < latest]
+    gain = data.y[best] - data.y[earlier].max() if len(earlier) else data.y[best] - data.y[own[0]]
+    return bool(gain <= max(behind / _HOPE, _CONVERGED * training.gain, 2 * training.noise_near_best))
+
+
+def _next_search(state: Multistart, training: Training, directions: Directions, next_id: int) -> LocalSearch | None:
+    """At the incumbent, if that is new. Else, after a pause, at a good point that is far from any better one."""
+    data, incumbent, frozen = training.data, training.incumbent, int(directions.frozen.sum())
+    pause = _PAUSE * (len(directions) + 2) + _PAUSE_FOR_A_DISCRETE * frozen
+    if incumbent is None or (state.done and not training.exact):
+        return None
+    is_new, is_due = data.trial[incumbent] not in state.done, next_id >= state.ended_at + pause
+    if is_new and (is_due or not frozen):
+        row, radius = incumbent, FIRST_RADIUS
+    elif is_due and not frozen and training.exact:
+        rows = np.union1d(thinned(np.flatnonzero(training.eligible), _MOST_COMPARED), incumbent)
+        rows = rows[np.argsort(-data.y[rows], kind="stable")]
+        isolation = np.nan_to_num(nearest_better(cdist(data.u[rows], data.u[rows]))[1], posinf=0.0)
+        height = np.maximum(1 - (data.y[incumbent] - data.y[rows]) / (_LOWEST_START * training.spread), 0.01)
+        merit = isolation * height * ~np.isin(data.trial[rows], state.done)
+        if not merit.any():
+            return None
+        row, radius = rows[merit.argmax()], min(_REACH * isolation[merit.argmax()], FIRST_RADIUS)
+    else:
+        return None
+    return LocalSearch(
+        first=next_id, centre=int(data.trial[row]), radius=float(radius), reach=float(radius), seen=training.finished
+    )

@@ -1,0 +1,1 @@
+"""What `auto` does differently for each goal."""

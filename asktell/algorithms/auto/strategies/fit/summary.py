@@ -1,0 +1,96 @@
+"""A fit as it is reported: its χ², its outputs beside the data, and what the data allow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asktell import estimates
+from asktell.algorithms.auto.strategies.fit import errors, ranges
+from asktell.algorithms.auto.strategies.fit.errors import Misfit
+from asktell.api import Z95, Notice
+from asktell.arrays import Floats, Rng, squared_norms, thinned
+from asktell.estimates import Estimate
+from asktell.goals import FitSummary, Fitted
+from asktell.models.series.emulator import Emulator
+from asktell.models.series.residuals import parts
+from asktell.space import Space
+
+if TYPE_CHECKING:
+    from asktell.core.observed import Observed
+
+_BAND_POINTS = 128
+
+
+def misfits_at(emulator: Emulator, point: Floats, fit: Mapping[str, Observed]) -> dict[str, Misfit]:
+    residuals = emulator.residuals(point[None])[0][0]
+    noise = emulator.noise(point[None])[0] @ emulator.components.basis**2
+    # And the white noise, by which the residuals' squares exceed the χ² that the components give.
+    noise += (residuals @ residuals - emulator.floor - squared_norms(emulator.scores(point[None])[0])[0]) / len(noise)
+    return {name: Misfit(residuals[part], float(noise[part].sum())) for name, part in parts(fit).items()}
+
+
+def misfits_of(residuals: Floats, fit: Mapping[str, Observed]) -> dict[str, Misfit]:
+    """Of one run."""
+    return {name: Misfit(residuals[part], 0.0) for name, part in parts(fit).items()}
+
+
+def chi_squared_of_reruns(residuals: Floats) -> Estimate:
+    """Of their true mean, without bias: the mean product of the residuals of two different runs. It takes three."""
+    count, total = len(residuals), residuals.sum(axis=0)
+    products = residuals @ total - squared_norms(residuals)
+    mean = products.sum() / (count * (count - 1))
+    left_out = (products.sum() - 2 * products) / ((count - 1) * (count - 2))
+    # The jackknife's pseudo-values.
+    return estimates.clipped(estimates.of_sample(count * mean - (count - 1) * left_out), 0.0, np.inf)
+
+
+def in_users_units(values: Floats, observed: Observed, sd: float, offset: bool = True) -> Floats:
+    """(..., all values), with NaN in the gaps, from residuals (..., known values); or from their errors."""
+    found = np.full((*values.shape[:-1], len(observed.data)), np.nan)
+    found[..., observed.known] = values * sd * observed.errors[observed.known] + offset * observed.data[observed.known]
+    return found
+
+
+def summary_of(
+    emulator: Emulator | None,
+    best: Floats,
+    misfits: Mapping[str, Misfit],
+    fit: Mapping[str, Observed],
+    sds: Mapping[str, float],
+    space: Space,
+    rng: Rng,
+) -> FitSummary:
+    """`misfits` are those at the answer `best`. Without an emulator or the data's errors, nothing is ruled out."""
+    mean = np.concatenate([misfit.residuals for misfit in misfits.values()])
+    groups: tuple[tuple[str, ...], ...] = ()
+    notices = errors.unknown_errors(fit, space.dim)
+    if emulator is None or notices:
+        cube = space.cube
+        shares = np.linspace(0, 1, 2 + int(cube.levels[cube.is_choice].max(initial=0)))[:, None, None]
+        # Along each axis in turn, where the others keep it active. A circle's ends are opposite the answer.
+        lines = np.where(cube.is_periodic, best + 0.999 * (shares - 0.5), shares)
+        allowed = cube.snap(np.where(np.eye(space.dim, dtype=bool), lines, best).reshape(-1, space.dim))
+        low, high = mean * np.nan, mean * np.nan
+        notices = notices or (Notice("few-runs", "There are too few runs yet to rule any value out."),)
+    else:
+        doubt = 0.0 if emulator.exact else float(emulator.predict(best[None])[1][0])
+        rise, factor, notices = errors.judged(fit, misfits, doubt, space.dim)
+        allowed = ranges.allowed_points(emulator, best, rise, space, rng)
+        groups, further = ranges.confounded(emulator, best, allowed, rise, space)
+        notices += further
+        if factor > 1:
+            allowed = np.vstack([allowed, ranges.allowed_points(emulator, best, factor * rise, space, rng)])
+        shown = [*allowed.argmin(axis=0), *allowed.argmax(axis=0), *thinned(np.arange(len(allowed)), _BAND_POINTS)]
+        others, variance = emulator.residuals(allowed[shown])[0] - mean, emulator.residuals(best[None])[1][0]
+        low = mean - np.sqrt(others.min(axis=0, initial=0) ** 2 + Z95**2 * variance)
+        high = mean + np.sqrt(others.max(axis=0, initial=0) ** 2 + Z95**2 * variance)
+    fitted = {}
+    for name, part in parts(fit).items():
+        observed, sd = fit[name], sds.get(name, 1.0)
+        lines = in_users_units(np.array([mean[part], low[part], high[part]]), observed, sd)
+        lines.flags.writeable = False
+        fitted[name] = Fitted(observed.data, sd * observed.errors, *lines)
+    return FitSummary(allowed, groups, fitted, notices)

@@ -1,0 +1,104 @@
+"""Keep a run from being wasted on a result that is already known."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Rng
+from asktell.core.results.table import RETRACTED, TrialTable
+from asktell.space import Space
+
+_NEIGHBOURS = 8  # tried for each repeated point, at each distance
+_SPREADS = (1e-6, 0.003, 0.03, None, 0.1, 0.3)  # None is a move along one axis, which even the coarsest lattice has
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ, an odd multiplier that spreads bits well
+
+
+class Tried:
+    """The points of all trials that were not retracted. It catches up with the table at the cost of the new ones."""
+
+    def __init__(self, table: TrialTable) -> None:
+        self._table = table
+        self._keys: set[int] = set()
+        self._seen, self._retracted = 0, np.arange(0)
+
+    def keys(self) -> set[int]:
+        table = self._table
+        if not np.array_equal(retracted := table.ids(RETRACTED), self._retracted):
+            self._keys, self._seen, self._retracted = set(), 0, retracted
+        self._keys.update(_keys(table.x[self._seen :][table.state[self._seen :] != RETRACTED]))
+        self._seen = len(table)
+        return self._keys
+
+
+def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng, rounded: Callable[[Floats], Floats]) -> Floats:
+    """For a deterministic simulator: `x` with each point that was tried swapped for an untried one near it.
+
+    Fewer rows come back only if the space is exhausted. `rounded` gives the rows that the simulator can be sent.
+    """
+    taken: set[int] = set()
+
+    def claim(key: int) -> bool:
+        if key in tried or key in taken:
+            return False
+        taken.add(key)
+        return True
+
+    if not (repeated := [row for row, key in enumerate(_keys(x)) if not claim(key)]):
+        return x
+    cube, region, x = space.cube, space.region, x.copy()
+    u = cube.to_unit(x)
+
+    def swap(row: int, points: Floats, keys: list[int], distances: Floats) -> bool:
+        for index in np.argsort(distances, kind="stable").tolist():
+            if claim(keys[index]):
+                x[row] = points[index]
+                return True
+        return False
+
+    for spread in _SPREADS:
+        centres = np.repeat(u[repeated], _NEIGHBOURS, axis=0)
+        nearby = region.step(centres, rng) if spread is None else region.near(centres, spread, rng)
+        points, distances = rounded(cube.from_unit(nearby)), ((nearby - centres) ** 2).sum(axis=1)
+        keys, parts = _keys(points), (slice(first, first + _NEIGHBOURS) for first in range(0, len(points), _NEIGHBOURS))
+        pairs = zip(repeated, parts, strict=True)
+        if not (repeated := [row for row, part in pairs if not swap(row, points[part], keys[part], distances[part])]):
+            return x
+
+    anywhere = region.draw(rng, 4096 + 4 * len(repeated)) if region.lattice is None else region.lattice
+    points = rounded(cube.from_unit(anywhere))
+    keys = _keys(points)
+    for done, row in enumerate(repeated):
+        if not swap(row, points, keys, ((anywhere - u[row]) ** 2).sum(axis=1)):
+            return np.delete(x, repeated[done:], axis=0)
+    return x
+
+
+def is_exhausted(space: Space, tried: set[int], new: Floats) -> bool:
+    """Whether the points that were tried and the rows `new` cover the whole of a small discrete space."""
+    if (lattice := space.region.lattice) is None or len(tried) + len(new) < len(lattice):
+        return False
+    return tried.issuperset(set(_keys(space.cube.from_unit(lattice))).difference(_keys(new)))
+
+
+def unused_seeds(x: Floats, shared: Ints, own: Ints, table: TrialTable) -> Ints:
+    """The `shared` seeds, but a trial's `own` where its point has had the shared one: it would repeat a result."""
+    earlier = np.flatnonzero(np.isin(table.seed, shared))
+    pairs = np.vstack([np.column_stack([table.x[earlier], table.seed[earlier]]), np.column_stack([x, shared])])
+    is_first = np.zeros(len(pairs), bool)
+    is_first[np.unique(_hashes(pairs), return_index=True)[1]] = True
+    return np.where(is_first[len(earlier) :], shared, own)
+
+
+def _keys(rows: Floats) -> list[int]:
+    return _hashes(rows).tolist()
+
+
+def _hashes(rows: Floats) -> np.ndarray:
+    """64 well-mixed bits for each row, the same in every process. A collision would only cost one point its turn."""
+    columns = np.arange(rows.shape[1], dtype=np.uint64) * _GOLDEN
+    bits: np.ndarray = np.ascontiguousarray(rows).view(np.uint64) + columns
+    for shift in (32, 29, 32):
+        bits = (bits ^ (bits >> shift)) * _GOLDEN
+    return (bits ^ (bits >> 31)).sum(axis=1)

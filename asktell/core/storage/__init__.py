@@ -1,0 +1,1 @@
+"""Snapshots, the migrations of older formats, and writing a file without losing what is there."""

@@ -1,0 +1,1 @@
+"""What the results say about each output, and about where runs fail."""

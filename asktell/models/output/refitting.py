@@ -1,0 +1,80 @@
+"""When an iteration is due, and when it fits the hyperparameters again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell.api import State, TrialView
+from asktell.arrays import Floats
+from asktell.models.output.training import Training
+from asktell.models.output.trust_region import Fits, refit
+
+_REFIT_GROWTH = 1.35  # of the results; the fits are most of the cost
+_GROWTH_WITH_EVENTS = 1.12  # where their chance depends on the point, each run moves all the modelled results
+_NEW_SCALE = 3.0  # the factor by which the results' range must change to call for a fit at once
+
+
+class Fitting(State, frozen=True):
+    """The last fit, and the results as they stood."""
+
+    fits: Fits
+    turn: int
+    changes: int
+    withdrawn: int
+    span: float
+
+    def has_shape(self, dim: int, requirements: int) -> bool:
+        fits, rows = self.fits, []
+        for fitted in filter(None, (fits.whole, fits.local, *fits.margins)):
+            rows += [fitted.low, fitted.width, fitted.input_warp, fitted.lengths, fitted.noise_slopes]
+        return len(fits.margins) == requirements and all(len(row) in (0, dim) for row in rows)
+
+
+def results_per_iteration(results: int) -> int:
+    """A few more results change little once there are dozens, and a long search must stay cheap."""
+    return max(1, min(results // 20, 4), results // 50)
+
+
+def first_iteration_is_due(trials: TrialView, design: int) -> bool:
+    """With many workers, the last of the design may be slow to come."""
+    return len(trials.results) >= max(3, design // 2 if trials.next_id >= design else design)
+
+
+def iteration_is_due(trials: TrialView, changes: int, withdrawn: int) -> bool:
+    """`changes` and `withdrawn` are the counts of `trials` at the last iteration and the last fit."""
+    enough = trials.changes - changes >= results_per_iteration(changes)
+    return (enough or trials.withdrawn != withdrawn) and len(trials.results) > 0
+
+
+def refitted(
+    last: Fitting | None, training: Training, trials: TrialView, centre: Floats, without: frozenset[str]
+) -> Fitting:
+    """A new fit if the results have grown, or changed their scale or their kind, or lost one; else the last."""
+    span, earlier = float(np.ptp(training.data.y)), None
+    if (
+        last is not None
+        and trials.withdrawn == last.withdrawn
+        and span / _NEW_SCALE <= last.span <= _NEW_SCALE * span
+        and _serves(last.fits, training)
+        and (last.fits.whole.output.all_told == training.output.all_told or training.of_interest == np.inf)
+    ):
+        is_shifting = any(each.events.vary for each in (training, *training.margins))
+        if trials.changes < (_GROWTH_WITH_EVENTS if is_shifting else _REFIT_GROWTH) * last.changes:
+            return last
+        earlier = last.fits
+    turn = 0 if last is None else last.turn + 1
+    fits = refit(training, earlier, centre, trials.space.cube.topology, without, turn)
+    return Fitting(fits=fits, turn=turn, changes=trials.changes, withdrawn=trials.withdrawn, span=span)
+
+
+def involves_events(last: Fitting, training: Training) -> bool:
+    """If so, a single result may change the scale of all that is modelled, so a fit cannot wait for an iteration."""
+    fitted = (each.output.level for each in (last.fits.whole, *last.fits.margins))
+    return any(fitted) or any(each.events.proved for each in (training, *training.margins))
+
+
+def _serves(fits: Fits, training: Training) -> bool:
+    """Whether the objective and the margins are still of the kinds that they were fitted as."""
+    margins = zip(fits.margins, training.margins, strict=True)
+    pairs = [(fits.whole, training), *(() if training.deterministic else margins)]
+    return all(fitted.output.covers(each.output) for fitted, each in pairs)

@@ -1,0 +1,206 @@
+"""The results as the models see them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from asktell.api import Results, State
+from asktell.arrays import Bools, Floats, Ints, distinct_rows, natural_bounds
+from asktell.estimates import rate_interval
+from asktell.models.events import Events
+from asktell.models.failures import FailureMap
+from asktell.models.outliers import Screening, screen
+from asktell.models.output.rare_events import RareEvents, rare_events
+from asktell.surrogates.gp import TrainingData
+
+CONVINCING_TIES = 3  # points whose reruns had equal results, after which a simulator is taken to have no noise
+_COARSE = 0.7  # distinct results for each point, at most
+_FAINT_NOISE = 1e-4  # of the results' spread. With more, a local search does worse than the model of the noise
+_POOLED = 5  # points, for two runs at one can agree by chance
+
+
+class OutputKind(State, frozen=True):
+    """What a model must know about the results before it is fitted."""
+
+    outcomes: tuple[float, ...] = ()  # the worse and the better, if each result is one of the two
+    step: float = 0.0  # the least difference between results, if they take so few values that many are equal
+    rare_event: float = 0.0  # the size of the largest, if a rerun has proved that there are any
+    all_told: bool = False  # whether the noise of every result is known
+    level: float = 0.0  # what events add to the mean where they add least. A fit moves with it
+
+    @property
+    def may_vary(self) -> bool:
+        """Whether the noise's size may be fitted as a function of x. Where events are few, none proves no noise."""
+        return not (self.all_told or self.rare_event or self.step)
+
+    def covers(self, later: OutputKind) -> bool:
+        """Whether a fit for this kind still serves."""
+        has_same_parts = self.outcomes == later.outcomes and bool(self.level) == bool(later.level)
+        return has_same_parts and later.rare_event <= 2 * self.rare_event
+
+
+@dataclass(frozen=True)
+class Training:
+    data: TrainingData
+    margins: tuple[Training, ...]  # the same points, with the margin of one requirement in place of the objective
+    failures: FailureMap
+    deterministic: bool  # as the user declared
+    values: Floats  # the distinct results
+    finished: int  # trials, with the failed ones
+    screening: Screening  # of the results as they were told. In `data`, events are spread over the results
+    claims: Ints  # the few trials that were told to be exact, among noisy ones. Here they are noisy too
+    of_interest: float = np.inf  # all results above it matter, and not only the best, as on a Pareto front
+    steady: bool = False  # known to follow from the parameters alone, so that few values are no sign of rounding
+    flag: float = 0.0  # of a margin: how far its two outcomes are apart, if its output is a yes or a no
+
+    @property
+    def events(self) -> Events:
+        return self.screening.events
+
+    @cached_property
+    def level(self) -> float:
+        """What events add to the mean at the point that they harm least."""
+        return float(self.events.mean(self.data.u).max()) if self.events else 0.0
+
+    @property
+    def has_equal_reruns(self) -> bool:
+        """Whether a rerun has repeated a result exactly, though results are not so coarse that many are equal."""
+        return bool(self.data.tied.any() and len(self.values) > _COARSE * len(self.data))
+
+    @property
+    def meets_events(self) -> bool:
+        """Whether runs meet something by chance, whose frequency only many seeds can show."""
+        failures = self.failures
+        return bool(self.events or failures.depends_on_point or failures.follow_seeds)
+
+    @cached_property
+    def exact(self) -> bool:
+        """No noise was declared, or reruns of several points showed none. The best alone may just meet all demand."""
+        data = self.data
+        is_noisy = data.scatter.any() or (data.stderr > 0).any() or self.events.proved
+        is_noise_free = data.tied.sum() >= CONVINCING_TIES and not is_noisy
+        return self.deterministic or bool(is_noise_free and not self.margins and len(self.values) > _COARSE * len(data))
+
+    @cached_property
+    def output(self) -> OutputKind:
+        values, told = self.values, ~np.isnan(self.data.stderr)
+        step = float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) and not self.steady else 0.0
+        outcomes = tuple(values.tolist()) if step and len(values) == 2 and not (told.any() or self.events) else ()
+        rare_event = 0.0 if outcomes else self.rare_events.size
+        return OutputKind(
+            outcomes=outcomes, step=step, rare_event=rare_event, all_told=bool(told.all()), level=self.level
+        )
+
+    @cached_property
+    def rare_events(self) -> RareEvents:
+        return RareEvents() if self.deterministic else rare_events(self.data)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """That the results suggest for a mean."""
+        if outcomes := self.output.outcomes:
+            return outcomes[0], outcomes[1]
+        told = self.screening.results.y[~self.screening.left_out] if self.events else self.values
+        return natural_bounds(told, int(self.data.count.sum()))
+
+    @cached_property
+    def unseen(self) -> float:
+        """How far a mean may lie from a result where reruns have been equal, unless no noise was declared.
+
+        Some seed that has not been tried may give another result. It is taken to differ as much as a typical run
+        differs from the best.
+        """
+        if self.deterministic:
+            return 0.0
+        size = float(self.data.y.max() - np.median(self.data.y)) or self.spread
+        return size * rate_interval(0, int(self.data.count.sum()))[1]
+
+    @cached_property
+    def runs(self) -> Floats:
+        """At each row's point, which has several rows if its results were told unlike noises."""
+        if not (self.data.stderr > 0).any():
+            return self.data.count
+        group = distinct_rows(self.data.u)[1]
+        return np.bincount(group, self.data.count).astype(float)[group]
+
+    @cached_property
+    def eligible(self) -> Bools:
+        """The points of today's space whose mean results met the requirements, and where runs seldom fail."""
+        is_safe = self.failures.excess(self.data.u) == 0
+        return np.logical_and.reduce([self.data.inside, is_safe, *(margin.data.y >= 0 for margin in self.margins)])
+
+    @cached_property
+    def incumbent(self) -> int | None:
+        """The eligible point with the best mean result."""
+        return int(np.where(self.eligible, self.data.y, -np.inf).argmax()) if self.eligible.any() else None
+
+    @cached_property
+    def noise_near_best(self) -> float:
+        """The standard deviation of a run, at the best few points where it is known; infinite if there are none."""
+        data = self.data
+        known = np.flatnonzero((sds := np.where(data.scatter > 0, data.scatter, data.stderr)) > 0)
+        best = known[np.argsort(-data.y[known], kind="stable")[:_POOLED]]
+        return 0.0 if self.exact else float(np.median(sds[best])) if len(known) else np.inf
+
+    @property
+    def has_faint_noise(self) -> bool:
+        """Or none. A solver's tolerance gives such noise."""
+        return not self.events.proved and self.noise_near_best <= _FAINT_NOISE * self.spread
+
+    @cached_property
+    def spread(self) -> float:
+        """How far the best result is above a typical one."""
+        return float(self.data.y.max() - np.median(self._first)) or float(np.ptp(self.data.y)) or 1.0
+
+    @property
+    def gain(self) -> float:
+        """How far the best result is above what random runs reach."""
+        return float(self.data.y.max() - self._first.max())
+
+    @property
+    def _first(self) -> Floats:
+        """Results that are spread over the space."""
+        return self.data.y[: 2 * self.data.u.shape[1] + 3]
+
+
+def gather(
+    screening: Screening, margins: Floats, failed: Results, of_interest: float = np.inf, flags: Sequence[float] = ()
+) -> Training:
+    """`margins` is (results, requirements), and `flags` has each requirement's `Training.flag`."""
+    results, deterministic = screening.results, screening.deterministic
+    left_out, finished = screening.left_out, len(results) + len(failed)
+    failures = FailureMap(results[~left_out], failed, results.u[left_out])
+    kept, claims = _without_claims(screening.smoothed()[~left_out])
+    rows, unknown = _replicates(kept), np.full(len(kept), 0.0 if deterministic else np.nan)
+    data = TrainingData.grouped(kept, rows)
+    objective = Training(data, (), failures, deterministic, np.unique(kept.y), finished, screening, claims, of_interest)
+
+    def of_margin(y: Floats, flag: float) -> Training:
+        screening = screen(replace(kept, y=y, stderr=unknown), deterministic)
+        smoothed = screening.smoothed()
+        data, values = TrainingData.grouped(smoothed, rows), np.unique(smoothed.y)
+        return Training(data, (), failures, deterministic, values, finished, screening, claims[:0], flag=flag)
+
+    columns = margins[~left_out].T
+    return replace(objective, margins=tuple(map(of_margin, columns, flags)))
+
+
+def _without_claims(results: Results) -> tuple[Results, Ints]:
+    """A stderr of 0 is often a sample's, or a slip. So it must not shape the fit that will judge it."""
+    if not 0 < (zero := results.stderr == 0).sum() < len(results) / 2:
+        return results, results.ids[:0]
+    return replace(results, stderr=np.where(zero, np.median(results.stderr[~zero]), results.stderr)), results.ids[zero]
+
+
+def _replicates(results: Results) -> tuple[Ints, Ints]:
+    """The results at one point are averaged, unless their told noises differ so much that they need weights."""
+    if not (told := results.stderr > 0).any():
+        return distinct_rows(results.u)
+    logs = np.log(np.where(told, results.stderr, 1.0))
+    return distinct_rows(
+        np.column_stack([results.u, np.where(told, np.round(logs - np.median(logs[told])) + 0.0, 0.5)])
+    )

@@ -1,0 +1,1 @@
+"""The emulator of the outputs that are fitted to data."""

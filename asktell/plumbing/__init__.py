@@ -1,0 +1,1 @@
+"""What any program needs: files, JSON, quoting, threads, and the hook by which a notebook shows an object."""

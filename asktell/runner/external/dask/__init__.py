@@ -1,0 +1,1 @@
+"""An external program on Dask workers that share no folder with the study."""

@@ -1,0 +1,1 @@
+"""What a study knows about its simulator: how to run it, and whether it has changed."""

@@ -1,0 +1,1 @@
+"""The rows and columns in which trials are imported and exported."""
