@@ -6,6 +6,7 @@ import contextlib
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,6 @@ from asktell.core.recorder import Recorder, record, state_of
 from asktell.core.results.table import FAILED
 from asktell.core.results.trials import Batch, Trial
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
-from asktell.runner.busy_threads import is_busy
 from asktell.runner.results import Run
 from asktell.runner.spool import ResultSpool
 from asktell.runner.status import published
@@ -28,6 +28,10 @@ from asktell.study.storage.owners import this_process
 from asktell.study.study import Interruptible, announce_pause, ask_as, reading, stop_clock, transaction
 
 logger = logging.getLogger("asktell")
+
+# Nothing shows whether another thread works on a pending trial or idles, so it gets ample time for one run.
+_LEAST_PATIENCE = 10.0  # seconds
+_PATIENCE_IN_RUNS = 3  # times the study's longest run
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,8 @@ class StudyAdapter(Adapter):
         self._was_paused = False
         self._other_threads = [t for t in threading.enumerate() if not t.daemon and t is not threading.current_thread()]
         self._announced: set[object] = set()
+        self._awaited: list[int] = []  # the pending trials of this process, and since when they have been the same
+        self._awaited_since = time.monotonic()
 
     @contextlib.contextmanager
     def running(self, describe: Callable[[], RunnerStatus]) -> Iterator[None]:
@@ -142,11 +148,13 @@ class StudyAdapter(Adapter):
     def can_wait(self) -> bool:
         if self._study.paused:  # only now, so that the ask was empty
             return True
-        is_alone = not any(map(is_busy, self._other_threads))  # first, for one may tell and then end
+        # The threads are looked at first, because one may tell its result and then end.
+        is_alone = not any(thread.is_alive() for thread in self._other_threads)
         with reading(self._study) as contents:
-            owners, ownerless = dict(contents.notes.owners), contents.ownerless()
+            owners = dict(contents.notes.owners)
+            ownerless = contents.ownerless()
         own = [id for id, owner in owners.items() if owner == this_process()]
-        if own and is_alone:
+        if own and (is_alone or self._has_waited_enough_for(own)):
             self._study.release(own)  # the caller asked for them earlier, and would wait for itself
         elif new := set(owners.values()) - self._announced:
             self._announced |= new
@@ -159,6 +167,15 @@ class StudyAdapter(Adapter):
                 ownerless,
             )
         return True
+
+    def _has_waited_enough_for(self, ids: list[int]) -> bool:
+        if ids != self._awaited:
+            self._awaited = ids
+            self._awaited_since = time.monotonic()
+        with reading(self._study) as contents:
+            table = contents.state.table
+            longest_run = np.nanmax(table.seconds, initial=0) if table.has_timings else 0
+        return time.monotonic() - self._awaited_since >= max(_LEAST_PATIENCE, _PATIENCE_IN_RUNS * longest_run)
 
     def how_to_resume(self) -> str:
         return f"Every finished result is saved in {self._study.folder}. Run the same code again to resume."

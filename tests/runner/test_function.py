@@ -1,15 +1,19 @@
+import dataclasses
 import os
 import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from cli_kit import cli, optimizer, states, wait_for
 
 import asktell as at
+from asktell.core.events import Timing
 from asktell.runner import adapters
 from asktell.runner.executors.workers import Workers
+from asktell.runner.results import run_of
 
 
 def bowl(params, seed):
@@ -133,13 +137,29 @@ def test_bad_arguments_ask_nothing(arguments):
 
 @pytest.mark.parametrize("pool_type", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_the_callers_own_pending_trials_are_run_though_an_idle_pool_lives(target, pool_type, monkeypatch):
-    monkeypatch.setattr(adapters.logger, "warning", lambda *_: pytest.fail("It waits for itself."))
+    monkeypatch.setattr(adapters, "_LEAST_PATIENCE", 0.1)
     run = target(budget=4)
     run.ask(2)
     with pool_type(1) as pool:
         pool.submit(int).result()  # which starts its threads
         at.optimize(bowl, run)
     assert run.status().complete == 4
+
+
+def test_other_threads_get_longer_than_a_run_takes_to_tell(tmp_path, monkeypatch):
+    study = at.Study.create(tmp_path, optimizer(budget=2))
+    study.ask(1)
+    now = 0.0
+    monkeypatch.setattr(adapters, "time", SimpleNamespace(monotonic=lambda: now))
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(int).result()
+        adapter = adapters.StudyAdapter(study)
+        study.ask(1)
+        run = run_of(1.0, study.space, study.settings)
+        adapter.tell({1: dataclasses.replace(run, timing=Timing(0.0, 100.0, "host"))}, again=[])
+        for now, is_offered_again in [(0.0, False), (299.0, False), (300.0, True)]:  # noqa: B007  the clock reads it
+            adapter.can_wait()
+            assert bool(study.ask(1)) == is_offered_again
 
 
 def test_ownerless_trials_are_named_and_not_run(tmp_path):
