@@ -49,10 +49,19 @@ class TestWithoutFlock:
     def test_one_from_another_host_is_named(self, tmp_path, no_flock):
         study = at.Study.create(tmp_path, optimizer())
         (marker := lock_left_in(tmp_path)).write_text("4711\nnode7\n")
-        with pytest.raises(at.AskTellError, match=rf"{marker.name} .* process 4711 on node7.* delete the file"):
+        with pytest.raises(at.AskTellError, match=rf"{marker.name}.* 4711 on node7.* delete the file"):
             study.ask(1)
         marker.unlink()
         assert len(study.ask(1)) == 1
+
+    def test_a_live_writer_on_this_host_is_waited_for(self, tmp_path, no_flock, caplog):
+        study = at.Study.create(tmp_path, optimizer())
+        asker = threading.Thread(target=study.ask, args=[1])
+        with locking.locked(tmp_path / layout.LOCK):
+            asker.start()
+            wait_for(lambda: caplog.text.count("Waiting for") >= 3 or not asker.is_alive())
+        asker.join()
+        assert len(study.trials) == 1
 
     def test_writers_still_take_turns(self, tmp_path, no_flock):
         at.Study.create(tmp_path, optimizer())
