@@ -22,3 +22,10 @@ def test_status_shows_times_retries_retractions_and_kept_points(tmp_path):
     study.retry()
     text = cli("status", study.folder).stdout
     assert "trial 1 will be offered again" in text and "asktell retry" not in text
+
+
+def test_columns_line_up_after_wide_and_combining_characters(tmp_path):
+    space = at.Space({name: at.Real(0, 1) for name in ("温度計", "abcde", "e\u0301")})
+    at.Study.create(tmp_path, optimizer(space=space)).add(dict.fromkeys(space.names, 0.5), 1.0)
+    lines = cli("best", tmp_path).stdout.splitlines()
+    assert [line.strip() for line in lines[-3:]] == ["温度計  0.5", "abcde   0.5", "e\u0301       0.5"]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import msgspec
+from rich.cells import cell_len, set_cell_size
 
 from asktell.core.optimizer import Optimizer
 from asktell.core.progress import Best, FrontPoint, Ranked, first_outputs
@@ -130,8 +131,9 @@ def status_text(reader: Reader) -> str:
 
 
 def aligned(rows: Sequence[Row]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    """Pad the cells so that the columns line up on a terminal, where some characters take two places or none."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows)
 
 
 def _fitted_fields(found: Fitted) -> dict[str, list[float | None]]:
