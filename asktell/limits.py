@@ -14,7 +14,6 @@ WORKBOOK_BYTES = 2**28  # once unpacked; 100,000 rows of ten numbers take about 
 WORKBOOK_CELLS = 10_000_000  # in the rectangles from A1 to each sheet's last cell, the empty ones included
 WORKBOOK_MEMORY = 2**30  # of the process that reads one
 CONFIG_BYTES = 2**22
-JSON_NESTING = 64
 PRINTED_BYTES = 2**30  # by one run, which is then ended
 RESULT_BYTES = 2**24  # the end of a run's output, or of its result file, in which the result is sought
 LOG_BYTES = 2**22  # kept of what a run prints: the start and the end

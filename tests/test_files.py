@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from cli_kit import optimizer
+from cli_kit import cli, optimizer
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -35,6 +35,15 @@ def test_a_snapshot_loads_from_any_encoding(tmp_path, encoding):
 def test_text_that_would_be_garbled_is_refused_by_line(second):
     with pytest.raises(at.AskTellError, match=r"line 2 .* UTF-8"):
         files.decode_file(b"first\n" + second, "a.toml")
+
+
+def test_utf_16_that_nothing_marks_is_refused_and_not_misread():
+    with pytest.raises(at.AskTellError, match="Save it as UTF-8"):
+        files.decode_file("温度 = {temperature}\n".encode("utf-16-le"), "a.tpl")
+
+
+def test_a_cut_through_a_letter_spoils_no_other_letter():
+    assert files.decode("Δ = 5 °C".encode()[1:]) == "\ufffd = 5 °C"
 
 
 def test_a_snapshot_with_sorted_keys_keeps_its_order_of_parameters():
@@ -69,19 +78,17 @@ def test_any_bytes_decode(data):
     assert "\r" not in files.decode(data)
 
 
-@given(st.integers(limits.JSON_NESTING - 2, limits.JSON_NESTING + 2), st.text('[]{}"\\ a', max_size=20))
-def test_nesting_counts_brackets_only_outside_strings(depth, text):
-    document = "[" * depth + f"{json.dumps(text)}, {json.dumps(text)}" + "]" * depth
-    if depth <= limits.JSON_NESTING:
-        assert files.parse_json(document) == json.loads(document)
-    else:
-        with pytest.raises(at.AskTellError, match="limit of 64"):
-            files.parse_json(document)
+@pytest.mark.parametrize("depth", [100, 300, 900, 1_000_000])
+def test_a_deeply_nested_result_is_refused_with_a_message(tmp_path, depth):
+    study = at.Study.create(tmp_path, optimizer())
+    study.ask(1)
+    cli("tell", tmp_path, "--id", 0, "--outputs", '{"value": ' + "[" * depth + "]" * depth + "}", code=2)
+    assert study.status().complete == 0
 
 
 def test_a_deeply_nested_snapshot_is_refused():
     with pytest.raises(at.AskTellError, match="nested"):
-        at.from_json('{"format": 1, "record": ' + "[" * 100_000)
+        at.from_json('{"format": 1, "record": ' + "[" * 1_000_000)
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):

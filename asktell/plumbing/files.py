@@ -13,8 +13,6 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from asktell import limits
 from asktell.errors import AskTellError, brief
 
@@ -22,9 +20,8 @@ StrPath = str | os.PathLike[str]
 T = TypeVar("T")
 
 BYTE_ORDER_MARK = "\ufeff"
-_MARKED = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins with UTF-16's
-_ALL_ACCENTS = re.compile(rb"[\x80-\xff]{4,}")  # no Western word; Cyrillic, Chinese or Japanese in its own code page
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+# No Western word has four different accented letters in a row. Cyrillic or Chinese in its own code page does.
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,}")
 _SHARING_SECONDS = 5.0  # a reader holds a file for milliseconds, and a virus scanner for a second or two
 
 
@@ -45,71 +42,53 @@ def read_text(path: StrPath, limit: int = limits.FILE_BYTES) -> str:
 
 
 def decode_file(data: bytes, name: StrPath, *, keep_line_ends: bool = False) -> str:
-    """As `decode`, but text that would be garbled is refused."""
-    encoding, bad = _encoding_of(data), None
+    """Decode as `decode` does, but refuse text that would be garbled."""
+    encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        bad = error.start
-    if bad is None and encoding == "cp1252":
-        bad = next((run.start() for run in _ALL_ACCENTS.finditer(data) if len(set(run[0])) >= 4), None)
-    if bad is not None:
-        line = data[:bad].decode(encoding, errors="replace").count("\n") + 1
-        raise AskTellError(f"{name}: line {line} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+        raise _garbled(name, error.object[: error.start].decode(encoding, errors="replace")) from None
+    if text.count("\0") > len(text) / 4:  # as UTF-16 gives, if it has no mark and begins with no Latin character
+        raise _garbled(name, "")
+    if encoding == "cp1252" and not data.isascii():
+        for word in _FOREIGN_WORD.finditer(data):
+            if len(set(word[0])) >= 4:
+                raise _garbled(name, text[: word.start()])
     return text.lstrip(BYTE_ORDER_MARK) if keep_line_ends else _plain(text)
 
 
 def decode(data: bytes) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, without a byte-order mark, and with \\n ending each line."""
+    """Return the text without a byte-order mark, and with \\n ending each line. Bad bytes are replaced."""
     return _plain(data.decode(_encoding_of(data), errors="replace"))
+
+
+def _encoding_of(data: bytes) -> str:
+    """Name the form of Unicode, or Windows-1252 for 8-bit text in which UTF-8 finds no letter beyond ASCII."""
+    encoding = json.detect_encoding(data)
+    return "cp1252" if encoding == "utf-8" and data.decode(errors="ignore").isascii() else encoding
 
 
 def _plain(text: str) -> str:
     return text.lstrip(BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(data: bytes) -> str:
-    """The codec that the bytes mark or fit. It keeps a byte-order mark as a character."""
-    for encoding in _MARKED:
-        if data.startswith(BYTE_ORDER_MARK.encode(encoding)):
-            return encoding
-    head = data[:4096]
-    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:  # mostly ASCII, two bytes a letter
-            return encoding
-    if data.isascii():
-        return "utf-8"
-    # Windows-1252 hardly ever forms a letter of UTF-8 by chance, so a stray byte does not outvote those.
-    text = data.decode(errors="replace")
-    strays, beyond_ascii = (
-        text.count("\ufffd") - data.count("\ufffd".encode()),
-        len(text) - len(text.encode("ascii", "ignore")),
-    )
-    return "utf-8" if 2 * strays <= beyond_ascii else "cp1252"
+def _garbled(name: StrPath, text_before: str) -> AskTellError:
+    line = text_before.count("\n") + 1
+    return AskTellError(f"{name}: line {line} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def parse_json(text: str) -> Any:
-    """With Python's own parser, because it takes the NaN and Infinity that simulators write. Numbers are floats."""
-    check_nesting(text)
+    """Parse with Python's own JSON, which takes the NaN and Infinity that simulators write. Numbers are floats."""
     try:
         return json.loads(text, parse_int=float)
+    except RecursionError:
+        raise AskTellError("The JSON is nested too deeply. Flatten it.") from None
     except ValueError as error:
         raise AskTellError(f"{brief(text)} is not valid JSON: {error}.") from None
 
 
-def check_nesting(text: str) -> None:
-    """Refuse JSON that is nested deeply enough to exhaust a parser's stack."""
-    data = text.encode(errors="replace")
-    marks = np.frombuffer(data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
-    is_quote = marks == ord('"')
-    brackets = marks[~is_quote & ~np.logical_xor.accumulate(is_quote)]
-    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    if np.cumsum(steps, dtype=np.int32).max(initial=0) > limits.JSON_NESTING:
-        raise AskTellError(f"The JSON is nested deeper than the limit of {limits.JSON_NESTING} levels. Flatten it.")
-
-
 def write_atomically(path: StrPath, data: bytes | Iterable[bytes], durable: bool = True) -> None:
-    """Readers see the old file or the new one, never a part. If `durable`, so does whoever comes after a crash."""
+    """Write so that readers see the old file or the new one. If `durable`, that holds after a power cut too."""
     parts = [data] if isinstance(data, bytes) else data
     with writing(path):
         if Path(path).is_char_device() or Path(path).is_fifo():  # such as /dev/stdout, which must not be replaced
@@ -135,7 +114,7 @@ def write_atomically(path: StrPath, data: bytes | Iterable[bytes], durable: bool
 
 
 def sync(descriptor: int) -> None:
-    """On macOS fsync leaves the data in the drive's cache, and not every file system can do better."""
+    """Flush a file to the disk. On macOS, fsync alone leaves the data in the drive's cache."""
     if sys.platform == "darwin":
         import fcntl
 
@@ -146,7 +125,7 @@ def sync(descriptor: int) -> None:
 
 
 def retry_on_sharing_violation(attempt: Callable[[], T]) -> T:
-    """Windows refuses to replace a file while a viewer or a virus scanner reads it, and to open it meanwhile."""
+    """Retry on Windows, which denies access to a file while a viewer or a virus scanner reads it."""
     deadline = time.monotonic() + _SHARING_SECONDS
     while sys.platform == "win32" and time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):
@@ -156,7 +135,7 @@ def retry_on_sharing_violation(attempt: Callable[[], T]) -> T:
 
 
 def remove_folder(folder: Path) -> None:
-    """With the read-only files and folders in it, but not what its links point to."""
+    """Remove a folder, including what is read-only in it, but not what its links point to."""
     shutil.rmtree(folder, ignore_errors=True)
     for parent, folders, files in os.walk(folder):
         for path in (Path(parent, name) for name in (folders + files if sys.platform == "win32" else folders)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import re
 import threading
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from asktell import limits
+from asktell.plumbing.files import decode
 
 _LONGEST_LINE = 2**20  # bytes; a longer one is searched in parts
 _QUOTED = 500  # letters of the line that matched
@@ -124,10 +126,12 @@ class LineSearch:
 
     def write(self, data: bytes) -> None:
         if self._pattern is not None and self._line is None:
-            data = self._rest + data.replace(b"\0", b"").replace(b"\r", b"\n")  # UTF-16 becomes nearly Windows-1252
+            # Without its zeros and its byte-order mark, UTF-16 reads as Windows-1252, wherever the stream is cut.
+            data = self._rest + data.replace(b"\0", b"").replace(b"\r", b"\n")
+            data = data.removeprefix(codecs.BOM_UTF16_LE).removeprefix(codecs.BOM_UTF16_BE)
             end = len(data) if len(data) > _LONGEST_LINE else data.rfind(b"\n") + 1
             self._rest = data[end:]
-            self._search(self._pattern, _text_of(data[:end]))
+            self._search(self._pattern, decode(data[:end]))
 
     def found(self) -> str | None:
         """Call it at the end of the stream."""
@@ -144,10 +148,3 @@ class LineSearch:
                 start = max(line_start, match.start() - _QUOTED // 2)
                 self._line = text[start : start + _QUOTED].strip().partition("\n")[0]
                 return
-
-
-def _text_of(data: bytes) -> str:
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.removeprefix(b"\xff\xfe").removeprefix(b"\xfe\xff").decode("cp1252", errors="replace")

@@ -23,7 +23,7 @@ from asktell.core.state import OptimizerState, Search
 from asktell.core.stopping import as_stored
 from asktell.errors import AskTellError, brief
 from asktell.plumbing import codec
-from asktell.plumbing.files import BYTE_ORDER_MARK, check_nesting, decode_file
+from asktell.plumbing.files import BYTE_ORDER_MARK, decode_file
 from asktell.space import Space
 from asktell.space.spec import SpaceSpec
 
@@ -73,10 +73,11 @@ def dumps(state: OptimizerState) -> bytes:
 
 def loads(data: bytes | str) -> OptimizerState:
     text = decode_file(data, "The snapshot") if isinstance(data, bytes) else data.lstrip(BYTE_ORDER_MARK)
-    check_nesting(text)
     try:
         check_format(text)
         return restore(_decoded(text))
+    except RecursionError:
+        raise damaged("it is nested too deeply") from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise damaged(str(error)) from None
 

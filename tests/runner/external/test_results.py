@@ -64,7 +64,7 @@ def test_a_simulator_may_say_that_a_point_has_no_result(text, pattern):
         ('{"wait": 1}', "lacks the output 'cost'"),
         ('{"cost": "abc"}', "must be a number"),
         ("{'cost': 1}", "not valid JSON"),
-        ('{"cost":' * 999 + "}", "nested"),
+        ('{"cost":' * 1_000_000 + "}", "nested"),
     ],
     ids=lambda text: text[:20],
 )
