@@ -5,6 +5,7 @@ import pytest
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
+from asktell.testing.goals import GOALS
 from asktell.testing.subject import OPTIMUM, bowl, exact, noise, noisy, point, run, strict_json
 from asktell.testing.subject import expect_same_state as assert_same_state
 
@@ -22,6 +23,11 @@ def each(names=SEARCHES):
     return pytest.mark.parametrize("name", names)
 
 
+def each_other_goal():
+    """Run a test under each goal besides one plain objective. Only auto takes them."""
+    return pytest.mark.parametrize("goal", [goal for goal in GOALS if goal != "objective"])
+
+
 def runs_for(name):
     """A budget that pays for a few iterations."""
     return 30 if name in EXACT_GP else 1000 if name in POPULATION else 200 if name == "gps" else 80
@@ -35,8 +41,8 @@ def square(name, low=0.0, high=1.0):
     return at.Space({"x": axis(name, low, high), "y": axis(name, low, high)})
 
 
-def create(name, space=None, **settings):
-    usual = {"direction": "minimize", "budget": runs_for(name), "seed": 1}
+def create(name, space=None, goal="objective", **settings):
+    usual = GOALS[goal].keywords() | {"budget": runs_for(name), "seed": 1}
     return at.create(name, space or square(name), **(usual | settings))
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from asktell.algorithms import ALGORITHMS
+from asktell.core.results.trials import Batch
 from asktell.space import Choice, Integer, Real, Space
 from asktell.testing.check import check
 from asktell.testing.subject import (
@@ -43,7 +44,7 @@ def asks_of_any_size_spend_exactly_the_budget(subject: Subject) -> Iterator[Sear
         batch = optimizer.ask(n)
         expect_equal("the ids", batch.ids.tolist(), list(range(first, first + len(batch))))
         expect(len(batch) >= 1 if n is None else min(n, 1) <= len(batch) <= n, f"ask({n}) gave {len(batch)} trials")
-        optimizer.tell(batch, noisy(batch))
+        subject.tell(optimizer, batch)
     expect_equal("the reason to stop", expect_spent(optimizer).status().stop_reason, "budget")
     expect(len(optimizer.ask()) == len(optimizer.ask(3)) == 0, "trials were offered beyond the budget")
     history = optimizer.history
@@ -53,7 +54,7 @@ def asks_of_any_size_spend_exactly_the_budget(subject: Subject) -> Iterator[Sear
     expect_equal("whether there are Δ", optimizer.status().deltas is not None, optimizer.has_surrogate)
     yield reloaded(optimizer)
     optimizer.update(budget=budget + 3)
-    expect_spent(run(optimizer))
+    expect_spent(subject.run(optimizer))
 
 
 @check("Let recommend cope with a single result, or return None until it can.")
@@ -61,16 +62,22 @@ def a_tiny_budget_still_gives_an_answer(subject: Subject) -> Iterator[Search]:
     for budget in (1, 2, 5):
         optimizer = subject.create(budget=budget)
         expect_equal("the answer before any result", optimizer.best(), None)
-        best = answer(expect_spent(run(optimizer)))
+        best = answer(expect_spent(subject.run(optimizer)))
         expect(optimizer.space.contains(point(best)[None]).all(), "the answer is not in the space")
         yield optimizer
 
 
 @check(f"Always maximize trials.y, whose sign is set already. {PURE}")
 def maximizing_mirrors_minimizing(subject: Subject) -> Iterator[Search]:
+    if not subject.goal.has_direction:
+        return
+
+    def mirrored(batch: Batch) -> list[Any]:
+        return [subject.goal.mirrored(result) for result in subject.results(batch, noisy(batch))]
+
     until = subject.budget * 2 // 3
-    low = run(subject.create(), until=until)
-    high = run(subject.create(direction="maximize"), lambda batch: -noisy(batch), until=until)
+    low = subject.run(subject.create(), until=until)
+    high = run(subject.create(direction="maximize"), mirrored, until=until)
     expect(np.array_equal(low.trials.x, high.trials.x), "minimizing f and maximizing -f asked different points")
     least, most = answer(low), answer(high)
     expect_equal("the answer", (most.params, -most.mean, most.stderr), (least.params, least.mean, least.stderr))
@@ -82,13 +89,17 @@ def maximizing_mirrors_minimizing(subject: Subject) -> Iterator[Search]:
 @check("Expect trials that propose did not ask: the start comes before its first call.")
 def the_start_comes_first_and_confirming_runs_last(subject: Subject) -> Iterator[Search]:
     start = {"x": 0.85, "y": 0.1}
-    optimizer = expect_spent(run(subject.create(budget=subject.budget // 2, start=start, confirm=4)))
+    optimizer = expect_spent(subject.run(subject.create(budget=subject.budget // 2, start=start, confirm=4)))
     trials, best = optimizer.trials, answer(optimizer)
     expect_equal("the first point", trials[0].params, start)
-    expect_equal("the last points", [trial.params for trial in trials[-4:]], [best.params] * 4)
+    reruns = trials[-4:][np.array([trial.params == best.params for trial in trials[-4:]]).nonzero()[0]]
+    least = 2 if subject.goal.spreads_reruns else 4
+    expect(len(reruns) >= least, f"only {len(reruns)} of the last 4 trials are at the answer")
     expect_equal("the unused seeds among them", len(set(trials[-4:].seeds) - set(trials[:-4].seeds)), 4)
     expect_equal("the answer's basis", best.basis, "confirmed")
-    expect(math.isclose(best.mean, noisy(trials[-4:]).mean()), "the answer's mean is not that of the reruns")
+    rerun_mean = subject.goal.value(noisy(reruns).mean())
+    is_their_mean = math.isclose(best.mean, rerun_mean, rel_tol=subject.goal.rerun_tolerance)
+    expect(is_their_mean, "the answer's mean is not that of the reruns")
     yield optimizer
 
 
@@ -97,7 +108,7 @@ def a_repeated_point_gets_a_seed_that_it_has_not_had(subject: Subject) -> Iterat
     """The optimum lies in a corner, where most methods come to repeat themselves."""
     grid = Space({"x": Integer(0, 2), "y": Integer(0, 1)})
     optimizer = subject.create(None if subject.refusal(grid) else grid)
-    trials = expect_spent(run(optimizer, lambda batch: batch.x.sum(axis=1) + 0.1 * noise(batch.seeds))).trials
+    trials = expect_spent(subject.run(optimizer, lambda batch: batch.x.sum(axis=1) + 0.1 * noise(batch.seeds))).trials
     distinct = len(np.unique(np.column_stack([trials.x, trials.seeds]), axis=0))
     expect_equal("the distinct pairs of point and seed", distinct, len(trials))
     expect(1 <= trials.seeds.min() <= trials.seeds.max() < 2**31, "a seed is out of range")
@@ -108,7 +119,7 @@ def a_repeated_point_gets_a_seed_that_it_has_not_had(subject: Subject) -> Iterat
 def the_search_does_not_stand_still(subject: Subject) -> Iterator[Search]:
     optimizer = subject.create()
     while not optimizer.done and len(np.unique(optimizer.trials.x, axis=0)) < 2:
-        run(optimizer, n=1, until=len(optimizer.trials) + 1)
+        subject.run(optimizer, n=1, until=len(optimizer.trials) + 1)
     expect(len(np.unique(optimizer.trials.x, axis=0)) > 1, "every ask gave the same point")
     yield optimizer
 
@@ -119,7 +130,7 @@ def without_noise_no_point_is_asked_twice(subject: Subject) -> Iterator[Search]:
         while not optimizer.done:
             for _ in range(4):
                 optimizer.ask(1)
-            optimizer.tell(optimizer.pending, optimizer.pending.x.sum(axis=1))
+            subject.tell(optimizer, optimizer.pending, lambda batch: batch.x.sum(axis=1))
         expect_equal("the distinct points", len(np.unique(optimizer.trials.x, axis=0)), 24)
         yield optimizer
 
@@ -128,10 +139,11 @@ def without_noise_no_point_is_asked_twice(subject: Subject) -> Iterator[Search]:
 def without_noise_a_small_grid_is_exhausted(subject: Subject) -> Iterator[Search]:
     grid = Space({"x": Integer(0, 2), "y": Integer(0, 3)})
     if not subject.refusal(grid) and (optimizer := subject.create(grid, noise=0, budget=20)).avoids_repeats:
-        trials, best = run(optimizer, exact).trials, answer(optimizer)
+        trials, best = subject.run(optimizer, exact).trials, answer(optimizer)
         expect_equal("the distinct points and the trials", (len(np.unique(trials.x, axis=0)), len(trials)), (12, 12))
         expect_equal("the reason to stop", optimizer.status().stop_reason, "exhausted")
-        expect_equal("the answer", (best.params, best.mean), ({"x": 0, "y": 1}, bowl([0, 1])))
+        expect_equal("the answer", best.params, {"x": 0, "y": 1})
+        subject.expect_value("the answer's mean", best.mean, bowl([0, 1]))
         yield optimizer
 
 
@@ -169,7 +181,7 @@ def bounds_steps_and_constraints_hold_or_the_space_is_refused(subject: Subject) 
                 raise Unmet(f"the refusal {refusal!r} offers no way on", "Name an algorithm that can, such as auto.")
             continue
         optimizer = watched(subject.create(space, budget=subject.budget * 2 // 3))
-        run(optimizer, lambda batch: 0.01 * noise(batch.seeds) - batch.x @ np.arange(1, batch.x.shape[1] + 1))
+        subject.run(optimizer, lambda batch: 0.01 * noise(batch.seeds) - batch.x @ np.arange(1, batch.x.shape[1] + 1))
         points = [trial.params for trial in optimizer.trials] + [row.params for row in optimizer.history]
         expect_equal("the points outside the space", [params for params in points if not allowed(params)], [])
         yield expect_spent(optimizer)
@@ -177,14 +189,14 @@ def bounds_steps_and_constraints_hold_or_the_space_is_refused(subject: Subject) 
 
 @check("Build on trials.u and trials.y, or on the rows of trials.results that are inside: the others are infeasible.")
 def after_the_bounds_move_new_points_and_the_answer_obey_them(subject: Subject) -> Iterator[Search]:
-    optimizer = run(subject.create(), until=subject.budget // 3)
+    optimizer = subject.run(subject.create(), until=subject.budget // 3)
     late = optimizer.ask(2)
     old, rows = optimizer.trials.x, [row for row in optimizer.history if not row.provisional]
     optimizer.update(space=Space({"x": Real(0.5, 2, step=0.05 if subject.stepped else None), "y": subject.axis()}))
     best = watched(optimizer).best()
     expect(best is None or 0.5 <= point(best)[0] <= 2, "the answer is outside the new bounds")
-    optimizer.tell(late, noisy(late))
-    x = expect_spent(run(optimizer)).trials.x
+    subject.tell(optimizer, late)
+    x = expect_spent(subject.run(optimizer)).trials.x
     expect(np.array_equal(x[: len(old)], old) and optimizer.history[: len(rows)] == rows, "the past has changed")
     expect(0.5 <= x[len(old) :, 0].min() <= x[len(old) :, 0].max() <= 2, "a point is outside the new bounds")
     expect(0.5 <= point(answer(optimizer))[0] <= 2, "the answer is outside the new bounds")

@@ -10,6 +10,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from asktell.errors import AskTellError, brief, listed
+from asktell.testing.goals import GOALS
 from asktell.testing.subject import Named, Search, Subject, Unmet
 
 BUDGET = 80
@@ -27,12 +29,14 @@ class Breach(AssertionError):
 class Check:
     """One promise of the contract. Call it as you would `check_algorithm`; it returns the optimizers that it ran."""
 
-    def __init__(self, body: Body, fix: str) -> None:
-        self._body, self.fix = body, fix
+    def __init__(self, body: Body, fix: str, goal: str = "objective") -> None:
+        self._body = body
+        self.fix = fix
+        self._goal = goal
         self.__name__ = body.__name__  # pytest names a case by it
 
     def __call__(self, algorithm: Named, /, *, budget: int = BUDGET, **options: Any) -> list[Search]:
-        subject = Subject(algorithm, budget, options)
+        subject = Subject(algorithm, GOALS[self._goal], budget, options)
         try:
             return list(self._body(subject))
         except Exception as error:
@@ -40,6 +44,12 @@ class Check:
             breach = Breach(f"{self.__name__}: {cause}. {getattr(error, 'fix', None) or self.fix}")
             breach.check, breach.cause = self.__name__, cause
             raise breach from error
+
+    def under(self, goal: str) -> Check:
+        """Return the same check under another goal: "objective", "require", "objectives" or "fit"."""
+        if goal not in GOALS:
+            raise AskTellError(f"The checks know no goal {brief(goal)}. They know {listed(GOALS)}.")
+        return Check(self._body, self.fix, goal)
 
     def __repr__(self) -> str:
         return f"<check {self.__name__}>"

@@ -21,7 +21,6 @@ from asktell.testing.subject import (
     expect_same_state,
     noisy,
     reloaded,
-    run,
     strict_json,
     watched,
 )
@@ -38,7 +37,7 @@ def the_first_ask_needs_no_result(subject: Subject) -> Iterator[Search]:
 
 @check("Take points from trials.region, which works on the unit cube, and return states as new objects.")
 def methods_are_pure(subject: Subject) -> Iterator[Search]:
-    yield run(watched(subject.create(), twice=True), until=subject.budget // 2)
+    yield subject.run(watched(subject.create(), twice=True), until=subject.budget // 2)
 
 
 @check("Draw only from trials.rng, never from np.random or a generator of your own.")
@@ -50,7 +49,7 @@ def the_seed_decides_the_run(subject: Subject) -> Iterator[Search]:
     expect(set(first.seeds).isdisjoint(other.ask().seeds), "two searches with different seeds gave a trial the same")
 
     def path(seed: int) -> Floats:
-        return run(subject.create(seed=seed), exact, until=subject.budget // 4).trials.x
+        return subject.run(subject.create(seed=seed), exact, until=subject.budget // 4).trials.x
 
     if np.array_equal(usual := path(1), path(2)):  # which is right for an algorithm that draws nothing
         with mock.patch("numpy.random.default_rng", lambda *_, **__: np.random.Generator(np.random.MT19937(1))):
@@ -66,7 +65,7 @@ def a_reload_around_every_call_changes_nothing(subject: Subject) -> Iterator[Sea
             offered = len(optimizer.ask(max(2, subject.budget // 15)))
             optimizer = between(optimizer)
             finished = optimizer.pending[:-3] if offered else optimizer.pending
-            optimizer.tell(finished, noisy(finished))
+            subject.tell(optimizer, finished)
             optimizer = between(optimizer)
         return optimizer
 
@@ -78,24 +77,24 @@ def a_reload_around_every_call_changes_nothing(subject: Subject) -> Iterator[Sea
 
 @check("Change nothing in learn, recommend or surrogate, and let a cache's key cover all that its value depends on.")
 def looking_between_calls_changes_nothing(subject: Subject) -> Iterator[Search]:
-    straight, seen, looks = run(subject.create(noise=0), exact), subject.create(noise=0), 0
+    straight, seen, looks = subject.run(subject.create(noise=0), exact), subject.create(noise=0), 0
     while not seen.done:
         batch = seen.ask()
         half = len(batch) // 2
-        seen.tell(batch[:half], exact(batch[:half]))
+        subject.tell(seen, batch[:half], exact)
         if len(seen.trials) >= looks * (subject.budget // 6):
             looks += 1
             _, status, _ = seen.best(), seen.status(), seen.history
             if seen.has_surrogate and status.complete:
                 seen.predict([{"x": 0.5, "y": 0.5}])
-        seen.tell(batch[half:], exact(batch[half:]))
+        subject.tell(seen, batch[half:], exact)
     expect_same_state(straight, seen)
     yield straight
 
 
 @check(PURE)
 def a_snapshot_alone_restores_the_search(subject: Subject) -> Iterator[Search]:
-    optimizer = run(subject.create(direction="maximize"), until=subject.budget // 2)
+    optimizer = subject.run(subject.create(direction="maximize"), until=subject.budget // 2)
     pending = optimizer.ask(3)
     twin = reloaded(optimizer)
     expect_equal("the pending trials after a reload", twin.pending, pending)
@@ -115,7 +114,7 @@ def a_snapshot_survives_tools_that_rewrite_json(subject: Subject) -> Iterator[Se
     def as_javascript_would(digits: str) -> float:
         return int(number) if (number := float(digits)).is_integer() and abs(number) < 1e15 and number else number
 
-    optimizer = run(subject.create(), failing, until=subject.budget // 2)
+    optimizer = subject.run(subject.create(), failing, until=subject.budget // 2)
     strict_json(text := optimizer.to_json())
     rewritten = json.dumps(json.loads(text, parse_float=as_javascript_would), sort_keys=True, indent=1)
     expect(reloaded(optimizer, rewritten).ask() == optimizer.ask(), "the rewritten snapshot asked other trials")

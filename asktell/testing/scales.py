@@ -10,7 +10,7 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.core.results.trials import Batch
 from asktell.testing.check import check
-from asktell.testing.subject import Search, Subject, answer, bowl, exact, expect, expect_spent, noise, reloaded, run
+from asktell.testing.subject import Search, Subject, answer, bowl, exact, expect, expect_spent, noise, reloaded
 
 # The objective's factor and offset, and the parameters' bounds. The first of each is the plain problem.
 NOISY_SCALES = [(1, 0, 0, 1), (1e-18, 0, 0, 1), (1e18, 0, 0, 1), (1, 1e9, 0, 1), (1, 0, 1e-12, 1e-9)]
@@ -23,7 +23,7 @@ def _rescaled(subject: Subject, sd: float, factor: float, offset: float, low: fl
     def simulate(batch: Batch) -> Floats:
         return offset + factor * (bowl((batch.x - low) / (high - low)) + sd * noise(batch.seeds))
 
-    optimizer = run(subject.create(subject.square(low, high), noise="constant" if sd else 0), simulate)
+    optimizer = subject.run(subject.create(subject.square(low, high), noise="constant" if sd else 0), simulate)
     answer(optimizer)
     return optimizer
 
@@ -42,9 +42,11 @@ def exact_problems_of_any_scale_get_an_answer(subject: Subject) -> Iterator[Sear
 
 @check(_STANDARDIZE)
 def a_constant_objective_is_searched_to_the_end(subject: Subject) -> Iterator[Search]:
-    optimizer = run(subject.create(budget=subject.budget * 2 // 3), lambda batch: np.full(len(batch), 7.0))
+    optimizer = subject.run(subject.create(budget=subject.budget * 2 // 3), lambda batch: np.full(len(batch), 7.0))
     expect(optimizer.space.contains(expect_spent(optimizer).trials.x).all(), "a point is outside the space")
-    expect(math.isclose(mean := answer(optimizer).mean, 7, rel_tol=1e-6), f"every result is 7, but the mean is {mean}")
+    value = subject.goal.value(7)
+    mean = answer(optimizer).mean
+    expect(math.isclose(mean, value, rel_tol=1e-6), f"every result is {value}, but the mean is {mean}")
     yield optimizer
 
 
@@ -53,6 +55,6 @@ def a_penalty_of_the_largest_double_overflows_nothing(subject: Subject) -> Itera
     def penalized(batch: Batch) -> Floats:
         return np.where(batch.x[:, 0] > 0.55, np.finfo(float).max, exact(batch))
 
-    optimizer = run(subject.create(budget=subject.budget // 2), penalized)
+    optimizer = subject.run(subject.create(budget=subject.budget // 2), penalized)
     expect(math.isfinite(answer(reloaded(optimizer)).mean), "the answer's mean is not finite")
     yield optimizer

@@ -21,6 +21,7 @@ from asktell.errors import AskTellError, brief, listed
 from asktell.plumbing import codec
 from asktell.space import Real, Space
 from asktell.space.parameters import whole_number
+from asktell.testing.goals import OneObjective
 
 Named = str | type[Algorithm[Any, Any]] | type[Optimizer[Any, Any]]
 Search = Optimizer[Any, Any]
@@ -35,34 +36,6 @@ class Unmet(AssertionError):
     def __init__(self, cause: str, fix: str | None = None) -> None:
         super().__init__(cause)
         self.fix = fix
-
-
-class Subject:
-    def __init__(self, algorithm: Named, budget: int, options: Mapping[str, Any]) -> None:
-        if taken := [name for name in options if name in RESERVED]:
-            raise AskTellError(f"The checks choose {listed(taken)} themselves. Give only a budget and options.")
-        self.algorithm, self.options, self.budget = algorithm, options, whole_number(budget, "budget", least=30)
-        self.stepped = False
-        if self.refusal(self.square()) is not None:
-            self.stepped = True
-            self.create()
-
-    def axis(self, low: float = 0.0, high: float = 1.0) -> Real:
-        return Real(low, high, step=(high - low) / 20 if self.stepped else None)
-
-    def square(self, low: float = 0.0, high: float = 1.0) -> Space:
-        return Space({"x": self.axis(low, high), "y": self.axis(low, high)})
-
-    def create(self, space: Space | None = None, **settings: Any) -> Search:
-        usual = {"direction": "minimize", "budget": self.budget, "seed": 1}
-        return create(self.algorithm, space or self.square(), **(usual | settings), **self.options)
-
-    def refusal(self, space: Space) -> str | None:
-        try:
-            self.create(space)
-        except AskTellError as error:
-            return str(error)
-        return None
 
 
 def bowl(x: ArrayLike) -> Any:
@@ -83,7 +56,55 @@ def noisy(batch: Batch) -> Floats:
     return bowl(batch.x) + 0.01 * noise(batch.seeds)
 
 
-def run(optimizer: Search, simulate: Simulator = noisy, n: int | None = None, until: int | None = None) -> Search:
+class Subject:
+    def __init__(self, algorithm: Named, goal: OneObjective, budget: int, options: Mapping[str, Any]) -> None:
+        if taken := [name for name in options if name in RESERVED]:
+            raise AskTellError(f"The checks choose {listed(taken)} themselves. Give only a budget and options.")
+        self.algorithm = algorithm
+        self.goal = goal
+        self.options = options
+        self.budget = whole_number(budget, "budget", least=30)
+        self.stepped = False
+        if self.refusal(self.square()) is not None:
+            self.stepped = True
+            self.create()
+
+    def axis(self, low: float = 0.0, high: float = 1.0) -> Real:
+        return Real(low, high, step=(high - low) / 20 if self.stepped else None)
+
+    def square(self, low: float = 0.0, high: float = 1.0) -> Space:
+        return Space({"x": self.axis(low, high), "y": self.axis(low, high)})
+
+    def create(self, space: Space | None = None, direction: str = "minimize", **settings: Any) -> Search:
+        usual = self.goal.keywords(direction) | {"budget": self.budget, "seed": 1}
+        return create(self.algorithm, space or self.square(), **(usual | settings), **self.options)
+
+    def results(self, batch: Batch, costs: Floats) -> list[Any]:
+        """Return what to tell under the goal for these costs."""
+        return [self.goal.result(cost, x) for cost, x in zip(costs.tolist(), batch.x[:, 0].tolist(), strict=True)]
+
+    def tell(self, optimizer: Search, batch: Batch, simulate: Simulator = noisy) -> None:
+        optimizer.tell(batch, self.results(batch, simulate(batch)))
+
+    def run(
+        self, optimizer: Search, simulate: Simulator = noisy, n: int | None = None, until: int | None = None
+    ) -> Search:
+        return run(optimizer, lambda batch: self.results(batch, simulate(batch)), n, until)
+
+    def expect_value(self, what: str, found: float | None, cost: float) -> None:
+        expect(self.goal.is_value_of(found, cost), f"{what}: expected {self.goal.value(cost)}, found {found}")
+
+    def refusal(self, space: Space) -> str | None:
+        try:
+            self.create(space)
+        except AskTellError as error:
+            return str(error)
+        return None
+
+
+def run(
+    optimizer: Search, simulate: Callable[[Batch], Any] = noisy, n: int | None = None, until: int | None = None
+) -> Search:
     """Ask and tell until done, or until there are `until` trials."""
     while not optimizer.done and (until is None or len(optimizer.trials) < until):
         batch = optimizer.ask(n)

@@ -5,7 +5,7 @@ bit, and with the dict on what became of every trial.
 """
 
 import numpy as np
-from contract_kit import EXACT_GP, assert_same_state, axis, create, each, noisy, point, runs_for
+from contract_kit import EXACT_GP, assert_same_state, axis, create, each, each_other_goal, noisy, point, runs_for
 from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -18,16 +18,18 @@ from hypothesis.stateful import (
 )
 
 import asktell as at
+from asktell.testing.goals import GOALS
 
 picks = st.integers(0, 10**6)
 shares = st.sampled_from([0.0, 0.25, 0.5, 1.0])
 
 
 class Calls(RuleBasedStateMachine):
-    def __init__(self, name):
+    def __init__(self, name, goal):
         super().__init__()
         self.name = name
-        self.states, self.values = [], {}
+        self.goal = goal
+        self.states, self.costs = [], {}
         self.queued, self.cancelled, self.added = set(), set(), 0
 
     def both(self, call, *args, **keywords):
@@ -38,15 +40,18 @@ class Calls(RuleBasedStateMachine):
     def ids(self, *states):
         return [id for id, state in enumerate(self.states) if state in states]
 
-    def record(self, ids, values):
-        self.both("tell", ids, values)
-        for id, value in zip(ids, values, strict=True):
-            self.states[id], self.values[id] = "complete", value
+    def record(self, ids, costs):
+        x = self.calm.trials.x[:, 0]
+        self.both("tell", ids, [GOALS[self.goal].result(cost, x[id]) for id, cost in zip(ids, costs, strict=True)])
+        for id, cost in zip(ids, costs, strict=True):
+            self.states[id] = "complete"
+            self.costs[id] = cost
         self.queued -= set(ids)
 
     @initialize(noise=st.sampled_from(["constant", 0, "varying", 0.01]), confirm=st.sampled_from([0, 3]), seed=picks)
     def begin(self, noise, confirm, seed):
-        self.calm, self.restless = (create(self.name, noise=noise, confirm=confirm, seed=seed) for _ in range(2))
+        self.calm = create(self.name, goal=self.goal, noise=noise, confirm=confirm, seed=seed)
+        self.restless = create(self.name, goal=self.goal, noise=noise, confirm=confirm, seed=seed)
 
     @rule(n=st.integers(0, 9))
     def ask(self, n):
@@ -101,10 +106,10 @@ class Calls(RuleBasedStateMachine):
 
     @rule(x=st.sampled_from([0.5, 0.75, 1.0]), y=shares)
     def add(self, x, y):
-        trial = self.both("add", {"x": x, "y": y}, x * y)
+        trial = self.both("add", {"x": x, "y": y}, GOALS[self.goal].result(x * y, x))
         assert trial.id == len(self.states)
         self.states.append("complete")
-        self.values[trial.id] = x * y
+        self.costs[trial.id] = x * y
         self.added += 1
 
     @rule(low=st.sampled_from([None, 0.5, 0.0]), more=st.integers(0, 5))
@@ -138,13 +143,22 @@ class Calls(RuleBasedStateMachine):
         assert self.calm.best() == self.restless.best()
         trials = list(self.calm.trials)
         assert [trial.state for trial in trials] == self.states
-        assert all(trials[id].value == self.values[id] for id in self.ids("complete"))
+        assert all(GOALS[self.goal].is_value_of(trials[id].value, self.costs[id]) for id in self.ids("complete"))
         if not self.calm.done and not self.ids("pending"):
             assert len(self.calm.ask()) or self.calm.done
 
 
-@each()
-def test_any_sequence_of_calls_keeps_the_contract(name):
+def make_calls(name, goal):
     examples = 5 if name in EXACT_GP else 8
     quick = settings(max_examples=examples, stateful_step_count=30, phases=[Phase.generate], derandomize=False)
-    run_state_machine_as_test(seed(1)(lambda: Calls(name)), settings=settings(quick, database=None))
+    run_state_machine_as_test(seed(1)(lambda: Calls(name, goal)), settings=settings(quick, database=None))
+
+
+@each()
+def test_any_sequence_of_calls_keeps_the_contract(name):
+    make_calls(name, "objective")
+
+
+@each_other_goal()
+def test_any_sequence_of_calls_keeps_the_contract_under_other_goals(goal):
+    make_calls("auto", goal)

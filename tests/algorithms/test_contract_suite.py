@@ -1,7 +1,19 @@
 """The built-in algorithms pass `asktell.testing`, and search well in the very runs that it makes."""
 
 import pytest
-from contract_kit import EXACT_GP, LATTICE, POPULATION, bowl, create, each, point, runs_for, square, strict_json
+from contract_kit import (
+    EXACT_GP,
+    LATTICE,
+    POPULATION,
+    bowl,
+    create,
+    each,
+    each_other_goal,
+    point,
+    runs_for,
+    square,
+    strict_json,
+)
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
@@ -24,6 +36,15 @@ def test_contract(check, name):
         FURTHER[check](name, *optimizers)
     else:
         assert optimizers
+
+
+@pytest.mark.parametrize("check", CHECKS)
+@each_other_goal()
+def test_contract_under_other_goals(check, goal, request):
+    if (goal, check) == ("fit", telling.a_result_counts_once_and_bad_ones_change_nothing):
+        request.applymarker(pytest.mark.xfail(reason="a fit takes None for a failed run, which the other goals refuse"))
+    optimizers = check.under(goal)("auto", budget=runs_for("auto"))
+    assert optimizers or (goal, check) == ("fit", asking.maximizing_mirrors_minimizing)
 
 
 @each()
