@@ -33,7 +33,6 @@ _lock = threading.Condition()  # for n_jobs; outside the sampler, which Optuna's
 _thread = threading.local()  # `is_job` is set in the threads of n_jobs
 _LONGEST_WAIT = 1.0  # seconds between looks at the storage, for a trial that a heartbeat fails passes no hook here
 _SCOUT_EVERY = 4  # trials; no more than one of so many goes to a value that may open an unseen branch
-_Problem, _Search = Problem, Search  # as a sampler that an earlier release saved names them
 
 
 class AskTellSampler(optuna.samplers.BaseSampler):
@@ -50,8 +49,6 @@ class AskTellSampler(optuna.samplers.BaseSampler):
     Raises:
         AskTellError: the algorithm is unknown, or a setting is one that the Optuna study decides.
     """
-
-    _drawn_in: int | None = None  # for a sampler that an earlier release saved
 
     def __init__(self, algorithm: str = "auto", seed: int | None = None, **settings: Any) -> None:
         optimizer_class(algorithm)
@@ -70,11 +67,6 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_drawn_in": None}  # a copy shares the seed
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if not (hasattr(self._search, "tree") and hasattr(self._search, "reports")):
-            self._search = None  # an earlier release's optimizer cannot run, so the study resumes
 
     def reseed_rng(self) -> None:
         """Part from the samplers that have the same seed, copies included.

@@ -50,7 +50,7 @@ class Adapter:
 
     @contextlib.contextmanager
     def running(self, describe: Callable[[], RunnerStatus]) -> Iterator[None]:
-        """Surrounds the loop. Any thread may call `describe`."""
+        """Surround the loop. Any thread may call `describe`."""
         self.target.release()
         yield
 
@@ -58,7 +58,7 @@ class Adapter:
         return Steering()
 
     def rest(self) -> None:
-        """Nothing runs, and nothing will until someone else acts."""
+        """Note that nothing runs, and that nothing will until someone else acts."""
 
     def ask(self, n: int, interruptible: Interruptible) -> Batch:
         with interruptible():
@@ -68,21 +68,21 @@ class Adapter:
         return self.target.trials[id]
 
     def spool(self, id: int, run: Run) -> None:
-        """Called from any thread as soon as a run has ended."""
+        """Save a result as soon as its run has ended, before it is told. Any thread may call this."""
 
     def spooled(self, id: int) -> Run | None:
-        """A result that an earlier runner had no time to tell."""
+        """Return the result that an earlier runner saved but had no time to tell, if there is one."""
         return None
 
     def discard(self, ids: Iterable[int]) -> None:
         """Forget what is spooled."""
 
     def tell(self, results: Mapping[int, Run], again: Sequence[int]) -> None:
-        """The trials `again` failed through no fault of their own, and go back in line."""
+        """Record the results. The trials in `again` failed in an outage, and are offered again."""
         _record(self._recorder, results, again)
 
     def can_wait(self) -> bool:
-        """Whether the search may yet go on, when it offers nothing and none of our runs is under way."""
+        """Tell whether the search may yet go on, when it offers nothing and none of our runs is under way."""
         self.target.release()
         return bool(self.target.pending)
 
@@ -105,14 +105,15 @@ class StudyAdapter(Adapter):
 
     @contextlib.contextmanager
     def running(self, describe: Callable[[], RunnerStatus]) -> Iterator[None]:
-        """It releases nothing: a study's own ask offers released trials, and those of dead processes, first."""
+        """Publish the runner's status. A study's own ask offers lost trials first, so nothing is released here."""
         with published(self._study.folder, describe) as path:
             self._stop_file = stop_file(path)
             yield
 
     def steering(self) -> Steering:
         with reading(self._study) as contents:
-            cancelled, self._cancels = contents.notes.cancels[self._cancels :], len(contents.notes.cancels)
+            cancelled = contents.notes.cancels[self._cancels :]
+            self._cancels = len(contents.notes.cancels)
             is_paused = self._study.paused and not Recorder(contents.state).done
         if is_paused and not self._was_paused:
             announce_pause(self._study)

@@ -48,7 +48,7 @@ _delays = Delays()
 def run_function(
     function: Function, target: Target, workers: int | None, executor: Any, wait: float, hooks: Hooks
 ) -> None:
-    """The arguments are those of `optimize`, and have passed `check_arguments`."""
+    """Run the search. The arguments are those of `optimize`, and have passed `check_arguments`."""
     count = checked_count(workers)
     pool: Any = executor or (Inline() if count in (None, 1) else Threads(count or 1))
     folder = str(target.folder) if isinstance(target, Study) else None
@@ -96,10 +96,13 @@ def state_in(target: Target) -> OptimizerState:
 
 
 def _call(function: Function, space: Space, settings: Settings, study: str | None, trial: Trial) -> Run:
-    """One run, wherever the executor puts it. Only a study keeps a log."""
-    printed, keeps_log = io.BytesIO(), study is not None
+    """Make one run, wherever the executor puts it. Only a study keeps a log."""
+    printed = io.BytesIO()
+    keeps_log = study is not None
     log = Log(printed, _live_tail(study, trial), is_file_seen=False)
-    started, began, used = time.time(), time.monotonic(), children_used()
+    started = time.time()
+    began = time.monotonic()
+    used = children_used()
     try:
         with copied_to(log) if keeps_log else contextlib.nullcontext():
             result = function(trial.params, trial.seed)
@@ -119,7 +122,7 @@ def _call(function: Function, space: Space, settings: Settings, study: str | Non
 
 
 def _live_tail(study: str | None, trial: Trial) -> LiveTail | None:
-    """None on a worker that does not see the study's folder."""
+    """Return what shows the latest output to viewers, or None if this worker cannot see the study's folder."""
     if study is None or is_probe(trial) or not os.path.exists(Path(study, layout.JOURNAL)):  # noqa: PTH110 (never raises)
         return None
     return LiveTail(layout.run_folder(Path(study), trial.id) / layout.TAIL)

@@ -24,7 +24,7 @@ _sources: weakref.WeakKeyDictionary[FunctionType, _Source | None] = weakref.Weak
 
 
 class _Source:
-    """A module, or a cell of a notebook."""
+    """The definitions and assignments in a module, or in a cell of a notebook."""
 
     def __init__(self, tree: ast.Module) -> None:
         self.definitions: dict[int, ast.FunctionDef] = {}  # by their first line
@@ -67,12 +67,13 @@ class _Walk:
     def visit(self, thing: object) -> None:
         waiting = [thing]
         while waiting:
-            if id(thing := waiting.pop()) not in self._seen:
+            thing = waiting.pop()
+            if id(thing) not in self._seen:
                 self._seen[id(thing)] = thing
                 waiting += self._reached_from(thing)
 
     def _reached_from(self, thing: object) -> list[object]:
-        """It goes by types and by `__dict__`, so that no property or proxy of the user's is set off."""
+        """List what an object refers to. Only types and `__dict__` are used, so that no user's property is run."""
         kind = type(thing)
         found: Any = thing
         if kind is FunctionType:
@@ -95,12 +96,14 @@ class _Walk:
                 yield cell.cell_contents
             except ValueError:  # it is not assigned yet
                 continue
-        code, namespace = function.__code__, function.__globals__
+        code = function.__code__
+        namespace = function.__globals__
         if not _is_users(code.co_filename):
             return
         if function not in _sources:
             _sources[function] = _source_of(code.co_filename, namespace)
-        source, module = _sources[function], namespace.get("__name__")
+        source = _sources[function]
+        module = namespace.get("__name__")
         used = set(_used_by(code))
         if source is not None:
             if code.co_name != "<lambda>" and (definition := source.definitions.get(code.co_firstlineno)) is not None:
@@ -115,9 +118,11 @@ class _Walk:
         self, namespace: dict[str, Any], source: _Source | None, used: set[str], entered: set[str]
     ) -> Iterator[object]:
         """Hash the constants among the names, and follow the names into the user's modules."""
-        waiting, done = used & namespace.keys(), set[str]()
+        waiting = used & namespace.keys()
+        done = set[str]()
         while waiting:
-            done.add(name := waiting.pop())
+            name = waiting.pop()
+            done.add(name)
             value = namespace[name]
             if type(value) is not ModuleType:
                 yield value
@@ -166,4 +171,5 @@ def _source_of(file: str, namespace: dict[str, Any]) -> _Source | None:
 
 @functools.lru_cache(maxsize=64)
 def _parsed(text: str) -> _Source | None:
-    return _Source(tree) if text and (tree := syntax.parsed(text)) is not None else None
+    tree = syntax.parsed(text) if text else None
+    return None if tree is None else _Source(tree)

@@ -11,6 +11,8 @@ from typing import Any
 
 from asktell.supervisor.signals import INTERRUPTING
 
+_MOST_DEFERRED = 3  # signals; someone who keeps pressing Ctrl-C wants out, even of the cleaning up
+
 
 class Interrupts:
     """Inside `caught`, a signal raises KeyboardInterrupt at once within `allowed`, and otherwise on entering it."""
@@ -54,13 +56,13 @@ class Interrupts:
             signal.raise_signal(number)
             return
         self._count += 1
-        if self._allowed or self._count > 3:  # someone who keeps pressing wants out, even of the cleaning up
+        if self._allowed or self._count > _MOST_DEFERRED:
             self._allowed = False
             raise KeyboardInterrupt
 
 
 def _ours() -> list[signal.Signals]:
-    """The signals that the application has not claimed. A SIGHUP that nohup ignores stays ignored."""
+    """List the signals that the application has not claimed. A SIGHUP that nohup ignores stays ignored."""
     if threading.current_thread() is not threading.main_thread():
         return []
     numbers = [number for number in INTERRUPTING if number != signal.SIGINT]

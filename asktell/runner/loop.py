@@ -42,14 +42,18 @@ class Hooks:
 
 class Loop:
     def __init__(self, adapter: Adapter, workers: Workers, startup: StartupCheck, outages: Outages, hooks: Hooks):
-        self._adapter, self._workers, self._hooks = adapter, workers, hooks
-        self._startup, self._outages = startup, outages
+        self._adapter = adapter
+        self._workers = workers
+        self._hooks = hooks
+        self._startup = startup
+        self._outages = outages
         self._under_way: dict[int, Trial] = {}  # by id
         self._tasks: dict[int, Task] = {}  # of those that have been handed to the workers
         self._cancelled: set[int] = set()
         self._is_paused = self._is_stopping = False
         self._unreported: deque[int] = deque()
-        self._began, self._accepted = time.monotonic(), 0
+        self._began = time.monotonic()
+        self._accepted = 0
         self._ask_seconds = deque([0.0], maxlen=_ASKS_REMEMBERED)
         # Before Python 3.13, a SimpleQueue waits for ever if a signal's handler returns after the timeout.
         self._finished: queue.Queue[_Ended] = queue.Queue()
@@ -57,10 +61,11 @@ class Loop:
         self._losses: Counter[int] = Counter()
         self._interrupts = Interrupts()
         self._first_new = len(adapter.target.trials)
-        self._names, self._added = adapter.target.space.names, list[str]()
+        self._names = adapter.target.space.names
+        self._added = list[str]()
 
     def run(self) -> None:
-        """Until the study is done, or someone has stopped it."""
+        """Run trials until the study is done, or someone has stopped it."""
         with self._interrupts.caught(), self._adapter.running(self._status):
             try:
                 while self._turn():
@@ -116,8 +121,9 @@ class Loop:
         for id in self._tasks.keys() & steering.cancelled:
             self._cancelled.add(id)
             self._tasks[id].abort()
-        for task in self._tasks.values() if self._is_paused or self._is_stopping else ():
-            task.withdraw()
+        if self._is_paused or self._is_stopping:
+            for task in self._tasks.values():
+                task.withdraw()
 
     def _status(self) -> RunnerStatus:
         tasks = list(self._tasks.items())  # in one step, for this is another thread
@@ -176,7 +182,7 @@ class Loop:
         task.future.add_done_callback(functools.partial(self._on_done, id))
 
     def _on_done(self, id: int, future: Future[Run]) -> None:
-        """A signal to a whole job ends its runs too, and neither their numbers nor their failures are their points'."""
+        """Queue the outcome of a run. After a signal it is dropped, because the signal may have cut the run short."""
         try:
             run = future.result()
             if self._interrupts.arrived:
@@ -189,7 +195,7 @@ class Loop:
             self._finished.put((id, run))
 
     def _next(self, timeout: float) -> list[_Ended]:
-        """All that have ended, after waiting for one. An interrupt waits too, or it might drop that one."""
+        """Wait for a run to end, and return all that have. An interrupt is held back, so that none is dropped."""
         ended: list[_Ended] = []
         with contextlib.suppress(queue.Empty):
             while True:
@@ -197,7 +203,7 @@ class Loop:
         return ended
 
     def _wait(self) -> list[_Ended]:
-        """On Windows a signal is heard only after the wait, so it may have come before what ended meanwhile."""
+        """Wait briefly for runs. Windows delivers a signal only afterwards, and it may have ended those runs."""
         ended = self._next(_POLL)
         if not self._interrupts.arrived:
             return ended
@@ -277,7 +283,7 @@ def _is_loss(run: object) -> bool:
 
 
 def _explained(error: BaseException) -> BaseException:
-    """A simulator's own errors are caught where it runs, so this one is the executor's."""
+    """Word an error of the executor for the user. A simulator's own errors are caught where it runs."""
     if isinstance(error, AskTellError) or not isinstance(error, Exception):
         return error
     message = f"The executor could not run a trial: {type(error).__name__}: {str(error).rstrip('.')}."

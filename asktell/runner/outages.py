@@ -24,11 +24,13 @@ from asktell.study.runners import Trouble
 logger = logging.getLogger("asktell")
 
 # A streak is probed once it is this unlikely at the study's own rate of failures, which bounds the share of probes.
-_UNLIKELY = 0.01
-_UNLIKELY_AT_END = 0.1  # no later run will show whether the last streak was an outage
-_SHORTEST, _LONGEST = 3, 20  # failures in a streak that is probed
+_PROBE_BELOW_CHANCE = 0.01
+_PROBE_BELOW_CHANCE_AT_END = 0.1  # no later run will show whether the last streak was an outage
+_SHORTEST_STREAK = 3  # failures in a streak that is probed
+_LONGEST_STREAK = 20
 _MOST_PROBES = 6  # that must all fail, where a simulator also fails by chance
-_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 300.0  # seconds
+_FIRST_PAUSE = 1.0  # seconds between probes during an outage
+_LONGEST_PAUSE = 300.0
 _MOST_RETRIES = 3  # of one trial, which by then is the likely cause of the outages
 
 
@@ -43,18 +45,17 @@ class _Failure(NamedTuple):
 
 
 class Outages:
-    """`wait` is how many seconds one is waited out, and `setting` is what the user calls that."""
+    """Detects outages. `wait` is the seconds for which one is waited out, and `setting` is its name in messages."""
 
     def __init__(self, state: OptimizerState, wait: float, setting: str, has_worked: bool = True) -> None:
-        self._wait, self._setting = wait, setting
+        self._wait = wait
+        self._setting = setting
         self._good = _recent_successes(state) if has_worked else []  # the latest last
         self._recent_failures = {trial.id: _Failure(trial) for trial in _last_failures(state)}  # since the last success
         self._to_recheck: list[Trial] = []  # a streak that has ended, of which one is to be repeated
         self._to_retry: list[int] = []
-        self._successes, self._failures = (
-            state.table.count(COMPLETE),
-            state.table.count(FAILED) - len(self._recent_failures),
-        )
+        self._successes = state.table.count(COMPLETE)
+        self._failures = state.table.count(FAILED) - len(self._recent_failures)
         self._has_succeeded = False  # since this runner began
         # Runs that end soon overtake the others, so a streak is counted in the order of their starts.
         self._clock = 0
@@ -66,7 +67,8 @@ class Outages:
         self._failed_probes = self._false_alarms = 0
         self._retries: Counter[int] = Counter()
         self._down_since: float | None = None
-        self._next_probe, self._reason = 0.0, ""
+        self._next_probe = 0.0
+        self._reason = ""
         self.trouble: Trouble | None = None
 
     @property
@@ -79,8 +81,12 @@ class Outages:
 
     @property
     def wants_more(self) -> bool:
-        """A probe may take hours, so the other workers go on for a while."""
-        return not self.is_down and not self._failed_probes and (not self._good or self._streak() < 2 * self._limit())
+        """Whether to start new trials. A probe may take hours, so the other workers go on for a while."""
+        return (
+            not self.is_down
+            and not self._failed_probes
+            and (not self._good or self._streak() < 2 * self._streak_to_probe())
+        )
 
     def started(self, id: int) -> None:
         self._starts[id] = self._tick()
@@ -99,12 +105,13 @@ class Outages:
         self._successes += 1
         if start:  # and not collected from an earlier runner
             self._good = [*self._good[1 - _MOST_PROBES :], trial]
-            self._has_succeeded, self._false_alarms = True, 0
+            self._has_succeeded = True
+            self._false_alarms = 0
             if not self.is_down:
                 self._works_since(start)
 
     def probe_due(self, is_end: bool) -> Trial | None:
-        """The trial to run again now, if any. `is_end` says that nothing else is under way or can start."""
+        """Return the trial to run as a probe now, if any. `is_end` says that nothing else runs or can start."""
         if self._probe_start is not None or not self._good:
             return None
         self._repeats_failure = bool(self._to_recheck) and not self.is_down
@@ -114,14 +121,16 @@ class Outages:
         if self._down_since is not None:
             if time.monotonic() < self._next_probe:
                 return None
-        elif not self._failed_probes and self._streak() < self._limit(is_end):
+        elif not self._failed_probes and self._streak() < self._streak_to_probe(is_end):
             return None
-        self._probe_start, self._was_probed = self._tick(), True
+        self._probe_start = self._tick()
+        self._was_probed = True
         return self._good[-1 - self._failed_probes % len(self._good)]
 
     def probed(self, run: Run | None) -> None:
-        """None if the probe was lost."""
-        start, self._probe_start = self._probe_start, None
+        """Take in the outcome of a probe, which is None if it was lost."""
+        start = self._probe_start
+        self._probe_start = None
         if run is None or start is None:
             return
         if self._repeats_failure:
@@ -132,23 +141,27 @@ class Outages:
         elif run.succeeded:
             if self.is_down:
                 logger.warning("The simulator works again.")
-            self._false_alarms, self._down_since = 0 if self.is_down else self._false_alarms + 1, None
-            self._has_succeeded, self.trouble = True, None
+            self._false_alarms = 0 if self.is_down else self._false_alarms + 1
+            self._down_since = None
+            self._has_succeeded = True
+            self.trouble = None
             self._works_since(start)
         elif start > self._worked_at:
-            self._failed_probes, self._reason = self._failed_probes + 1, str(run.outcomes.reason)
-            if self.is_down or self._failed_probes >= min(self._limit(), _MOST_PROBES):
+            self._failed_probes = self._failed_probes + 1
+            self._reason = str(run.outcomes.reason)
+            if self.is_down or self._failed_probes >= min(self._streak_to_probe(), _MOST_PROBES):
                 self._pause()
 
     def take_retries(self, is_end: bool = False) -> list[int]:
-        """The failed trials to offer again: those of an outage, or at the end those whose probe has not decided."""
+        """Return the failed trials to offer again: those of an outage, and at the end those still in doubt."""
         if self.is_down or (is_end and (self._was_probed or self._to_recheck)):
             self._retry_all()
-        ids, self._to_retry = self._to_retry, []
+        ids = self._to_retry
+        self._to_retry = []
         return ids
 
     def check_wait(self, pending: list[int]) -> None:
-        """Call it when nothing is under way."""
+        """Raise RunError if the time to wait has run out. Call it when nothing is under way."""
         if self._next_probe == math.inf:
             waited = f" It was waited for {self._wait:,g} s." if self._wait else ""
             later = f"{named_trials(pending)} will be offered again" if pending else "nothing is lost"
@@ -177,7 +190,7 @@ class Outages:
         if self._failed_probes:
             self._retry_all()
         inherited = sum(not failure.start for failure in self._recent_failures.values())
-        needs_recheck = self._to_recheck or self._was_probed or self._streak() + inherited >= self._limit()
+        needs_recheck = self._to_recheck or self._was_probed or self._streak() + inherited >= self._streak_to_probe()
         ended = [
             self._recent_failures.pop(id).trial
             for id, failure in list(self._recent_failures.items())
@@ -185,11 +198,15 @@ class Outages:
         ]
         self._failures += len(ended)
         self._to_recheck += ended if needs_recheck else []
-        self._worked_at, self._failed_probes, self._was_probed = start, 0, False
+        self._worked_at = start
+        self._failed_probes = 0
+        self._was_probed = False
 
     def _retry_all(self) -> None:
         self._retry([*self._to_recheck, *(failure.trial for failure in self._recent_failures.values())])
-        self._to_recheck, self._recent_failures, self._cleared_at = [], {}, self._clock
+        self._to_recheck = []
+        self._recent_failures = {}
+        self._cleared_at = self._clock
 
     def _retry(self, trials: list[Trial]) -> None:
         ids = [trial.id for trial in trials if self._retries[trial.id] < _MOST_RETRIES]
@@ -197,7 +214,7 @@ class Outages:
         self._to_retry += ids
 
     def _streak(self) -> int:
-        """The most failures that started in a row since the last success, with no run between them going on."""
+        """Count the most failures that started in a row since the last success, with no unfinished run between."""
         failed = [
             (failure.start, True) for failure in self._recent_failures.values() if failure.start > self._worked_at
         ]
@@ -207,13 +224,13 @@ class Outages:
             longest = max(longest, count)
         return longest
 
-    def _limit(self, is_end: bool = False) -> int:
+    def _streak_to_probe(self, is_end: bool = False) -> int:
         if is_end and not self._has_succeeded:
             return 1
         rate = (self._failures + 1) / (self._failures + self._successes + 2)
-        length = math.ceil(math.log(_UNLIKELY_AT_END if is_end else _UNLIKELY) / math.log(rate))
+        length = math.ceil(math.log(_PROBE_BELOW_CHANCE_AT_END if is_end else _PROBE_BELOW_CHANCE) / math.log(rate))
         # A search may stay in a crash region for long, so each probe that works doubles the next streak.
-        return min(max(length, 2 if is_end else _SHORTEST), _LONGEST) * 2**self._false_alarms
+        return min(max(length, 2 if is_end else _SHORTEST_STREAK), _LONGEST_STREAK) * 2**self._false_alarms
 
     def _tick(self) -> int:
         self._clock += 1
@@ -221,17 +238,17 @@ class Outages:
 
 
 def _last_failures(state: OptimizerState) -> list[Trial]:
-    """Those that ended after the last success began. Their runner may have been stopped before it could probe."""
+    """List the failures that ended after the last success began. Their runner may have stopped before a probe."""
     table = state.table
     if not table.has_timings:
         return []
     worked_at = np.nanmax(table.started[table.state == COMPLETE], initial=0)
     is_late = (table.state == FAILED) & (table.started + table.seconds > worked_at)
-    return [trial_of(state, id) for id in np.flatnonzero(is_late)[-_LONGEST:].tolist()]
+    return [trial_of(state, id) for id in np.flatnonzero(is_late)[-_LONGEST_STREAK:].tolist()]
 
 
 def _recent_successes(state: OptimizerState) -> list[Trial]:
-    """Those that a runner ran, if it is known which: a result told by hand may come from another simulator."""
+    """List the latest successes, preferring a runner's own: a result told by hand may be from another simulator."""
     table = state.table
     good = (table.state == COMPLETE) & (table.origin != ADDED)
     if table.has_timings and (timed := good & (table.host >= 0)).any():

@@ -43,6 +43,7 @@ def copied_to(log: Log) -> Iterator[None]:
     finally:
         with _lock:
             _logs.pop(threading.get_ident(), None)
-            for name in () if _logs else ("stdout", "stderr"):
-                if isinstance(tee := getattr(sys, name), _Tee):
-                    setattr(sys, name, tee.stream)
+            for name in ("stdout", "stderr"):
+                stream = getattr(sys, name)
+                if not _logs and isinstance(stream, _Tee):
+                    setattr(sys, name, stream.stream)

@@ -16,14 +16,15 @@ class StartupCheck(ABC):
 
     def __init__(self, passed: bool) -> None:
         self.held: dict[int, Run] = {}
-        self._passed, self._new_runs = passed, 0
+        self._passed = passed
+        self._new_runs = 0
 
     @property
     def wants_more(self) -> bool:
         return self._passed or not self._has_seen_enough()
 
     def accept(self, id: int, run: Run, is_rerun: bool) -> dict[int, Run]:
-        """The results to tell, now that this run has ended."""
+        """Take in a run that has ended, and return the results that can now be told."""
         self._passed |= not run.broke
         self._new_runs += not is_rerun  # so each resume tries new points, and gets out of a corner in the end
         if self._passed:
@@ -34,13 +35,14 @@ class StartupCheck(ABC):
         return {id: run}
 
     def flush(self) -> dict[int, Run]:
-        """The results to tell when nothing is running and nothing more can start. It may end the search instead."""
+        """Return the held results when nothing runs or can start. Raise RunError if the simulator cannot work."""
         if not self._passed and (error := self._error()) is not None:
             raise RunError(error)
         return self._take()
 
     def _take(self) -> dict[int, Run]:
-        taken, self.held = self.held, {}
+        taken = self.held
+        self.held = {}
         return taken
 
     @abstractmethod
@@ -69,7 +71,8 @@ class CommandStartup(StartupCheck):
     def _error(self) -> str | None:
         if not self.held:
             return None
-        id, runs = min(self.held), "its only run" if len(self.held) == 1 else f"all {len(self.held)} runs"
+        id = min(self.held)
+        runs = "its only run" if len(self.held) == 1 else f"all {len(self.held)} runs"
         return f"The simulator failed in {runs}. Trial {id}: {self.held[id].outcomes.reason}\n{self._advice(id)}"
 
 
@@ -78,7 +81,8 @@ class FunctionStartup(StartupCheck):
 
     def __init__(self, passed: bool, is_done: Callable[[], bool], explain: Callable[[], str]) -> None:
         super().__init__(passed)
-        self._is_done, self._explain = is_done, explain
+        self._is_done = is_done
+        self._explain = explain
 
     def _holds(self, run: Run) -> bool:
         return run.refused

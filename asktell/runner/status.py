@@ -21,8 +21,9 @@ _INTERVAL = 0.5  # seconds
 
 @contextlib.contextmanager
 def published(study: Path, describe: Callable[[], RunnerStatus]) -> Iterator[Path]:
-    """Gives the file. One that cannot be written costs the view of the workers, and never a result."""
-    path, ended = study / layout.RUNNERS / f"{os.urandom(8).hex()}.json", threading.Event()
+    """Keep the file up to date, and yield its path. A failure to write it is ignored, since no result is in it."""
+    path = study / layout.RUNNERS / f"{os.urandom(8).hex()}.json"
+    ended = threading.Event()
 
     def write(status: RunnerStatus) -> None:
         with contextlib.suppress(OSError, AskTellError):
@@ -34,10 +35,12 @@ def published(study: Path, describe: Callable[[], RunnerStatus]) -> Iterator[Pat
         while not ended.wait(_INTERVAL):
             if (status := describe()) != last or time.monotonic() - written > HEARTBEAT:
                 write(status)
-                last, written = status, time.monotonic()
+                last = status
+                written = time.monotonic()
 
     Runners(study).remove_dead()
-    write(first := describe())
+    first = describe()
+    write(first)
     thread = threading.Thread(target=keep_writing, args=[first], daemon=True)
     thread.start()
     try:

@@ -263,7 +263,7 @@ class Space:
         return {"_parameters": self._parameters, "constraints": self.constraints, "_former": self._former}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._build(state["_parameters"], state["constraints"], state.get("_former", {}))
+        self._build(state["_parameters"], state["constraints"], state["_former"])
 
     def __repr__(self) -> str:
         constraints = f", constraints={list(self.constraints)!r}" if self.constraints else ""

@@ -21,12 +21,13 @@ from asktell.supervisor.signals import catches_sigterm, died_of_signal
 from asktell.supervisor.trees import MARKER, Tree
 
 _STDERR_BYTES = 2_000
-_FIRST_LOOK = 0.004  # seconds; a program sets its signal handlers early, so the looks at them grow rarer
+_FIRST_CHECK_SECONDS = 0.004  # seconds; a program sets its signal handlers early, so the looks at them grow rarer
 
 
 class Child:
     def __init__(self, job: Job, may_be_signalled: bool) -> None:
-        self.job, self.started = job, time.time()
+        self.job = job
+        self.started = time.time()
         self.may_be_signalled = may_be_signalled  # a signal may have ended it, whatever its exit code says
         self.is_cancelled = False
         self._wake = threading.Event()
@@ -39,10 +40,12 @@ class Child:
         self.stop()
 
     def run(self) -> Ended:
-        job, began = self.job, time.monotonic()
+        job = self.job
+        began = time.monotonic()
         streams = [(Tail(size), LineSearch(job.fail_if)) for size in (limits.RESULT_BYTES, _STDERR_BYTES)]
         with Path(job.log).open("ab", buffering=0) as file:
-            log, tree = Log(file, LiveTail(Path(job.tail))), Tree(job.marker)
+            log = Log(file, LiveTail(Path(job.tail)))
+            tree = Tree(job.marker)
             log.write(job.heading)
             process = _start(job)
             tree.adopt(process.pid)
@@ -50,7 +53,8 @@ class Child:
             pumps = [_thread(self._pump, process, pipe, log, *to) for pipe, to in zip(pipes, streams, strict=True)]
             _thread(self._await_exit, process)
             in_time = self._wait(process, began)
-            code, seconds = process.returncode, time.monotonic() - began
+            code = process.returncode
+            seconds = time.monotonic() - began
             tree.end()
             for pump in pumps:
                 pump.join(5)  # a process that escaped may hold the pipe open
@@ -69,14 +73,14 @@ class Child:
         return Ended(problem, matched, bytes(stdout), bytes(stderr), self.started, seconds)
 
     def _wait(self, process: subprocess.Popen[bytes], began: float) -> bool:
-        """False if its time ran out."""
+        """Wait until the program ends or is stopped. Return False if its time ran out."""
         while (left := (self.job.timeout or math.inf) - (age := time.monotonic() - began)) > 0:
-            if self._wake.wait(min(left, max(_FIRST_LOOK, age / 4))):
+            if self._wake.wait(min(left, max(_FIRST_CHECK_SECONDS, age / 4))):
                 return True
-            self._look_at(process)
+            self._note_signal_handler(process)
         return False
 
-    def _look_at(self, process: subprocess.Popen[bytes]) -> None:
+    def _note_signal_handler(self, process: subprocess.Popen[bytes]) -> None:
         if not self.may_be_signalled and catches_sigterm(process.pid):
             self.may_be_signalled = True
 
@@ -86,7 +90,7 @@ class Child:
         with pipe:
             while data := pipe.read(2**16):
                 if not tail.total:
-                    self._look_at(process)
+                    self._note_signal_handler(process)
                 for sink in (tail, log, search):
                     sink.write(data)
                 if tail.total > self.job.most_printed:
@@ -98,7 +102,7 @@ class Child:
 
 
 def _start(job: Job) -> subprocess.Popen[bytes]:
-    """In a session of its own, by which its descendants are known."""
+    """Start the program in a session of its own, by which its descendants are found."""
     try:
         return subprocess.Popen(
             job.command,

@@ -40,7 +40,7 @@ class Ended(msgspec.Struct, frozen=True):
 
 
 class Reply(msgspec.Struct, frozen=True):
-    """With neither an end nor an error, the run was stopped from outside."""
+    """The supervisor's answer to a job. If it has neither `ended` nor `error`, the run was stopped from outside."""
 
     marker: str
     ended: Ended | None = None
@@ -58,7 +58,7 @@ class Orphan(msgspec.Struct, frozen=True):
 
 
 def encoded(message: object) -> bytes:
-    """With Python's own JSON, which unlike msgspec's takes the lone surrogates in a path that is not UTF-8."""
+    """Encode with Python's own JSON, which unlike msgspec's takes the lone surrogates of a path that is not UTF-8."""
     return json.dumps(msgspec.to_builtins(message)).encode() + b"\n"
 
 

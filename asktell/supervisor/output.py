@@ -23,7 +23,8 @@ class Tail:
     """The last bytes of a stream."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._data = size, bytearray()
+        self._size = size
+        self._data = bytearray()
         self.total = 0
 
     def write(self, data: bytes) -> None:
@@ -39,7 +40,9 @@ class LiveTail:
     """Keeps the last bytes of a stream in a file until `close`, for whoever is watching."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._tail, self._lock = path, Tail(LIVE_BYTES), threading.Lock()
+        self._path = path
+        self._tail = Tail(LIVE_BYTES)
+        self._lock = threading.Lock()
         self._timer: threading.Timer | None = None
         self._is_open = True
 
@@ -67,7 +70,7 @@ class LiveTail:
 
 
 def write_tail(path: Path, data: bytes) -> None:
-    """Readers see a whole one, or an older one."""
+    """Replace the file in one step, so that readers never see a part of it. A failure is ignored."""
     scratch = path.with_name(f"{path.name}.tmp")
     with contextlib.suppress(OSError):
         path.parent.parent.mkdir(exist_ok=True)  # no further, so that a study that was deleted stays so
@@ -83,8 +86,11 @@ class Log:
     """Writes the start of the output as it comes, and its end on `close`. Till then `live` has what lies between."""
 
     def __init__(self, file: BinaryIO, live: LiveTail | None = None, is_file_seen: bool = True) -> None:
-        self._live, self._is_file_seen = live, is_file_seen
-        self._file, self._room, self._tail = file, limits.LOG_BYTES // 2, Tail(limits.LOG_BYTES // 2)
+        self._live = live
+        self._is_file_seen = is_file_seen
+        self._file = file
+        self._room = limits.LOG_BYTES // 2
+        self._tail = Tail(limits.LOG_BYTES // 2)
         self._lock = threading.Lock()
 
     def write(self, data: bytes) -> None:
@@ -134,7 +140,7 @@ class LineSearch:
             self._search(self._pattern, decode(data[:end]))
 
     def found(self) -> str | None:
-        """Call it at the end of the stream."""
+        """Return the line that matched, or None. Call it at the end of the stream."""
         self.write(b"\n")
         return (self._line or "it matched fail_if") if self._has_matched else None
 

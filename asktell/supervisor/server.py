@@ -23,8 +23,10 @@ from asktell.supervisor.signals import INTERRUPTING, Delays
 
 class Supervisor:
     def __init__(self, replies: BinaryIO) -> None:
-        self._replies, self._delays = replies, Delays()
-        self._stopped, self._changed = threading.Event(), threading.Condition()
+        self._replies = replies
+        self._delays = Delays()
+        self._stopped = threading.Event()
+        self._changed = threading.Condition()
         self._running: set[Child] = set()
         # By slot. The runner may be killed between hearing a result and storing it.
         self._latest: dict[int, tuple[Child, Ended]] = {}
@@ -57,7 +59,8 @@ class Supervisor:
     def _start(self, job: Job) -> None:
         with self._changed:
             if not self._stopped.is_set():
-                self._running.add(child := Child(job, self._catches_signals))
+                child = Child(job, self._catches_signals)
+                self._running.add(child)
                 threading.Thread(target=self._attend, args=[child]).start()
 
     def _attend(self, child: Child) -> None:
@@ -113,7 +116,8 @@ def _write_orphan_file(child: Child, ended: Ended | None, is_last: bool) -> bool
 
 def main() -> None:
     # On Windows a pending read of the standard input blocks whatever else looks at that handle.
-    jobs, supervisor = os.fdopen(os.dup(0), "rb"), Supervisor(sys.stdout.buffer)
+    jobs = os.fdopen(os.dup(0), "rb")
+    supervisor = Supervisor(sys.stdout.buffer)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def stop_and_exit() -> None:

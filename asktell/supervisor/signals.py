@@ -15,39 +15,43 @@ from pathlib import Path
 
 _DELAY = 0.5  # seconds; signalling a job takes milliseconds, and longer on a loaded node
 _LONG_RUN = 10.0  # seconds; beside such a run the delay is small, so it is not worth asking whether it is needed
-_RESERVE, _SHARE = 5.0, 0.05  # delays after usual runs take at most these seconds, and this share of the runs' time
-_UNUSUAL = 1.25  # times shorter or longer than every earlier run, as one that was cut short may be; few others are
+_RESERVE = 5.0  # seconds that the delays after usual runs may take in all
+_REFILL_SHARE = 0.05  # of each run's time, which is added to that reserve
+_UNUSUAL_RATIO = 1.25  # a run this many times shorter or longer than all earlier ones may have been cut short
 
 INTERRUPTING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 class Delays:
     def __init__(self) -> None:
-        self._left, self._lock = _RESERVE, threading.Lock()
-        self._shortest, self._longest = math.inf, 0.0
+        self._left = _RESERVE
+        self._lock = threading.Lock()
+        self._shortest = math.inf
+        self._longest = 0.0
 
     def after(self, seconds: float, may_be_signalled: bool) -> float:
-        """How long to wait for a signal after a run that took so long."""
+        """Return how long to wait for a signal after a run that took this many seconds."""
         if seconds >= _LONG_RUN:
             return _DELAY
         if not may_be_signalled:
             return 0.0
         with self._lock:
-            is_usual = self._shortest / _UNUSUAL <= seconds <= self._longest * _UNUSUAL
-            self._shortest, self._longest = min(self._shortest, seconds), max(self._longest, seconds)
-            self._left = min(_RESERVE, self._left + _SHARE * seconds)
+            is_usual = self._shortest / _UNUSUAL_RATIO <= seconds <= self._longest * _UNUSUAL_RATIO
+            self._shortest = min(self._shortest, seconds)
+            self._longest = max(self._longest, seconds)
+            self._left = min(_RESERVE, self._left + _REFILL_SHARE * seconds)
             delay = _DELAY * self._left / _RESERVE  # it shrinks with the reserve, and so never runs out
             self._left -= delay
         return delay if is_usual else _DELAY
 
 
 def died_of_signal(code: int) -> bool:
-    """Itself, or as a shell reports it of its child."""
+    """Tell whether the exit code is that of a signal, either directly or as a shell reports it of its child."""
     return code < 0 or code - 128 in INTERRUPTING
 
 
 def children_used() -> object:
-    """It changes whenever this process has waited for a child. Windows signals all at once, and needs no delay."""
+    """Return a value that changes whenever this process has waited for a child. Windows needs no delay, so has none."""
     if sys.platform == "win32":
         return None
     import resource
@@ -56,7 +60,7 @@ def children_used() -> object:
 
 
 def catches_sigterm(pid: int) -> bool:
-    """Whether this process or a descendant does. Only Linux tells; Windows has no such signal."""
+    """Tell whether this process or a descendant handles SIGTERM. Only Linux shows that, so on macOS it is assumed."""
     if sys.platform != "linux":
         return sys.platform != "win32"
     try:

@@ -18,12 +18,12 @@ _PATIENCE = 10.0  # a process that waits for a dead disk outlasts even SIGKILL
 
 
 def new_marker(folder: Path) -> str:
-    """For a run of this process's."""
+    """Return a unique marker for a run that this process starts in the folder."""
     return f"{os.getpid()} {os.urandom(8).hex()} {folder}"
 
 
 class Tree:
-    """Make it before the run starts, with the marker in the run's environment, and then call `adopt`."""
+    """The processes of one run. Make it before the run starts, and call `adopt` afterwards."""
 
     _sessions: ClassVar[dict[int, Tree]] = {}  # of the runs under way
 
@@ -33,8 +33,9 @@ class Tree:
         self._older = set(psutil.pids())
 
     def adopt(self, root: int) -> None:
-        """`root` is the pid that leads the run's session."""
-        self._root, self._sessions[root] = root, self
+        """Note the pid of the process that leads the run's session."""
+        self._root = root
+        self._sessions[root] = self
 
     def end(self) -> None:
         _end(lambda: _with_descendants(filter(self._has, set(psutil.pids()) - self._older)))
@@ -63,7 +64,7 @@ def end_orphans(folder: Path) -> None:
 
 
 def _end(find: Callable[[], set[psutil.Process]]) -> None:
-    """Ask, then insist, and look again each time, because a dying process may start another."""
+    """Send SIGTERM and later SIGKILL. Search again each time, because a dying process may start another."""
     known: set[psutil.Process] = set()
     start = time.monotonic()
     while living := set(filter(lives, known | find())):
@@ -79,17 +80,11 @@ def _end(find: Callable[[], set[psutil.Process]]) -> None:
 def _with_descendants(pids: Iterable[int]) -> set[psutil.Process]:
     found: set[psutil.Process] = set()
     for pid in sorted(pids):
-        if (process := _process(pid)) is not None and process not in found:
-            with contextlib.suppress(psutil.Error):
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(pid)
+            if process not in found:
                 found |= {process, *process.children(recursive=True)}
     return found
-
-
-def _process(pid: int) -> psutil.Process | None:
-    try:
-        return psutil.Process(pid)
-    except psutil.Error:
-        return None
 
 
 def _marker_of(pid: int) -> str:
@@ -100,16 +95,19 @@ def _marker_of(pid: int) -> str:
 
 
 def _lives_since(older: int, younger: int) -> bool:
-    """A process that began later has only been given the same pid, as Windows soon does."""
-    process = _process(older)
+    """Tell whether `older` lives and began before `younger`. If it began later, its pid was merely used again."""
+    try:
+        process = psutil.Process(older)
+    except psutil.Error:
+        return False
     with contextlib.suppress(psutil.Error):
-        if process is not None and process.create_time() > psutil.Process(younger).create_time():
+        if process.create_time() > psutil.Process(younger).create_time():
             return False
     return lives(process)
 
 
-def lives(process: psutil.Process | None) -> bool:
+def lives(process: psutil.Process) -> bool:
     try:
-        return process is not None and process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False

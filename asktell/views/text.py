@@ -29,7 +29,7 @@ def printable_lines(text: str) -> str:
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """To so many significant digits, without an exponent where that is as easy to read."""
+    """Write a number to so many significant digits, without an exponent where that is as easy to read."""
     if value is None or not math.isfinite(value):
         return MISSING
     mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
@@ -41,7 +41,7 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def chance(probability: float) -> str:
-    """A percentage that never rounds a doubt away."""
+    """Write a percentage, rounded down so that it never hides a doubt."""
     return ">99 %" if 0.99 < probability < 1 else f"{math.floor(100 * probability + 1e-9)} %"
 
 
@@ -61,7 +61,7 @@ def duration(seconds: float) -> str:
 
 
 def digits_for(values: Floats) -> int:
-    """Significant digits that tell the latest values of a column apart."""
+    """Return how many significant digits tell the latest values of a column apart."""
     recent = np.unique(values[np.isfinite(values)][-200:].clip(-1e300, 1e300))  # so that no difference overflows
     if len(recent) < 2:
         return max(_LEAST_DIGITS, len(f"{recent[0]:.15g}".strip("-0."))) if len(recent) else _LEAST_DIGITS
@@ -71,7 +71,7 @@ def digits_for(values: Floats) -> int:
 
 
 def answer_numbers(best: Best | Estimate, digits: int = 6) -> tuple[str, str | None]:
-    """A mean and its interval, to two digits of its standard error. `digits` serves when there is none."""
+    """Write a mean and its interval, to two digits of its standard error. Without an error, `digits` applies."""
     if not best.stderr or best.low is None or best.high is None:
         return number(best.mean, digits), None
     mean, low, high = (_to_within(value, best.stderr) for value in (best.mean, best.low, best.high))
@@ -79,7 +79,7 @@ def answer_numbers(best: Best | Estimate, digits: int = 6) -> tuple[str, str | N
 
 
 def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIGITS) -> str:
-    """A choice or a step exactly; a point of a continuum to a thousandth of the range or better."""
+    """Write a choice or a step exactly, and a continuous value to a thousandth of its range or better."""
     if isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float):
         fine = digits_to_tell_apart(value, (parameter.high - parameter.low) / 100)
         return number(value, max(digits, fine))
@@ -87,17 +87,17 @@ def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIG
 
 
 def value_in(params: Params, name: str, space: Space, digits: int = _LEAST_DIGITS) -> str:
-    """A dash for a parameter that is inactive at this point."""
+    """Write the value of one parameter, or a dash if it is inactive at this point."""
     return parameter_value(space.parameters[name], params[name], digits) if name in params else MISSING
 
 
 def recorded_value(parameter: Parameter, x: float, digits: int = _LEAST_DIGITS) -> str:
-    """From a cell of the trials' table."""
+    """Write a parameter's value from a cell of the trials' table."""
     return MISSING if math.isnan(x) else parameter_value(parameter, parameter.decode(x), digits)
 
 
 def point_values(params: Params, space: Space) -> dict[str, str]:
-    """Of the active parameters, to few digits, but to enough that the point as it is shown is still in the space."""
+    """Write each active parameter to few digits, but to enough that the point as shown is still in the space."""
     names = [name for name in space.names if name in params]
     rounded = [name for name in names if isinstance(params[name], float)]  # a step or a choice is shown exactly
     for digits in _DIGITS_TO_TRY if _lies_in(params, space) else _DIGITS_TO_TRY[:1]:
@@ -108,7 +108,7 @@ def point_values(params: Params, space: Space) -> dict[str, str]:
 
 
 def point_text(params: Params, space: Space) -> str:
-    """The active parameters on one line, or the first of very many."""
+    """Write the active parameters on one line, or only the first ones if there are very many."""
     names = [name for name in space.names if name in params]
     shown = [f"{printable(name)} = {value_in(params, name, space)}" for name in names[:_MOST_IN_A_LINE]]
     return ", ".join(shown) + ", …" * (len(names) > len(shown))
@@ -143,7 +143,7 @@ def _values_of(parameter: Parameter) -> str:
 
 
 def _to_within(value: float, error: float) -> str:
-    """Numbers of one interval share their last decimal place, so that they read as a set."""
+    """Round to the second digit of the error, so that the numbers of one interval share their last decimal place."""
     decimals = 1 - math.floor(math.log10(error))
     if 0 <= decimals <= 6 and abs(value) < 10.0 ** (_MOST_DIGITS - decimals):
         return f"{round(value, decimals) + 0.0:.{decimals}f}"

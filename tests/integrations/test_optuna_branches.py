@@ -139,18 +139,13 @@ def test_a_stored_study_resumes_with_its_branches(tmp_path):
     assert [trial.origin for trial in optimizer_of(second).trials] == ["added"] * 8 + ["asked"] * 2
 
 
-def test_a_saved_sampler_goes_on_even_if_it_knew_no_branches():
-    one, other, old = study_with(), study_with(), study_with()
+def test_a_saved_sampler_goes_on():
+    one, other = study_with(), study_with()
     one.optimize(forked, n_trials=14)
     other.optimize(forked, n_trials=7)
     other.sampler = pickle.loads(pickle.dumps(other.sampler))
     other.optimize(forked, n_trials=7)
     assert [trial.params for trial in one.trials] == [trial.params for trial in other.trials]
-    old.optimize(forked, n_trials=2)
-    del old.sampler._search.tree, old.sampler._search.optimizer.space.conditions  # as an earlier release saved it
-    old.sampler = pickle.loads(pickle.dumps(old.sampler))
-    old.optimize(forked, n_trials=8)
-    assert len(optimizer_of(old).space.conditions) == 3
 
 
 def test_a_branch_that_turns_up_while_trials_run_keeps_the_budget():

@@ -49,7 +49,7 @@ _UNFIT = "this worker cannot take asktell's job"
 
 @contextlib.contextmanager
 def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int | None) -> Iterator[Workers]:
-    """`executor` is a Dask client, or what its `get_executor` gives."""
+    """Run a function on Dask. `executor` is a client, or what its `get_executor` gives."""
     try:
         # As `submit` would, but unpacked inside the task, where a missing module can be named.
         header, frames = serialize(functools.partial(_run_encoded, call), on_error="raise")
@@ -70,7 +70,7 @@ def _run_encoded(call: Callable[[Trial], Run], trial: bytes, send_tail: object) 
 
 
 def _guarded(prepare: Prepare, topic: str) -> tuple[Callable[[Any], str | None], Callable[[int, bytes], Run | None]]:
-    """What tells a worker's problem, and the task."""
+    """Return two functions for a worker: one says why it cannot take the job, and the other runs a trial."""
 
     def explained(worker: Any, error: Exception) -> str:
         problem = f"The Dask worker {worker.address} cannot take the job: {str(error).rstrip('.')}."
@@ -99,13 +99,17 @@ def _guarded(prepare: Prepare, topic: str) -> tuple[Callable[[Any], str | None],
 
 
 class Tasks:
-    """`cancel` ends a run on its worker, and `study` is the folder that takes the tails of their logs."""
+    """The trials on a cluster. `cancel` ends a run on its worker, and the folder `study` gets their latest output."""
 
     def __init__(self, executor: Any, prepare: Prepare, cancel: Cancel | None = None, study: Path | None = None):
-        self._executor, self._client, self._cancel, self._study = executor, client_of(executor), cancel, study
+        self._executor = executor
+        self._client = client_of(executor)
+        self._cancel = cancel
+        self._study = study
         self._topic = f"asktell-{os.urandom(8).hex()}"
         self._problem_of, self._function = _guarded(prepare, self._topic)
-        self._numbers, self._under_way = itertools.count(), dict[int, _DaskTask]()  # a probe repeats a trial's id
+        self._numbers = itertools.count()
+        self._under_way = dict[int, _DaskTask]()  # a probe repeats a trial's id
         self._roster = Roster(self._client)
         self._closed = threading.Event()
 
@@ -172,7 +176,7 @@ class Tasks:
         return run
 
     def _keep_reviewing(self) -> None:
-        """Dask can only keep a task to workers that are named, so one that waits is submitted anew when more come."""
+        """Resubmit waiting tasks when new workers come, because Dask restricts a task to workers that it names."""
         while not self._closed.wait(_REVIEW):
             if restricted := [task for task in list(self._under_way.values()) if task.allowed is not None]:
                 with contextlib.suppress(Exception):  # the scheduler is gone, which the loop reports
@@ -184,7 +188,9 @@ class Tasks:
 class _DaskTask(Task):
     def __init__(self, tasks: Tasks, number: int, trial: Trial, allowed: frozenset[str] | None) -> None:
         super().__init__()
-        self._tasks, self._number, self.trial = tasks, number, trial
+        self._tasks = tasks
+        self._number = number
+        self.trial = trial
         self.allowed = allowed  # the addresses of the workers that may run it; None for any
         self._submitted: Any = None
         self._addresses: list[str] = []  # of the workers on which it has started
@@ -205,7 +211,7 @@ class _DaskTask(Task):
             self.drop()
 
     def started(self, address: str, host: str) -> None:
-        """Dask moves the task of a worker that leaves in good order to another, without a word and without end."""
+        """Count a start, and give up after too many. Dask silently restarts the task of each worker that leaves."""
         self._addresses.append(address)
         self._begin(f"{host}, port {address.rpartition(':')[2]}")
         if len(self._addresses) > _MOST_STARTS:
@@ -234,7 +240,7 @@ class _DaskTask(Task):
             threading.Thread(target=self._tasks.cancel, args=[self.trial.id, self._addresses[-1]], daemon=True).start()
 
     def drop(self) -> None:
-        """Dask starts it no more, but cannot end it."""
+        """Keep Dask from starting the task again. A run that is under way cannot be ended from here."""
         self._give_up()
         with contextlib.suppress(Exception):  # the scheduler is gone
             if isinstance(self._submitted, distributed.Future):

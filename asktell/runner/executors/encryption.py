@@ -15,7 +15,7 @@ _SET_UP = 'as the manual shows under "On Dask"'
 
 
 def is_exposed(address: str) -> bool:
-    """Whether it is an unencrypted connection over a network, which the user has not expressly allowed."""
+    """Tell whether the connection crosses a network unencrypted, without the user's express permission."""
     if dask.config.get("distributed.comm.require-encryption") is False:  # by default it is None
         return False
     scheme, location = parse_address(address)

@@ -20,7 +20,7 @@ class Task(ABC):
 
     @property
     def start(self) -> Start | None:
-        """None while it waits for a worker. Any thread may ask."""
+        """When and where it started, or None while it waits for a worker. Any thread may read it."""
         return self._start
 
     @abstractmethod
@@ -38,7 +38,7 @@ class Task(ABC):
         self._start = Start(time.time(), place)
 
     def _end(self, outcome: Run | BaseException) -> None:
-        """The first outcome counts."""
+        """Set the outcome, unless it has one already."""
         with contextlib.suppress(InvalidStateError):
             if isinstance(outcome, BaseException):
                 self.future.set_exception(outcome)

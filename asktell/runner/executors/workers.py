@@ -27,11 +27,12 @@ from asktell.study.runners import Start, Trouble
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_DELIVERY = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
-_GROWTH = 2.0  # the next refit has a quarter more results than the last, and its cost grows with their cube
+_DELIVERY_SECONDS = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
+_ASK_TIME_GROWTH = 2.0  # the next refit has a quarter more results than the last, and its cost grows with their cube
+_LEAST_WORKERS_FOR_LINE = 8  # with fewer, a trial in line is a large share of all that are pending
 _RECOUNT = 2.0  # seconds; a cluster grows and shrinks
 _SETTLING = 30.0  # seconds; until then, or until a run has ended, a cluster has no durations to adapt by
-_REMINDER = 600.0  # seconds between notices that a cluster has no workers
+_REMINDER_SECONDS = 600.0  # seconds between notices that a cluster has no workers
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,18 @@ class Workers:
     trouble: Callable[[], Trouble | None] = lambda: None
 
     def capacity(self, rate: float, ask_seconds: float) -> int:
-        """How many trials to have started, when `rate` of them end each second and an ask has taken that long.
+        """Return how many trials to keep started, if `rate` of them end each second and an ask takes `ask_seconds`.
 
-        Where runs end quickly, some trials wait in line, so that no worker idles while the next are chosen and
-        sent. Where they end seldom none does, because a point that is chosen early is chosen on less evidence.
+        Where runs end quickly, some trials wait in line, so that no worker idles while the next are chosen and sent.
+        Where they end seldom, none waits, because a point that is chosen early is chosen on less evidence.
         """
         size = self.size()
-        capacity = size + (min(2 * size, int(rate * (_GROWTH * ask_seconds + _DELIVERY))) if size >= 8 else 0)
-        return (
-            min(capacity, self.limit) if self.limit is not None and (self.may_grow or self.limit < size) else capacity
-        )
+        capacity = size
+        if size >= _LEAST_WORKERS_FOR_LINE:
+            capacity += min(2 * size, int(rate * (_ASK_TIME_GROWTH * ask_seconds + _DELIVERY_SECONDS)))
+        if self.limit is not None and (self.may_grow or self.limit < size):
+            return min(capacity, self.limit)
+        return capacity
 
 
 class Inline(Executor):
@@ -71,7 +74,8 @@ class Threads(Executor):
     """A thread for each run. Unlike a pool's, one that hangs does not keep an interrupted process from exiting."""
 
     def __init__(self, size: int) -> None:
-        self._max_workers, self._turns = size, threading.Semaphore(size)
+        self._max_workers = size
+        self._turns = threading.Semaphore(size)
         self._running: set[Future[Any]] = set()
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
@@ -103,13 +107,15 @@ class PoolTask(Task):
 
     def __init__(self, pool: Executor, call: Callable[[Trial], Run], trial: Trial) -> None:
         super().__init__()
-        self._pool, self._call, self._trial = pool, call, trial
+        self._pool = pool
+        self._call = call
+        self._trial = trial
         self._submitted: Future[Run] | None = None
         self._is_withdrawn = False
 
     @property
     def start(self) -> Start | None:
-        """An executor does not say when a call starts, so this is when it was first seen to run."""
+        """When the call was first seen to run, because an executor does not say when it starts."""
         is_running = isinstance(self._pool, Inline) if self._submitted is None else self._submitted.running()
         if self._start is None and is_running:
             is_here = isinstance(self._pool, Inline | Threads | ThreadPoolExecutor | ProcessPoolExecutor)
@@ -143,8 +149,9 @@ class PoolTask(Task):
 
 
 def client_of(executor: object) -> Any:
-    """The Dask client that it is or stands for, or None."""
-    client, distributed = getattr(executor, "_client", executor), sys.modules.get("distributed")
+    """Return the Dask client that the executor is or wraps, or None."""
+    client = getattr(executor, "_client", executor)
+    distributed = sys.modules.get("distributed")
     return client if distributed is not None and isinstance(client, distributed.Client) else None
 
 
@@ -173,8 +180,12 @@ class _DaskSize:
     """How many tasks to keep on a Dask cluster. An adaptive one starts workers only for tasks that wait."""
 
     def __init__(self, client: Any, roster: Roster, limit: int | None) -> None:
-        self._client, self._roster, self._limit = client, roster, limit
-        self._grows_from, self._counted, self._next_notice = time.monotonic() + _SETTLING, -math.inf, 0.0
+        self._client = client
+        self._roster = roster
+        self._limit = limit
+        self._grows_from = time.monotonic() + _SETTLING
+        self._counted = -math.inf
+        self._next_notice = 0.0
         self._threads = 0
         self._may_adapt = False
         self.trouble: Trouble | None = None
@@ -201,10 +212,11 @@ class _DaskSize:
         except Exception as error:
             raise RunError(f"The Dask scheduler does not answer: {error}. Start it, and run again.") from error
         if self._threads:
-            self._next_notice, self.trouble = 0.0, None
+            self._next_notice = 0.0
+            self.trouble = None
         elif now >= self._next_notice:
             self.trouble = self.trouble or Trouble("no workers", time.time(), self._client.scheduler.address)
-            self._next_notice = now + _REMINDER
+            self._next_notice = now + _REMINDER_SECONDS
             logging.getLogger("asktell").warning(
                 "The Dask cluster at %s has no workers%s. Waiting for one: start it, or look at the batch queue. "
                 "Jobs that reach their wall time are replaced only under cluster.adapt().",

@@ -15,7 +15,7 @@ _ACTIVE_IN_QUOTES = re.compile(r'["%\r\n]')  # cmd has no way to pass these on t
 
 
 def located(program: str, here: Path, folder: Path | None) -> str:
-    """A relative path is in the run's folder, or else beside the config. A bare name is on the PATH."""
+    """Find the program. A relative path is in the run's folder or beside the config, and a bare name is on the PATH."""
     is_bare = PurePath(program).name == program
     if is_bare and sys.platform != "win32":
         return program
@@ -41,12 +41,12 @@ def check_installed(program: str, here: Path) -> None:
 
 
 def for_system(command: list[str]) -> list[str] | str:
-    """Windows gives a batch file's arguments to cmd, which would take the & in a value for a second command."""
+    """Quote the command if it is a Windows batch file, since cmd would take an & in a value for a second command."""
     if sys.platform != "win32" or PurePath(command[0]).suffix.lower() not in (".bat", ".cmd"):
         return command
-    for argument in filter(_ACTIVE_IN_QUOTES.search, command):
+    if unsafe := list(filter(_ACTIVE_IN_QUOTES.search, command)):
         raise AskTellError(
-            f"A batch file cannot take {brief(argument)}: cmd would act on its quote, % or line break. "
+            f"A batch file cannot take {brief(unsafe[0])}: cmd would act on its quote, % or line break. "
             "Pass the value in a template, or run the program directly."
         )
     shell = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "cmd.exe")

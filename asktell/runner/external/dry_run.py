@@ -18,7 +18,7 @@ from asktell.space import Params, Space
 
 
 def usual_point(space: Space, settings: Settings) -> tuple[Params, str]:
-    """A point at which the simulator should work, and what to call it."""
+    """Return a point at which the simulator should work, and what to call it."""
     if settings.baseline:
         return dict(settings.baseline), "the baseline"
     if settings.start:
@@ -32,14 +32,14 @@ def usual_point(space: Space, settings: Settings) -> tuple[Params, str]:
 
 
 def seeds_to_try(settings: Settings, count: int) -> list[int]:
-    """The first comes twice, which shows whether the program obeys its seed."""
+    """List the seeds. The first comes twice, which shows whether the program obeys its seed."""
     seeds = trial_seeds(settings.seed, np.arange(count), settings.max_seed).tolist()
     return [seeds[0], *seeds[:-1]]
 
 
 @contextlib.contextmanager
 def tried(program: Program, params: Params, seeds: Sequence[int], folder: Path) -> Iterator[Iterator[Run]]:
-    """The runs, one after another, each in a folder named by its number from 0."""
+    """Yield an iterator that makes the runs one after another, each in a folder named by its number from 0."""
     processes = Processes()
 
     def run(id: int, seed: int) -> Run:

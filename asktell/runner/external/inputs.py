@@ -25,7 +25,7 @@ from asktell.study.simulator.model_files import source_of
 
 @dataclass(frozen=True)
 class Inputs:
-    """Each by its name in a run's folder."""
+    """The files that a run gets, each under its name in the run's folder."""
 
     templates: dict[str, Template]
     copies: dict[str, Path]
@@ -72,7 +72,7 @@ def _by_name(paths: Iterable[str], here: Path, key: str) -> dict[str, Path]:
 
 
 def _place(sources: Mapping[str, Path], folder: Path, put: Callable[[str, str], None]) -> None:
-    """A folder is made anew and its files are put one by one, so that what a run adds to it stays with the run."""
+    """Put each file in the folder. Subfolders are made anew, so that what a run adds to them stays with the run."""
     for name, source in sources.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if source.is_dir():
@@ -93,7 +93,7 @@ def _copy(source: str, target: str) -> None:
 
 
 def _link(source: str, target: str) -> None:
-    """Windows allows a symbolic link only in developer mode, and a hard link only within one drive."""
+    """Link the file, or else copy it. Windows has symbolic links only in developer mode, and hard ones in one drive."""
     for make in (os.symlink, os.link):
         with contextlib.suppress(OSError, NotImplementedError):
             make(source, target)

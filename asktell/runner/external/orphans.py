@@ -15,20 +15,20 @@ from asktell.supervisor.messages import ORPHAN, Ended, Orphan, decoded
 from asktell.supervisor.trees import end_orphans
 
 _POLL = 0.1  # seconds
-_ENDING = 3.0  # seconds in which a supervisor ends a run's other processes, and waits for a signal
+_ENDING_SECONDS = 3.0  # seconds in which a supervisor ends a run's other processes, and waits for a signal
 
 
 def collect(folder: Path, key: str, patience: float, keeps_waiting: Callable[[Orphan], bool]) -> Ended | None:
-    """The run in this folder, if it ended well or does so within `patience` seconds of its start."""
+    """Return how the run in this folder ended, if it succeeds within `patience` seconds of its start."""
     for path in folder.glob(f"{ORPHAN}*"):
         if (orphan := _read(path)) is None or orphan.key != key:
             continue
         left = min(patience, orphan.started + patience - time.time())
         if orphan.ended is None and left > 0:
-            if left > _ENDING and _is_supervised(orphan):
+            if left > _ENDING_SECONDS and _is_supervised(orphan):
                 logging.getLogger("asktell").warning("The run in %s outlived its runner. Waiting for it.", folder)
-            deadline = time.monotonic() + left + _ENDING
-            while time.monotonic() < deadline and _is_supervised(orphan) and _goes_on(path):
+            deadline = time.monotonic() + left + _ENDING_SECONDS
+            while time.monotonic() < deadline and _is_supervised(orphan) and _is_unfinished(path):
                 if not keeps_waiting(orphan):
                     abandon(folder)
                     raise Lost
@@ -39,7 +39,7 @@ def collect(folder: Path, key: str, patience: float, keeps_waiting: Callable[[Or
 
 
 def abandon(folder: Path) -> None:
-    """End what still runs in this folder. Its file goes first, or what it prints when signalled would be collected."""
+    """End what still runs in this folder. Its file is deleted first, so that no half-finished result is collected."""
     for path in folder.glob(f"{ORPHAN}*"):
         path.unlink(missing_ok=True)
     end_orphans(folder)
@@ -52,8 +52,9 @@ def _read(path: Path) -> Orphan | None:
         return None
 
 
-def _goes_on(path: Path) -> bool:
-    return path.exists() if (orphan := _read(path)) is None else orphan.ended is None
+def _is_unfinished(path: Path) -> bool:
+    orphan = _read(path)
+    return path.exists() if orphan is None else orphan.ended is None
 
 
 def _is_supervised(orphan: Orphan) -> bool:

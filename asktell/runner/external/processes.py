@@ -50,14 +50,14 @@ class Processes:
         return reply.ended
 
     def cancel(self, cancellation: Cancellation) -> None:
-        """Its run raises Lost, once its processes are gone."""
+        """End the program of one trial. Its `run` raises Lost once its processes are gone."""
         with self._lock:
             cancellation.is_requested = True
             if self._connection is not None and cancellation.marker is not None:
                 self._connection.cancel(cancellation.marker)
 
     def stop(self) -> None:
-        """Returns once every process is gone. Their runs, and any later ones, raise Lost."""
+        """End every program, and wait until they are gone. Their runs, and any later ones, raise Lost."""
         with self._lock:
             self.is_stopped = True
             if self._connection is not None:
@@ -80,14 +80,15 @@ class _Connection:
             creationflags=flags,
         )
         self._awaited: dict[str, Future[Reply]] = {}
-        self._is_open, self._lock = True, threading.Lock()
+        self._is_open = True
+        self._lock = threading.Lock()
         self._watcher = threading.Thread(target=self._end_runs_it_leaves, daemon=True)
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._watcher.start()
         self._listener.start()
 
     def submit(self, job: Job) -> Future[Reply] | None:
-        """None if the supervisor is gone."""
+        """Send the job to the supervisor. Return None if the supervisor is gone."""
         with self._lock:
             if not self._is_open:
                 return None
@@ -109,10 +110,11 @@ class _Connection:
             self._process.stdin.flush()
 
     def _end_runs_it_leaves(self) -> None:
-        """If it is killed. On Windows they may have inherited its pipes, which then stay open as long as they live."""
+        """End the runs of a supervisor that was killed. On Windows they would keep its pipes open."""
         self._process.wait()
         with self._lock:
-            self._is_open, markers = False, set(self._awaited)
+            self._is_open = False
+            markers = set(self._awaited)
         if markers:
             end_marked(markers)
 

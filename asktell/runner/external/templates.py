@@ -19,7 +19,7 @@ _XML_ENCODING = re.compile(r"""<\?xml[^>]*\sencoding=["']([\w.-]+)["']""")
 
 
 def fill(text: str, values: Mapping[str, Value]) -> str:
-    """One pass, so a value that looks like a placeholder stays as it is."""
+    """Replace the placeholders in one pass, so that a value which looks like a placeholder stays as it is."""
 
     def filled(match: re.Match[str]) -> str:
         found = parsed_placeholder(match[1], values)
@@ -32,7 +32,8 @@ def written(name: str, value: Value, spec: str = "") -> str:
     if not spec:
         # YAML 1.1 takes 1e-05 for text, and every reader takes 1.0e-05 for a number.
         return re.sub(r"^(-?\d+)e", r"\1.0e", repr(value)) if isinstance(value, float) else spelt(value)
-    parts, placeholder = NUMBER_FORMAT.fullmatch(spec), f"{{{name}:{spec}}}"
+    parts = NUMBER_FORMAT.fullmatch(spec)
+    placeholder = f"{{{name}:{spec}}}"
     assert parts is not None
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise AskTellError(f"{placeholder} takes a number, not {brief(value)}. Write {{{name}}}.")
@@ -56,14 +57,11 @@ class Template:
 
     @classmethod
     def read(cls, path: Path, encoding: str | None) -> Template:
-        """Whatever an editor saved becomes plain UTF-8, unless an encoding is given or the file declares one."""
+        """Read a template. It is written as plain UTF-8, unless an encoding is given or the file declares one."""
         data = read_bytes(path)
         mode = path.stat().st_mode | 0o200
-        if (
-            encoding is None
-            and (declared := _XML_ENCODING.match(decode(data[:400])))
-            and declared[1].lower() != "utf-8"
-        ):
+        declared = _XML_ENCODING.match(decode(data[:400]))
+        if encoding is None and declared and declared[1].lower() != "utf-8":
             encoding = declared[1]
         if encoding is None:
             return cls(decode_file(data, path), None, mode)

@@ -24,7 +24,7 @@ NUMBER_FORMAT = re.compile(
 
 
 def placeholders(text: str, names: Collection[str]) -> set[tuple[str, str]]:
-    """Each name in the text, with its number format or ""."""
+    """Return each of the names that has a placeholder in the text, with its number format or ""."""
     found = (parsed_placeholder(inner, names) for inner in set(PLACEHOLDER.findall(text)))
     return {each for each in found if each is not None}
 

@@ -77,7 +77,7 @@ def texts_of(simulator: Simulator, here: Path) -> list[str]:
 
 
 def paths_in(program: str, texts: list[str], here: Path) -> Iterator[str]:
-    """Yield what exists of each {here}/PATH, and of a relative program. A path may hold spaces, so the longest."""
+    """Yield the existing paths given as {here}/PATH or as a relative program. With spaces, the longest one counts."""
     relative = [program] if Path(program).name != program and not Path(program).is_absolute() else []
     for text in relative + HERE_PATH.findall("\n".join(texts)):
         ends = [match.start() for match in re.finditer(r"[\s,;:)]|$", text[:1000])]
@@ -100,7 +100,7 @@ def _label(name: str) -> str:
 
 
 def _absolute_paths(command: tuple[str, ...]) -> Iterator[str]:
-    """An installed program, such as an interpreter, is no part of the model."""
+    """Yield the files that the command names in full. An installed program is no part of the model, and is skipped."""
     is_installed = shutil.which(Path(command[0]).name) is not None or Path(command[0]).name.startswith("python")
     for argument in command[1:] if is_installed else command:
         path = argument.rpartition("=")[2]
@@ -129,7 +129,9 @@ def _named_by(scripts: list[Path], names: set[str], here: Path) -> set[Path]:
 
     Going by names alone works in any language, and however a script puts its paths together.
     """
-    folders, read, found = {here}, set[Path](), set[Path]()
+    folders = {here}
+    read = set[Path]()
+    found = set[Path]()
     while True:
         for script in set(scripts) - read:
             names = names | _names_in(script)
@@ -142,7 +144,7 @@ def _named_by(scripts: list[Path], names: set[str], here: Path) -> set[Path]:
 
 
 def _matches(folder: Path, names: set[str], above: tuple[str, ...] = ()) -> Iterator[Path]:
-    """`above` holds the folders that led here, so that a link to a parent is not followed for ever."""
+    """Yield the files with these names. `above` has the folders that led here, so that a loop of links ends."""
     try:
         present = [name for name in os.listdir(folder) if name in names and not _LITTER.fullmatch(name)]  # noqa: PTH208
     except OSError:

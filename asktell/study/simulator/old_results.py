@@ -41,7 +41,8 @@ def adopt(study: Study, simulator: Simulator, config: Path, old_results: OldResu
     new = configured(simulator, config, study.folder)
     config = Path(new.here, config.name)
     with transaction(study) as contents:
-        state, old = contents.state, contents.notes.configured
+        state = contents.state
+        old = contents.notes.configured
         formats = formats_in(texts_of(simulator, config.parent), state.space.names)
         check_formats(state.space, state.settings, formats)
         files, changes = _compared(contents, simulator, config)
@@ -59,7 +60,7 @@ def adopt(study: Study, simulator: Simulator, config: Path, old_results: OldResu
 
 
 def adopt_stored(study: Study, old_results: OldResults | None) -> None:
-    """As `adopt`, for the simulator that the study has stored, whose files may have been edited."""
+    """Call `adopt` with the simulator that the study has stored, whose files may have been edited."""
     with transaction(study) as contents:
         if (stored := contents.notes.configured) is None:
             raise AskTellError(
@@ -77,7 +78,7 @@ def check_unchanged(study: Study, option: str) -> None:
 
 
 def settle(study: Study, changes: Sequence[str], old_results: OldResults | None, keep: str, retract: str) -> None:
-    """As `settle_state`, and with the runs under way counted as results to come."""
+    """Call `settle_state`, but refuse while the study is running, unless the old results are to be kept."""
     with reading(study) as contents:
         if changes and old_results != "keep" and Runners(study.folder).alive():
             raise AskTellError(
@@ -116,7 +117,7 @@ def watched_files(simulator: Simulator, config: Path, written: Sequence[str]) ->
 
 
 def without_new_data(files: Fingerprint, known: Fingerprint) -> Fingerprint:
-    """A data file that the simulator did without, and that has appeared since, is one of its outputs."""
+    """Leave out data files that have appeared since. The simulator ran without them, so they are its outputs."""
     return {name: file for name, file in files.items() if name in known or file.role != "data"}
 
 
@@ -144,7 +145,7 @@ def _changed_settings(old: Simulator, new: Simulator) -> Iterator[str]:
 
 
 def _saved_since_last_result(contents: Contents, old: Configured, files: Mapping[str, ModelFile]) -> Iterator[str]:
-    """A study from before there were fingerprints has only the files' times to go by."""
+    """Find edits by the files' times, for a study that was stored without fingerprints."""
     last = np.nanmax(contents.times[:, 1], initial=old.time)
     for name, file in files.items():
         if any(modified / 1e9 > last for _, modified, _ in stats_of(file.members or [file.path])):
@@ -165,6 +166,7 @@ def _withdraw_unwritable(contents: Contents) -> None:
     """Retract, at no cost, the trials that wait to run again at a point which today's formats would round."""
     state = contents.state
     waiting = np.union1d(np.flatnonzero(state.table.queued), contents.owned(alive=False)).astype(int)
-    x = state.table.x[waiting := waiting[state.table.inside[waiting]]]
+    waiting = waiting[state.table.inside[waiting]]
+    x = state.table.x[waiting]
     if len(ids := waiting[~same_rows(x, state.rounded(x))]):
         state.commit(Retracted(ids))

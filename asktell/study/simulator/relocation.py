@@ -19,8 +19,9 @@ def configured(simulator: Simulator, config: Path, study: Path) -> Configured:
 
 
 def project_of(study: Path, stored: Configured) -> Path:
-    """The folder that lies to the study as the config's did. If that is no project, the study was moved alone."""
-    study, old = study.resolve(), Path(stored.here)
+    """Return the config's folder, found by its path from the study. If the study was moved alone, it is the old one."""
+    study = study.resolve()
+    old = Path(stored.here)
     if stored.config is not None:
         config = Path(os.path.normpath(study / stored.config))
         return config.parent if os.path.isfile(config) or _has_inputs(config.parent, stored.simulator) else old  # noqa: PTH113
@@ -37,6 +38,8 @@ def config_of(study: Path, stored: Configured) -> Path:
 def _has_inputs(folder: Path, simulator: Simulator) -> bool:
     named = [match[1] for text in simulator.command if (match := re.search(r"\{here\}[/\\](.+)", text))]
     named += [re.sub(r"^\{here\}[/\\]", "", path) for path in simulator.inputs]
-    named += [first] if Path(first := simulator.command[0]).name != first else []
+    program = simulator.command[0]
+    if Path(program).name != program:
+        named.append(program)
     # Unlike pathlib's, this takes a name that is far too long.
     return any(not Path(name).anchor and os.path.exists(folder / name) for name in named)  # noqa: PTH110

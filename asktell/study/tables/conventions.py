@@ -27,7 +27,7 @@ def column_cells(sheet: Sheet, position: int) -> Iterator[str]:
 
 
 def styles(sheet: Sheet, numeric: set[int], decimal: Decimal | None) -> list[Style]:
-    """A column's own numbers say how to read 1,234; failing that the table's do, and then its separator."""
+    """Decide for each column how to read 1,234: by its own numbers, else by the table's, else by the separator."""
     if decimal not in (None, "point", "comma"):
         raise AskTellError(f'decimal must be "point" or "comma", not {brief(decimal)}.')
     if decimal is not None:
@@ -41,7 +41,7 @@ def styles(sheet: Sheet, numeric: set[int], decimal: Decimal | None) -> list[Sty
 
 
 def holds_numbers(sheet: Sheet, position: int) -> bool:
-    """Whether more of a column's cells are numbers than text. Errors and blanks count as neither."""
+    """Tell whether more of a column's cells are numbers than text. Errors and blanks count as neither."""
     filled = [cell for cell in column_cells(sheet, position) if not is_blank(cell) and not is_error(cell)]
     return 2 * sum(map(is_number, filled)) > len(filled)
 
@@ -51,12 +51,12 @@ def holds_percentages(sheet: Sheet, position: int) -> bool:
 
 
 def note_columns(sheet: Sheet) -> set[int]:
-    """The columns that are headed as free text, or not at all."""
+    """Return the columns that are headed as free text, or have no heading."""
     return {at for at, label in enumerate(sheet.header) if _NOTES.fullmatch(folded(label))}
 
 
 def unexplained_columns(sheet: Sheet, ignored: dict[str, int]) -> set[int]:
-    """Those that are not read, and may be notes under any heading, unless the table shows a decimal point."""
+    """Return the ignored columns that may be notes. There are none if the table shows a decimal point."""
     if any("." in cell and is_number(cell) for _, cells in sheet.rows for cell in cells):
         return set()
     return {at for label, at in ignored.items() if not _COUNTERS.fullmatch(folded(label))}
@@ -65,7 +65,7 @@ def unexplained_columns(sheet: Sheet, ignored: dict[str, int]) -> set[int]:
 def split_numbers(
     sheet: Sheet, result: int, fractional: set[int], mixed: set[int], notes: set[int]
 ) -> dict[int, AskTellError]:
-    """The lines on which a comma inside a number may have pushed cells to the right, as in 2,12,5 for 2 and 12.5.
+    """Find the lines on which a comma inside a number may have pushed cells to the right, as 2,12,5 for 2 and 12.5.
 
     The sign is a number in a column of `notes`, or in one that the other rows leave empty or fill with text, after
     two cells that would make one number. Only rows with a number in the column `result` count. `fractional` are the
@@ -103,7 +103,7 @@ def _is_split(pair: list[str]) -> bool:
 
 
 def _fits_if_joined(cells: list[str], start: int, full: list[int]) -> bool:
-    """Joining moves the later cells left, which must bring no text into a column that is `full` of numbers."""
+    """Tell whether joining two cells, which moves later ones left, keeps text out of the `full` columns of numbers."""
     return not any(_is_text(cell_at(cells, at + 1)) for at in full if at > start)
 
 
@@ -112,7 +112,7 @@ def _is_text(cell: str) -> bool:
 
 
 def _is_unusual(position: int, numbers: int, is_numeric: bool, rows: list[list[str]]) -> bool:
-    """Whether numbers are out of place in a column: a row has text there or ends before it, or half are empty.
+    """Tell whether numbers are out of place in a column: a row has text there or ends before it, or half are empty.
 
     Empty cells do not count if the column `is_numeric`: a row that has only one reading has a number there.
     """

@@ -23,7 +23,7 @@ _COMMENT = re.compile(r"\s*[#%]+(?: |$)")  # without the space, it may be a cell
 
 
 def split(text: str, names: Headings) -> tuple[str, list[Record]]:
-    """The separator, and the rows that are not blank, from the header on."""
+    """Return the separator, and the rows that are not blank, from the header on."""
     lines = list(io.StringIO(text, newline=""))
     with long_cells():
         start, separator, marked = _find_header(lines, names)
@@ -41,15 +41,15 @@ def long_cells() -> Iterator[None]:
 
 
 def split_without_header(text: str, positions: Sequence[int]) -> tuple[str, list[Record]]:
-    """For a table whose header is not asked for: the rows from the first with numbers at these positions."""
+    """Split as `split` does, but begin at the first row that has numbers at these positions."""
     lines = ["" if _COMMENT_MARK.match(line) else line for line in io.StringIO(text, newline="")]
     filled = [at for at, line in enumerate(lines) if line.strip()]
     if not filled:
         return SPACES, []
     # The last rows show the separator. A comma may stand before decimals, unless each of them has one.
     last = [lines[at].strip() for at in filled[-3:]]
-    is_spaced = all(len(cells := line.split()) > 1 and all(map(is_number, cells)) and ", " not in line for line in last)
-    marks = [mark for mark in ";\t|" + "," * (not is_spaced) if all(mark in line for line in last)]
+    candidates = ";\t|" if all(map(_is_spaced_numbers, last)) else ";\t|,"
+    marks = [mark for mark in candidates if all(mark in line for line in last)]
     separator = marks[0] if marks else SPACES
 
     def cells_of(at: int) -> list[str]:
@@ -65,8 +65,13 @@ def split_without_header(text: str, positions: Sequence[int]) -> tuple[str, list
     return separator, []
 
 
+def _is_spaced_numbers(line: str) -> bool:
+    cells = line.split()
+    return len(cells) > 1 and all(map(is_number, cells)) and ", " not in line
+
+
 def _find_header(lines: list[str], names: Headings) -> tuple[int, str, bool]:
-    """The line and separator that give the most known labels, and whether the line starts as a comment does."""
+    """Return the line and the separator that give the most known labels, and whether the line starts as a comment."""
     scores: dict[tuple[int, str, bool], tuple[bool, int, bool, bool]] = {}
     for start, line in enumerate(lines[:TITLE_LINES]):
         for separator in _SEPARATORS:
@@ -91,7 +96,7 @@ def _find_header(lines: list[str], names: Headings) -> tuple[int, str, bool]:
 
 
 def _table(lines: list[str], separator: str, marked: bool) -> list[str]:
-    """The lines from the header on. Where comments are usual, they are made blank, and so is a repeated header."""
+    """Prepare the lines from the header on. Where comments are usual, blank them and any repeat of the header."""
     header, *rows = lines
     if marked or separator == SPACES:
         rows = ["" if _COMMENT.match(row) or row == header else row for row in rows]
@@ -105,7 +110,8 @@ def _spaced(lines: list[str], separator: str) -> list[str]:
 
 
 def _records(lines: list[str], first: int, separator: str) -> Iterator[Record]:
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), first
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    line = first
     try:
         for cells in reader:
             if any(map(str.strip, cells)):

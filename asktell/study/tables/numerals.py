@@ -40,7 +40,7 @@ class Typed(str):
 
 
 def printed_number(text: str) -> float | None:
-    """A number with a decimal point, NaN for any that is not finite, or None if the text is no number."""
+    """Read a number with a decimal point. Return NaN if it is not finite, and None if the text is no number."""
     text = _plain(text)
     if match := _PRINTED.fullmatch(text) or _LETTERLESS.fullmatch(text):
         return float(f"{match[1]}e{match[2] or 0}")
@@ -48,7 +48,7 @@ def printed_number(text: str) -> float | None:
 
 
 def is_failure(text: str) -> bool:
-    """Whether it is the word by which a simulator or a person says that a point has no result."""
+    """Tell whether the text begins with the word by which a simulator or a person reports a failure."""
     return re.match(r"fail(?:ed|ure)?(?:$|[\s:])", text.strip(), re.IGNORECASE) is not None
 
 
@@ -57,7 +57,7 @@ def is_blank(cell: str) -> bool:
 
 
 def is_error(cell: str) -> bool:
-    """Whether it is what a spreadsheet shows for a formula that it cannot compute."""
+    """Tell whether the cell is what a spreadsheet shows for a formula that it cannot compute."""
     return _ERROR.fullmatch(cell.strip()) is not None
 
 
@@ -66,22 +66,22 @@ def is_percentage(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """In any convention."""
+    """Tell whether the cell is a number, with either a decimal point or a decimal comma."""
     return _LENIENT.read(cell) is not None
 
 
 def is_qualified(cell: str) -> bool:
-    """Whether it is a measurement that is more or less than a number, such as <0.5, 12.5* or BLQ."""
+    """Tell whether the cell is a measurement but no plain number, such as <0.5, 12.5* or BLQ."""
     return _QUALIFIED.fullmatch(cell.strip()) is not None and not is_number(cell)
 
 
 def is_date(cell: str) -> bool:
-    """Whether it begins as a date or a time of day does, in any order of its parts."""
+    """Tell whether the cell begins as a date or a time of day does, in any order of its parts."""
     return _DATE.match(cell.strip()) is not None
 
 
 def begins_table(cells: list[str], positions: Iterable[int]) -> bool:
-    """Whether a row has a number or a date, and at these positions nothing but measurements and gaps."""
+    """Tell whether a row has a number or a date, and at these positions nothing but measurements and gaps."""
     wanted = [cells[position] if position < len(cells) else "no cell" for position in positions]
     if not all(is_number(cell) or is_qualified(cell) or is_blank(cell) or is_error(cell) for cell in wanted):
         return False
@@ -102,17 +102,16 @@ class Style:
         for text in (_without_percent(cell) for cell in cells if not isinstance(cell, Typed)):
             if _EITHER.fullmatch(text):
                 continue
+            mark = "," if "," in text else "."
             if grouped := _grouped(text):
                 groups.add(grouped["group"])
                 decimals.update((grouped["rest"] or "")[:1])
-            elif (
-                (mark := "," if "," in text else ".") in text and mark not in decimals and _ungrouped(text) is not None
-            ):
+            elif mark in text and mark not in decimals and _ungrouped(text) is not None:
                 decimals.add(mark)
         return cls(frozenset(decimals), frozenset(groups))
 
     def read(self, cell: str) -> float | None:
-        """The number in a cell, or None. One with two readings is refused, unless the style leaves only one."""
+        """Return the number in a cell, or None. One with two readings is refused, unless the style leaves only one."""
         if isinstance(cell, Typed):
             return None if cell in ("true", "false") else float(cell)
         if _USUAL.fullmatch(cell):
@@ -142,12 +141,12 @@ _CONTINENTAL = Style(frozenset(","), frozenset("."))
 
 
 def readings(cell: str) -> list[float]:
-    """The numbers that a cell may stand for, with a decimal point or a decimal comma."""
+    """List the numbers that a cell may stand for, with a decimal point or a decimal comma."""
     return [number for style in (_LENIENT, _CONTINENTAL) if (number := style.read(cell)) is not None]
 
 
 def is_rounding_of(read: float, stored: float, fewest_digits: int = 6) -> bool:
-    """A spreadsheet saves the digits that it shows."""
+    """Tell whether `read` is `stored` to fewer digits, since a spreadsheet saves only the digits that it shows."""
     if math.isnan(read) or math.isnan(stored):
         return math.isnan(read) and math.isnan(stored)
     roundings = (float(f"{stored:.{digits}g}") for digits in range(fewest_digits, 15))

@@ -28,6 +28,7 @@ _BARE_UNIT = re.compile(r"[(\[].*[)\]]|[%‰]|°[CF]?|\S+/\S+|[kmµμn]?[gmslL]|
 _REMARK = re.compile(r"[^\W\d][^\d:]*: +\S|[*†‡©]|#+ |(?:source|notes?):", re.IGNORECASE)  # as "Source: lab book 7"
 _FILLED_LINE = re.compile(rb"(?:^|[\r\n])[^\r\n#%\w]*+\w")  # and no comment
 _UNIT_ROWS = 2  # under the header, at most
+_SUMMARY_LINES = 3  # at the end, in which a total or a mean is looked for
 _ROWS_SAMPLED = 20  # to see what kind of cells a column has
 _SPARE_ROWS = 2  # times the limit on values: room for any titles, before a file is refused unread
 _AS_KEYS = {
@@ -52,7 +53,7 @@ def read_columns(
     decimal: Decimal | None = None,
     most_values: int | None = None,
 ) -> Columns:
-    """A file with far more rows than `most_values` is refused before it is parsed, which takes 25 times its size."""
+    """Read the columns. A file with far more rows than `most_values` is refused unparsed, to save memory."""
     try:
         most_rows = None if most_values is None else _SPARE_ROWS * most_values
         if (
@@ -79,7 +80,7 @@ def read_columns(
 
 
 def comparable(key: Key) -> Key:
-    """The same for a date with and without its midnight, and for a name in any letter case."""
+    """Return a form of the key that ignores letter case, and whether a date is written with its midnight."""
     if isinstance(key, str):
         with contextlib.suppress(ValueError):
             return datetime.fromisoformat(key).isoformat()
@@ -88,7 +89,7 @@ def comparable(key: Key) -> Key:
 
 
 class _Headings:
-    """A heading may differ from its label in letter case, and may end in a unit."""
+    """Finds labels in a header. A heading may differ from its label in letter case, and may end in a unit."""
 
     def __init__(self, labels: Sequence[str]) -> None:
         self._labels = list(dict.fromkeys(labels))
@@ -121,7 +122,7 @@ class _Headings:
 def _table(
     data: bytes, source: str, labels: list[Label], numeric: int, sheet: str | None, most_rows: int | None
 ) -> tuple[Sheet, list[int]]:
-    """The first few `labels` are `numeric`."""
+    """Return the table and the position of each label. `numeric` says how many of the first labels hold numbers."""
     if not (named := [label for label in labels if isinstance(label, str)]):
         positions = [int(label) - 1 for label in labels]
         return sheet_by_position(data, source, positions[:numeric], sheet, most_rows), positions
@@ -137,8 +138,9 @@ def _table(
 
 
 def _data_rows(table: Sheet, position: int, key: int | None) -> list[Record]:
-    """Without units under the header or remarks at the end. What would shift or spoil the series is refused."""
-    rows, by_position = table.rows, key is None
+    """Return the rows without units at the top or remarks at the end. Refuse what would shift or spoil the series."""
+    rows = table.rows
+    by_position = key is None
     if key is None and position > 0:
         key = 0  # not read, but it shows what a row is
     for _ in range(_UNIT_ROWS):
@@ -148,8 +150,9 @@ def _data_rows(table: Sheet, position: int, key: int | None) -> list[Record]:
         rows = rows[:-1]
     if not rows:
         raise AskTellError("It has no row under the header. Add the values.")
-    for line, cells in rows:
-        if word := next(filter(_SUMMARY.fullmatch, map(str.strip, cells)), None) if line >= rows[-1][0] - 2 else None:
+    for line, cells in rows[-_SUMMARY_LINES:]:
+        word = next(filter(_SUMMARY.fullmatch, map(str.strip, cells)), None)
+        if word and line > rows[-1][0] - _SUMMARY_LINES:
             raise AskTellError(f"line {line}: {brief(word)} looks like a summary of the rows above. Remove that row.")
     if key is not None and _is_remark(text := cell_at(rows[-1][1], key).strip(), rows, key):
         raise AskTellError(f"line {rows[-1][0]}: {brief(text)} looks like a remark, but its row has more. Remove it.")
@@ -161,7 +164,7 @@ def _data_rows(table: Sheet, position: int, key: int | None) -> list[Record]:
 
 
 def _are_units(cells: list[str], below: list[Record], position: int, key: int | None) -> bool:
-    """Whether a row has units and no data. In doubt it has data, so that its text is refused and nothing is dropped."""
+    """Tell whether a row has units and no data. In doubt it has data, so that its text is refused and not dropped."""
     value = cell_at(cells, position).strip()
     if set("".join(cells).strip()) == {"-"} and (len(cells) > 1 or not is_blank(value)):
         return True
@@ -178,7 +181,7 @@ def _are_units(cells: list[str], below: list[Record], position: int, key: int | 
 
 
 def _is_footer(cells: list[str], above: list[Record], position: int, key: int | None) -> bool:
-    """Whether a last row is a remark: a lone text that is unlike the keys above it."""
+    """Tell whether a last row is a remark: a lone text that is unlike the keys above it."""
     filled = [at for at, cell in enumerate(cells) if cell.strip()]
     if len(filled) != 1 or is_blank(text := cells[filled[0]].strip()):
         return False
@@ -196,7 +199,7 @@ def _is_remark(text: str, rows: list[Record], position: int) -> bool:
 
 
 def _is_axis(rows: list[Record], position: int) -> bool:
-    """Whether most of a column's first cells are numbers or dates, as against names."""
+    """Tell whether most of a column's first cells are numbers or dates, and not names."""
     cells = [cell_at(cells, position) for _, cells in rows[:_ROWS_SAMPLED]]
     return 2 * sum(is_number(cell) or is_date(cell) for cell in cells) > len(cells)
 
@@ -214,8 +217,9 @@ def _too_long(most_values: int) -> AskTellError:
     return AskTellError(f"It has more rows than the limit of {most_values:,} values. Thin them.")
 
 
-def _number(table: Sheet, row: tuple[int, list[str]], position: int, style: Style) -> float:
-    line, cell = row[0], cell_at(row[1], position)
+def _number(table: Sheet, row: Record, position: int, style: Style) -> float:
+    line = row[0]
+    cell = cell_at(row[1], position)
     if is_blank(cell) or is_error(cell):
         return math.nan
     try:
@@ -229,7 +233,7 @@ def _number(table: Sheet, row: tuple[int, list[str]], position: int, style: Styl
     return number
 
 
-def _keys(table: Sheet, rows: list[tuple[int, list[str]]], position: int, style: Style) -> list[Key]:
+def _keys(table: Sheet, rows: list[Record], position: int, style: Style) -> list[Key]:
     cells = [cell_at(cells, position) for _, cells in rows]
     is_numeric = 2 * sum(map(is_number, cells)) > len(cells)
     keys: list[Key] = []

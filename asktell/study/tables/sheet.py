@@ -27,7 +27,7 @@ class Sheet:
     rows: list[Record]  # one that was typed by hand may be shorter than the header
 
     def text(self, cell: str) -> str:
-        """A workbook needs no apostrophe to keep text from being computed."""
+        """Return a cell's text, without the apostrophe that keeps a spreadsheet from computing a cell of CSV."""
         return cell if self.separator is None else from_text(cell)
 
 
@@ -40,7 +40,7 @@ def cell_at(cells: list[str], position: int) -> str:
 
 
 def read_sheet(path: StrPath, names: Headings, needed: Sequence[Column], sheet: str | None = None) -> Sheet:
-    """Without `sheet`, a workbook's table is the one that has the `needed` columns."""
+    """Read the table in a file. Without `sheet`, a workbook's table is the one that has the `needed` columns."""
     return sheet_of(read_bytes(path), str(path), names, needed, sheet, ending=" Nothing was stored.")
 
 
@@ -53,7 +53,7 @@ def sheet_of(
     ending: str = "",
     most_rows: int | None = None,
 ) -> Sheet:
-    """`ending` follows the message of an error. A workbook's sheets are cut off after `most_rows`."""
+    """Find the table in a file's bytes. `ending` is added to any error, and sheets are cut off after `most_rows`."""
     text = None if is_workbook(data) else decode_file(data, source, keep_line_ends=True)
     try:
         if text is None:
@@ -67,7 +67,7 @@ def sheet_of(
 def sheet_by_position(
     data: bytes, source: str, positions: Sequence[int], sheet: str | None, most_rows: int | None
 ) -> Sheet:
-    """A table that needs no header. It begins at the first row with numbers at these positions."""
+    """Find a table that needs no header. It begins at the first row with numbers at these positions."""
     separator: str | None = None
     if is_workbook(data):
         from asktell.study.tables.workbook import read_workbook
@@ -77,8 +77,8 @@ def sheet_by_position(
 
         sheets = read_workbook(data, sheet, most_rows)
         tables = {name: list(itertools.dropwhile(is_above, rows)) for name, rows in sheets.items()}
-        if len(filled := [name for name, rows in tables.items() if rows]) > 1:
-            raise AskTellError(f"The sheets {listed(filled)} each hold such a table. Name one with --sheet.")
+        filled = [name for name, rows in tables.items() if rows]
+        _check_one_sheet(filled)
         rows = tables[filled[0]] if filled else []
     else:
         _check_no_sheet(sheet)
@@ -96,9 +96,15 @@ def _check_no_sheet(sheet: str | None) -> None:
         raise AskTellError("It is text, which has no sheets. Leave out --sheet.")
 
 
+def _check_one_sheet(names: list[str]) -> None:
+    if len(names) > 1:
+        raise AskTellError(f"The sheets {listed(names)} each hold such a table. Name one with --sheet.")
+
+
 def _from_text(text: str, source: str, names: Headings) -> Sheet:
     separator, ((line, cells), *rows) = split(text, names)
-    header, rows = list(map(from_text, cells)), _without(cells, rows)
+    header = list(map(from_text, cells))
+    rows = _without_header(cells, rows)
     columns, others = names.assign(header, line)
     _check_widths(rows, len(header), separator)
     return Sheet(source, separator, line, header, columns, others, rows)
@@ -120,22 +126,21 @@ def _from_workbook(
             except AskTellError as error:
                 raise AskTellError(f"sheet {brief(name)}: {error}") from None
             where = f"{source}: sheet {brief(name)}"
-            tables[name] = Sheet(where, None, line, header, columns, others, _without(header, rows))
+            tables[name] = Sheet(where, None, line, header, columns, others, _without_header(header, rows))
     if not tables:
         raise names.no_header()
     fitting = [name for name, table in tables.items() if table.rows and table.columns.keys() >= set(needed)]
-    if len(fitting) > 1:
-        raise AskTellError(f"The sheets {listed(fitting)} each hold such a table. Name one with --sheet.")
+    _check_one_sheet(fitting)
     return tables[fitting[0]] if fitting else max(tables.values(), key=lambda table: len(table.columns))
 
 
-def _without(header: list[str], rows: list[Record]) -> list[Record]:
-    """The header comes again where two files were joined."""
+def _without_header(header: list[str], rows: list[Record]) -> list[Record]:
+    """Drop the rows that repeat the header, as happens where two files were joined."""
     return [row for row in rows if row[1] != header]
 
 
 def _check_widths(rows: list[Record], width: int, separator: str) -> None:
-    """Too many cells mean that some have moved over, unless every row merely ends in a separator."""
+    """Refuse a row whose cells may have shifted. It is harmless if every row merely ends in a separator."""
     usual = max(width, min((len(cells) for _, cells in rows), default=0))
     for line, cells in rows:
         if separator == SPACES and len(cells) != width:

@@ -43,7 +43,7 @@ class _Reply(NamedTuple):
 
 
 def read_workbook(data: bytes, sheet: str | None, most_rows: int | None = None) -> _Sheets:
-    """The numbered rows of one sheet, or else of all that are visible. Each sheet is cut off after `most_rows`."""
+    """Return the numbered rows of one sheet, or else of all visible ones. Each is cut off after `most_rows`."""
     reply = _read(data, sheet, most_rows)
     if not reply.sheets:
         cause = "It has no visible sheet." if sheet is None else f"It has no sheet {brief(sheet)}."
@@ -52,14 +52,15 @@ def read_workbook(data: bytes, sheet: str | None, most_rows: int | None = None) 
 
 
 def read_first_sheet(data: bytes) -> tuple[list[str], list[tuple[int, list[str]]]]:
-    """The names of all sheets, hidden ones included, and the numbered rows of the first."""
+    """Return the names of all sheets, hidden ones included, and the numbered rows of the first."""
     reply = _read(data, "1", None)
     return reply.names, next(iter(_as_text(reply.sheets).values()), [])
 
 
 def additions(data: bytes) -> list[str]:
-    """What a workbook holds beside the values of its cells. It must have been read, which checks its size."""
-    if not data.startswith(b"PK") or "xl/workbook.xml" not in (archive := zipfile.ZipFile(io.BytesIO(data))).namelist():
+    """List what a workbook holds beside the values of its cells. Read it first, since that checks its size."""
+    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+    if archive is None or "xl/workbook.xml" not in archive.namelist():
         return ["another format than .xlsx"]
     return [
         addition
@@ -93,7 +94,7 @@ def _read(data: bytes, sheet: str | None, most_rows: int | None) -> _Reply:
 
 
 def _run(arguments: list[object], data: bytes) -> tuple[bytes, str | None]:
-    """What the reading process printed, and its errors if it failed. It is ended once it takes too much memory."""
+    """Return what the reading process printed, and its errors if it failed. End it if it takes too much memory."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_process.py")), json.dumps(arguments)]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as process, ThreadPoolExecutor(1) as pool:
@@ -123,7 +124,7 @@ def _check_unpacked_size(data: bytes) -> None:
 
 
 def _memory_of(pid: int) -> int:
-    """On Windows, the python of a virtual environment is a launcher, and its child does the work."""
+    """Return the bytes that a process uses. On Windows its child counts too, since python may be a mere launcher."""
     with contextlib.suppress(psutil.Error):
         process = psutil.Process(pid)
         children = process.children() if sys.platform == "win32" else []

@@ -25,7 +25,7 @@ _TYPE = re.compile(rb'\st="\w+"')
 
 
 def main(scratch: str, most_cells: int, wanted: str | None, most_rows: int | None) -> object:
-    """What `workbook._Reply` describes."""
+    """Read the workbook, and return the fields of `workbook._Reply`."""
     book = CalamineWorkbook.from_path(_readable_copy(sys.stdin.buffer.read(), Path(scratch)))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
@@ -34,7 +34,8 @@ def main(scratch: str, most_cells: int, wanted: str | None, most_rows: int | Non
     for name in visible if wanted is None else _named(names, wanted):
         sheet = book.get_sheet_by_name(name)
         bottom, right = sheet.end or (0, 0)
-        if (most_cells := most_cells - (bottom + 1) * (right + 1)) < 0:
+        most_cells -= (bottom + 1) * (right + 1)
+        if most_cells < 0:
             sys.exit("Cell limit exceeded")  # in the words of calamine, whose own limit is higher
         rows = ((line, row) for line, row in enumerate(sheet.iter_rows(), 1) if row.count("") < len(row))
         found[name] = list(itertools.islice(rows, most_rows))
@@ -42,20 +43,21 @@ def main(scratch: str, most_cells: int, wanted: str | None, most_rows: int | Non
 
 
 def _named(names: list[str], wanted: str) -> list[str]:
-    """By its name in any letter case, or else by its number from 1."""
+    """Find the wanted sheet by its name in any letter case, or else by its number from 1."""
     by_name = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
     by_number = [name for number, name in enumerate(names, 1) if str(number) == wanted]
     return [wanted] if wanted in names else by_name or by_number
 
 
 def _readable_copy(data: bytes, folder: Path) -> Path:
-    """Named for its true format, for only then does calamine say why it cannot read a file.
+    """Write a copy whose name shows its true format, because only then does calamine say why it cannot read a file.
 
     Errors, and formulas without a result, become text: calamine gives both as empty cells. The copy of an archive
     holds no more than the sizes that it declares.
     """
     if not data.startswith(b"PK"):
-        (copy := folder / "copy.xls").write_bytes(data)
+        copy = folder / "copy.xls"
+        copy.write_bytes(data)
         return copy
     with zipfile.ZipFile(io.BytesIO(data)) as source:
         parts = {part.filename: source.open(part).read(part.file_size + 1) for part in source.infolist()}
@@ -74,7 +76,7 @@ def _readable_copy(data: bytes, folder: Path) -> Path:
 
 
 def _formulas_as_text(sheet: bytes, recalculates: bool) -> bytes:
-    """Libraries store no result for a formula, or 0 for all, and ask the spreadsheet to compute them on opening."""
+    """Turn formulas without a result into text. Libraries store none, or 0 for all and a request to recalculate."""
     all_zero = recalculates and all(cell["value"] in (None, b"", b"0") for cell in _FORMULA.finditer(sheet))
 
     def shown(cell: re.Match[bytes]) -> bytes:

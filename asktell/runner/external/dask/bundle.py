@@ -25,7 +25,7 @@ from asktell.study.simulator.model_files import HERE_PATH, files_in, paths_in
 
 
 class _Bundle(msgspec.Struct, frozen=True):
-    """Paths are text with forward slashes, since a Path of Windows cannot even be made on Linux."""
+    """All that a worker needs. Paths are text with forward slashes, because Linux cannot make a Windows Path."""
 
     simulator: Simulator
     here: str
@@ -41,7 +41,8 @@ class _Bundle(msgspec.Struct, frozen=True):
 def packed(program: Program) -> bytes:
     inputs = program.inputs
     named = [path for path in _named_paths(program) if not any(map(path.is_relative_to, inputs.links.values()))]
-    paths, too_large = _files([*inputs.copies.values(), *named]), []
+    paths = _files([*inputs.copies.values(), *named])
+    too_large = []
     if (size := _size(paths)) > limits.TRAVELLING_BYTES:
         raise AskTellError(
             f"The inputs take {in_units(size)}; the limit for Dask is {in_units(limits.TRAVELLING_BYTES)}. "
@@ -73,7 +74,7 @@ def packed(program: Program) -> bytes:
 
 
 def unpacked(data: bytes, folder: Path) -> Program:
-    """The files go into `folder`, unless the worker sees the same ones, and so also those that they may import."""
+    """Rebuild the program in `folder`. A worker that sees the original files uses those, with whatever they import."""
     bundle = msgspec.msgpack.decode(data, type=_Bundle)
     for path in bundle.too_large:
         if not Path(path).exists():
@@ -98,7 +99,8 @@ def unpacked(data: bytes, folder: Path) -> Program:
                 mirrored(path).parent.mkdir(parents=True, exist_ok=True)
                 mirrored(path).symlink_to(path)
     copies, links = ({name: local(path) for name, path in paths.items()} for paths in (bundle.copies, bundle.links))
-    space, settings = Space.from_spec(bundle.space), codec.decode(bundle.settings, Settings)
+    space = Space.from_spec(bundle.space)
+    settings = codec.decode(bundle.settings, Settings)
     return Program(bundle.simulator, local(bundle.here), Inputs(bundle.templates, copies, links), space, settings)
 
 
@@ -111,7 +113,7 @@ def _is_shared(bundle: _Bundle) -> bool:
 
 
 def _portable(mode: int) -> int:
-    """Windows does not know which scripts may be run."""
+    """Return the file mode to send. Windows does not know which scripts may be run, so there all may."""
     return 0o755 if sys.platform == "win32" else mode
 
 

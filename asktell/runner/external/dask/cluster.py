@@ -54,7 +54,7 @@ def cluster_workers(address: str, program: Program, folder: Path, workers: int |
 
 
 def _try_for(seconds: float, clean_up: Callable[[], object]) -> None:
-    """Wait no longer than this, because one stuck worker holds up every call that goes to all of them."""
+    """Clean up, but wait only so long, because one stuck worker holds up every call that goes to all of them."""
 
     def attempt() -> None:
         with contextlib.suppress(Exception):  # there is nothing left to clean up, or the scheduler is gone
@@ -66,7 +66,7 @@ def _try_for(seconds: float, clean_up: Callable[[], object]) -> None:
 
 
 def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare, Cancel]:
-    """Defined here, so that Dask sends them whole: see `executors.dask`."""
+    """Define what runs on the workers. It is local to this function so that Dask sends it whole."""
     slots = f"asktell-slots-{os.urandom(8).hex()}"  # in a folder that others share, so not to be guessed
 
     class Plugin(distributed.WorkerPlugin):
@@ -76,7 +76,8 @@ def _for_workers(name: str, bundle: bytes) -> tuple[Any, Prepare, Cancel]:
             self.bundle = bundle
 
         def setup(self, worker: Any) -> None:
-            bundle, self.bundle = self.bundle, b""
+            bundle = self.bundle
+            self.bundle = b""
             try:
                 from asktell.runner.external.dask.remote import RemoteProgram
 

@@ -27,12 +27,14 @@ from asktell.supervisor.messages import Ended, Job
 from asktell.supervisor.trees import end_marked
 
 # Small and seldom, because the scheduler relays and keeps those of every run.
-_TAIL_BYTES, _TAIL_SECONDS = 2**12, 3.0
+_TAIL_BYTES = 2**12
+_TAIL_SECONDS = 3.0
 
 
 class RemoteProgram:
     def __init__(self, slots: str, bundle: bytes, scratch: str) -> None:
-        self._slots, self._processes = Path(tempfile.gettempdir(), slots), Processes()
+        self._slots = Path(tempfile.gettempdir(), slots)
+        self._processes = Processes()
         self._folder = Path(tempfile.mkdtemp(prefix="asktell-", dir=scratch)).absolute()
         self._program = unpacked(bundle, self._folder / "inputs")
         self._cancellations: dict[int, Cancellation] = {}  # of the runs under way, by trial
@@ -66,9 +68,10 @@ class RemoteProgram:
             remove_folder(self._folder)
 
     def _start(self, cancellation: Cancellation, job: Job) -> Ended:
-        """A killed worker frees its slot at once, whereas its run may take a moment to end, or have no supervisor."""
+        """Run the job in a free slot, after ending any run that a killed worker has left there."""
         with self._slot() as slot:
-            _end_noted(note := self._slots / f"{slot}.marker")
+            note = self._slots / f"{slot}.marker"
+            _end_noted(note)
             with writing(note):
                 note.write_bytes(os.fsencode(job.marker))
             try:
@@ -78,7 +81,7 @@ class RemoteProgram:
 
     @contextlib.contextmanager
     def _slot(self) -> Iterator[int]:
-        """The lowest number that is free on this machine. A lock shares it among workers, and outlives none of them."""
+        """Hold the lowest slot that is free on this machine. Its lock is freed if the worker dies."""
         self._slots.mkdir(mode=0o700, exist_ok=True)
         for slot in itertools.count():
             lock = FileLock(self._slots / f"{slot}.lock")
@@ -95,11 +98,12 @@ def _send_tails(folder: Path, send: Callable[[bytes], None], ended: threading.Ev
     sent = b""
     while not ended.wait(_TAIL_SECONDS):
         if (tail := layout.end_of_log(folder, _TAIL_BYTES, is_running=True)) and tail != sent:
-            send(sent := tail)
+            send(tail)
+            sent = tail
 
 
 def _end_noted(note: Path) -> None:
-    """Call it with the slot's lock."""
+    """End the run whose marker is in this file. The caller must hold the slot's lock."""
     with contextlib.suppress(FileNotFoundError):
         end_marked([os.fsdecode(note.read_bytes())])
         note.unlink()
