@@ -74,7 +74,7 @@ class Layout:
 
 
 def written(condition: Condition, names: Mapping[Axis, str]) -> str:
-    """As a parameter's `when`."""
+    """Write the condition as a parameter's `when`."""
     return " or ".join(" and ".join(test.text(names[test.parent]) for test in term) for term in condition)
 
 
@@ -83,14 +83,14 @@ def _parents_of(condition: Condition) -> set[Axis]:
 
 
 def updated(layout: Layout, records: Sequence[Record], new: Sequence[Record]) -> Layout:
-    """The layout of `records`, given that of those which are not `new`. Mostly only the new ones are read."""
+    """Return the layout of `records`, given the layout without the `new` ones. Usually only those are read."""
     if len(records) < layout.trials * _GROWTH and all(_agrees(layout, record) for record in new):
         return layout
     return inferred(records, layout.conditions)
 
 
 def inferred(records: Sequence[Record], earlier: Mapping[Axis, Condition] | None = None) -> Layout:
-    """The layout of trials in their order, with those of the `earlier` conditions that still hold."""
+    """Infer the layout from the trials in their order, keeping the `earlier` conditions that still hold."""
     inference = _Inference(records, earlier or {})
     waiting = inference.names_in_order()
     # A parent is always settled before its child, so there is no cycle. Branches may suggest in different orders.
@@ -119,12 +119,13 @@ def _passing(tests: Sequence[OneOf | Bound], columns: _Columns, among: Bools) ->
 
 
 class _Name:
-    """One name in every trial."""
+    """The ranges and the values that one name had in every trial."""
 
     def __init__(self, trials: int) -> None:
         self.axes: dict[Axis, int] = {}  # numbered as they first appear
         self.axis = np.full(trials, -1)
-        self.values, self.places = np.full(trials, math.nan), np.full(trials, math.nan)
+        self.values = np.full(trials, math.nan)
+        self.places = np.full(trials, math.nan)
 
     @property
     def present(self) -> Bools:
@@ -154,7 +155,8 @@ class _Name:
 
 class _Inference:
     def __init__(self, records: Sequence[Record], earlier: Mapping[Axis, Condition]) -> None:
-        self.earlier, self.trials = earlier, len(records)
+        self.earlier = earlier
+        self.trials = len(records)
         self.conditions: dict[Axis, Condition] = {}
         self.columns: dict[Axis, Floats] = {}
         self.names: dict[str, _Name] = {}
@@ -163,10 +165,11 @@ class _Inference:
                 if (seen := self.names.get(axis.name)) is None:
                     seen = self.names[axis.name] = _Name(self.trials)
                 seen.axis[row] = seen.axes.setdefault(axis, len(seen.axes))
-                seen.values[row], seen.places[row] = value, place
+                seen.values[row] = value
+                seen.places[row] = place
 
     def names_in_order(self) -> list[str]:
-        """The plain ones, then those of the earlier conditions, which need their parents, and then the new ones."""
+        """List the plain names, then those with earlier conditions, which need their parents, then the new ones."""
         ranks = {axis.name: rank for rank, axis in enumerate(self.earlier) if self.earlier[axis] != ALWAYS}
 
         def order(name: str) -> tuple[bool, float, float]:
@@ -185,14 +188,16 @@ class _Inference:
             else:
                 return False
         for axis, present, condition in parts:
-            self.conditions[axis], self.columns[axis] = condition, np.where(present, seen.values, math.nan)
+            self.conditions[axis] = condition
+            self.columns[axis] = np.where(present, seen.values, math.nan)
         return True
 
     def _split(self, seen: _Name) -> list[tuple[Axis, Bools, Condition]] | None:
-        """A name as one parameter for each of its ranges, if those belong to branches."""
+        """Make one parameter for each range of a name, or return None if its ranges do not belong to branches."""
         if not seen.may_split:
             return None
-        masks, parts = {axis: seen.axis == number for axis, number in seen.axes.items()}, []
+        masks = {axis: seen.axis == number for axis, number in seen.axes.items()}
+        parts = []
         for axis, present in masks.items():
             if condition := self._explained(axis, present):
                 parts.append((axis, present, condition))
@@ -226,7 +231,7 @@ class _Inference:
 
 
 def _conditions(parents: _Columns, present: Bools, absent: Bools, terms: int = _ALTERNATIVES) -> Iterator[Condition]:
-    """Some that hold in all of the `present` trials, and in none of the `absent` ones."""
+    """Yield conditions that hold in all of the `present` trials, and in none of the `absent` ones."""
     whole = [(term,) for term in _terms(parents, present, absent)]
     yield from whole
     if terms == 1 or any(len(term) == 1 and isinstance(term[0], OneOf) for (term,) in whole):
@@ -242,7 +247,7 @@ def _conditions(parents: _Columns, present: Bools, absent: Bools, terms: int = _
 
 
 def _terms(parents: _Columns, present: Bools, absent: Bools) -> Iterator[Term]:
-    """Those on one parent that tell the trials apart, and those on two that do so only together."""
+    """Yield the terms on one parent that tell the trials apart, and those on two that do so only together."""
     hulls = [
         _hull(parent, column[present]) for parent, column in parents.items() if not np.isnan(column[present]).any()
     ]
@@ -259,14 +264,14 @@ def _terms(parents: _Columns, present: Bools, absent: Bools) -> Iterator[Term]:
 
 
 def _hull(parent: Axis, values: Floats) -> Term:
-    """The narrowest tests that these values pass."""
+    """Return the narrowest tests that these values pass."""
     if isinstance(parent.parameter, Choice):
         return (OneOf(parent, tuple(np.unique(values).astype(int).tolist())),)
     return Bound(parent, True, float(values.min())), Bound(parent, False, math.nextafter(values.max(), math.inf))
 
 
 def _largest_part(parent: Axis, column: Floats, present: Bools, absent: Bools) -> Term:
-    """The tests of one parent that cover the most `present` trials, and no `absent` one."""
+    """Return the tests of one parent that cover the most `present` trials, and no `absent` one."""
     against = np.sort(column[absent])
     if not len(values := column[present & ~np.isnan(column) & ~np.isin(column, against)]):
         return ()
@@ -277,7 +282,7 @@ def _largest_part(parent: Axis, column: Floats, present: Bools, absent: Bools) -
 
 
 def _loosened(term: Term, columns: _Columns, absent: Bools) -> Term:
-    """Without the bounds that exclude nothing, and with the others moved into the gap that the trials leave.
+    """Drop the bounds that exclude nothing, and move the others into the gap that the trials leave.
 
     It is empty if a number serves only by being active, which its own parents say better.
     """
@@ -295,7 +300,7 @@ def _loosened(term: Term, columns: _Columns, absent: Bools) -> Term:
 
 
 def _threshold(parameter: Parameter, below: float, above: float) -> float:
-    """A guess in (below, above]. People write round numbers, so the roundest is soon right, and then stays."""
+    """Guess a threshold in (below, above]. People write round numbers, so the roundest is soon right."""
     assert isinstance(parameter, Real | Integer)
     middle = math.sqrt(below) * math.sqrt(above) if parameter.log and below > 0 else below / 2 + above / 2
     if parameter.step is not None:  # between two steps, where rounding cannot change the side
@@ -309,7 +314,7 @@ def _threshold(parameter: Parameter, below: float, above: float) -> float:
 
 
 def _intricacy(condition: Condition) -> tuple[int, ...]:
-    """Few tests; then choices before integers before reals; then few values. Of equals the outermost comes first."""
+    """Rank a condition: few tests first, then choices before integers before reals, and then few values."""
     tests = [test for term in condition for test in term]
     reals = sum(not test.parent.parameter.levels for test in tests)
     bounds = sum(isinstance(test, Bound) for test in tests)
@@ -317,7 +322,7 @@ def _intricacy(condition: Condition) -> tuple[int, ...]:
 
 
 def _is_credible(condition: Condition, parents: _Columns, present: Bools) -> bool:
-    """Whether there are far fewer conditions like it than ways to pick so many trials.
+    """Tell whether there are far fewer conditions like it than ways to pick so many trials.
 
     One test of a choice or integer is believed at once: it is the usual case, and soon refuted if wrong.
     """

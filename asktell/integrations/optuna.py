@@ -60,7 +60,8 @@ class AskTellSampler(optuna.samplers.BaseSampler):
             raise AskTellError(
                 "An Optuna study cannot pair runs with a baseline. Enqueue it there, or use at.optimize."
             )
-        self._algorithm, self._settings = algorithm, settings
+        self._algorithm = algorithm
+        self._settings = settings
         self._seed = secrets.randbits(31) if seed is None else whole_number(seed, "seed", least=0)
         self._search: Search | None = None
         self._drawn_in = os.getpid() if seed is None else None  # the process in which no other sampler has this seed
@@ -77,7 +78,9 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         _thread.is_job = True
         with _lock:
             if self._drawn_in != os.getpid():
-                self._seed, self._drawn_in, self._search = secrets.randbits(31), os.getpid(), None
+                self._seed = secrets.randbits(31)
+                self._drawn_in = os.getpid()
+                self._search = None
 
     def best(self, study: optuna.Study) -> Best | None:
         """The noise-aware answer. `study.best_trial` is only the luckiest draw. With several objectives it is the knee.
@@ -191,7 +194,7 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         return batch[0]
 
     def _caught_up(self, study: optuna.Study) -> Search | None:
-        """The search with every finished trial recorded; a new one if the problem has changed."""
+        """Record every finished trial in the search, and return it. A changed problem gets a new search."""
         trials = started_trials(study)
         if self._refusal(study) or (plain := problem_of(study, trials)) is None:
             return None
@@ -210,7 +213,8 @@ class AskTellSampler(optuna.samplers.BaseSampler):
                 tree.refused = problem
                 if search is None or search.problem != plain:
                     search = self._new_search(plain, trials)
-        self._search, search.tree = search, tree
+        self._search = search
+        search.tree = tree
         for trial in finished:
             search.record(trial, trial.state, trial.values)
         return search
@@ -224,8 +228,10 @@ class AskTellSampler(optuna.samplers.BaseSampler):
         return Search(problem, self._algorithm, settings)
 
     def _is_confirming(self, search: Search, problem: Problem, started: int) -> bool:
-        """Whether news of the branches, or of a constraint's scale, comes too late for a new search to confirm."""
-        budget, confirm, old = self._budget, self._settings.get("confirm"), search.problem
+        """Tell whether news of the branches, or of a constraint's scale, comes too late for a new search."""
+        budget = self._budget
+        confirm = self._settings.get("confirm")
+        old = search.problem
         if not (budget and confirm and started > budget - confirm):
             return False
         has_same_limits = [each.name for each in problem.constraints] == [each.name for each in old.constraints]

@@ -24,7 +24,7 @@ class Carried:
 
 @dataclass(frozen=True)
 class Change:
-    """`fill` has the values that old rows had, of parameters that were not recorded for them."""
+    """A change from one space to another. `fill` gives the values that old rows had for the added parameters."""
 
     old: Space
     new: Space
@@ -38,16 +38,19 @@ class Change:
         return same_columns and all(_keeps_column(before, after) for before, after in pairs)
 
     def columns(self, x: Floats) -> Floats:
-        """Rows with the new space's columns, NaN in the added ones, but with their numbers as they are."""
+        """Rearrange rows into the new space's columns, with NaN in the added ones. No number is converted."""
         places = {name: column for column, name in enumerate(self.old.names)}
         return np.column_stack([x, np.full(len(x), np.nan)])[:, [places.get(name, -1) for name in self.new.names]]
 
     def rows(self, old: Floats) -> Carried:
-        new, x, faults = self.new, self.columns(old), dict[int, tuple[str, str]]()
+        new = self.new
+        x = self.columns(old)
+        faults = dict[int, tuple[str, str]]()
         for column, name in zip(x.T, new.names, strict=True):
             if name in self.old.parameters and not _keeps_column(self.old.recorded[name], new.recorded[name]):
                 faults |= self._recode(name, column)
-        given, columns = x.copy(), dict(zip(new.names, x.T, strict=True))
+        given = x.copy()
+        columns = dict(zip(new.names, x.T, strict=True))
         lacking: dict[int, tuple[str, str]] = {}
         for name in (*(name for name in new.names if name not in new.conditions), *new.conditions):
             column = columns[name]
@@ -64,7 +67,7 @@ class Change:
         return Carried(x, {row: fault for row, fault in lacking.items() if counts[row]} | faults)
 
     def params(self, params: Params) -> Params | None:
-        """None if they cannot be carried over."""
+        """Carry one point over to the new space. Return None if that cannot be done."""
         carried = self.rows(self.old.row(params, outside="keep")[None])
         found = None if carried.faults else self.new.params(carried.x[0])
         return found if found is not None and tuple(found) == self.new.active_in(found) else None
@@ -76,13 +79,16 @@ class Change:
         return float(self.new.cube.template[self.new.names.index(name)]) if parameter.levels == 1 else math.nan
 
     def _recode(self, name: str, column: Floats) -> dict[int, tuple[str, str]]:
-        """In place."""
-        before, after, faults = self.old.recorded[name], self.new.recorded[name], dict[int, tuple[str, str]]()
+        """Convert a column in place to the new parameter's encoding, and return the rows that cannot be converted."""
+        before = self.old.recorded[name]
+        after = self.new.recorded[name]
+        faults = dict[int, tuple[str, str]]()
         known = np.flatnonzero(~np.isnan(column))
         numbers, which = np.unique(column[known], return_inverse=True)
         same_kind = type(self.old.parameters[name]) is type(self.new.parameters[name])
         for place, number in enumerate(numbers.tolist()):
-            if (recoded := _recoded(value := before.decode(number), after, same_kind)) is None:
+            value = before.decode(number)
+            if (recoded := _recoded(value, after, same_kind)) is None:
                 fault = (
                     f"The parameter {name!r} cannot become {brief(self.new.parameters[name])}, for ",
                     f" has the value {brief(value)}. Keep its type, or give it one that holds the old values.",
@@ -96,10 +102,11 @@ class Change:
 
 
 def with_former_choices(old: Space, new: Space, x: Floats) -> Space:
-    """`new`, able to show the choices that it takes out of `old`, whose rows are `x`."""
+    """Return `new`, extended so that it can still show the choices that it drops from `old`, whose rows are `x`."""
     named = []
     for name, after in new.parameters.items():
-        before, former = old.recorded.get(name), []
+        before = old.recorded.get(name)
+        former = []
         if isinstance(before, Listed) and isinstance(after, Listed) and before.has_indices and after.has_indices:
             former = [choice for choice in before.choices if not _has(after, choice)]
             used = np.unique(x[:, old.names.index(name)])
@@ -117,7 +124,7 @@ def with_former_choices(old: Space, new: Space, x: Floats) -> Space:
 
 
 def checked_fill(fill: object, space: Space) -> Params:
-    """As plain values."""
+    """Check the user's `fill`, and return it as plain values."""
     if not isinstance(fill, Mapping):
         raise AskTellError(f"fill gives values by name, such as {{'b': 0.9}}, not {brief(fill)}.")
     for name in fill:
@@ -128,7 +135,7 @@ def checked_fill(fill: object, space: Space) -> Params:
 
 
 def _filling(name: str, parameter: Parameter, value: object) -> float:
-    """A number outside the range is kept, for those runs still inform the model."""
+    """Encode a fill value. A number outside the range is kept, because those runs still inform the model."""
     try:
         return on_step(parameter, parameter.encode(value, f"The fill of {name!r}"))
     except OutsideError:
@@ -149,7 +156,7 @@ def _keeps_column(before: Parameter, after: Parameter) -> bool:
 
 
 def _recoded(value: Value, after: Parameter, same_kind: bool) -> float | None:
-    """A number past the new bounds is kept. One that the new kind could never take is not."""
+    """Encode an old value anew. A number past the bounds is kept; one that the new type could never take gives None."""
     try:
         return on_step(after, after.encode(value, ""))
     except OutsideError:

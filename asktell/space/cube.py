@@ -24,7 +24,7 @@ class Topology(NamedTuple):
 
     @property
     def without_ends(self) -> tuple[int, ...]:
-        """Along these there is no trend, and nothing to stretch."""
+        """The axes along which there is no trend, and nothing to stretch."""
         return self.choices + self.periodic
 
 
@@ -62,27 +62,28 @@ class Cube:
         self._decimals = {count: np.flatnonzero(digits == count) for count in set(digits.tolist()) if 0 < count <= 22}
 
     def to_unit(self, x: Floats) -> Floats:
-        """(..., all parameters) to (..., dim). Rows outside the bounds land outside the cube."""
+        """Map rows (..., all parameters) to points (..., dim). Rows outside the bounds land outside the cube."""
         return (self._stretch(x.take(self.free, axis=-1)) - self._origin) / self._width
 
     def from_unit(self, u: Floats) -> Floats:
-        """(..., dim) to (..., all parameters), within the bounds and on the steps."""
+        """Map points (..., dim) to rows (..., all parameters), within the bounds and on the steps."""
         return self.rows(self.unrounded(u))
 
     def unrounded(self, u: Floats) -> Floats:
-        """(..., dim): the free parameters' values, as if they had no steps."""
-        values = self._origin + np.clip(u := self.wrapped(u), 0, 1) * self._width
+        """Return the free parameters' values (..., dim), as if they had no steps."""
+        u = self.wrapped(u)
+        values = self._origin + np.clip(u, 0, 1) * self._width
         if self.is_log.any():
             values[..., self.is_log] = np.exp(values[..., self.is_log])
             values = np.where(u <= 0, self.low, np.where(u >= 1, self.high, values))  # exp(log(0.2)) is not 0.2
         return values
 
     def rows(self, values: Floats) -> Floats:
-        """Whole rows from the free parameters' values, moved to the nearest allowed ones; NaN where inactive."""
+        """Build whole rows from the free parameters' values, moved to the nearest allowed ones. Inactive is NaN."""
         return self.without_inactive(self.on_steps(values))
 
     def on_steps(self, values: Floats) -> Floats:
-        """As `rows`, with every parameter taken for active."""
+        """Build rows as `rows` does, but treat every parameter as active."""
         values = np.array(values)
         if self.is_discrete.any():
             on = self.is_discrete
@@ -102,20 +103,20 @@ class Cube:
         return x
 
     def snap(self, u: Floats) -> Floats:
-        """The nearest points of the cube whose discrete coordinates are allowed values."""
+        """Return the nearest points of the cube whose discrete coordinates are allowed values."""
         inside = np.clip(self.wrapped(u), 0, 1)
         return np.where(self.is_discrete, self.to_unit(self.from_unit(u)), inside) if self.is_discrete.any() else inside
 
     def wrapped(self, u: Floats) -> Floats:
-        """With the periodic coordinates brought into the cube."""
+        """Bring the periodic coordinates into the cube."""
         return np.where(self.is_periodic, u % 1, u) if self.topology.periodic else u
 
     def unwrapped(self, u: Floats, centre: Floats) -> Floats:
-        """The same points, with each periodic coordinate within half a turn of the centre's, even outside the cube."""
+        """Move each periodic coordinate to within half a turn of the centre's, even outside the cube."""
         return u - self.is_periodic * np.rint(u - centre) if self.topology.periodic else u
 
     def box(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """The part of a box that is in the cube. On a periodic axis it may pass an end, and span a whole turn."""
+        """Return the part of a box that is in the cube. On a periodic axis it may pass an end, up to a whole turn."""
         spare = np.maximum(high - low - 1, 0) / 2
         return (
             np.where(self.is_periodic, low + spare, np.maximum(low, 0)),
@@ -127,7 +128,7 @@ class Cube:
         return np.asarray(((u >= low) & (u <= high)).all(axis=1))
 
     def active(self, u: Floats) -> Bools:
-        """(..., dim): which parameters exist at each point."""
+        """Tell which parameters are active at each point, in the shape (..., dim)."""
         return np.ones(u.shape, bool)
 
     @property
@@ -142,35 +143,37 @@ class Cube:
         return r
 
     def completed(self, u: Floats, draws: Floats) -> Floats:
-        """The points in the even cube, with the coordinates of `draws` where a parameter is inactive."""
+        """Map points to the even cube, taking the coordinates of inactive parameters from `draws`."""
         return np.where(self.active(u), self.to_even(u), draws)
 
     def without_inactive(self, x: Floats) -> Floats:
-        """The rows, changed in place, with NaN wherever a condition fails."""
+        """Put NaN wherever a condition fails. The rows are changed in place, and returned."""
         return x
 
     def rows_of_even(self, r: Floats, relaxed: Bools | None = None) -> Floats:
-        """As `from_unit`, from the even cube. The `relaxed` axes are not rounded, so that they have slopes."""
-        x = self.rows(values := self.unrounded(r))
+        """Map points of the even cube to rows. The `relaxed` axes are not rounded, so that they have slopes."""
+        values = self.unrounded(r)
+        x = self.rows(values)
         if relaxed is not None:
             x[..., self.free[relaxed]] = values[..., relaxed]
         return x
 
     def can_place(self, x: Floats) -> Bools:
-        """Which rows have coordinates at all. After the space has changed, some may not."""
+        """Tell which rows have coordinates at all. After the space has changed, some may not."""
         same_fixed = (x[:, self.fixed] == self.template[self.fixed]).all(axis=1)
         is_listed = (x[:, self.free[self._has_indices]] <= self.high[self._has_indices]).all(axis=1)
         return np.asarray(same_fixed & is_listed & (x[:, self.free[self.is_log]] > 0).all(axis=1))
 
     def contains(self, x: Floats) -> Bools:
-        """Which rows lie within the bounds and on the steps."""
-        values, on = x[:, self.free], self.is_discrete
+        """Tell which rows lie within the bounds and on the steps."""
+        values = x[:, self.free]
+        on = self.is_discrete
         level = (values[:, on] - self.low[on]) / self.step[on]
         on_steps = (np.abs(level - np.rint(level)) < 1e-5).all(axis=1)
         return np.asarray(self.can_place(x) & on_steps & ((values >= self.low) & (values <= self.high)).all(axis=1))
 
     def slope(self, x: Floats) -> Floats:
-        """dx/du of each free parameter at the rows `x`: the factor that takes a told gradient onto the cube."""
+        """Return dx/du of each free parameter at the rows `x`, which converts a told gradient to the cube."""
         return self._width * np.where(self.is_log, x.take(self.free, axis=-1), 1.0)
 
     def _stretch(self, values: Floats) -> Floats:
@@ -180,7 +183,7 @@ class Cube:
 
 
 def on_step(parameter: Parameter, number: float) -> float:
-    """An encoded value as a row holds it: 0.1 + 0.2 becomes 0.3."""
+    """Round an encoded value to its step, as a row holds it: 0.1 + 0.2 becomes 0.3."""
     if not isinstance(parameter, Real):
         return number
     cube = Cube([parameter])
@@ -188,7 +191,7 @@ def on_step(parameter: Parameter, number: float) -> float:
 
 
 def _range(parameter: Parameter) -> tuple[float, float, float]:
-    """Its low, high and step as a row holds them. An ordinal's step only sets the margins of its axis."""
+    """Return the low, high and step as a row holds them. An ordinal's step only sets the margins of its axis."""
     if isinstance(parameter, Ordinal):
         low, high = parameter.numbers[0], parameter.numbers[-1]
         return low, high, low / 2 if parameter.log else (high - low) / max(parameter.levels - 1, 1)

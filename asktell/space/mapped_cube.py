@@ -26,23 +26,27 @@ def cube_of(parameters: Mapping[str, Parameter], conditions: Mapping[str, Condit
 
 
 class MappedCube(Cube):
-    """`conditions` come each after those of its parents."""
+    """A cube with ordinals or inactive parameters. In `conditions`, each parent must come before its children."""
 
     def __init__(self, parameters: Mapping[str, Parameter], conditions: Mapping[str, Condition]) -> None:
-        super().__init__(listed := list(parameters.values()))
+        listed = list(parameters.values())
+        super().__init__(listed)
         self._even = Cube([Integer(0, p.levels - 1) if _is_catalogue(p) else p for p in listed])
-        self._names, self._conditions = tuple(parameters), conditions
+        self._names = tuple(parameters)
+        self._conditions = conditions
         free = [listed[column] for column in self.free.tolist()]
         self._catalogues = {
             axis: np.array(p.numbers, float) for axis, p in enumerate(free) if isinstance(p, Ordinal) and p.is_numeric
         }
         parents = {name for condition in conditions.values() for name in condition.parents}
         self.is_parent = np.array([self._names[column] in parents for column in self.free.tolist()], bool)
-        self._resting_row = self.on_steps(self.unrounded(middle := np.full(len(free), 0.5)))
+        middle = np.full(len(free), 0.5)
+        self._resting_row = self.on_steps(self.unrounded(middle))
         self._rest = np.where(self.is_discrete, super().to_unit(self._resting_row), middle)
 
     def to_unit(self, x: Floats) -> Floats:
-        return np.where(np.isnan(u := super().to_unit(x)), self._rest, u)
+        u = super().to_unit(x)
+        return np.where(np.isnan(u), self._rest, u)
 
     def on_steps(self, values: Floats) -> Floats:
         x = super().on_steps(values)
@@ -68,7 +72,8 @@ class MappedCube(Cube):
         return self._even
 
     def to_even(self, u: Floats) -> Floats:
-        r, values = u.copy(), self.unrounded(u)
+        r = u.copy()
+        values = self.unrounded(u)
         for axis, numbers in self._catalogues.items():
             r[..., axis] = (_nearest(numbers, values[..., axis]) + 0.5) / len(numbers)
         return r

@@ -24,9 +24,11 @@ Params = dict[str, Any]  # the values are `Value`s, but callers know their own t
 _STEP_TOLERANCE = 1e-6  # in steps
 # How far rounding can carry a value past a bound, as a share of the bound: spreadsheets keep 15 digits, and many
 # simulators compute in single precision.
-_DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-14, 2**-23
+_DOUBLE_ROUNDING = 1e-14
+_SINGLE_ROUNDING = 2**-23
 # And as a share of the range: 0.3 - 3 * 0.1 lies below a bound of 0, but a narrow range must not grow noticeably.
-_LEAST_SLACK, _MOST_SLACK = 1e-12, 1e-6
+_LEAST_SLACK = 1e-12
+_MOST_SLACK = 1e-6
 _LEAST_GAP = 1e-13  # between an ordinal's numbers, as a share of their span; the unit cube could not tell less apart
 
 
@@ -35,7 +37,7 @@ class OutsideError(AskTellError):
 
 
 def finite_number(value: object, what: str) -> float:
-    """`value` as a float, refusing text, booleans, NaN and infinities."""
+    """Convert `value` to a float, refusing text, booleans, NaN and infinities."""
     plain = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
     if isinstance(plain, numbers.Real | Decimal) and not isinstance(plain, bool):
         with contextlib.suppress(OverflowError, ValueError):
@@ -45,7 +47,7 @@ def finite_number(value: object, what: str) -> float:
 
 
 def whole_number(value: object, what: str, least: int = -limits.EXACT_INTEGER) -> int:
-    """`value` as an int. 3.0 passes, because spreadsheets and JSON tools write integers so."""
+    """Convert `value` to an int. 3.0 passes, because spreadsheets and JSON tools write integers so."""
     number = finite_number(value, what)
     if not number.is_integer() or not least <= number <= limits.EXACT_INTEGER:
         start = "-(2**53 - 1)" if least == -limits.EXACT_INTEGER else least
@@ -54,7 +56,7 @@ def whole_number(value: object, what: str, least: int = -limits.EXACT_INTEGER) -
 
 
 def storable_text(value: object, what: str) -> str:
-    """`value` as a str, refusing the lone surrogates that undecodable bytes become, for JSON cannot hold them."""
+    """Convert `value` to a str, refusing the lone surrogates of undecodable bytes, which JSON cannot hold."""
     if isinstance(value, str):
         with contextlib.suppress(UnicodeError):
             return value.encode().decode()
@@ -118,7 +120,7 @@ class Real(_Domain, frozen=True, tag="real"):
 
     @property
     def period(self) -> float:
-        """0 unless it is periodic."""
+        """The length of one period, or 0 if the parameter is not periodic."""
         return self.high - self.low if self.periodic else 0.0
 
     def encode(self, value: object, what: str) -> float:
@@ -162,7 +164,7 @@ class Integer(_Domain, frozen=True, tag="integer"):
 
     @property
     def period(self) -> float:
-        """0 unless it is periodic."""
+        """The length of one period, or 0 if the parameter is not periodic."""
         return self.levels * self.step if self.periodic and self.levels > 1 else 0.0
 
     def encode(self, value: object, what: str) -> float:
@@ -172,7 +174,7 @@ class Integer(_Domain, frozen=True, tag="integer"):
         return _checked_in_range(self, float(whole_number(round(number), what)), what)
 
     def decode(self, number: float) -> Value:
-        """A result that was kept between two steps shows its fraction."""
+        """Return an int, unless the result was kept at a value between two whole numbers."""
         return int(number) if number == int(number) else number
 
 
@@ -272,7 +274,7 @@ class Ordinal(Listed, frozen=True, tag="ordinal"):
 
     @cached_property
     def numbers(self) -> tuple[float, ...]:
-        """What arrays hold for its values, rising."""
+        """The numbers that arrays hold for its values, in rising order."""
         return tuple(sorted(self.choices) if self.is_numeric else range(self.levels))  # type: ignore[arg-type]
 
     @property
@@ -282,16 +284,18 @@ class Ordinal(Listed, frozen=True, tag="ordinal"):
     def encode(self, value: object, what: str) -> float:
         if self.has_indices:
             return super().encode(value, what)
-        entry = self._nearest(number := finite_number(value, what))
+        number = finite_number(value, what)
+        entry = self._nearest(number)
         if abs(number - entry) > _SINGLE_ROUNDING * abs(entry):
             raise OutsideError(f"{what} must be one of {listed(self.choices)}, not {brief(value)}.")
         return float(entry)
 
     def decode(self, number: float) -> Value:
-        """An entry is as it was listed, 40 and not 40.0. A result that was kept between two shows its own number."""
+        """Return the entry as it was listed, 40 and not 40.0. A result that was kept between two keeps its number."""
         if self.has_indices:
             return super().decode(number)
-        return entry if (entry := self._nearest(number)) == number else number
+        entry = self._nearest(number)
+        return entry if entry == number else number
 
     def _nearest(self, number: float) -> float:
         place = bisect.bisect(self.numbers, number)
@@ -307,7 +311,9 @@ def _check_condition(domain: Real | Integer | Listed) -> None:
 
 
 def _check_range(domain: Real | Integer, stepped: bool) -> None:
-    low, high, step = domain.low, domain.high, domain.step
+    low = domain.low
+    high = domain.high
+    step = domain.step
     if low > high:
         raise AskTellError(f"low ({low}) is above high ({high}). Swap the bounds.")
     if math.isinf(high - low):
@@ -374,5 +380,5 @@ def _plain_choice(choice: object) -> Value:
 
 
 def _identity(choice: object) -> tuple[bool, object]:
-    """Python holds True equal to 1, but as choices they differ."""
+    """Return a key that tells choices apart. Python holds True equal to 1, but as choices they differ."""
     return isinstance(choice, bool), choice if isinstance(choice, Value) else object()

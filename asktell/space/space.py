@@ -85,7 +85,8 @@ class Space:
     ) -> None:
         _check_parameters(parameters)
         self._parameters = {storable_text(name, "A parameter's name"): p for name, p in parameters.items()}
-        self._former, self._recorded = former, dict(self._parameters)
+        self._former = former
+        self._recorded = dict(self._parameters)
         for name, labels in former.items():
             self._recorded[name] = Choice((*getattr(parameters[name], "choices", ()), *labels), parameters[name].when)
         self.names = tuple(self._parameters)
@@ -140,7 +141,7 @@ class Space:
 
     @property
     def recorded(self) -> Mapping[str, Parameter]:
-        """As `parameters`, but also with the choices that earlier trials had and an update has since taken out."""
+        """The parameters, including the choices that earlier trials had and an update has since removed."""
         return MappingProxyType(self._recorded)
 
     @property
@@ -160,12 +161,12 @@ class Space:
         return 1 if is_plain and all(each.is_of_format_1 for each in self.spec.parameters) else 2
 
     def params(self, x: Floats) -> Params:
-        """The plain values of the active parameters in one row."""
+        """Return the plain values of the active parameters in one row."""
         pairs = zip(self._recorded.items(), x.tolist(), strict=True)
         return {name: p.decode(number) for (name, p), number in pairs if not math.isnan(number)}
 
     def row(self, params: Mapping[str, object], *, constrained: bool = True, outside: Outside | None = None) -> Floats:
-        """The row of `params`, checked against the bounds and the constraints.
+        """Return the row of `params`, checked against the bounds and the constraints.
 
         Fixed parameters may be left out. So may inactive ones, and a value for one is ignored.
 
@@ -189,16 +190,17 @@ class Space:
             raise AskTellError(f"{error}{offer}") from None
 
     def missing_from(self, params: Mapping[str, object]) -> list[str]:
-        """The parameters that `params` would need, to be a point."""
+        """List the parameters that `params` lacks to be a whole point."""
         return [name for name in self.active_in(params) if name not in params and self._parameters[name].levels != 1]
 
     def active_in(self, params: Mapping[str, object]) -> tuple[str, ...]:
-        """The parameters that are active at `params`. A parent whose value is absent or wrong activates nothing."""
+        """List the parameters that are active at `params`. A parent that is absent or wrong activates nothing."""
         if not self.conditions:
             return self.names
         values = {}
         for name in {parent for condition in self.conditions.values() for parent in condition.parents}:
-            parameter, number = self._parameters[name], math.nan
+            parameter = self._parameters[name]
+            number = math.nan
             if name in params:
                 with contextlib.suppress(AskTellError):
                     number, is_kept = self._encoded(name, params[name], keep=True)
@@ -214,8 +216,9 @@ class Space:
         return tuple(name for name in self.names if name not in inactive)
 
     def _encoded(self, name: str, value: object, keep: bool) -> tuple[float, bool]:
-        """The number in a row, and whether it is kept as it is."""
-        parameter, what = self._parameters[name], f"The parameter {name!r}"
+        """Return the number that a row holds for the value, and whether it is kept although outside the space."""
+        parameter = self._parameters[name]
+        what = f"The parameter {name!r}"
         try:
             number = (self._recorded[name] if keep else parameter).encode(value, what)
         except OutsideError:
@@ -225,7 +228,9 @@ class Space:
         return number, parameter.has_indices and number >= parameter.levels
 
     def _row(self, params: Mapping[str, object], constrained: bool, keep: bool) -> Floats:
-        given, kept, active = self.cube.template.copy(), [], set(self.active_in(params))
+        given = self.cube.template.copy()
+        kept = []
+        active = set(self.active_in(params))
         for column, name in enumerate(self.names):
             if name in params and name in active:
                 given[column], is_kept = self._encoded(name, params[name], keep)
@@ -245,7 +250,7 @@ class Space:
         return x
 
     def contains(self, x: Floats) -> Bools:
-        """Which of the rows (n, parameters) obey the bounds, the steps, the conditions and the constraints."""
+        """Tell which of the rows (n, parameters) obey the bounds, the steps, the conditions and the constraints."""
         return np.asarray(self.cube.contains(x) & ~self.region.broken(x).any(axis=1))
 
     def __eq__(self, other: object) -> bool:
@@ -259,7 +264,7 @@ class Space:
         return tuple(self._parameters.items()), self.constraints
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker process gets what was declared, without the region's caches."""
+        """Send a worker process only what was declared, without the region's caches."""
         return {"_parameters": self._parameters, "constraints": self.constraints, "_former": self._former}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -92,7 +92,7 @@ class _Literal:
 def parse_conditions(
     parameters: Mapping[str, Parameter], recorded: Mapping[str, Parameter] | None = None
 ) -> dict[str, Condition]:
-    """Those of the conditional parameters, each after those of its parents. `recorded` is as in `Space`."""
+    """Parse the condition of each parameter that has one, with parents first. `recorded` is as in `Space`."""
     found = {}
     for name, parameter in parameters.items():
         if parameter.when is not None:
@@ -115,7 +115,8 @@ class _ConditionParser(Parser):
 
     def __init__(self, text: str, parameters: Mapping[str, Parameter], recorded: Mapping[str, Parameter]) -> None:
         super().__init__(text, parameters)
-        self.parameters, self.recorded = parameters, recorded
+        self.parameters = parameters
+        self.recorded = recorded
         self.parents: dict[str, None] = {}
 
     def mistake(self, token: str) -> str | None:
@@ -173,7 +174,7 @@ class _ConditionParser(Parser):
         return _joined(tests, needs_all=not negated) if tests else self.flag(left, wanted=not negated)
 
     def is_group(self) -> bool:
-        """Whether the parenthesis that opens here holds tests, as against the start of a sum."""
+        """Tell whether the parenthesis that opens here holds tests, and is not the start of a sum."""
         depth = 0
         for place in reversed(range(len(self.tokens))):
             depth += (self.tokens[place] == "(") - (self.tokens[place] == ")")
@@ -205,7 +206,8 @@ class _ConditionParser(Parser):
         self.take("in")
         if not isinstance(name, str) or not (opening := self.take("[", "(", "{")):
             raise self.error("'in' stands between a parameter and a list, as in \"kind in ['timed', 'smart']\".")
-        closing, values = {"[": "]", "(": ")", "{": "}"}[opening], list[Value]()
+        closing = {"[": "]", "(": ")", "{": "}"}[opening]
+        values = list[Value]()
         while not (values and self.sees(closing)):
             if not isinstance(item := self.side(depth), _Literal):
                 raise self.error("a list holds values, and no parameters. Join comparisons with 'or'.")
@@ -246,8 +248,9 @@ class _ConditionParser(Parser):
         return value
 
     def numbers(self, name: str, values: list[Value]) -> tuple[float, ...]:
-        """As a row holds them. Only a fixed parameter may lack one, so that fixing it needs no other edit."""
-        parameter, found = self.parameters[name], []
+        """Encode the values. Only a fixed parameter may lack one of them, so that fixing it needs no other edit."""
+        parameter = self.parameters[name]
+        found = []
         if not parameter.levels:
             raise self.error(f"{name!r} takes any number, and so almost never equals one. Use <, or give it a step.")
         for value in values:

@@ -21,7 +21,7 @@ from asktell.space.expressions.tree import Chain, Expression, Values, evaluate, 
 
 @dataclass(frozen=True)
 class Comparison:
-    """smaller ≤ larger, or = larger: one link of a constraint's text."""
+    """One link of a constraint's text: smaller ≤ larger, or smaller = larger."""
 
     text: str
     smaller: Expression
@@ -39,21 +39,21 @@ class Comparison:
         return sum(1 for _ in parts(self._difference))
 
     def difference(self, values: Values) -> Floats:
-        """smaller - larger; NaN where that is undefined."""
+        """Return smaller - larger, or NaN where that is undefined."""
         return evaluate(self._difference, values)
 
     def remainder(self, values: Values) -> Remainder:
-        """What is left of it where some of the values are NaN, as those of inactive parameters are."""
+        """Return what is left of the comparison where some parameters are inactive, and so NaN."""
         return Remainder(self.smaller, self.larger, values)
 
     def magnitude(self, values: Values) -> Floats:
-        """Of its largest term, to which its rounding error is proportional. An inactive parameter counts as 0."""
+        """Return the size of the largest term, which sets the rounding error. An inactive parameter counts as 0."""
         values = {name: np.nan_to_num(values[name]) for name in self.names}
         sizes = (np.abs(evaluate(term, values)) for term in (*terms(self.smaller), *terms(self.larger)))
         return np.asarray(np.fmax.reduce(np.broadcast_arrays(*sizes)))
 
     def domain(self) -> list[Comparison]:
-        """What must hold for its roots and logarithms to be defined."""
+        """List what must hold for its roots and logarithms to be defined."""
         return [Comparison(self.text, 0.0, part) for part in dict.fromkeys(radicands(self._difference))]
 
     @cached_property
@@ -66,7 +66,7 @@ def parse_constraint(text: str, names: Collection[str]) -> list[Comparison]:
 
 
 def parse_relations(text: str, names: Collection[str] | None = None) -> list[Relation]:
-    """Of a text that must be linear. Without `names`, any word is a name."""
+    """Parse a text that must be linear. Without `names`, any word is a name."""
     found = _LinearParser(_checked(text), names).comparisons()
     return [comparison.linear for comparison in found if comparison.linear is not None]
 
@@ -84,7 +84,8 @@ class _ConstraintParser(Parser):
     def comparisons(self) -> list[Comparison]:
         if not self.tokens:
             raise self.error("it is empty. Remove it.")
-        links, left = [], self.sum(0)
+        links = []
+        left = self.sum(0)
         while sign := self.take("<=", ">=", "=="):
             right = self.sum(0)
             links.append((right, left, False) if sign == ">=" else (left, right, sign == "=="))

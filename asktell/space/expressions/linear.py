@@ -33,7 +33,7 @@ class _NotLinearError(Exception):
 
 
 def relation_of(text: str, smaller: Expression, larger: Expression, equality: bool) -> Relation | None:
-    """None if a side is not linear. An ArithmeticError says what is wrong with its numbers."""
+    """Return the linear form, or None if a side is not linear. Raise ArithmeticError if its numbers are unusable."""
     try:
         difference = _add(_form(smaller), _form(larger), -1)
     except _NotLinearError:
@@ -78,7 +78,7 @@ def _combined(left: _Sum, sign: str, right: _Sum) -> _Sum:
 
 
 def _add(total: _Sum, terms: _Sum, factor: Fraction | int) -> _Sum:
-    """In place."""
+    """Add `factor` times `terms` to `total`, in place."""
     for name, weight in terms.items():
         total[name] = new = total.get(name, 0) + factor * weight
         if max(abs(new.numerator), new.denominator).bit_length() > _MOST_BITS:
@@ -87,5 +87,5 @@ def _add(total: _Sum, terms: _Sum, factor: Fraction | int) -> _Sum:
 
 
 def decimal(number: float) -> Fraction:
-    """The decimal that the user wrote: 1/10 for 0.1, not the nearest binary fraction."""
+    """Return the decimal that the user wrote: 1/10 for 0.1, not the nearest binary fraction."""
     return Fraction(repr(float(number)))

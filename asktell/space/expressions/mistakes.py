@@ -24,7 +24,7 @@ _CAUSES = {
 
 
 def known_mistake(token: str) -> str | None:
-    """The cause and the fix, if the token is one that is often written by mistake."""
+    """Return the cause and the fix, if the token is one that is often written by mistake."""
     for signs, meant in _MEANT.items():
         if token in signs.split():
             return f"{token!r} is not understood. Write {meant!r} in its place."

@@ -25,14 +25,15 @@ _SPELLINGS = {"≤": "<=", "≥": ">=", "\N{MINUS SIGN}": "-"}
 
 
 class Parser:
-    """Without `names`, any word is a name."""
+    """Parses one text into an expression. Without `names`, any word is a name."""
 
     subject: ClassVar[str]  # what the text is, for messages
     form: str  # the sentence that shows a right one
     literals: ClassVar[tuple[str, ...]] = ()  # patterns of further tokens
 
     def __init__(self, text: str, names: Collection[str] | None) -> None:
-        self.text, self.names = text, names
+        self.text = text
+        self.names = names
         self.has_calls = False  # powers, functions or pi, which format 1 lacks
         # Names with spaces or signs in them are matched whole, the longest first.
         odd = [name for name in names or () if name in text and not _PLAIN.fullmatch(name)]
@@ -47,7 +48,7 @@ class Parser:
         return known_mistake(token)
 
     def leftover(self) -> AskTellError:
-        """Why the next token cannot follow a whole term."""
+        """Return the error that says why the next token cannot follow a whole term."""
         token = self.tokens[-1]
         if token == ")":
             return self.error("a '(' is missing.")
@@ -80,7 +81,8 @@ class Parser:
         return self.chain(self.factor, ("*", "/"), depth)
 
     def chain(self, operand: Callable[[int], Expression], wanted: tuple[str, ...], depth: int) -> Expression:
-        signs, operands = [], [operand(depth)]
+        signs = []
+        operands = [operand(depth)]
         while sign := self.take(*wanted):
             signs.append(sign)
             operands.append(operand(depth))
@@ -140,8 +142,9 @@ class Parser:
         return self.call(name, tuple(operands))
 
     def call(self, function: str, operands: tuple[Expression, ...]) -> Expression:
-        """One without names becomes its value, so that sqrt(2)*x is linear, and 9**9**9 is refused at once."""
-        self.has_calls, found = True, Call(function, operands)
+        """Build a call. One without names is computed, so that sqrt(2)*x is linear and 9**9**9 is refused at once."""
+        self.has_calls = True
+        found = Call(function, operands)
         if names_in(found):
             return found
         if math.isnan(value := float(evaluate(found, {}))):

@@ -56,17 +56,20 @@ class _Sum:
         return _Sum(-self.value, self.subtracted, self.added, -self.number)
 
     def __add__(self, other: _Sum) -> _Sum:
-        added, subtracted = self.added + other.added, self.subtracted + other.subtracted
+        added = self.added + other.added
+        subtracted = self.subtracted + other.subtracted
         return _Sum(self.value + other.value, added, subtracted, self.number + other.number)
 
     def times(self, other: _Sum, value: Floats) -> _Sum:
-        """The product, whose `value` is given so that a quotient is rounded as Python rounds it."""
-        plus, minus = other.added + (other.number > 0), other.subtracted + (other.number < 0)
+        """Return the product. Its `value` is passed in, so that a quotient is rounded as Python rounds it."""
+        plus = other.added + (other.number > 0)
+        minus = other.subtracted + (other.number < 0)
         added = self.added * plus + self.subtracted * minus
         subtracted = self.added * minus + self.subtracted * plus
         if self.number:
             scaled = other if self.number > 0 else -other
-            added, subtracted = added + scaled.added, subtracted + scaled.subtracted
+            added = added + scaled.added
+            subtracted = subtracted + scaled.subtracted
         number = self.number * other.number
         value = np.where(added + subtracted > 0, value, number)
         return _Sum(value, np.minimum(added, _MANY), np.minimum(subtracted, _MANY), number)
@@ -84,7 +87,7 @@ class Remainder:
 
     @property
     def difference(self) -> Floats:
-        """NaN where it is undefined."""
+        """The value of what is left, or NaN where that is undefined."""
         value = self._whole.value[1:]
         return np.where(np.isfinite(value), value, np.nan)
 

@@ -34,7 +34,7 @@ FUNCTIONS = ("abs", "sqrt", "exp", "log", "sin", "cos", "min", "max", "sum")
 
 
 def _strict(function: Callable[..., Any]) -> Callable[..., Any]:
-    """NaN unless all operands are finite. NumPy would make 1/(1/0) and nan**0 defined again."""
+    """Make a function give NaN unless all operands are finite. NumPy would make 1/(1/0) and nan**0 defined again."""
     return lambda *operands: function(*operands) + sum(0 * each for each in operands if not _is_finite_number(each))
 
 
@@ -59,12 +59,12 @@ _CALLS: dict[str, Callable[..., Any]] = {
 
 
 def called(function: str, operands: Iterable[Any]) -> Any:
-    """The value of a `Call`, from those of its operands."""
+    """Return the value of a `Call`, given the values of its operands."""
     return _CALLS[function](*operands)
 
 
 def evaluate(expression: Expression, values: Values) -> Floats:
-    """NaN where any part of it is undefined or overflows."""
+    """Return the value of the expression, or NaN where any part of it is undefined or overflows."""
     with np.errstate(all="ignore"):
         value = _value(expression, values)
         return np.asarray(value + 0 * value)
@@ -84,10 +84,11 @@ def _value(expression: Expression, values: Values) -> Any:
 
 
 def parts(expression: Expression) -> Iterator[Expression]:
-    """Itself, and all that is in it."""
+    """Yield the expression and every subexpression."""
     waiting = [expression]
     while waiting:
-        yield (part := waiting.pop())
+        part = waiting.pop()
+        yield part
         if isinstance(part, Chain | Call):
             waiting += reversed(part.operands)
 
@@ -97,12 +98,12 @@ def names_in(*expressions: Expression) -> tuple[str, ...]:
 
 
 def terms(expression: Expression) -> tuple[Expression, ...]:
-    """Those of a sum, without their signs."""
+    """Return the terms of a sum, without their signs. Any other expression is its own only term."""
     return expression.operands if isinstance(expression, Chain) and expression.signs[0] in "+-" else (expression,)
 
 
 def radicands(expression: Expression) -> Iterator[Expression]:
-    """The parts that must not be negative: the arguments of roots and logarithms."""
+    """Yield the parts that must not be negative: the arguments of roots and logarithms."""
     for part in parts(expression):
         if isinstance(part, Call):
             exponent = part.operands[-1]

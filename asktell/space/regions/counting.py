@@ -34,17 +34,19 @@ class Counted:
     layers: list[_Layer]
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        g, node = np.empty((n, len(self.layers))), np.zeros(n, np.int64)
+        g = np.empty((n, len(self.layers)))
+        node = np.zeros(n, np.int64)
         for column, layer in enumerate(self.layers):
             first = layer.first[node]
             edge = np.searchsorted(layer.cumulative, layer.cumulative[first] + rng.random(n), side="right") - 1
             edge = np.clip(edge, first, layer.first[node + 1] - 1)
-            g[:, column], node = layer.values[edge], layer.targets[edge]
+            g[:, column] = layer.values[edge]
+            node = layer.targets[edge]
         return g
 
 
 def counted(polytope: Polytope) -> Counted | None:
-    """None unless every column is whole and the graph is small."""
+    """Count the points of a polytope. Return None unless every column is an integer and the graph is small."""
     if not polytope.integer.all() or (graph := _graph(polytope)) is None:
         return None
     layers = []
@@ -54,7 +56,8 @@ def counted(polytope: Polytope) -> Counted | None:
         if polytope.origin[column]:
             weights = weights * np.exp(polytope.log_density(values.astype(float), np.array([column])))
         nodes = int(graph[column - 1][2].max()) + 1 if column else 1
-        paths, live = np.bincount(sources, weights, nodes).astype(float), weights > 0
+        paths = np.bincount(sources, weights, nodes).astype(float)
+        live = weights > 0
         if not live.any():
             return None
         first = np.searchsorted(sources[live], np.arange(nodes + 1))
@@ -67,12 +70,20 @@ def counted(polytope: Polytope) -> Counted | None:
 def _graph(polytope: Polytope) -> list[_Edges] | None:
     if (whole := _whole_rows(polytope)) is None or not len(whole[1]):
         return None
-    (a, b), top = whole, polytope.top.astype(np.int64)
-    least, most = np.minimum(a * top, 0).sum(axis=1), np.maximum(a * top, 0).sum(axis=1)  # of the unset columns
-    graph, sums, edges = [], np.zeros((1, len(b)), np.int64), 0.0
+    (a, b) = whole
+    top = polytope.top.astype(np.int64)
+    # The range of each row's sum over the columns that are not set yet.
+    least = np.minimum(a * top, 0).sum(axis=1)
+    most = np.maximum(a * top, 0).sum(axis=1)
+    graph = []
+    sums = np.zeros((1, len(b)), np.int64)
+    edges = 0.0
     for weights, highest in zip(a.T, top, strict=True):
-        least, most = least - np.minimum(weights * highest, 0), most - np.maximum(weights * highest, 0)
-        room, up, down = b - least - sums, weights > 0, weights < 0
+        least = least - np.minimum(weights * highest, 0)
+        most = most - np.maximum(weights * highest, 0)
+        room = b - least - sums
+        up = weights > 0
+        down = weights < 0
         high = (room[:, up] // weights[up]).min(axis=1, initial=highest)
         low = (-(room[:, down] // -weights[down])).max(axis=1, initial=0)
         counts = np.maximum(high - low + 1, 0)
@@ -90,8 +101,9 @@ def _graph(polytope: Polytope) -> list[_Edges] | None:
 
 
 def _whole_rows(polytope: Polytope) -> tuple[Ints, Ints] | None:
-    """The rows as a·g ≤ b in whole numbers, an equality as two; None if a sum could overflow."""
-    a, b = [], []
+    """Write the rows as a·g ≤ b in whole numbers, and an equality as two. Return None if a sum could overflow."""
+    a = []
+    b = []
     for weights, bound, equality in polytope.rows:
         scale = math.lcm(*(weight.denominator for weight in weights))
         if (sum(map(abs, weights)) * int(polytope.top.max()) + abs(bound)) * scale > 2**61:

@@ -24,7 +24,7 @@ class HitAndRun:
         self._logs = np.flatnonzero(polytope.origin)
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        """Nearly independent uniform points, by short walks from points that are uniform already."""
+        """Draw nearly independent uniform points, by short walks from points that are uniform already."""
         g = self._walkers[rng.integers(_WALKERS, size=n)]
         for _ in range(10 + 4 * len(self._polytope.moves)):
             g = self.step(g, rng, guides=self._walkers)
@@ -41,7 +41,7 @@ class HitAndRun:
         return self._moved(g, direction, length)
 
     def nudge(self, g: Floats, rng: Rng, spread: Floats) -> Floats:
-        """A normal step along a random line. It stops at the boundary, where constrained optima lie."""
+        """Take a normal step along a random line. It stops at the boundary, where constrained optima lie."""
         direction = self._directions(rng, len(g), None)
         low, high, whole = self._chord(g, direction)
         size = np.linalg.norm(direction / (self._polytope.axis_lengths(g) * spread), axis=1)
@@ -51,7 +51,8 @@ class HitAndRun:
     @cached_property
     def _walkers(self) -> Floats:
         """Uniform points, from long walks. The stream is fixed, so they depend on the space alone."""
-        rng, corners = np.random.default_rng(0), self._polytope.corners
+        rng = np.random.default_rng(0)
+        corners = self._polytope.corners
         g = corners[np.arange(_WALKERS) % len(corners)]
         if not self._polytope.integer.any():  # a walk is slow to leave a corner
             g = rng.dirichlet(np.ones(len(corners)), _WALKERS) @ corners
@@ -60,8 +61,9 @@ class HitAndRun:
         return g
 
     def _directions(self, rng: Rng, n: int, guides: Floats | None) -> Floats:
-        """Basis moves, sums and differences of two, and differences of `guides`, which follow a thin set."""
-        moves, integer = self._polytope.moves, self._polytope.integer
+        """Draw basis moves, sums and differences of two, and differences of `guides`, which follow a thin set."""
+        moves = self._polytope.moves
+        integer = self._polytope.integer
         if not len(moves):
             return np.zeros((n, len(integer)))
         first, second = rng.integers(len(moves), size=(2, n))
@@ -86,9 +88,10 @@ class HitAndRun:
         return np.linalg.pinv(self._polytope.moves).astype(float)
 
     def _chord(self, g: Floats, direction: Floats) -> tuple[Floats, Floats, Bools]:
-        """The lengths between which g + length · direction is feasible, and whether they must be whole."""
+        """Return the lengths between which g + length · direction is feasible, and whether they must be whole."""
         polytope = self._polytope
-        a, b = polytope.a[~polytope.flat[0]], polytope.b[~polytope.flat[0]]
+        a = polytope.a[~polytope.flat[0]]
+        b = polytope.b[~polytope.flat[0]]
         rate = np.hstack([direction @ a.T, direction, -direction])
         room = np.maximum(np.hstack([b - MARGIN - g @ a.T, polytope.top - g, g]), 0)
         whole = (direction[:, polytope.integer] != 0).any(axis=1)
@@ -103,12 +106,16 @@ class HitAndRun:
         self, g: Floats, direction: Floats, chord: tuple[Floats, Floats, Bools], length: Floats, rng: Rng
     ) -> Floats:
         """Draw the length uniformly in one log parameter that moves, and leave the others to Metropolis's rule."""
-        polytope, logs, (low, high, whole), rows = self._polytope, self._logs, chord, np.arange(len(g))
+        polytope = self._polytope
+        logs = self._logs
+        (low, high, whole) = chord
+        rows = np.arange(len(g))
         moving = np.abs(direction[:, logs]) > 1e-12
         pivot = (moving * rng.random(moving.shape)).argmax(axis=1)
         has_pivot = moving.any(axis=1) & ~whole
         column = logs[pivot]
-        rate, origin = np.where(has_pivot, direction[rows, column], 1), polytope.origin[column]
+        rate = np.where(has_pivot, direction[rows, column], 1)
+        origin = polytope.origin[column]
         one, other = (origin + np.maximum(g[rows, column] + end * rate, 0) for end in (low, high))
         drawn = (one * (other / one) ** rng.random(len(g)) - origin - g[rows, column]) / rate
         length = np.where(has_pivot, np.clip(drawn, low, high), length)

@@ -26,7 +26,9 @@ _LEAST_ACCEPTANCE = 0.02  # below this share of the box, rejection is too slow
 
 class LinearRegion(Region):
     def __init__(self, cube: Cube, names: Sequence[str], relations: Sequence[Relation]) -> None:
-        self._cube, self._names, self._relations = cube, names, relations
+        self._cube = cube
+        self._names = names
+        self._relations = relations
         self.dim = len(cube.free)
         named = {name for relation in relations for name in relation.weights}
         self.constrained = np.array([names[column] in named for column in cube.free.tolist()], np.bool_)
@@ -51,7 +53,7 @@ class LinearRegion(Region):
         return np.asarray(inside)
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        """By rejection where that is quick, and else without."""
+        """Draw by rejection where that is quick, and otherwise from the polytope itself."""
         u = self._cube.snap(rng.random((n, self.dim)))
         if self._polytope is None:
             return u
@@ -65,7 +67,8 @@ class LinearRegion(Region):
 
     def step(self, u: Floats, rng: Rng) -> Floats:
         axis = rng.integers(self.dim, size=len(u))
-        moved, walks = u.copy(), self.constrained[axis]
+        moved = u.copy()
+        walks = self.constrained[axis]
         moved[~walks, axis[~walks]] = rng.random(len(u))[~walks]
         if self._polytope is not None and walks.any():
             g = self._grid(u[walks])
@@ -80,7 +83,8 @@ class LinearRegion(Region):
             moved = np.where(self._cube.is_choice, redrawn, moved)
         moved = self._cube.snap(moved)
         if self._polytope is not None and (outside := ~self.feasible(moved)).any():
-            g, reach = self._grid(u[outside]), np.maximum(spread[outside][:, self.constrained], 1e-12)
+            g = self._grid(u[outside])
+            reach = np.maximum(spread[outside][:, self.constrained], 1e-12)
             for _ in range(min(1 + len(self._polytope.moves), 8)):
                 g = self._hit_and_run.nudge(g, rng, reach)
             moved[outside] = self._with_grid(moved[outside], g)
@@ -100,11 +104,13 @@ class LinearRegion(Region):
         return inside
 
     def limits_near(self, point: Floats) -> tuple[Floats, Floats]:
-        normals, room = np.vstack([np.eye(self.dim), -np.eye(self.dim)]), np.concatenate([1 - point, point])
+        normals = np.vstack([np.eye(self.dim), -np.eye(self.dim)])
+        room = np.concatenate([1 - point, point])
         room[np.tile(self._cube.is_periodic, 2)] = 0.5  # half a turn either way
         if (polytope := self._polytope) is None:
             return normals, room
-        g, rows = self._grid(point[None]), ~polytope.flat[0]
+        g = self._grid(point[None])
+        rows = ~polytope.flat[0]
         more = np.zeros((rows.sum(), self.dim))
         more[:, self.constrained] = polytope.a[rows] * polytope.axis_lengths(g)
         return np.vstack([normals, more]), np.concatenate([room, np.maximum(-polytope.excess(g)[0, rows], 0)])
@@ -151,7 +157,7 @@ class LinearRegion(Region):
         return np.where(self._cube.is_discrete[self.constrained], np.rint(g), g)
 
     def _with_grid(self, u: Floats, g: Floats) -> Floats:
-        """`u` with its constrained coordinates taken from `g`."""
+        """Return `u` with its constrained coordinates taken from `g`."""
         values = self._cube.from_unit(u)[:, self._cube.free]
         values[:, self.constrained] = self._low + g * self._unit
         return np.where(self.constrained, np.clip(self._cube.to_unit(self._cube.rows(values)), 0, 1), u)

@@ -13,8 +13,11 @@ from asktell.space.regions.region import Region
 
 class MappedRegion(Region):
     def __init__(self, cube: Cube, even: Region) -> None:
-        self._cube, self._even = cube, even
-        self.dim, self.constrained, self.is_curved = even.dim, even.constrained, even.is_curved
+        self._cube = cube
+        self._even = even
+        self.dim = even.dim
+        self.constrained = even.constrained
+        self.is_curved = even.is_curved
         self.has_totals = even.has_totals
 
     @property

@@ -12,7 +12,7 @@ from asktell.arrays import Bools, Floats
 
 
 def null_basis(equalities: Sequence[Sequence[Fraction]], integer: Bools) -> Floats:
-    """A basis (moves, columns) of the null space, with whole numbers in the `integer` columns.
+    """Return a basis (moves, columns) of the null space, with whole numbers in the `integer` columns.
 
     Continuous columns absorb what they can. The equalities that remain bind integers alone, and whole
     multiples of the basis reach every solution of those.
@@ -20,7 +20,8 @@ def null_basis(equalities: Sequence[Sequence[Fraction]], integer: Bools) -> Floa
     width = len(integer)
     rows = [list(row) for row in equalities]
     pivots: dict[int, list[Fraction]] = {}
-    continuous, whole_rows = np.flatnonzero(~integer).tolist(), []
+    continuous = np.flatnonzero(~integer).tolist()
+    whole_rows = []
     while rows:
         chosen = rows.pop()
         # The heaviest column absorbs the others' moves with the least move of its own.
@@ -44,7 +45,7 @@ def null_basis(equalities: Sequence[Sequence[Fraction]], integer: Bools) -> Floa
 
 
 def _solutions_of(row: Sequence[Fraction], basis: list[list[int]]) -> list[list[int]]:
-    """Euclid's algorithm on the basis, until at most one vector changes the row's sum; that one is dropped."""
+    """Run Euclid's algorithm on the basis until at most one vector changes the row's sum, and drop that one."""
     denominator = math.lcm(*(entry.denominator for entry in row))
     weights = [int(entry * denominator) for entry in row]
     sums = [sum(w * b for w, b in zip(weights, vector, strict=True)) for vector in basis]

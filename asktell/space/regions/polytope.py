@@ -31,7 +31,10 @@ class Polytope:
     """
 
     def __init__(self, rows: Sequence[Row], top: Floats, integer: Bools, origin: Floats) -> None:
-        self.rows, self.top, self.integer, self.origin = rows, top, integer, origin
+        self.rows = rows
+        self.top = top
+        self.integer = integer
+        self.origin = origin
         sizes = [sum(map(abs, weights)) or 1 for weights, _, _ in rows]
         self.a = np.array([[w / size for w in row[0]] for row, size in zip(rows, sizes, strict=True)], float)
         self.a = self.a.reshape(len(rows), len(top))  # a weight can round to 0, and leave its column in no row
@@ -42,7 +45,7 @@ class Polytope:
         return np.asarray((self.excess(g) <= tolerance).all(axis=-1))
 
     def excess(self, g: Floats) -> Floats:
-        """(points, rows): by how much each row is broken."""
+        """Return by how much each point breaks each row, in the shape (points, rows)."""
         over = g @ self.a.T - self.b
         return np.where(self.equality, np.abs(over), over)
 
@@ -57,18 +60,18 @@ class Polytope:
         return [np.flatnonzero(group == label) for label in np.unique(group)]
 
     def over(self, columns: Ints) -> Polytope:
-        """The polytope of one or more whole blocks."""
+        """Return the polytope of one or more whole blocks."""
         rows = [self.rows[i] for i in np.flatnonzero(self.a[:, columns].any(axis=1)).tolist()]
         rows = [([weights[j] for j in columns], bound, equality) for weights, bound, equality in rows]
         return Polytope(rows, self.top[columns], self.integer[columns], self.origin[columns])
 
     def log_density(self, g: Floats, columns: Ints) -> Floats:
-        """Along each of some log columns, of the draws that are uniform on the log scale; up to a constant."""
+        """Return the log density of log-uniform draws along each of these columns, up to a constant."""
         x = self.origin[columns] + g
         return np.where(self.integer[columns], np.log(np.log1p(1 / np.maximum(x - 0.5, 0.5))), -np.log(x))
 
     def axis_lengths(self, g: Floats) -> Floats:
-        """dg/du at each point: how far in g a whole side of the cube reaches."""
+        """Return dg/du at each point: how far in g a whole side of the cube reaches."""
         logs = self.origin > 0
         local = (self.origin + g) * np.log1p(self.top / np.where(logs, self.origin, 1))
         return np.where(logs, np.maximum(local, 1e-6 * self.top), self.top)
@@ -99,22 +102,24 @@ class Polytope:
         costs = np.random.default_rng(0).standard_normal((8, len(self.top))) / self.top
         found = [self._minimize(cost) for cost in (*costs, *-costs)]
         corners = np.array([self.nearest(g, ~self.integer) for g in found if g is not None])
-        return corners[feasible] if (feasible := self.contains(corners)).any() else corners
+        feasible = self.contains(corners)
+        return corners[feasible] if feasible.any() else corners
 
     def nearest(self, g: Floats, movable: Bools) -> Floats:
-        """The projection of one point over the `movable` columns, whole or not. It is infeasible if there is none."""
+        """Project one point over the `movable` columns, ignoring integrality. If that fails, it stays infeasible."""
         found = self._least_distance(g, movable)
         # A long way leaves a rounding error, which a second, short one removes.
         return found if self.contains(found, OWN_TOLERANCE) else self._least_distance(found, movable)
 
     def _least_distance(self, g: Floats, movable: Bools) -> Floats:
-        """By non-negative least squares, as in Lawson and Hanson's Solving Least Squares Problems."""
+        """Project by non-negative least squares, as in Lawson and Hanson's Solving Least Squares Problems."""
         from scipy.optimize import nnls
 
         inside = np.clip(g, 0, self.top)
         if not movable.any():
             return inside
-        identity, lengths = np.eye(len(g))[movable], self.axis_lengths(inside)[movable]
+        identity = np.eye(len(g))[movable]
+        lengths = self.axis_lengths(inside)[movable]
         forms = np.vstack([self.a, -self.a[self.equality], identity, -identity])
         bounds = np.concatenate([self.b, -self.b[self.equality], self.top[movable], np.zeros(len(identity))])
         sides = forms[:, movable] * lengths

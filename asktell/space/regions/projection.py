@@ -9,14 +9,16 @@ from asktell.space.regions.polytope import MARGIN, OWN_TOLERANCE, Polytope
 
 
 def project(polytope: Polytope, g: Floats) -> Floats:
-    """Most points break only one row of a block, and are mended together. The others cost a program each."""
+    """Project the points. Those that break one row of a block are done together, and the others one by one."""
     nearest = np.clip(g, 0, polytope.top)
     if not polytope.integer.any():
-        lengths, excess = polytope.axis_lengths(nearest), polytope.excess(nearest)
+        lengths = polytope.axis_lengths(nearest)
+        excess = polytope.excess(nearest)
         for columns in polytope.blocks:
             rows = np.flatnonzero(polytope.a[:, columns].any(axis=1))
             points = np.flatnonzero((excess[:, rows] > OWN_TOLERANCE).any(axis=1))
-            worst, part = rows[excess[np.ix_(points, rows)].argmax(axis=1)], np.ix_(points, columns)
+            worst = rows[excess[np.ix_(points, rows)].argmax(axis=1)]
+            part = np.ix_(points, columns)
             bounds = polytope.b[worst] - MARGIN * ~polytope.equality[worst]
             nearest[part] = _onto_planes(g[part], polytope.a[np.ix_(worst, columns)], bounds, lengths[part])
     for point in np.flatnonzero(~polytope.contains(nearest, OWN_TOLERANCE)):
@@ -25,11 +27,12 @@ def project(polytope: Polytope, g: Floats) -> Floats:
 
 
 def _onto_planes(g: Floats, a: Floats, b: Floats, lengths: Floats) -> Floats:
-    """For each point, the nearest in the unit box with a·g = b.
+    """Return for each point the nearest one in the unit box with a·g = b.
 
     It is clip(g - λ·pull) for some λ. There a·g falls piecewise linearly with λ, so bisect over the kinks.
     """
-    pull, rows = a * lengths**2, np.arange(len(g))
+    pull = a * lengths**2
+    rows = np.arange(len(g))
     rate = np.where(np.abs(pull) > 1e-100, pull, np.inf)
     kinks = np.sort(np.hstack([g / rate, (g - 1) / rate]), axis=1)
 
@@ -42,13 +45,14 @@ def _onto_planes(g: Floats, a: Floats, b: Floats, lengths: Floats) -> Floats:
         middle = (low + high) // 2
         above = at(middle)[1] > 0
         low, high = np.where(above, middle, low), np.where(above, high, middle)
-    (before, over), (after, under) = at(low), at(high)
+    (before, over) = at(low)
+    (after, under) = at(high)
     share = np.clip(np.divide(over, over - under, out=np.zeros(len(g)), where=over > under), 0, 1)
     return before + share[:, None] * (after - before)
 
 
 def _project_one(polytope: Polytope, g: Floats) -> Floats:
-    """Whole columns are rounded if that is feasible, and else found by an integer program."""
+    """Project one point. Integer columns are rounded if that is feasible, and else found by an integer program."""
     integer = polytope.integer
     relaxed = polytope.nearest(g, np.ones(len(g), bool))
     found = polytope.nearest(np.where(integer, np.rint(relaxed), g), ~integer) if integer.any() else relaxed
@@ -61,10 +65,12 @@ def _project_one(polytope: Polytope, g: Floats) -> Floats:
 
 
 def _on_lattice(polytope: Polytope, g: Floats) -> Floats | None:
-    """Least total distance, with an extra column t ≥ |point - g| for each axis."""
+    """Find the lattice point with the least total distance, using an extra column t ≥ |point - g| for each axis."""
     from asktell.space.regions.solver import minimize
 
-    identity, none, lengths = np.eye(len(g)), np.zeros(len(g), bool), polytope.axis_lengths(g)
+    identity = np.eye(len(g))
+    none = np.zeros(len(g), bool)
+    lengths = polytope.axis_lengths(g)
     found = minimize(
         cost=np.r_[np.zeros(len(g)), lengths.max() / lengths],
         a=np.block([[polytope.a, 0 * polytope.a], [identity, -identity], [-identity, -identity]]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ from asktell.space.expressions.linear import Relation
 Constraint = TypeVar("Constraint", Relation, Comparison)
 
 
-class Region:  # no ABC, for a saved Optuna sampler may hold one from when this was the only kind
+class Region(ABC):
     """Draws, local moves and projection, on points u of shape (n, dim)."""
 
     dim: int
@@ -32,18 +32,18 @@ class Region:  # no ABC, for a saved Optuna sampler may hold one from when this 
 
     @abstractmethod
     def broken(self, x: Floats) -> Bools:
-        """(rows, comparisons): which of the space's comparisons each row in the user's units breaks."""
+        """Tell which comparisons each row in the user's units breaks, in the shape (rows, comparisons)."""
 
     @abstractmethod
     def feasible(self, u: Floats) -> Bools:
-        """Which points lie in the cube and, once rounded to their steps, obey the constraints."""
+        """Tell which points lie in the cube and, once rounded to their steps, obey the constraints."""
 
     @abstractmethod
     def draw(self, rng: Rng, n: int) -> Floats:
-        """Uniform points."""
+        """Draw `n` uniform points."""
 
     def design(self, rng: Rng, n: int) -> Floats:
-        """A Latin hypercube, with uniform draws in place of its infeasible points.
+        """Draw a Latin hypercube, with uniform draws in place of its infeasible points.
 
         McKay, Beckman and Conover (1979), "A comparison of three methods for selecting values of input variables in
         the analysis of output from a computer code", Technometrics 21(2), 239-245, doi:10.2307/1268522.
@@ -57,28 +57,28 @@ class Region:  # no ABC, for a saved Optuna sampler may hold one from when this 
 
     @abstractmethod
     def step(self, u: Floats, rng: Rng) -> Floats:
-        """Each point moved to a uniform place on one random line through it: a symmetric proposal.
+        """Move each point to a uniform place on one random line through it, which is a symmetric proposal.
 
         The line is a coordinate axis where the constraints leave that free, and else follows them.
         """
 
     @abstractmethod
     def near(self, u: Floats, spread: Floats | float, rng: Rng) -> Floats:
-        """A neighbour of each feasible point, at about `spread` (broadcast to u's shape) on each axis.
+        """Draw a neighbour of each feasible point, at about `spread` (broadcast to u's shape) on each axis.
 
         A choice has no neighbours, so it is drawn anew with chance `spread`.
         """
 
     @abstractmethod
     def project(self, u: Floats) -> Floats:
-        """The nearest feasible points; near ones, if the constraints are not linear."""
+        """Return the nearest feasible points, or merely near ones if the constraints are not linear."""
 
     @abstractmethod
     def limits_near(self, point: Floats) -> tuple[Floats, Floats]:
-        """The bounds and linear inequalities as `normals @ move <= room`: to first order, on a log scale."""
+        """Return the bounds and linear inequalities as `normals @ move <= room`; on a log scale, to first order."""
 
     def curved_limits(self, point: Floats) -> tuple[Floats, Floats]:
-        """Likewise for the other constraints, to first order and as if there were no steps. `room` may be negative."""
+        """Return the other constraints in that form, to first order and ignoring steps. `room` may be negative."""
         return np.zeros((0, self.dim)), np.zeros(0)
 
     @property
@@ -103,7 +103,7 @@ class Region:  # no ABC, for a saved Optuna sampler may hold one from when this 
 def contradiction(
     constraints: Sequence[Constraint], contradict: Callable[[Sequence[Constraint]], bool], words: str
 ) -> AskTellError:
-    """The error that names those which are left when each that is not needed for the contradiction is dropped."""
+    """Return an error that names a smallest set of constraints which still contradict each other."""
     needed = list(constraints)
     for constraint in constraints:
         if contradict(rest := [other for other in needed if other is not constraint]):

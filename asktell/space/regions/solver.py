@@ -23,7 +23,7 @@ _stdout_lock = threading.Lock()
 def minimize(
     cost: Floats, a: Floats, b: Floats, equality: Bools, top: Floats, integer: Bools, gap: float = 1e-4
 ) -> Floats | None:
-    """The least cost·g with a·g ≤ b or a·g = b, and 0 ≤ g ≤ top, to within a relative `gap`; None if there is no g."""
+    """Minimize cost·g with a·g ≤ b or a·g = b and 0 ≤ g ≤ top, to a relative `gap`. Return None if infeasible."""
     rows = LinearConstraint(_ROW_SCALE * a, np.where(equality, _ROW_SCALE * b, -np.inf), _ROW_SCALE * b)
     with _without_trace() if integer.any() else contextlib.nullcontext():
         found = milp(cost, constraints=rows, integrality=integer, bounds=Bounds(0, top), options={"mip_rel_gap": gap})
@@ -32,7 +32,7 @@ def minimize(
 
 @contextlib.contextmanager
 def _without_trace() -> Iterator[None]:
-    """HiGHS prints a debugging line that no option turns off, and it would land among the data on stdout.
+    """Filter out a debugging line of HiGHS, which no option turns off and which would land among the data on stdout.
 
     Whatever other threads print meanwhile is passed on.
     """

@@ -36,7 +36,7 @@ class UniformDraws:
         return g
 
     def jumped(self, g: Floats, moved: Floats, rng: Rng) -> Floats:
-        """`moved`, but some points are `g` with one lattice drawn anew, for equalities can cut one into islands."""
+        """Return `moved`, but for some points redraw one lattice of `g`, since equalities can cut it into islands."""
         polytope = self._polytope
         if not polytope.a[polytope.flat[0]][:, polytope.integer].any():
             return moved
@@ -77,7 +77,9 @@ class _Simplex:
         return g[:n]
 
     def feasible_of(self, rng: Rng, tries: int) -> Floats:
-        a, b, solid = self.polytope.a[self.row], self.polytope.b[self.row], not self.polytope.equality[self.row]
+        a = self.polytope.a[self.row]
+        b = self.polytope.b[self.row]
+        solid = not self.polytope.equality[self.row]
         edges = max(b - a[a < 0].sum(), 0) / np.abs(a)
         g = edges * rng.dirichlet(np.ones(len(a) + solid), tries)[:, : len(a)]
         g = np.where(a < 0, 1 - g, g)[(g <= 1).all(axis=1)]
@@ -85,7 +87,7 @@ class _Simplex:
 
 
 def _simplex(polytope: Polytope) -> _Simplex | None:
-    """None unless a row spans all columns, those are plain reals, and a tenth of its simplex is feasible."""
+    """Find a simplex to draw from: a row must span all columns, all plain reals, and a tenth of it be feasible."""
     if polytope.integer.any() or polytope.origin.any():
         return None
     simplices = (_Simplex(polytope, row) for row in np.flatnonzero(polytope.a.all(axis=1))[:_ROWS_TRIED].tolist())

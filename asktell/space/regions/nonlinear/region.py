@@ -35,8 +35,10 @@ class NonlinearRegion(Region):
         conditions: Mapping[str, Condition],
         comparisons: Sequence[Comparison],
     ) -> None:
-        """`linear` is the region of the flat ones among the `comparisons`."""
-        self._linear, self._cube, self.dim = linear, cube.even, linear.dim
+        """`linear` is the region of those `comparisons` that a polytope can hold."""
+        self._linear = linear
+        self._cube = cube.even
+        self.dim = linear.dim
         self._system = system = System(parameters, conditions, comparisons)
         self._search = Search(system)
         self.has_totals = any(map(system.is_total, comparisons))
@@ -66,20 +68,23 @@ class NonlinearRegion(Region):
         return u
 
     def step(self, u: Floats, rng: Rng) -> Floats:
-        """In a thin band it is only nearly symmetric."""
-        moved, system = self._linear.step(u, rng), self._system
+        """Take a step as `Region.step` does. In a thin band it is only nearly symmetric."""
+        moved = self._linear.step(u, rng)
+        system = self._system
         if not self.constrained.any():
             return moved
         if self._checked_search.is_thin:
             return self._brought_in(moved, u)
         if len(rows := np.flatnonzero(rng.random(len(u)) < _SLICED * self.constrained.mean())):
-            ensemble, r = self._search.ensemble, in_cells(system, u[rows][:, self.constrained], rng)
+            ensemble = self._search.ensemble
+            r = in_cells(system, u[rows][:, self.constrained], rng)
             moved[rows] = u[rows]
             moved[np.ix_(rows, self.constrained)] = ensemble.step(r, rng)
-        return np.where(self.feasible(moved := self._cube.snap(moved))[:, None], moved, u)
+        moved = self._cube.snap(moved)
+        return np.where(self.feasible(moved)[:, None], moved, u)
 
     def near(self, u: Floats, spread: Floats | float, rng: Rng) -> Floats:
-        """One that falls outside comes back to the boundary, where constrained optima lie."""
+        """Draw neighbours. One that falls outside is moved back to the boundary, where constrained optima lie."""
         return self._brought_in(self._linear.near(u, spread, rng), u)
 
     def project(self, u: Floats) -> Floats:
@@ -95,7 +100,8 @@ class NonlinearRegion(Region):
         (differences,), (slopes,) = system.linearized(
             np.clip(self._cube.wrapped(point), 0, 1)[None, self._on_curved], axes
         )
-        normals, room = np.zeros((len(slopes), self.dim)), np.where(np.isfinite(differences), -differences, 0)
+        normals = np.zeros((len(slopes), self.dim))
+        room = np.where(np.isfinite(differences), -differences, 0)
         normals[:, np.flatnonzero(self._on_curved)[axes]] = slopes
         both = np.array([comparison.equality for comparison in system.comparisons])
         return np.vstack([normals, -normals[both]]), np.concatenate([room, -room[both]])
@@ -106,17 +112,20 @@ class NonlinearRegion(Region):
 
     @cached_property
     def lattice(self) -> Floats | None:
-        return None if (lattice := self._linear.lattice) is None else lattice[self.feasible(lattice)]
+        lattice = self._linear.lattice
+        return None if lattice is None else lattice[self.feasible(lattice)]
 
     @cached_property
     def _checked_search(self) -> Search:
-        """A stored space is not checked when it is read, and another machine may round in another way."""
+        """The search, once checked. A stored space was not, and another machine may round differently."""
         self.check_not_empty()
         return self._search
 
     def _brought_in(self, targets: Floats, origins: Floats | None) -> Floats:
-        """By Newton's method; or else along the line from the feasible origin, or from the nearest known point."""
-        u, system, on = self._cube.snap(targets), self._system, self.constrained
+        """Make the targets feasible by Newton's method, or else along a line from the origin or a known point."""
+        u = self._cube.snap(targets)
+        system = self._system
+        on = self.constrained
         if not len(rows := np.flatnonzero(~self.feasible(u))):
             return u
         wanted = u[np.ix_(rows, on)]

@@ -1,4 +1,4 @@
-"""Whether a system has a feasible point, and uniform draws from them. Streams are fixed, so all depends on it alone."""
+"""Find a feasible point of a system, and draw uniform ones. The search has fixed seeds, so it is repeatable."""
 
 from __future__ import annotations
 
@@ -16,10 +16,13 @@ from asktell.space.regions.nonlinear.system import System
 
 _FIRST_DRAWS = 8192
 # Below this share of the draws, rejection is slower than a walk: if they are from a box, and from a polytope.
-_LEAST_SHARE_OF_BOX, _LEAST_SHARE_OF_POLYTOPE = 0.002, 0.05
-_SCOUTS, _WALKERS = 256, 2048  # in the search for one point, and for uniform ones in up to ten parameters
+_LEAST_SHARE_OF_BOX = 0.002
+_LEAST_SHARE_OF_POLYTOPE = 0.05
+_SCOUTS = 256  # points in the search for one feasible point
+_WALKERS = 2048  # points in the search for uniform ones, in up to ten parameters
 _REPAIRED = 32  # at each level of that search
-_STEPS_ACROSS, _TRIES_ACROSS = 4, 40  # so many tries shrink a line to about 1e-9 of its length
+_STEPS_ACROSS = 4
+_TRIES_ACROSS = 40  # so many tries shrink a line to about 1e-9 of its length
 _REPAIRABLE = 0.5  # the share of a level's points that Newton's method must bring in, for draws to start from it
 
 
@@ -29,10 +32,11 @@ class Search:
 
     @cached_property
     def found(self) -> Floats:
-        """Some feasible points; none if none was found, which on a small lattice proves that there is none."""
+        """Some feasible points. On a small lattice, an empty array proves that there are none."""
         system = self.system
         if not system.dim:
-            return (nowhere := np.zeros((1, 0)))[system.holds(nowhere)]
+            nowhere = np.zeros((1, 0))
+            return nowhere[system.holds(nowhere)]
         if len(self._hits):
             return self._hits
         if (lattice := system.linear.lattice) is not None:
@@ -47,7 +51,7 @@ class Search:
 
     @property
     def ensemble(self) -> Ensemble:
-        """Of feasible points."""
+        """An ensemble of feasible points."""
         return self._ensembles[0]
 
     @property
@@ -56,7 +60,7 @@ class Search:
         return self._ensembles[1] is not None
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        """By rejection where that is quick; else from a list of the lattice, or by a walk."""
+        """Draw by rejection where that is quick, and otherwise from a list of the lattice or by a walk."""
         if self._rejects:
             return self._by_rejection(rng, n)
         if self._lattice is not None:
@@ -73,8 +77,9 @@ class Search:
 
     @cached_property
     def _ensembles(self) -> tuple[Ensemble, Ensemble | None]:
-        """One of the set, and for a thin set one of a wider band, whose points are moved onto it."""
-        system, rng = self.system, np.random.default_rng(0)
+        """An ensemble of the set and, if the set is thin, one of a wider band whose points are moved onto it."""
+        system = self.system
+        rng = np.random.default_rng(0)
         count = int(np.clip(_WALKERS * (10 / system.dim) ** 2, _SCOUTS, _WALKERS))
         if self._rejects or self._lattice is not None:
             return Ensemble(system, in_cells(system, self.draw(rng, _SCOUTS), rng)), None
@@ -91,7 +96,8 @@ class Search:
         return Ensemble(system, found.walked(found.points, rng)), None
 
     def _by_rejection(self, rng: Rng, n: int) -> Floats:
-        kept, share = self._hits[:0], len(self._hits) / len(self._draws)
+        kept = self._hits[:0]
+        share = len(self._hits) / len(self._draws)
         while len(kept) < n:
             drawn = self.system.linear.draw(rng, int(min(1.2 * (n - len(kept) + 2) / share, 1e5)))
             kept = np.vstack([kept, drawn[self.system.holds(drawn)]])
@@ -104,7 +110,7 @@ class Search:
 
     @cached_property
     def _lattice(self) -> Floats | None:
-        """Unless a log scale gives its points unequal chances."""
+        """The feasible points of a small lattice, or None. A log scale would give them unequal chances."""
         lattice = None if self.system.cube.even.is_log.any() else self.system.linear.lattice
         return None if lattice is None else lattice[self.system.holds(lattice)]
 
@@ -123,12 +129,14 @@ def has_point(system: System, comparisons: Sequence[Comparison]) -> bool:
 
 
 def clashing(system: System) -> list[Comparison]:
-    """A few comparisons with no point in common, of a system that has none.
+    """Return a few comparisons with no point in common, from a system that has no feasible point.
 
     Each is the one that the points of those before it break most often. Only a search that fails takes long.
     """
-    rng, chosen = np.random.default_rng(0), np.zeros(len(system.comparisons), bool)
-    columns, points = np.zeros(system.dim, bool), np.zeros((1, 0))
+    rng = np.random.default_rng(0)
+    chosen = np.zeros(len(system.comparisons), bool)
+    columns = np.zeros(system.dim, bool)
+    points = np.zeros((1, 0))
     free = np.array(list(system.parameters), object)[system.cube.free]
     while len(points) and not chosen.all():
         r = rng.random((_SCOUTS, system.dim))
@@ -136,5 +144,6 @@ def clashing(system: System) -> list[Comparison]:
         breaches = (~(system.excess(system.cube.rows_of_even(r)) <= 0)).sum(axis=0)
         chosen[np.where(chosen, -1, breaches).argmax()] = True
         part = system.only(list(itertools.compress(system.comparisons, chosen)))
-        columns, points = np.array([name in part.parameters for name in free], bool), Search(part).found
+        columns = np.array([name in part.parameters for name in free], bool)
+        points = Search(part).found
     return list(itertools.compress(system.comparisons, chosen))

@@ -24,7 +24,8 @@ _SETTLED = 0.02  # the levels end when all points are this close to the least vi
 _UNDEFINED = 1e3  # as a violation: above the log of any float
 _MIXED = 0.5  # of the distance to the nearest other point: how far a walk must carry a copy to make it a new point
 _JUDGES = 64  # points whose neighbours are looked up
-_JUMP_EVERY, _PIECES = 5, 8  # turns of a walk; a neighbourhood holds one in so many of the points
+_JUMP_EVERY = 5  # turns of a walk
+_PIECES = 8  # a neighbourhood holds one in so many of the points
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Ensemble:
         return found
 
     def draw(self, rng: Rng, n: int) -> Floats:
-        """Nearly independent ones."""
+        """Draw nearly independent uniform points."""
         return self.walked(self.points[rng.integers(len(self.points), size=n)], rng)
 
     def walked(self, r: Floats, rng: Rng) -> Floats:
@@ -60,14 +61,18 @@ class Ensemble:
         return r
 
     def step(self, r: Floats, rng: Rng, tries: int = _TRIES) -> Floats:
-        """Each point to the first in the set, of some on a line segment around it that shrinks after each miss."""
-        (n, dim), points = r.shape, self.points
-        kind, axis, (one, other) = rng.random(n), rng.integers(dim, size=n), rng.integers(len(points), size=(2, n))
+        """Take a step of slice sampling: try points on a segment that shrinks after each miss, until one is in."""
+        (n, dim) = r.shape
+        points = self.points
+        kind = rng.random(n)
+        axis = rng.integers(dim, size=n)
+        (one, other) = rng.integers(len(points), size=(2, n))
         lines = 2 * (points[one] - points[other]) * (kind < 0.5)[:, None]
         # A few span the whole axis, which carries a point across a gap in the set.
         lines[np.arange(n), axis] += np.where(kind < 0.5, 0, np.where(kind < 0.9, 6 * self._spread[axis], 2))
         low = -rng.random(n)
-        high, lengths = low + 1, rng.random((tries, n))
+        high = low + 1
+        lengths = rng.random((tries, n))
         for length in lengths:
             length[:] = low + length * (high - low)
             low, high = np.where(length < 0, length, low), np.where(length < 0, high, length)
@@ -77,13 +82,13 @@ class Ensemble:
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Floats]:
-        """Of the first few points: the rows of all points from the nearest on, and their squared distances."""
+        """For each of the first few points, the indices of all points by distance, and the squared distances."""
         squares = np.array([squared_norms(self.points - point) for point in self.points[:_JUDGES]])
         return np.argsort(squares, axis=1, kind="stable"), np.sort(squares, axis=1)
 
     @cached_property
     def _centres(self) -> Floats:
-        """Of some neighbourhoods."""
+        """The centres of some neighbourhoods."""
         return np.asarray(self.points[self.neighbours[0][:, : 1 + len(self.points) // _PIECES]].mean(axis=1))
 
     @cached_property
@@ -92,7 +97,7 @@ class Ensemble:
 
 
 def in_cells(system: System, r: Floats, rng: Rng) -> Floats:
-    """With each stepped coordinate at a uniform place in its cell."""
+    """Move each stepped coordinate to a uniform place in its cell."""
     cube = system.cube.even
     if not cube.is_discrete.any():
         return r
@@ -105,7 +110,7 @@ def in_cells(system: System, r: Floats, rng: Rng) -> Floats:
 
 
 def levels(system: System, draws: Floats, rng: Rng) -> Iterator[tuple[Ensemble, bool]]:
-    """Subset simulation from uniform `draws`: each level's ensemble, and whether its walk mixed."""
+    """Run subset simulation from uniform `draws`. Yield each level's ensemble, and whether its walk mixed."""
     violation = _violation(system.with_domains, draws)
     ensemble = Ensemble(system, in_cells(system, draws, rng), np.inf, violation)
     yield ensemble, True
@@ -124,7 +129,7 @@ def levels(system: System, draws: Floats, rng: Rng) -> Iterator[tuple[Ensemble, 
 
 
 def _violation(system: System, draws: Floats) -> Callable[[Floats], Floats]:
-    """0 on the feasible set. Each comparison counts in units of its usual size among the `draws`."""
+    """Return a measure that is 0 on the feasible set. Each comparison counts in units of its usual size in `draws`."""
     sizes = np.abs(system.differences(system.cube.rows_of_even(draws))).T
     units = np.array([np.median(known) if len(known := each[(each > 0) & (each < np.inf)]) else 1.0 for each in sizes])
 

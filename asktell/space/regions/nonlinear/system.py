@@ -16,19 +16,21 @@ from asktell.space.parameters import Ordinal, Parameter
 from asktell.space.regions.linear import LinearRegion
 
 # By how much a comparison may be broken, as a share of its largest term: by a user's point, and by one of ours.
-_GIVEN_IF_LINEAR, _GIVEN, _OWN_IF_EXACT = 1e-9, 1e-12, 1e-13
+_GIVEN_IF_LINEAR = 1e-9
+_GIVEN = 1e-12
+_OWN_IF_EXACT = 1e-13
 _PROBES = 4096  # points at which the two readings of a comparison are compared
 _DIFFERENCE = 1e-7  # of the cube, for slopes
 
 
 def is_flat(comparison: Comparison, parameters: Mapping[str, Parameter]) -> bool:
-    """Whether a polytope can hold it: it is linear, in parameters that lie evenly on a line and are always active."""
+    """Tell whether a polytope can hold the comparison: it is linear, in evenly spaced, always active parameters."""
     named = (parameters[name] for name in comparison.names)
     return comparison.linear is not None and not any(isinstance(p, Ordinal) or p.period or p.when for p in named)
 
 
 class System:
-    """Points r are (n, dim). Where some parameters of a comparison are inactive, its `Remainder` takes its place."""
+    """Comparisons on points r of shape (n, dim). Where parameters are inactive, a comparison's `Remainder` applies."""
 
     def __init__(
         self,
@@ -39,7 +41,8 @@ class System:
         named = _with_ancestors((name for comparison in comparisons for name in comparison.names), conditions)
         self.parameters = {name: parameter for name, parameter in parameters.items() if name in named}
         self.conditions = {name: condition for name, condition in conditions.items() if name in named}
-        self.comparisons, self.cube = comparisons, cube_of(self.parameters, self.conditions)
+        self.comparisons = comparisons
+        self.cube = cube_of(self.parameters, self.conditions)
         self.dim = len(self.cube.free)
         # A step in one of these changes no parameter's activity.
         self.relaxable = self.cube.is_discrete & ~self.cube.is_choice & ~self.cube.is_parent
@@ -47,13 +50,13 @@ class System:
 
     @cached_property
     def linear(self) -> LinearRegion:
-        """What the flat ones leave."""
+        """The region that the flat comparisons leave."""
         flat = [each.linear for each in self.comparisons if each.linear and is_flat(each, self.parameters)]
         return LinearRegion(self.cube.even, tuple(self.parameters), flat)
 
     @cached_property
     def with_domains(self) -> System:
-        """Also with what makes them defined, which shows the way from where they are not."""
+        """The system with the domains of its roots and logarithms added, which lead out of undefined places."""
         pairs = (
             (self._conditional.intersection(each.names), part) for each in self.comparisons for part in each.domain()
         )
@@ -68,8 +71,9 @@ class System:
         return np.asarray((self.excess(self.cube.rows_of_even(r)) <= 0).all(axis=1))
 
     def excess(self, x: Floats, given: bool = False) -> Floats:
-        """(rows, comparisons): by how much each is broken beyond rounding; NaN where it is undefined."""
-        values, found = self._values(x), self.differences(x)
+        """Return by how much each row breaks each comparison beyond rounding, or NaN where it is undefined."""
+        values = self._values(x)
+        found = self.differences(x)
         tolerances = [_GIVEN_IF_LINEAR if each.linear else _GIVEN for each in self.comparisons] if given else self._own
         for column, comparison, tolerance in zip(found.T, self.comparisons, tolerances, strict=True):
             if comparison.equality:
@@ -79,8 +83,9 @@ class System:
         return found
 
     def differences(self, x: Floats) -> Floats:
-        """(rows, comparisons): the smaller side less the larger; -inf where it does not apply."""
-        values, found = self._values(x), np.empty((len(self.comparisons), len(x)))
+        """Return smaller - larger in the shape (rows, comparisons), or -inf where a comparison does not apply."""
+        values = self._values(x)
+        found = np.empty((len(self.comparisons), len(x)))
         for row, comparison in zip(found, self.comparisons, strict=True):
             row[:] = comparison.difference(values)
             if self._conditional.intersection(comparison.names) and len(partial := np.flatnonzero(np.isnan(row))):
@@ -89,29 +94,31 @@ class System:
         return found.T
 
     def is_total(self, comparison: Comparison) -> bool:
-        """Whether it still applies without one of its conditional parameters."""
+        """Tell whether the comparison still applies without one of its conditional parameters."""
         if not (conditional := [name for name in comparison.names if name in self._conditional]):
             return False
         values = {name: np.where([name == gone for gone in conditional], np.nan, 1.0) for name in comparison.names}
         return bool(comparison.remainder(values).applies.any())
 
     def is_ambiguous(self, comparison: Comparison) -> bool:
-        """Whether it can be read as a total or as a comparison between parameters, and the readings differ."""
+        """Tell whether it can be read as a total or as a comparison between parameters, and the readings differ."""
         if not self._conditional.intersection(comparison.names):
             return False
         r = np.random.default_rng(0).random((_PROBES, self.dim))
         rest = comparison.remainder(self._values(self.cube.rows_of_even(r)))
         difference = rest.difference[rest.is_in_doubt]
         if comparison.equality:
-            may_hold, may_fail = (difference <= 0).any() and (difference >= 0).any(), difference.any()
+            may_hold = (difference <= 0).any() and (difference >= 0).any()
+            may_fail = difference.any()
         else:
-            may_hold, may_fail = (difference <= 0).any(), (difference > 0).any()
+            may_hold = (difference <= 0).any()
+            may_fail = (difference > 0).any()
         # A pair is taken for a comparison, which is plainly right if its rest could never hold, as in t2 - t1 >= 1.
         # More terms are taken for a total, which is in doubt just then, as in end - start - length >= 1.
         return bool(may_fail and may_hold == rest.is_pair)
 
     def linearized(self, r: Floats, axes: Bools) -> tuple[Floats, Floats]:
-        """The differences (n, comparisons), and their slopes (n, comparisons, axes) along `axes`, as if stepless."""
+        """Return the differences (n, comparisons) and their slopes (n, comparisons, axes), ignoring steps."""
         inward = np.where(r[:, axes] < 0.5, _DIFFERENCE, -_DIFFERENCE)[:, :, None]
         stencil = np.concatenate([r[:, None], r[:, None] + inward * np.eye(self.dim)[axes]], axis=1)
         x = self.cube.rows_of_even(stencil.reshape(-1, self.dim), axes & self.cube.is_discrete)
@@ -122,7 +129,7 @@ class System:
 
     @cached_property
     def _own(self) -> list[float]:
-        """Mostly no tolerance, so that our points pass the user's own check. But 0.1 + 0.2 <= 0.3 must hold."""
+        """The tolerances for our own points: mostly 0, to pass the user's own check, but 0.1 + 0.2 <= 0.3 must hold."""
 
         def is_exact(each: Comparison) -> bool:
             is_stepped = all(self.parameters[name].levels for name in each.names)
