@@ -42,6 +42,10 @@ def test_utf_16_that_nothing_marks_is_refused_and_not_misread():
         files.decode_file("温度 = {temperature}\n".encode("utf-16-le"), "a.tpl")
 
 
+def test_text_that_is_padded_with_zeros_is_read():
+    assert files.decode_file(b"rye\0\0\0\0\0\0\0\0\n", "a.tpl") == "rye" + "\0" * 8 + "\n"
+
+
 def test_a_cut_through_a_letter_spoils_no_other_letter():
     assert files.decode("Δ = 5 °C".encode()[1:]) == "\ufffd = 5 °C"
 

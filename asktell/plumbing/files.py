@@ -22,6 +22,8 @@ T = TypeVar("T")
 BYTE_ORDER_MARK = "\ufeff"
 # No Western word has four different accented letters in a row. Cyrillic or Chinese in its own code page does.
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,}")
+# UTF-16 is taken for 8-bit text if it has no byte-order mark and its first character is not Latin.
+_SPACED_BY_ZEROS = re.compile(r"\x00[^\x00]\x00[^\x00]\x00")
 _SHARING_SECONDS = 5.0  # a reader holds a file for milliseconds, and a virus scanner for a second or two
 
 
@@ -48,8 +50,8 @@ def decode_file(data: bytes, name: StrPath, *, keep_line_ends: bool = False) -> 
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         raise _garbled(name, error.object[: error.start].decode(encoding, errors="replace")) from None
-    if text.count("\0") > len(text) / 4:  # as UTF-16 gives, if it has no mark and begins with no Latin character
-        raise _garbled(name, "")
+    if spaced := _SPACED_BY_ZEROS.search(text):
+        raise _garbled(name, text[: spaced.start()])
     if encoding == "cp1252" and not data.isascii():
         for word in _FOREIGN_WORD.finditer(data):
             if len(set(word[0])) >= 4:

@@ -23,7 +23,7 @@ def new_marker(folder: Path) -> str:
 
 
 class Tree:
-    """The processes of one run. Make it before the run starts, and call `adopt` afterwards."""
+    """The processes of one run. Make it, start the run with the marker in its environment, and then call `adopt`."""
 
     _sessions: ClassVar[dict[int, Tree]] = {}  # of the runs under way
 
