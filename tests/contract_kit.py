@@ -17,6 +17,9 @@ GRADIENT = ["sa", "spsa", "sawgp", "sawgp-simple"]
 POPULATION = ["gass", "gass-avg", "gass-2t", "discrete-gass", "annealing-gass", "ce"]
 LATTICE = ["gps", "discrete-gass", "annealing-gass"]
 
+# The algorithms of a family share the code that takes in results, so one stands for all where only that is tested.
+ONE_OF_EACH_FAMILY = ["auto", "gps-c", "gps", "spsa", "sawgp", "gass", "random"]
+
 
 def each(names=SEARCHES):
     """Run a test once for each algorithm that searches. `pytest -k "[gps]"` picks one."""
@@ -46,7 +49,12 @@ def create(name, space=None, goal="objective", **settings):
     return at.create(name, space or square(name), **(usual | settings))
 
 
-def searched(simulate, space=None, seed=1, **settings):
+def in_batches(function, optimizer, n=4):
+    """Like `at.optimize` with `n` workers, but in a fixed order. An ask is what costs time, so this is quicker."""
+    return run(optimizer, lambda batch: [function(trial.params, trial.seed) for trial in batch], n).best()
+
+
+def searched(simulate, space=None, seed=1, n=None, **settings):
     """By auto. `simulate` takes a batch's points, and a generator whose noise owes nothing to the trials' seeds."""
     rng = np.random.default_rng(seed)
-    return run(create("auto", space, seed=seed, **{"budget": 50} | settings), lambda batch: simulate(batch.x, rng))
+    return run(create("auto", space, seed=seed, **{"budget": 50} | settings), lambda batch: simulate(batch.x, rng), n)

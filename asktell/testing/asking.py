@@ -77,7 +77,7 @@ def maximizing_mirrors_minimizing(subject: Subject) -> Iterator[Search]:
 
     until = subject.budget * 2 // 3
     low = subject.run(subject.create(), until=until)
-    high = run(subject.create(direction="maximize"), mirrored, until=until)
+    high = run(subject.create(direction="maximize"), mirrored, subject.goal.batch, until=until)
     expect(np.array_equal(low.trials.x, high.trials.x), "minimizing f and maximizing -f asked different points")
     least, most = answer(low), answer(high)
     expect_equal("the answer", (most.params, -most.mean, most.stderr), (least.params, least.mean, least.stderr))

@@ -12,10 +12,13 @@ import numpy as np
 
 from asktell.core.observed import Observed
 
+_BATCH = 5  # with several outputs an ask is slow, so the checks make fewer and larger ones
+
 
 class OneObjective:
     """The result is the cost itself."""
 
+    batch: int | None = None  # trials in an ask, where a check does not care; None for the algorithm's own
     has_direction = True
     takes_stderr = True
     spreads_reruns = False  # whether `confirm` reruns other points besides the answer
@@ -45,6 +48,8 @@ class OneObjective:
 class Limited(OneObjective):
     """A load that grows with the first parameter is limited, which rules out a part of the square."""
 
+    batch = _BATCH
+
     def keywords(self, direction: str = "minimize") -> dict[str, Any]:
         return {"direction": direction, "objective": "cost", "require": ["load <= 0.8"]}
 
@@ -69,6 +74,7 @@ class Front(Limited):
 class Fit(OneObjective):
     """The result is a series of two values, whose χ² is the cost plus a constant."""
 
+    batch = _BATCH
     has_direction = False
     takes_stderr = False
     rerun_tolerance = 1e-4  # χ² is not linear in the outputs, and their noise is taken out of it

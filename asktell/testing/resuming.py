@@ -79,7 +79,7 @@ def a_reload_around_every_call_changes_nothing(subject: Subject) -> Iterator[Sea
 def looking_between_calls_changes_nothing(subject: Subject) -> Iterator[Search]:
     straight, seen, looks = subject.run(subject.create(noise=0), exact), subject.create(noise=0), 0
     while not seen.done:
-        batch = seen.ask()
+        batch = seen.ask(subject.goal.batch)
         half = len(batch) // 2
         subject.tell(seen, batch[:half], exact)
         if len(seen.trials) >= looks * (subject.budget // 6):

@@ -10,7 +10,7 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.core.results.trials import Batch
 from asktell.testing.check import check
-from asktell.testing.subject import Search, Subject, answer, bowl, exact, expect, expect_spent, noise, reloaded
+from asktell.testing.subject import Search, Subject, answer, bowl, exact, expect, expect_spent, noise, reloaded, run
 
 # The objective's factor and offset, and the parameters' bounds. The first of each is the plain problem.
 NOISY_SCALES = [(1, 0, 0, 1), (1e-18, 0, 0, 1), (1e18, 0, 0, 1), (1, 1e9, 0, 1), (1, 0, 1e-12, 1e-9)]
@@ -42,7 +42,8 @@ def exact_problems_of_any_scale_get_an_answer(subject: Subject) -> Iterator[Sear
 
 @check(_STANDARDIZE)
 def a_constant_objective_is_searched_to_the_end(subject: Subject) -> Iterator[Search]:
-    optimizer = subject.run(subject.create(budget=subject.budget * 2 // 3), lambda batch: np.full(len(batch), 7.0))
+    optimizer = subject.create(budget=subject.budget * 2 // 3)
+    run(optimizer, lambda batch: [subject.goal.result(7.0)] * len(batch), subject.goal.batch)
     expect(optimizer.space.contains(expect_spent(optimizer).trials.x).all(), "a point is outside the space")
     value = subject.goal.value(7)
     mean = answer(optimizer).mean

@@ -89,7 +89,7 @@ class Subject:
     def run(
         self, optimizer: Search, simulate: Simulator = noisy, n: int | None = None, until: int | None = None
     ) -> Search:
-        return run(optimizer, lambda batch: self.results(batch, simulate(batch)), n, until)
+        return run(optimizer, lambda batch: self.results(batch, simulate(batch)), n or self.goal.batch, until)
 
     def expect_value(self, what: str, found: float | None, cost: float) -> None:
         expect(self.goal.is_value_of(found, cost), f"{what}: expected {self.goal.value(cost)}, found {found}")

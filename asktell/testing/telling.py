@@ -22,6 +22,7 @@ from asktell.testing.subject import (
     noisy,
     raised,
     reloaded,
+    run,
 )
 
 _PENDING = "A trial may be pending, so a row of trials.y is no id. To wait for results, propose no points."
@@ -36,7 +37,7 @@ def the_order_of_tells_does_not_matter(subject: Subject) -> Iterator[Search]:
     in_order, shuffled = subject.run(subject.create(), until=subject.budget * 2 // 3), subject.create()
     rng = np.random.default_rng(0)
     while len(shuffled.trials) < len(in_order.trials) and not shuffled.done:
-        batch = shuffled.ask()
+        batch = shuffled.ask(subject.goal.batch)
         results = subject.results(batch, noisy(batch))
         for row in rng.permutation(len(batch)).tolist():
             shuffled.tell(batch[row], results[row])
@@ -101,7 +102,7 @@ def a_run_that_never_reports_blocks_nothing_or_is_named(subject: Subject) -> Ite
     optimizer = subject.create()
     batch = optimizer.ask()
     subject.tell(optimizer, batch[1:])
-    waiting = raised(PendingError, subject.run, optimizer)
+    waiting = raised(PendingError, run, optimizer, lambda batch: subject.results(batch, noisy(batch)))
     expect(waiting.ids == (0,) and "results: 0" in str(waiting), "the error does not name the missing trial")
     expect(len(optimizer.ask(5)) == 0 and not optimizer.done, "the search gave up waiting")
     subject.tell(optimizer, batch[:1])

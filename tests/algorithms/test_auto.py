@@ -30,7 +30,7 @@ def test_a_cliff_far_from_the_optimum_costs_little():
         return np.where(x[:, 0] > 0.9, 1e12, noisy_bowl(x, rng))
 
     with_cliff, without = (
-        [regret(simulate, [seed], budget=30) for seed in range(16)] for simulate in (cliff, noisy_bowl)
+        [regret(simulate, [seed], budget=30, n=5) for seed in range(16)] for simulate in (cliff, noisy_bowl)
     )
     assert np.median(with_cliff) < 3 * np.median(without) < 0.01
     assert np.mean(with_cliff) < 0.01
@@ -47,7 +47,7 @@ def test_a_cliff_far_from_the_optimum_costs_little():
     ids=["heavy tails", "unequal", "bad glitches", "good glitches"],
 )
 def test_odd_noise_does_not_mislead(errors):
-    assert regret(lambda x, rng: bowl(x) + errors(x, rng), seeds=range(2)) < 0.01
+    assert regret(lambda x, rng: bowl(x) + errors(x, rng), seeds=range(2), n=2) < 0.01
 
 
 def test_a_staircase_is_descended():
@@ -77,7 +77,7 @@ def test_late_trials_keep_out_of_where_the_simulator_crashes():
         return np.where(x.sum(axis=1) > 1.2, np.nan, noisy_bowl(x - [0.2, -0.1], rng))
 
     # One search in twenty ends farther off, and which one depends on how the processor rounds.
-    searches = [searched(crashing, budget=70, seed=seed) for seed in range(1, 4)]
+    searches = [searched(crashing, budget=70, seed=seed, n=3) for seed in range(1, 4)]
     late = [trial for search in searches for trial in search.trials[35:]]
     assert np.mean([trial.state == "failed" for trial in late]) < 0.2  # even draws: 0.32
     assert np.mean([np.abs(point(search.best()) - [0.5, 0.6]).max() for search in searches]) < 0.07
@@ -135,7 +135,7 @@ PARTS = list(get_args(Part))
 @pytest.mark.parametrize("simulate", [noisy_bowl, lambda x, rng: bowl(x)], ids=["noisy", "exact"])
 @pytest.mark.parametrize("without", [[part] for part in PARTS] + [PARTS], ids=[*PARTS, "all"])
 def test_any_part_can_be_left_out(without, simulate):
-    best = searched(simulate, budget=30, without=without).best()
+    best = searched(simulate, budget=30, n=3, without=without).best()
     assert bowl(point(best)) < 0.05 and best.mean == pytest.approx(bowl(point(best)), abs=0.05)
 
 
@@ -190,7 +190,7 @@ def test_a_hundred_parameters_are_searched():
 
 
 def test_the_winner_among_pure_noise_is_not_believed():
-    bests = [searched(lambda x, rng: rng.normal(size=len(x)), seed=seed, budget=40).best() for seed in range(5)]
+    bests = [searched(lambda x, rng: rng.normal(size=len(x)), seed=seed, budget=40, n=5).best() for seed in range(5)]
     assert sum(best.low < 0 < best.high for best in bests) >= 4
     assert np.mean([best.mean for best in bests]) > -0.7  # the luckiest of 40 draws is near -2.2
 

@@ -5,7 +5,18 @@ bit, and with the dict on what became of every trial.
 """
 
 import numpy as np
-from contract_kit import EXACT_GP, assert_same_state, axis, create, each, each_other_goal, noisy, point, runs_for
+from contract_kit import (
+    EXACT_GP,
+    ONE_OF_EACH_FAMILY,
+    assert_same_state,
+    axis,
+    create,
+    each,
+    each_other_goal,
+    noisy,
+    point,
+    runs_for,
+)
 from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -154,7 +165,7 @@ def make_calls(name, goal):
     run_state_machine_as_test(seed(1)(lambda: Calls(name, goal)), settings=settings(quick, database=None))
 
 
-@each()
+@each(ONE_OF_EACH_FAMILY)
 def test_any_sequence_of_calls_keeps_the_contract(name):
     make_calls(name, "objective")
 

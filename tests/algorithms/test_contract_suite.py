@@ -4,7 +4,9 @@ import pytest
 from contract_kit import (
     EXACT_GP,
     LATTICE,
+    ONE_OF_EACH_FAMILY,
     POPULATION,
+    SEARCHES,
     bowl,
     create,
     each,
@@ -17,7 +19,7 @@ from contract_kit import (
 
 import asktell as at
 from asktell.algorithms import ALGORITHMS
-from asktell.testing import CHECKS, asking, resuming, scales, telling
+from asktell.testing import CHECKS, Check, asking, resuming, scales, telling
 
 ANY_SPACE = [name for name, entry in ALGORITHMS.items() if entry.spaces == "any"]
 FURTHER = {}
@@ -28,8 +30,20 @@ def after(check):
     return lambda function: FURTHER.setdefault(check, function)
 
 
-@each()
-@pytest.mark.parametrize("check", CHECKS)
+# These follow a trial through its life. The other checks concern an algorithm's own arithmetic and state.
+LIFECYCLE = {
+    *(check for check in vars(telling).values() if isinstance(check, Check)),
+    resuming.looking_between_calls_changes_nothing,
+    resuming.a_snapshot_alone_restores_the_search,
+    asking.maximizing_mirrors_minimizing,
+    asking.the_start_comes_first_and_confirming_runs_last,
+}
+
+
+@pytest.mark.parametrize(
+    ("check", "name"),
+    [(check, name) for check in CHECKS for name in (ONE_OF_EACH_FAMILY if check in LIFECYCLE else SEARCHES)],
+)
 def test_contract(check, name):
     optimizers = check(name, budget=runs_for(name))
     if check in FURTHER:

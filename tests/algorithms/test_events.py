@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from contract_kit import assert_same_state, bowl, create, point
+from contract_kit import assert_same_state, bowl, create, in_batches, point
 
 import asktell as at
 
@@ -29,7 +29,7 @@ def kinds(best):
 )
 def test_floods_count_in_the_cost_of_a_dike(name, settings):
     optimizer = create(name, DIKE, budget=45, **settings)
-    best = at.optimize(dike, optimizer)
+    best = in_batches(dike, optimizer)
     assert best.params["h"] > 3 and best.low < true_cost(best.params) < best.high
     assert "rare-events" in kinds(best) and "left-out" not in kinds(best) and optimizer.status().regret is None
 
@@ -51,7 +51,7 @@ def test_jackpots_count_too():
         rng = np.random.default_rng(seed)
         return params["h"] + 0.1 * rng.normal() - 1e4 * (rng.random() < 0.05 * params["h"])
 
-    best = at.optimize(gamble, create("auto", DIKE, budget=60))
+    best = in_batches(gamble, create("auto", DIKE, budget=60))
     assert best.params["h"] > 4 and best.low < best.params["h"] * (1 - 500) < best.high
 
 
@@ -59,14 +59,14 @@ def test_floods_count_in_a_limit_and_on_a_front():
     def simulate(params, seed):
         return {"cost": 10 * params["h"], "damage": dike(params, seed) - 10 * params["h"]}
 
-    best = at.optimize(simulate, create("auto", DIKE, budget=45, objective="cost", require=["damage <= 3000"]))
+    best = in_batches(simulate, create("auto", DIKE, budget=45, objective="cost", require=["damage <= 3000"]))
     damage = 20_000 * math.exp(-best.params["h"])
     assert damage < 3000 and best.meets_requirements and best.outputs["damage"].low < damage < 3000
 
     found = []
     for seed in range(1, 6):  # the intervals along one front miss together
         search = at.create("auto", DIKE, objectives={"cost": "minimize", "damage": "minimize"}, budget=40, seed=seed)
-        at.optimize(simulate, search)
+        in_batches(simulate, search)
         found += [(each.outputs["damage"], 20_000 * math.exp(-each.params["h"])) for each in search.front()]
     assert np.mean([estimate.low < truth < estimate.high for estimate, truth in found]) > 0.9
 
@@ -88,7 +88,7 @@ def test_a_loss_in_one_run_in_ten_is_not_taken_for_no_noise(in_objective):
         return {"cost": lossy if in_objective else cost, "other": lossy}
 
     for seed in range(3):
-        best = at.optimize(simulate, create("auto", budget=50, seed=seed, objective="cost"))
+        best = in_batches(simulate, create("auto", budget=50, seed=seed, objective="cost"))
         found = best if in_objective else best.outputs["other"]
         assert found.low < bowl(point(best)) + 2 < found.high
 

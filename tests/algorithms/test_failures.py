@@ -9,10 +9,10 @@ import asktell as at
 LINE = at.Space({"x": at.Real(0, 1)})
 
 
-def told(optimizer, outputs, chance):
+def told(optimizer, outputs, chance, n=3):
     """Run it to its end, on a simulator that fails with the `chance` at x."""
     while not optimizer.done:
-        for trial in optimizer.ask(1):
+        for trial in optimizer.ask(n):
             rng, x = np.random.default_rng(trial.seed), trial.params["x"]
             if rng.random() < chance(x):
                 optimizer.fail(trial, "diverged")
@@ -44,7 +44,7 @@ def test_failures_that_are_as_likely_everywhere_do_not_move_the_answer():
 
 @pytest.mark.parametrize("name", ["auto", "gps-c", "gp-bucb"])
 def test_the_answer_may_stand_at_a_wall(name):
-    best = told(create(name, LINE, budget=35), falling, lambda x: x > 0.7).best()
+    best = told(create(name, LINE, budget=35), falling, lambda x: x > 0.7, n=1).best()
     assert 0.67 < best.params["x"] <= 0.7 and best.failure_chance < 0.1
 
 

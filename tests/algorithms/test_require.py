@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from contract_kit import create
+from contract_kit import create, in_batches
 
 import asktell as at
 
@@ -21,7 +21,7 @@ def limited(*require, **settings):
 
 
 def test_nine_answers_in_ten_are_feasible_and_all_nearly_the_cheapest():
-    bests = [at.optimize(simulate, limited("service >= 0.9", seed=seed)) for seed in range(10)]
+    bests = [in_batches(simulate, limited("service >= 0.9", seed=seed)) for seed in range(10)]
     worst, *others = sorted(service(best.params) for best in bests)
     assert min(others) >= 0.9 and worst > 0.898  # within one standard error of 25 runs
     assert all(best.mean < 1.25 and 0.9 < best.feasibility < 1 and best.meets_requirements for best in bests)
@@ -29,12 +29,12 @@ def test_nine_answers_in_ten_are_feasible_and_all_nearly_the_cheapest():
 
 def test_the_deltas_ignore_cheaper_points_that_break_the_limit():
     optimizer = limited("service >= 0.9")
-    at.optimize(simulate, optimizer)
+    in_batches(simulate, optimizer)
     assert optimizer.status().deltas[0] < 0.05  # two thirds of the square are cheaper
 
 
 def test_an_impossible_limit_gives_the_nearest_point_and_says_so():
-    best = at.optimize(simulate, limited("service >= 1.2"))
+    best = in_batches(simulate, limited("service >= 1.2"))
     assert service(best.params) > 0.96 and best.feasibility < 0.05 and not best.meets_requirements
     assert "no point probably meets" in repr(best)
 
@@ -64,7 +64,7 @@ def passes(params, seed):
 
 @pytest.mark.parametrize(("level", "confirm"), [(0.95, 0), (0.7, 0), (0.95, 10)])
 def test_the_chance_that_a_yield_is_met_agrees_with_its_interval(level, confirm):
-    best = at.optimize(passes, limited(f"ok >= {level}", budget=50, confirm=confirm))
+    best = in_batches(passes, limited(f"ok >= {level}", budget=50, confirm=confirm))
     found = best.outputs["ok"]
     assert (best.feasibility > 0.5) == (found.mean > level) and (best.feasibility > 0.975) == (found.low > level)
     assert found.low < service(best.params) < found.high

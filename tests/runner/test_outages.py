@@ -9,7 +9,7 @@ from cli_kit import ASKTELL, cli, optimizer, started, states, wait_for, write_co
 from pilot_kit import piloted, watching
 
 import asktell as at
-from asktell.runner import outages
+from asktell.runner import loop, outages
 from asktell.views.live.watcher import Watcher
 from asktell.views.live.workers import holdups
 
@@ -34,9 +34,22 @@ class Licensed:
         return params["x"]
 
 
+class Blind(at.Algorithm):
+    """Even draws, and no iterations: for each row of its history, `random` would model where runs fail."""
+
+    name = "blind"
+
+    def learn(self, state, trials):
+        return None
+
+    def propose(self, state, trials, n):
+        return at.Proposal(trials.region.draw(trials.rng("draw"), n or 1), state)
+
+
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(outages, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(outages, "_FIRST_PAUSE", 0.001)
+    monkeypatch.setattr(loop, "_POLL", 0.01)
 
 
 @pytest.mark.parametrize("workers", [1, 4])
@@ -101,7 +114,7 @@ def test_the_pauses_grow_and_the_wait_ends(caplog):
     with pytest.raises(at.AskTellError, match=r"waited for 1\.2 s"):
         at.optimize(Licensed(6), optimizer(budget=30), wait=1.2)
     pauses = [record.args[0] for record in caplog.records]
-    assert pauses[0] == 0.01 < pauses[1] and sum(pauses) <= 1.2
+    assert pauses[0] == 0.001 < pauses[1] and sum(pauses) <= 1.2
 
 
 def test_an_outage_in_the_last_runs_is_noticed():
@@ -136,7 +149,7 @@ def test_a_crash_region_is_no_outage():
 def test_nor_are_crashes_by_chance():
     rng = random.Random(1)
     for seed in range(20):
-        run = optimizer(budget=100, seed=seed)
+        run = optimizer(Blind, budget=100, seed=seed)
         at.optimize(lambda params, _: 1 / (rng.random() > 0.3), run)
         assert run.done and run.status().failed > 10
 
