@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from cli_kit import cli
 
 import asktell as at
 
@@ -25,6 +26,14 @@ def run(tmp_path):
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def asktell(tmp_path, monkeypatch):
+    """Run a command in this process, which spares its imports. The simulators are still processes of their own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", PATH)
+    return lambda *arguments: cli(*arguments).stdout
 
 
 def shortened(example, budget, tmp_path, name="study.toml"):
@@ -56,23 +65,23 @@ def test_shell_loop(run, tmp_path):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")
-def test_call_centre(run, tmp_path):
-    assert "confirmed" in run("asktell", "run", "calls", "--config", shortened("call_centre", 20, tmp_path))
+def test_call_centre(asktell, tmp_path):
+    assert "confirmed" in asktell("run", "calls", "--config", shortened("call_centre", 20, tmp_path))
     assert 9 <= at.Study.open(tmp_path / "calls").best().params["agents"] <= 17
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")
-def test_call_centre_trade_off(run, tmp_path):
-    run("asktell", "run", "staffing", "--config", shortened("call_centre", 28, tmp_path, "trade-off.toml"))
-    assert "knee" in run("asktell", "front", "staffing")
+def test_call_centre_trade_off(asktell, tmp_path):
+    asktell("run", "staffing", "--config", shortened("call_centre", 28, tmp_path, "trade-off.toml"))
+    assert "knee" in asktell("front", "staffing")
     front = at.Study.open(tmp_path / "staffing").front()
     served = [point.outputs["served"].mean for point in front]
     assert len(front) >= 6 and served == sorted(served) and served[0] < 0.7 and served[-1] > 0.95
     assert all(point.mean == 200 * point.params["agents"] for point in front)
 
 
-def test_pipeline(run, tmp_path):
-    assert "best cost" in run("asktell", "run", "water", "--config", shortened("pipeline", 6, tmp_path))
+def test_pipeline(asktell, tmp_path):
+    assert "best cost" in asktell("run", "water", "--config", shortened("pipeline", 6, tmp_path))
     trials = at.Study.open(tmp_path / "water").trials
     assert {(trial.state, trial.params["pumping"], "start" in trial.params) for trial in trials} == {
         ("complete", "on demand", False),
@@ -81,18 +90,18 @@ def test_pipeline(run, tmp_path):
     assert all(trial.params["head"] * trial.params["bore"] / trial.params["wall"] <= 4000.001 for trial in trials)
 
 
-def test_epidemic(run, tmp_path):
-    assert "sd of in_bed estimated" in run("asktell", "run", "flu", "--config", shortened("epidemic", 30, tmp_path))
+def test_epidemic(asktell, tmp_path):
+    assert "sd of in_bed estimated" in asktell("run", "flu", "--config", shortened("epidemic", 30, tmp_path))
     best = at.Study.open(tmp_path / "flu").best()
     assert best.ranges["contacts"][0] < 1.7 < best.ranges["contacts"][1] and best.fitted["in_bed"].sd[0] < 35
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")
-def test_clinic(run, tmp_path):
+def test_clinic(asktell, tmp_path):
     config = shutil.copytree(EXAMPLES / "clinic", tmp_path / "example") / "study.toml"
     config.write_text("budget = 24\n" + config.read_text())
-    assert "today's design" in run("asktell", "run", "clinic", "--config", config, "--workers", "2").lower()
-    assert "triage nurse" in run("asktell", "ranking", "clinic")
+    assert "today's design" in asktell("run", "clinic", "--config", config, "--workers", "2").lower()
+    assert "triage nurse" in asktell("ranking", "clinic")
 
     # The rest of it runs in this process, which is quicker.
     simulate, study = runpy.run_path(config.with_name("model.py"))["simulate"], at.Study.open(tmp_path / "clinic")
@@ -106,8 +115,8 @@ def test_clinic(run, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("sumo", path=PATH), reason="needs SUMO: pip install eclipse-sumo")
-def test_traffic(run, tmp_path):
-    run("asktell", "run", "signals", "--config", shortened("traffic", 6, tmp_path), "--workers", "2")
+def test_traffic(asktell, run, tmp_path):
+    asktell("run", "signals", "--config", shortened("traffic", 6, tmp_path), "--workers", "2")
     assert at.Study.open(tmp_path / "signals").status().complete == 6
     delays = re.findall(
         r"(?:before|after): ([\d.]+)", run("python", EXAMPLES / "traffic" / "compare.py", "signals", "2")

@@ -71,7 +71,7 @@ def test_the_interval_on_a_rate_has_a_width_and_stays_between_the_outcomes(outco
 
     (worse, better), span, rates = outcomes, np.ptp(outcomes), []
     for seed in range(3):
-        optimizer = searched(simulate, seed=seed, direction="maximize")
+        optimizer = searched(simulate, seed=seed, n=5, direction="maximize")
         rates.append(pass_rate(point(best := optimizer.best())))
         assert best.low < worse + span * rates[-1] < best.high
         assert all(worse <= row.low < row.high - 0.03 * span and row.high <= better for row in optimizer.history)
@@ -111,7 +111,7 @@ def test_a_rare_loss_is_proved_by_a_rerun_and_counts_in_the_mean():
     def cost(x, rng):
         return bowl(x) + 0.01 * rng.normal(size=len(x)) + 10 * (rng.random(len(x)) < 0.06)
 
-    best = searched(cost, budget=100).best()
+    best = searched(cost, budget=100, n=4).best()
     assert "rare-events" in kinds(best) and best.low < 0.6 + bowl(point(best)) < best.high
 
 
@@ -133,7 +133,7 @@ def test_beside_a_crash_region_the_answer_is_a_point_that_ran(seed):
     def crashing(x, rng):
         return np.where(x.sum(axis=1) > 1.2, np.nan, -x.sum(axis=1) + bowl(x) + 0.02 * rng.normal(size=len(x)))
 
-    optimizer = searched(crashing, seed=seed, budget=40)
+    optimizer = searched(crashing, seed=seed, budget=40, n=2)
     assert 1.05 < point(optimizer.best()).sum() <= 1.2
 
 
