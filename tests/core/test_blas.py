@@ -10,6 +10,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import asktell as at
 
+KITS = Path(__file__).parents[1] / "kits"
+
 
 def threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
@@ -50,7 +52,7 @@ assert threadpool_info() == before
 assert snapshots == {run(create("gps-c")).to_json()}
 """
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
-    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=environment, check=True)
+    subprocess.run([sys.executable, "-c", script], cwd=KITS, env=environment, check=True)
 
 
 def test_a_bad_thread_count_is_refused(monkeypatch):

@@ -1,6 +1,6 @@
 """Write the frozen files that are missing here. Those that exist stand for users' files, and are never rewritten.
 
-Each case is a study folder in mid-run, and a snapshot that says what it holds. Run it with PYTHONPATH=tests.
+Each case is a study folder in mid-run, and a snapshot that says what it holds. Run it with PYTHONPATH=tests/kits.
 """
 
 import shutil

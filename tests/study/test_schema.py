@@ -32,7 +32,7 @@ def generated():
 def test_the_published_schema_is_current():
     jsonschema.Draft202012Validator.check_schema(json.loads(generated()))
     assert PUBLISHED.read_text(encoding="utf-8") == generated(), (
-        "run PYTHONPATH=tests python tests/study/test_schema.py"
+        "run PYTHONPATH=tests/kits python tests/study/test_schema.py"
     )
 
 

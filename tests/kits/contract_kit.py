@@ -11,7 +11,7 @@ from asktell.testing.subject import expect_same_state as assert_same_state
 
 __all__ = ["OPTIMUM", "assert_same_state", "bowl", "exact", "noise", "noisy", "point", "run", "strict_json"]
 
-SEARCHES = [name for name in ALGORITHMS if name != "select"]  # which tests/algorithms/test_select.py puts to the checks
+SEARCHES = [name for name in ALGORITHMS if name != "select"]  # which test_select.py puts to the checks
 EXACT_GP = ["auto", "gps-c", "gp-ucb-pe", "gp-bucb"]
 GRADIENT = ["sa", "spsa", "sawgp", "sawgp-simple"]
 POPULATION = ["gass", "gass-avg", "gass-2t", "discrete-gass", "annealing-gass", "ce"]
