@@ -12,6 +12,7 @@ from textual._context import visible_screen_stack
 from asktell.core.optimizer import resumed
 from asktell.views.live import frame
 from asktell.views.live.activity import OPENING
+from asktell_tui.dashboard import background
 from asktell_tui.dashboard.app import Dashboard
 
 _PATIENCE = 60
@@ -94,8 +95,21 @@ async def showing(app, size=(80, 24)):
                     await asyncio.sleep(0.01)
 
 
+@contextlib.contextmanager
+def _without_waits():
+    """The dashboard spares the simulator's cores, and Textual's pilot sleeps after each key. `settle` needs neither."""
+    with (
+        mock.patch.object(background, "REST", 0),
+        mock.patch("asktell_tui.dashboard.app._POLL_SECONDS", 0.1),
+        mock.patch("textual._wait.SLEEP_GRANULARITY", 0.004),
+        mock.patch("textual._wait.SLEEP_IDLE", 0.001),
+    ):
+        yield
+
+
 @contextlib.asynccontextmanager
 async def watching(*paths, size=(80, 24), **options):
-    async with showing(Dashboard(paths, **options), size) as viewer:
-        await viewer.settle()
-        yield viewer
+    with _without_waits():
+        async with showing(Dashboard(paths, **options), size) as viewer:
+            await viewer.settle()
+            yield viewer
