@@ -28,12 +28,7 @@ from .api import Proposal as Proposal
 from .api import Recommendation as Recommendation
 from .api import State as State
 from .api import TrialView as TrialView
-from .core.observed import Observed as Observed
-from .core.optimizer import Optimizer as Optimizer
-from .core.progress import Best as Best
-from .core.progress import FrontPoint as FrontPoint
 from .core.progress import Progress as Progress
-from .core.progress import Ranked as Ranked
 from .core.progress import Status as Status
 from .core.results.trials import Batch as Batch
 from .core.results.trials import Trial as Trial
@@ -42,7 +37,13 @@ from .errors import AskTellError as AskTellError
 from .errors import ConflictError as ConflictError
 from .errors import PendingError as PendingError
 from .estimates import Estimate as Estimate
-from .goals import Fitted as Fitted
+from .goals.answer import Baseline as Baseline
+from .goals.answer import Best as Best
+from .goals.answer import Ranked as Ranked
+from .goals.fit import Fitted as Fitted
+from .goals.front import FrontPoint as FrontPoint
+from .goals.observed import Observed as Observed
+from .optimizer import Optimizer as Optimizer
 from .optimizing import optimize as optimize
 from .space import Choice as Choice
 from .space import Integer as Integer

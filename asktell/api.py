@@ -8,36 +8,44 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import msgspec
 import numpy as np
 
 from asktell import limits
-from asktell.arrays import Bools, Codes, Floats, Ints, Rng, read_only
+from asktell.arrays import Floats, Ints
+from asktell.core.progress import Deltas
+from asktell.core.results.table import (
+    ADDED,
+    ASKED,
+    BASELINE,
+    COMPLETE,
+    CONFIRMING,
+    ENQUEUED,
+    FAILED,
+    PENDING,
+    RETRACTED,
+)
+from asktell.core.settings import Settings
+from asktell.core.view import Results, TrialView
 from asktell.errors import AskTellError
-from asktell.estimates import Z95 as Z95
+from asktell.estimates import Z95, Estimate
+from asktell.goals.answer import Basis, Notice
 from asktell.space import Space
-from asktell.space.regions.region import Region
 
-if TYPE_CHECKING:
-    from asktell.core.settings import Settings as Settings
-    from asktell.core.state import OptimizerState
+__all__ = [
+    "ADDED", "ASKED", "BASELINE", "COMPLETE", "CONFIRMING", "ENQUEUED", "FAILED", "PENDING", "RETRACTED", "Z95",
+    "Algorithm", "Basis", "Count", "Deltas", "Notice", "Options", "Positive", "Proposal", "Recommendation", "Results",
+    "Settings", "State", "Surrogate", "TrialView",
+]  # fmt: skip
 
-PENDING, COMPLETE, FAILED, RETRACTED = range(4)  # in `TrialView.status`
-ASKED, ADDED, CONFIRMING, ENQUEUED, BASELINE = range(5)  # in `TrialView.origin`
-
-Basis = Literal["model", "confirmed", "observed"]
-Deltas = tuple[float, float, float, float]
 Count = Annotated[int, msgspec.Meta(ge=1, le=limits.EXACT_INTEGER)]  # types of options
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 
 
 class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Base of an algorithm's fixed options. Each field is a keyword of `create`, checked against its annotation."""
-
-    # By option. A script that leaves the option out continues a study which was begun with this value.
-    former_defaults: ClassVar[dict[str, object]] = {}
 
 
 class State(msgspec.Struct, frozen=True, kw_only=True):
@@ -63,21 +71,6 @@ class Proposal(Generic[StateT]):
     u: Floats
     state: StateT
     seed_from: Ints | None = None
-
-
-class Notice(msgspec.Struct, frozen=True):
-    """Something that a reader of the answer should know.
-
-    Args:
-        kind: a fixed word, for programs to test.
-        text: the cause and what to do about it, for people.
-    """
-
-    kind: str
-    text: str
-
-    def __str__(self) -> str:
-        return self.text
 
 
 @dataclass(frozen=True)
@@ -106,6 +99,21 @@ class Recommendation:
     interval: tuple[float, float] | None = None
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def estimate(self) -> Estimate:
+        """The mean with its interval."""
+        if self.stderr is None:
+            return Estimate(float(self.mean))
+        reach = self.quantile * self.stderr
+        low, high = (self.mean - reach, self.mean + reach) if self.interval is None else self.interval
+        return Estimate(float(self.mean), float(self.stderr), float(low), float(high))
+
+    @classmethod
+    def of_estimate(cls, point: Floats | int, found: Estimate, basis: Basis = "model") -> Recommendation:
+        """A point with an estimate of its mean, to be maximized."""
+        interval = None if found.low is None or found.high is None else (found.low, found.high)
+        return cls(point, found.mean, found.stderr, basis, interval=interval)
+
     @classmethod
     def of_sample(cls, point: Floats | int, y: Floats, basis: Basis = "observed") -> Recommendation:
         """A point with the mean of its independent results `y`, with Student's interval if there are two or more."""
@@ -124,199 +132,6 @@ class Surrogate(Protocol):
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of the maximized objective at the points (n, dim)."""
         ...
-
-
-@dataclass(frozen=True)
-class Results:
-    """Complete trials, a row each."""
-
-    ids: Ints
-    u: Floats  # outside the cube if the bounds have since moved
-    y: Floats
-    stderr: Floats  # as it was told, or else the known noise; NaN where neither is given
-    seeds: Ints
-    inside: Bools  # which are feasible in today's space
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> Results:
-        return Results(*(column[rows] for column in vars(self).values()))
-
-
-class TrialView:
-    """The trials as an algorithm sees them. It is read-only, and an optimizer makes it.
-
-    `u`, `y`, `pending`, `failed`, `region` and `rng` serve most algorithms. The rest goes by the trials' ids.
-    """
-
-    def __init__(self, state: OptimizerState, space: Space | None = None) -> None:
-        self._state, self._space = state, space
-        self._results: tuple[int, Space, Results] | None = None
-
-    @property
-    def u(self) -> Floats:
-        """The points (n, dim) of the complete trials that lie in today's space."""
-        return self._of_inside(self.results.u)
-
-    @property
-    def y(self) -> Floats:
-        """Their results, to be maximized."""
-        return self._of_inside(self.results.y)
-
-    @property
-    def pending(self) -> Floats:
-        """The points whose results are awaited."""
-        return self.points(self.placeable(self._state.table.ids(PENDING)))
-
-    @property
-    def failed(self) -> Floats:
-        """The points whose runs failed."""
-        return self.points(self.placeable(self._state.table.ids(FAILED)))
-
-    @property
-    def failed_runs(self) -> Results:
-        """The failed trials, with their points and seeds. Their `y` is -inf."""
-        return self._rows_of(self.placeable(self._state.table.ids(FAILED)))
-
-    @property
-    def region(self) -> Region:
-        """The feasible part of the cube. Its `draw`, `design`, `near`, `step` and `project` give feasible points."""
-        return self.space.region
-
-    @property
-    def space(self) -> Space:
-        """The space whose cube the points are in."""
-        return self._space or self._state.space
-
-    def in_space(self, space: Space) -> TrialView:
-        """The same trials, in the cube of a space that differs only in which parameters have a log scale."""
-        return TrialView(self._state, space)
-
-    def rng(self, purpose: str) -> Rng:
-        """A generator that differs from ask to ask. Within one ask, the same `purpose` gives the same numbers."""
-        return self.stream(purpose, self.next_id)
-
-    def stream(self, purpose: str, *counters: int) -> Rng:
-        """A generator that depends on the search's seed, `purpose` and `counters` alone."""
-        return self._state.stream(purpose, *counters)
-
-    @property
-    def next_id(self) -> int:
-        """The id of the next trial, which is the number of trials so far."""
-        return len(self._state.table)
-
-    @property
-    def remaining(self) -> int | None:
-        """How many more trials the search may ask; None for no limit."""
-        return self._state.left_to_search
-
-    @property
-    def changes(self) -> int:
-        """How many results have been told, added or retracted. It is a key for `cached`."""
-        return self._state.search.changes
-
-    @property
-    def changes_at_last_iteration(self) -> int:
-        """`changes`, when the history's last row was made."""
-        return self._state.search.changes_at_last_row
-
-    @property
-    def withdrawn(self) -> int:
-        """How many results have been retracted or replaced. When it changes, a fit that saw them is stale."""
-        return self.changes - self.count(COMPLETE) - self.count(FAILED)
-
-    @property
-    def status(self) -> Codes:
-        """By id: PENDING, COMPLETE, FAILED or RETRACTED."""
-        return read_only(self._state.table.state)
-
-    @property
-    def origin(self) -> Codes:
-        """By id: ASKED, ADDED, CONFIRMING, ENQUEUED or BASELINE."""
-        return read_only(self._state.table.origin)
-
-    @property
-    def inside(self) -> Bools:
-        """By id: whether the point is feasible in today's space."""
-        return read_only(self._state.table.inside)
-
-    @property
-    def results(self) -> Results:
-        """Every complete trial in the order of the ids. Those outside today's space may inform a model."""
-        if self._results is None or self._results[0] != self.changes or self._results[1] is not self._state.space:
-            results = self.results_of(self._state.table.ids(COMPLETE))
-            self._results = self.changes, self._state.space, Results(*map(read_only, vars(results).values()))
-        return self._results[2]
-
-    def results_of(self, ids: Ints) -> Results:
-        """The complete trials among `ids`."""
-        return self._rows_of(self.placeable(ids[self._state.table.state[ids] == COMPLETE]))
-
-    def count(self, status: int) -> int:
-        """How many trials have this status."""
-        return self._state.table.count(status)
-
-    def asked_since(self, first: int) -> Ints:
-        """The ids from `first` on that the search asked, as against those of any other origin."""
-        return first + np.flatnonzero(self._state.table.origin[first:] == ASKED)
-
-    def placeable(self, ids: Ints) -> Ints:
-        """Those of `ids` that have a point. One that differs in a parameter which has since been fixed has none.
-
-        Nor has a baseline outside the space, which may be so far away that it would distort a model.
-        """
-        table = self._state.table
-        if (inside := table.inside[ids]).all():
-            return ids
-        return ids[self.space.cube.can_place(table.x[ids]) & (inside | ~self._state.at_baseline(ids))]
-
-    def rows(self, ids: Ints) -> Floats:
-        """The points (len(ids), parameters) of some trials in the user's units, as in `Batch.x`."""
-        return self._state.table.x[ids]
-
-    def points(self, ids: Ints) -> Floats:
-        """The points (len(ids), dim) of some trials."""
-        return self.space.cube.to_unit(self._state.table.x[ids])
-
-    def values(self, ids: Ints) -> Floats:
-        """The results of some trials, to be maximized; -inf for one that has none."""
-        table = self._state.table
-        y = self._state.settings.sign * table.value[ids].clip(-limits.RESULT, limits.RESULT)
-        return np.where(table.state[ids] == COMPLETE, y, -np.inf)
-
-    def gradients(self, ids: Ints) -> Floats:
-        """The told gradients (len(ids), dim) of y on the cube; NaN where none was told."""
-        table, cube = self._state.table, self.space.cube
-        if not table.has_gradients:
-            return np.full((len(ids), len(cube.free)), np.nan)
-        return self._state.settings.sign * table.gradient[ids][:, cube.free] * cube.slope(table.x[ids])
-
-    def margins(self, ids: Ints) -> Floats:
-        """(len(ids), requirements): by how much each result meets each limit of `require`; negative if it does not."""
-        return self._state.margins(ids)
-
-    def outputs(self, name: str, ids: Ints) -> Floats:
-        """A named output of some complete trials, in the user's sign: (len(ids),), or a row each for a series."""
-        return self._state.output(name, ids)
-
-    @property
-    def reruns(self) -> Ints:
-        """The ids of the runs that confirm today's answer."""
-        return self._state.reruns
-
-    def seeds(self, ids: Ints) -> Ints:
-        """The seed that each id carries, or will, unless it shares another's."""
-        return self._state.seeds(ids)
-
-    def _rows_of(self, ids: Ints) -> Results:
-        table, noise = self._state.table, self._state.settings.noise
-        told = table.stderr[ids]
-        stderr = told if isinstance(noise, str) else np.where(np.isnan(told), noise, told)
-        return Results(ids, self.points(ids), self.values(ids), stderr, table.seed[ids], table.inside[ids])
-
-    def _of_inside(self, column: Floats) -> Floats:
-        return column if (inside := self.results.inside).all() else read_only(column[inside])
 
 
 class Algorithm(ABC, Generic[OptionsT, StateT]):

@@ -13,6 +13,7 @@ Rng: TypeAlias = "np.random.Generator"  # in quotes, so that `asktell tell` need
 
 A = TypeVar("A", bound=np.ndarray)
 
+_PACKED = np.dtype("<f8")
 _SHOWS_BOUNDS = 6  # results; fewer may well have one sign by chance
 LEAST_SENTINEL = 1e20  # Fortran codes commonly use 1e20, 1e30 or the largest float
 _SENTINEL_GAP = 1e-12  # all other results are at most this share of one
@@ -23,6 +24,15 @@ def read_only(array: A) -> A:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def packed(values: Floats) -> bytes:
+    """Return the bytes in which a series is kept. JSON holds them as base64, which is far faster than numerals."""
+    return np.where(np.isfinite(values), values, np.nan).astype(_PACKED).tobytes()
+
+
+def unpacked(data: bytes) -> Floats:
+    return np.frombuffer(data, _PACKED)
 
 
 def distinct_rows(points: Floats, in_order: bool = True) -> tuple[Ints, Ints]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -46,6 +47,11 @@ def digits_to_tell_apart(value: float, difference: float | None) -> int:
     return min(17, max(3, math.floor(math.log10(abs(value))) - math.floor(math.log10(abs(difference))) + 2))
 
 
+def fields_of(estimate: Estimate) -> dict[str, Any]:
+    """Return the mean, the standard error and the ends, under the names that an answer has for them too."""
+    return msgspec.structs.asdict(estimate)
+
+
 def exactly(value: float) -> Estimate:
     return between(value, value, value)
 
@@ -84,6 +90,12 @@ def difference(a: Estimate, b: Estimate) -> Estimate:
         return Estimate(mean)
     low, high = mean - math.hypot(a.mean - a.low, b.high - b.mean), mean + math.hypot(a.high - a.mean, b.mean - b.low)
     return Estimate(mean, math.hypot(a.stderr or 0.0, b.stderr or 0.0), low, high)
+
+
+def of_draws(mean: float, draws: Floats) -> Estimate:
+    """With the interval that holds 95 % of the draws from a posterior."""
+    low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+    return between(mean, min(low, mean), max(high, mean))
 
 
 def of_sample(y: Floats, picked_from: int = 1) -> Estimate:

@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best
 from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, brief
+from asktell.goals.answer import Best
+from asktell.optimizer import Optimizer
 from asktell.runner.function import Function, Target, check_arguments, run_function, state_in
 from asktell.runner.function_fingerprint import edited, fingerprint_of
 from asktell.runner.loop import Hooks

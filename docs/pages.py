@@ -13,7 +13,19 @@ from asktell import Optimizer
 from asktell.algorithms.optimizers import BuiltIn
 
 ROOT = Path(__file__).parents[1]
-INTERFACE = (ROOT / "tests/public_interface.txt").read_text(encoding="utf-8")
+# The members of public classes that only algorithms use, and the classes that users are given and never make.
+INTERNAL = {
+    "Optimizer": {"algorithm_type"},
+    "Space": {"contains", "from_spec", "params", "row", "spec"},
+    "Observed": {"data", "errors", "fault_in", "is_series", "known", "residuals"},
+    "Fitted": {"of", "rows"},
+    "Stop": {"thresholds"},
+    **{name: {"decode", "encode", "levels"} for name in ("Real", "Integer", "Choice", "Ordinal")},
+}
+RETURNED = {
+    "Baseline", "Batch", "Best", "Fitted", "FrontPoint", "Problem", "Progress", "Ranked", "Status", "Study", "Trial",
+    "TrialView",
+}  # fmt: skip
 ADAPTERS = ["optuna.AskTellSampler", "gest.AskTellGenerator", "scipy.asktell_method"]
 DOCSTRING_ONLY = {"members": False, "inherited_members": False, "merge_init_into_class": False}
 LONGEST_EXAMPLE = 10_000  # bytes; a longer file is data
@@ -70,8 +82,10 @@ def entry(module_name, name):
     elif inspect.isclass(thing) and issubclass(thing, BuiltIn):  # its calls are those of Optimizer
         options = DOCSTRING_ONLY
     elif inspect.isclass(thing):
-        members = re.findall(rf"(?m)^{module_name}\.{name}\.(\w+)", INTERFACE)
-        options = {"members": members, "merge_init_into_class": f"{module_name}.{name}(" in INTERFACE}
+        own = {member for base in thing.__mro__ if base.__module__.startswith("asktell") for member in vars(base)}
+        members = own.union(getattr(thing, "__dataclass_fields__", ())) - INTERNAL.get(name, set())
+        public = sorted(member for member in members if not member.startswith("_"))
+        options = {"members": public, "merge_init_into_class": name not in RETURNED}
     return f"::: {thing.__module__}.{thing.__name__}\n    options: {json.dumps(options)}\n"
 
 

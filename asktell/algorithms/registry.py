@@ -9,15 +9,15 @@ from __future__ import annotations
 import inspect
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from asktell.algorithms.optimizers import BuiltIn, Modelling
+from asktell.algorithms.optimizers import BuiltIn
 from asktell.api import Algorithm, Options, State
-from asktell.core.optimizer import Optimizer, holding, resumed
-from asktell.core.settings import RESERVED
+from asktell.core.settings import KEYWORDS
 from asktell.core.state import OptimizerState
 from asktell.core.storage import snapshot
 from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.optimizer import Optimizer, holding, resumed
 from asktell.plumbing.files import StrPath, read_text
 from asktell.space import Space
 
@@ -25,7 +25,18 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 ENTRY_POINTS = "asktell.algorithms"
-_RESERVED = (*RESERVED, "name", "space", "self", "algorithm", "constraints", "parameters", "options", "simulator")
+_RESERVED = (
+    *KEYWORDS,
+    "name",
+    "space",
+    "self",
+    "algorithm",
+    "constraints",
+    "fill",
+    "parameters",
+    "options",
+    "simulator",
+)
 
 Kind = type[Optimizer[Any, Any]]
 C = TypeVar("C", bound=type)
@@ -54,7 +65,7 @@ def register(algorithm: C) -> C:
     For other processes, such as the commands, name the class in the entry-point group `asktell.algorithms` instead.
 
     Args:
-        algorithm: a subclass of `Algorithm`, or of `Optimizer`. It replaces an earlier definition of itself.
+        algorithm: a subclass of `Algorithm`. It replaces an earlier definition of itself.
 
     Raises:
         AskTellError: the class is incomplete, or another has its name.
@@ -190,19 +201,19 @@ def _load_plug_in(name: str) -> bool:
 
 def _kind_of(given: object) -> Kind:
     """The optimizer of a class, which must be complete, and must not take another's name."""
-    if not isinstance(given, type) or not issubclass(given, Algorithm | Optimizer):
+    if given in _registered.values():
+        return cast(Kind, given)
+    if not isinstance(given, type) or not issubclass(given, Algorithm):
         raise AskTellError(f"An algorithm is a subclass of asktell.Algorithm, not {brief(given)}.")
     what, name = given.__name__, getattr(given, "name", None)
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
         raise AskTellError(
             f'{what} needs a name of letters, digits and hyphens. Give it one, as in name = "my-search".'
         )
-    if (taken := _registered.get(name)) is not None and given in (taken, taken.algorithm_type):
+    if (taken := _registered.get(name)) is not None and given is taken.algorithm_type:
         return taken
     if taken is not None and (name in ALGORITHMS or _full_name(taken) != _full_name(given)):
         raise AskTellError(f"The name {name!r} belongs to {_full_name(taken)}. Give {what} another.")
-    if issubclass(given, Optimizer):
-        return given
     if inspect.isabstract(given):
         raise AskTellError(f"{what} lacks {listed(sorted(given.__abstractmethods__))}. Write that method.")
     for part, base in (("Options", Options), ("State", State)):
@@ -210,7 +221,7 @@ def _kind_of(given: object) -> Kind:
             raise AskTellError(f"{what}.{part} has the wrong base. Write class {part}(at.{part}, frozen=True).")
     if clashes := [option for option in given.Options.__struct_fields__ if option in _RESERVED]:
         raise AskTellError(f"The options of {what} clash with create or study.toml: {listed(clashes)}. Rename them.")
-    return holding(given, Modelling)
+    return holding(given)
 
 
 def _defining(kind: type) -> type:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell.arrays import Ints, same_rows
 from asktell.core import queue
 from asktell.core.progress import StopReason
-from asktell.core.results.table import BASELINE
+from asktell.core.results.table import BASELINE, RETRACTED
 from asktell.core.state import OptimizerState
 
 
 def left_to_confirm(state: OptimizerState) -> int:
     """How many reruns are still to be asked."""
     budget, confirm = state.settings.budget, state.settings.confirm
-    if not confirm or budget is None or not state.has_result or state.reruns_are_outside:
+    if not confirm or budget is None or not state.has_result:
         return 0
     left = max(0, budget - state.asked)
     return left if state.search.stop_reason is None else max(0, min(left, confirm - len(state.reruns)))
@@ -36,9 +35,13 @@ def left_in_queue(state: OptimizerState) -> int:
 
 def left_of_baseline(state: OptimizerState) -> int:
     """How many of the baseline's own runs are still to be asked."""
-    if not (wanted := queue.baseline_runs(state.settings)):
+    wanted = queue.baseline_runs(state.settings)
+    if not wanted:
         return 0
-    return max(0, wanted - int(np.count_nonzero(state.table.origin == BASELINE)))
+    table = state.table
+    if state.settings.deterministic and state.at_baseline(np.flatnonzero(state.status != RETRACTED)).any():
+        return 0  # a result that is there already serves
+    return max(0, wanted - int(np.count_nonzero((table.origin == BASELINE) & ~table.incomplete)))
 
 
 def is_spent(state: OptimizerState) -> bool:
@@ -47,9 +50,3 @@ def is_spent(state: OptimizerState) -> bool:
 
 def stop_reason(state: OptimizerState) -> StopReason | None:
     return state.search.stop_reason or ("budget" if is_spent(state) else None)
-
-
-def confirming_ids(state: OptimizerState) -> Ints:
-    """The confirming runs of today's answer."""
-    ids, x = state.reruns, state.table.x
-    return ids[same_rows(x[ids], x[ids[:1]])] if state.settings.baseline or state.search.spread else ids

@@ -11,9 +11,10 @@ from typing import Any, Literal
 
 import msgspec
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Bools, Floats, Ints
 from asktell.core.progress import Progress, StopReason
 from asktell.core.queue import Rows, Waiting
+from asktell.core.settings import Settings
 from asktell.core.stopping import Stop
 from asktell.space import Params
 from asktell.space.spec import SpaceSpec
@@ -24,19 +25,18 @@ class StoredState(msgspec.Struct, frozen=True, omit_defaults=True):
 
     version: int
     data: Any
-    keeps_totals: bool = False  # set if its space has a total over conditional parameters, which 1.1 switched off
 
 
 class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
-    """The results of some trials, one entry each. A NaN value is a failure; any other NaN was not told."""
+    """The results of some trials. They know no goal. Each array has an entry for each trial, and NaN was not told."""
 
-    values: Floats
-    stderr: Floats | None = None
-    gradients: Floats | None = None  # (trials, parameters)
-    outputs: dict[str, Floats] = {}  # other than the objective
+    failed: Bools
+    outputs: dict[str, Floats] = {}
+    series: dict[str, list[bytes]] = {}  # the outputs that are lists, each `packed`; empty where it was not told
+    stderr: dict[str, Floats] = {}  # by output
+    gradients: dict[str, Floats] = {}  # by output, as (trials, parameters)
     reason: str | None = None  # of the failures
-    series: dict[str, list[bytes]] = {}  # the fitted outputs that are lists, as `series.packed`; empty for a failure
-    source: int = 0  # of imported results, a checksum of the table's path; a reader may ignore it
+    source: int = 0  # of imported results, a checksum of the table's path
 
 
 class Timing(msgspec.Struct, frozen=True):
@@ -75,7 +75,7 @@ class Reoffered(Timed, frozen=True, tag="reoffered"):
 class Told(Timed, frozen=True, tag="told"):
     ids: Ints
     outcomes: Outcomes
-    timing: Timing | None = None  # a reader may ignore it, so it needs no new format
+    timing: Timing | None = None
 
 
 class Added(Timed, frozen=True, tag="added"):
@@ -103,6 +103,7 @@ class Updated(Timed, frozen=True, tag="updated"):
     stop: Stop
     space: SpaceSpec | None = None  # None if unchanged
     fill: Params = {}  # what the earlier trials had, of the parameters that it adds
+    settings: Settings | None = None  # all of them, if the goal or the noise has changed
 
 
 Event = Asked | Enqueued | Reoffered | Told | Added | Released | Retracted | Retried | Updated

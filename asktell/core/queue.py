@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 import msgspec
 import numpy as np
 
-from asktell.api import Count
+from asktell import limits
 from asktell.arrays import Floats
 from asktell.core.settings import Settings
 
@@ -22,7 +24,7 @@ class Waiting(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A point in the queue, and how many of its runs are yet to be asked."""
 
     x: Row
-    runs: Count
+    runs: Annotated[int, msgspec.Meta(ge=1, le=limits.EXACT_INTEGER)]
 
 
 Queue = tuple[Waiting, ...]
@@ -44,6 +46,11 @@ def without_first(queue: Queue, count: int) -> Queue:
     return tuple(Waiting(waiting.x, min(waiting.runs, end - count)) for waiting, end in pairs if end > count)
 
 
+def pairs_baseline(settings: Settings) -> bool:
+    """Return whether every second confirming run is of the baseline, on the seed of the run before it."""
+    return bool(settings.baseline) and settings.goal.is_mean_value
+
+
 def baseline_runs(settings: Settings) -> int:
     """How many runs the baseline gets before the search. With pairs to come, these only serve until then."""
     if not settings.baseline:
@@ -52,5 +59,6 @@ def baseline_runs(settings: Settings) -> int:
         return 1
     if settings.budget is None:
         return _MOST_OF_BASELINE // 2
-    wanted = 0 if settings.confirm >= 2 * FEWEST_PAIRS else round(_BASELINE_SHARE * settings.budget)
+    has_pairs = pairs_baseline(settings) and settings.confirm >= 2 * FEWEST_PAIRS
+    wanted = 0 if has_pairs else round(_BASELINE_SHARE * settings.budget)
     return min(max(wanted, _FEWEST_OF_BASELINE), _MOST_OF_BASELINE, (settings.budget - settings.confirm) // 2)

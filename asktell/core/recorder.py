@@ -14,12 +14,12 @@ from asktell.arrays import Bools, Ints
 from asktell.core import queue
 from asktell.core.budget import is_spent, room_for_queue
 from asktell.core.events import Added, Enqueued, Outcomes, Released, Retracted, Retried, Timing, Told
-from asktell.core.results.outcomes import failures, is_several, many_outcomes, one_outcome, select
+from asktell.core.results.outcomes import check_partial, failures, is_several, many_outcomes, one_outcome, select
 from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES, TrialTable
 from asktell.core.results.trials import Batch, Trial, trial_of
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.errors import AskTellError, ConflictError, brief
+from asktell.errors import AskTellError, ConflictError, brief, listed
 from asktell.space import Outside, Space
 from asktell.space.parameters import whole_number
 
@@ -60,7 +60,7 @@ class Recorder:
 
         Args:
             trial: a trial or its id, or several of them.
-            value: a number or a dict of outputs, in which a fitted series is a list. NaN and ±inf record a failure.
+            value: a number, or a dict of outputs that are numbers or lists. NaN and ±inf record a failure.
             stderr: its standard error, if that is known.
             gradient: its slopes, by name or in the declared order.
 
@@ -68,11 +68,17 @@ class Recorder:
             ConflictError: the trial has a different result already. Telling the same one again is harmless.
             AskTellError: there is no such trial, or a value is no number. Nothing is recorded.
         """
-        ids = ids_of(self._state, trial)
+        state = self._state
+        ids = ids_of(state, trial)
+        # A run that began under an earlier goal may lack an output that is needed now.
+        is_earlier = bool(len(ids)) and ids.max() < state.search.first_trial_of_goal
         if is_several(trial):
-            record(self._state, ids, many_outcomes(self.space, self.settings, len(ids), value, stderr, gradient))
+            outcomes = many_outcomes(self.space, state.goal, len(ids), value, stderr, gradient, partial=is_earlier)
         else:
-            record(self._state, ids, one_outcome(self.space, self.settings, value, stderr, gradient))
+            outcomes = one_outcome(self.space, state.goal, value, stderr, gradient, partial=is_earlier)
+        if is_earlier:
+            _check_not_ambiguous(state, value, outcomes)
+        record(state, ids, outcomes)
 
     def fail(self, trial: Trials, reason: str = "") -> None:
         """The point could not be simulated. No value is invented, and the search avoids such places.
@@ -145,7 +151,7 @@ class Recorder:
 
         Args:
             params: the point, by name.
-            value, stderr, gradient: as for `tell`.
+            value, stderr, gradient: as for `tell`, but an output that was not measured may be left out.
             seed: the one that it ran on, if known.
             outside: with "keep", a point that is not in the space informs the model, but is never the answer.
 
@@ -154,7 +160,9 @@ class Recorder:
         """
         id = len(self._state.table)
         x = self.space.row(params, outside=outside)[None]
-        outcomes = one_outcome(self.space, self.settings, value, stderr, gradient)
+        outcomes = one_outcome(self.space, self._state.goal, value, stderr, gradient, partial=True)
+        if not outcomes.failed[0]:
+            check_partial([*outcomes.outputs, *outcomes.series], self._state.goal)
         largest = self.settings.largest_seed
         if seed is not None and whole_number(seed, "seed", least=1) > largest:
             raise AskTellError(f"A trial's seed lies from 1 to {largest}, unlike {seed}. Leave it out.")
@@ -212,35 +220,50 @@ def ids_of(state: OptimizerState, trials: Trials) -> Ints:
 
 def record(state: OptimizerState, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
     table = state.table
-    if outcomes.gradients is not None and outcomes.gradients.shape[1] != table.width:
-        outcomes = replace(outcomes, gradients=None)  # of a run that began before a parameter was added
+    if any(rows.shape[1] != table.width for rows in outcomes.gradients.values()):
+        outcomes = replace(outcomes, gradients={})  # of a run that began before a parameter was added
     states = table.state[ids]
     settled = states == COMPLETE
-    if settled.any() and (clash := settled & ~table.released[ids] & _differ(table, ids, outcomes)).any():
-        id, value = ids[clash][0], outcomes.values[clash][0]
-        told = "a failure" if np.isnan(value) else "other outputs" if value == table.value[id] else value
-        raise ConflictError(
-            f"Trial {id} already has the result {table.value[id]}, and cannot take {told}. "
-            "If the first was wrong, retract it and tell again."
-        )
-    new = ~settled & ~((states == FAILED) & np.isnan(outcomes.values))
+    if settled.any():
+        for row in np.flatnonzero(settled & ~table.released[ids] & _differ(table, ids, outcomes)).tolist():
+            raise _conflict(state, ids[row], select(outcomes, np.arange(len(ids)) == row))
+    new = ~settled & ~((states == FAILED) & outcomes.failed)
     if new.any():
         state.commit(Told(ids, outcomes, timing) if new.all() else Told(ids[new], select(outcomes, new)))
 
 
+def _check_not_ambiguous(state: OptimizerState, told: Any, outcomes: Outcomes) -> None:
+    """Refuse a plain number for a trial from before the goal changed, where it may be the old objective."""
+    has_names = isinstance(told, Mapping) or (is_several(told) and any(isinstance(row, Mapping) for row in told))
+    names = {*state.table.outputs.names, *state.table.series, *outcomes.outputs, *outcomes.series}
+    if not has_names and len(names) > 1 and not outcomes.failed.all():
+        raise AskTellError(
+            f"The trial was asked before the goal changed, so its result could be any of {listed(sorted(names))}. "
+            "Tell a dict that names it."
+        )
+
+
 def _differ(table: TrialTable, ids: Ints, outcomes: Outcomes) -> Bools:
     """Where anything told now contradicts what is stored."""
-    pairs = [(table.output(name), column) for name, column in outcomes.outputs.items() if name in table.output_names]
-    if outcomes.stderr is not None:
-        pairs.append((table.stderr, outcomes.stderr))
-    if outcomes.gradients is not None and table.has_gradients:
-        pairs.append((table.gradient, outcomes.gradients))
-    differ = table.value[ids] != outcomes.values
+    differ = outcomes.failed.copy()
     for name, told_series in outcomes.series.items():
-        differ |= [table.series.get(name, {}).get(id) != new for id, new in zip(ids.tolist(), told_series, strict=True)]
-    for stored, told in pairs:
-        differ |= (np.abs(stored[ids] - told) > 0).reshape(len(ids), -1).any(axis=1)
-    return np.asarray(differ)
+        stored_series = table.series.get(name, {})
+        differ |= [stored_series.get(id, new) != new for id, new in zip(ids.tolist(), told_series, strict=True)]
+    kinds = (table.outputs, outcomes.outputs), (table.stderr, outcomes.stderr), (table.gradients, outcomes.gradients)
+    for stored, told in kinds:
+        for name, column in told.items():
+            differ |= (np.abs(stored[name][ids] - column) > 0).reshape(len(ids), -1).any(axis=1)
+    return differ
+
+
+def _conflict(state: OptimizerState, id: int, outcomes: Outcomes) -> ConflictError:
+    stored = state.table.value[id]
+    value = outcomes.outputs.get(state.goal.value_output or "", [stored])[0]
+    told = "a failure" if outcomes.failed[0] else value if abs(value - stored) > 0 else "other outputs"
+    has = "a result" if np.isnan(stored) else f"the result {stored}"
+    return ConflictError(
+        f"Trial {id} already has {has}, and cannot take {told}. If the first was wrong, retract it and tell again."
+    )
 
 
 def _id_of(trial: object) -> int:

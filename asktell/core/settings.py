@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Literal, NoReturn, TypeVar, get_args, get_origin
 
 import msgspec
 import numpy as np
-from msgspec import UNSET, UnsetType
 from msgspec.structs import force_setattr
 
 from asktell.arrays import Floats
-from asktell.core import goals
-from asktell.core.observed import Observed
 from asktell.core.points.streams import LARGEST_SEED
-from asktell.core.stopping import Stop, as_read, with_rules
+from asktell.core.stopping import Stop, with_rules
 from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.goals.goal import Direction, Goal
+from asktell.goals.keywords import GOAL_KEYWORDS, settings_fields, stored_goal
+from asktell.goals.observed import Observed
 from asktell.plumbing import codec
 from asktell.space import Params, Space
-from asktell.space.expressions.constraints import parse_relations
-from asktell.space.expressions.linear import Relation
-from asktell.space.parameters import finite_number, storable_text, whole_number
+from asktell.space.parameters import finite_number, whole_number
 from asktell.space.space import texts
 
-Direction = Literal["minimize", "maximize"]
 Noise = Literal["constant", "varying"] | float
-# No option may be named so. A released plug-in may have one named as a later keyword, and it takes that one's place.
-RESERVED = ("direction", "budget", "seed", "start", "noise", "stop", "confirm", "objective", "require", "max_seed")
-KEYWORDS = (*RESERVED, "baseline", "objectives", "fit")
+
+GOAL_SETTINGS = (*GOAL_KEYWORDS, "require", "noise")  # those that say what the results mean
+KEYWORDS = (*GOAL_SETTINGS, "budget", "seed", "start", "stop", "confirm", "max_seed", "baseline")
 _MISPLACED = {
     "constraints": "Limits on parameters belong to the Space; limits on outputs go in require.",
     "options": "Give each option as a keyword of its own.",
@@ -36,96 +34,46 @@ _MISPLACED = {
 S = TypeVar("S", bound=msgspec.Struct)
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
     algorithm: str
-    direction: Direction
+    direction: Direction  # for any goal, that in which a trial's value improves
     budget: int | None = None
     seed: int
     start: Params | None = None
     noise: Noise = "constant"
     stop: Stop = Stop()
     confirm: int = 0
-    objective: str | None = None
+    objective: str | None = None  # of several, the first
     require: tuple[str, ...] = ()
-    max_seed: int | UnsetType = UNSET  # unset, it is not stored, which keeps a snapshot in format 1
-    baseline: Params | UnsetType = UNSET  # likewise
-    objectives: dict[str, Direction] | UnsetType = UNSET  # `objective` and `direction` are then those of the first
-    fit: dict[str, Observed] | UnsetType = UNSET
+    max_seed: int | None = None
+    baseline: Params | None = None
+    objectives: dict[str, Direction] | None = None
+    fit: dict[str, Observed] | None = None
     options: dict[str, Any] = {}  # the algorithm's own, defaults included, so that a new default spares old studies
 
     def __post_init__(self) -> None:
-        if not isinstance(self.direction, str) or self.direction not in ("minimize", "maximize"):
-            given = "is required" if self.direction is None else f"cannot be {brief(self.direction)}"
-            raise AskTellError(f"direction {given}. Give 'minimize' or 'maximize'.")
+        force_setattr(self, "require", texts(self.require, "require"))
+        for name, value in settings_fields(self.goal).items():
+            force_setattr(self, name, _read_only(value))
         if self.budget is not None:
             force_setattr(self, "budget", whole_number(self.budget, "budget", least=1))
         force_setattr(self, "seed", whole_number(self.seed, "seed", least=0))
         force_setattr(self, "noise", _checked_noise(self.noise))
-        force_setattr(self, "stop", _checked_stop(self.stop))
+        force_setattr(self, "stop", _checked_stop(self.stop, self.goal))
         force_setattr(self, "confirm", 0 if self.confirm is None else whole_number(self.confirm, "confirm", least=0))
-        force_setattr(self, "require", texts(self.require, "require"))
         force_setattr(self, "max_seed", _checked_max_seed(self.max_seed))
         force_setattr(self, "start", _read_only(self.start))
         force_setattr(self, "baseline", _read_only(self.baseline))
         force_setattr(self, "options", _read_only(self.options))
-        if self.objectives is not UNSET:
-            # A tool may have sorted the keys of a snapshot.
-            first_first = sorted(
-                goals.checked_objectives(self.objectives).items(), key=lambda o: o[0] != self.objective
-            )
-            force_setattr(self, "objectives", _ReadOnly(first_first))
-        if self.fit is not UNSET:
-            force_setattr(self, "fit", _ReadOnly(goals.checked_fit(self.fit)))
         if self.confirm and (self.budget is None or self.confirm >= self.budget):
             raise AskTellError(
                 f"confirm={self.confirm} keeps the last trials of the budget. Give a budget above {self.confirm}."
             )
-        if self.objective is not None:
-            force_setattr(self, "objective", storable_text(self.objective, "objective, the name of an output,"))
-        if self.objective == "":
-            raise AskTellError("objective is blank. Name an output, or leave it out.")
-        for relation in self.requirements:
-            if relation.equality:
-                raise AskTellError(f"A noisy mean never meets {relation.text!r} exactly. Use <= or >= in require.")
-        if self.require and self.objective is None and not self.fit:
-            raise AskTellError("With require, results are dicts of outputs. Name the one to optimize with objective.")
-        goals.check_goal(self)
 
-    @property
-    def goal(self) -> Literal["objectives", "fit"] | None:
-        """The keyword that was given in place of `direction`."""
-        return "objectives" if self.objectives else "fit" if self.fit else None
-
-    @property
-    def directions(self) -> dict[str, Direction]:
-        """Of the objectives that have names."""
-        return self.objectives or ({} if self.objective is None else {self.objective: self.direction})
-
-    @property
-    def signs(self) -> Floats:
-        """The `sign` of each of them."""
-        return np.array([1.0 if way == "maximize" else -1.0 for way in self.directions.values()])
-
-    @property
-    def estimates_sd(self) -> bool:
-        """Then a run's own value, in which that sd counts as 1, is on another scale than the answer's χ²."""
-        return any(observed.sd is None for observed in (self.fit or {}).values())
-
-    @property
-    def has_steady_scale(self) -> bool:
-        """Whether the answer's mean shows progress. A knee moves along its front, and an estimated sd levels χ²."""
-        return not self.objectives and not self.estimates_sd
-
-    @property
-    def series_names(self) -> list[str]:
-        """The fitted outputs that are lists."""
-        return [name for name, observed in (self.fit or {}).items() if observed.is_series]
-
-    @property
-    def needed_outputs(self) -> list[str]:
-        """Those that every result must have."""
-        limited = (name for relation in self.requirements for name in relation.weights)
-        return list(dict.fromkeys([*self.directions, *(self.fit or ()), *limited]))
+    @cached_property
+    def goal(self) -> Goal:
+        """What `direction`, `objectives` or `fit` says to seek, with the limits of `require`."""
+        return stored_goal({name: getattr(self, name) for name in GOAL_KEYWORDS}, self.require)
 
     @property
     def largest_seed(self) -> int:
@@ -133,21 +81,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     @property
     def sign(self) -> float:
-        """The factor that turns the objective into one to maximize, and back."""
+        """The factor that turns a trial's value into one to maximize, and back."""
         return 1.0 if self.direction == "maximize" else -1.0
 
     @property
     def deterministic(self) -> bool:
         return self.noise == 0
 
-    @property
-    def requirements(self) -> list[Relation]:
-        return [relation for text in self.require for relation in parse_relations(text)]
-
-    @property
-    def format(self) -> Literal[1, 2]:
-        """The oldest that holds them."""
-        return 2 if self.max_seed or self.baseline or self.goal or self.stop.regret is not None else 1
+    def changed(self, **changes: Any) -> Settings:
+        """Return checked settings with these fields in place of the old ones."""
+        return Settings(**(msgspec.structs.asdict(self) | changes))
 
     def start_in(self, space: Space) -> Floats | None:
         """The start as a row; None if there is none, or if the bounds have moved away from it."""
@@ -191,19 +134,27 @@ def _checked_noise(noise: Any) -> Noise:
     raise AskTellError(f"noise must be 'constant', 'varying' or a standard deviation from 0 up, not {brief(noise)}.")
 
 
-def _checked_max_seed(given: object) -> int | UnsetType:
-    if given is None or given is UNSET or (isinstance(given, int) and given >= LARGEST_SEED):
-        return UNSET
+def _checked_max_seed(given: object) -> int | None:
+    if given is None or (isinstance(given, int) and given >= LARGEST_SEED):
+        return None
     largest = whole_number(given, "max_seed", least=1)
-    return largest if largest < LARGEST_SEED else UNSET
+    return largest if largest < LARGEST_SEED else None
 
 
-def _checked_stop(stop: object) -> Stop:
-    if stop is None or isinstance(stop, Stop):
-        return as_read(stop or Stop())
-    if not isinstance(stop, Mapping):
-        raise AskTellError(f"stop must be a Stop, such as Stop(delta4=0.01), not {brief(stop)}.")
-    return with_rules(Stop(), stop)
+def _checked_stop(given: object, goal: Goal) -> Stop:
+    if given is None or isinstance(given, Stop):
+        stop = given or Stop()
+    elif isinstance(given, Mapping):
+        stop = with_rules(Stop(), given)
+    else:
+        raise AskTellError(f"stop must be a Stop, such as Stop(delta4=0.01), not {brief(given)}.")
+    for rule, threshold in msgspec.structs.asdict(stop).items():
+        reason = goal.why_no_rule(rule)
+        if reason is not None and threshold is not None:
+            raise AskTellError(
+                f"The stop rule {rule} cannot go with {goal.keyword}: {reason}. Stop on delta4 or seconds."
+            )
+    return stop
 
 
 class _ReadOnly(dict[str, Any]):

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 import numpy as np
-from msgspec import UNSET, UnsetType
 
 from asktell import limits
-from asktell.arrays import Bools, Floats, Ints, Rng, same_rows
+from asktell.arrays import Bools, Codes, Floats, Ints, Rng, same_rows, unpacked
 from asktell.core import queue
 from asktell.core.events import (
     Added,
     Asked,
     Enqueued,
     Event,
+    Outcomes,
     Released,
     Reoffered,
     Retracted,
     Retried,
     StoredState,
+    Timing,
     Told,
     Updated,
 )
@@ -29,12 +30,11 @@ from asktell.core.history import History
 from asktell.core.points.rounding import Formats, rounded
 from asktell.core.points.streams import stream, trial_seeds
 from asktell.core.progress import StopReason
-from asktell.core.queue import Queue, Row, Rows
-from asktell.core.results.series import unpacked
+from asktell.core.queue import Queue, Rows
 from asktell.core.results.table import ADDED, COMPLETE, CONFIRMING, ORIGINS, PENDING, RETRACTED, TrialTable
 from asktell.core.settings import Settings
-from asktell.core.space_change import carry_over
-from asktell.core.stopping import as_read
+from asktell.core.space_change import carried_history, carried_queue, carried_settings
+from asktell.goals.goal import UNNAMED, Goal
 from asktell.space import Space
 from asktell.space.changing import Change
 
@@ -44,7 +44,7 @@ Count = Annotated[int, msgspec.Meta(ge=0, le=limits.EXACT_INTEGER)]
 class Search(msgspec.Struct, forbid_unknown_fields=True):
     """Where the search stands."""
 
-    changes: Count = 0  # results told, added, retracted or retried so far; a new space counts as one more
+    changes: Count = 0  # results told, added, retracted or retried so far; a new space or goal counts as one more
     changes_at_last_row: Count = 0
     rules_from: Count = 0  # the first row of the history under today's stop rules
     stop_reason: StopReason | None = None  # never "budget", which the table shows
@@ -52,8 +52,10 @@ class Search(msgspec.Struct, forbid_unknown_fields=True):
     # The clock runs only under a `seconds` rule, so that equal runs otherwise give equal snapshots.
     seconds: float = 0.0
     clock: float | None = None  # when `seconds` was last advanced; None while paused
-    queue: Queue | UnsetType = UNSET  # not stored while it is empty, which keeps a snapshot in format 1
-    spread: Rows | UnsetType = UNSET  # the points of a front that the confirming runs take in turn
+    queue: Queue = ()
+    spread: Rows = ()  # the points that the confirming runs take in turn, if there are several
+    first_trial_of_goal: Count = 0  # the id of the first trial that was asked under today's goal
+    first_row_of_goal: Count = 0  # and the first row of the history. The earlier ones answer another question
 
 
 class OptimizerState:
@@ -63,11 +65,20 @@ class OptimizerState:
         self.history = History()
         self.algorithm_state: StoredState | None = None
         self.search = Search()
-        self.format: Literal[1, 2] = max(settings.format, space.format)  # the oldest that holds this state
-        self.left_out: set[str] = set()  # the seed and the options that were not given; known only until it is stored
+        self.has_drawn_seed = False  # as against a given one; known only until the state is stored
         self.formats: Formats = {}  # the number formats of a study's simulator, which no snapshot holds
         self.revision = 0  # rises with every event; the key of caches
         self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
+
+    @property
+    def goal(self) -> Goal:
+        return self.settings.goal
+
+    @property
+    def status(self) -> Codes:
+        """The state of each trial as the search sees it. A result that lacks a needed output counts as retracted."""
+        table = self.table
+        return np.where(table.incomplete, np.int8(RETRACTED), table.state) if table.incomplete.any() else table.state
 
     @property
     def asked(self) -> int:
@@ -89,11 +100,37 @@ class OptimizerState:
     @property
     def has_result(self) -> bool:
         """Any that an answer could come from."""
-        return bool((self.table.inside & (self.table.state == COMPLETE)).any())
+        return bool((self.table.inside & (self.status == COMPLETE)).any())
+
+    @property
+    def history_is_current(self) -> bool:
+        """Whether the last row of the history has seen every result."""
+        return bool(self.history) and self.search.changes == self.search.changes_at_last_row
 
     @property
     def queue(self) -> Queue:
-        return self.search.queue or ()
+        return self.search.queue
+
+    @property
+    def other_outputs(self) -> list[str]:
+        """The names of the numbers that were told, apart from the one that is a trial's value."""
+        return [name for name in self.table.outputs.names if name != self.goal.value_output]
+
+    @property
+    def named_outputs(self) -> list[str]:
+        """The same, after the objective if that has a name."""
+        return [*filter(None, [self.settings.objective]), *self.other_outputs]
+
+    @property
+    def stderr(self) -> Floats:
+        """The standard error that was told of each trial's value."""
+        return self.table.stderr[self.goal.value_output]
+
+    @property
+    def gradient(self) -> Floats | None:
+        """The gradient that was told of each trial's value, or None if none ever was."""
+        gradients = self.table.gradients
+        return gradients[self.goal.value_output] if self.goal.value_output in gradients.names else None
 
     @property
     def baseline(self) -> Floats | None:
@@ -105,15 +142,15 @@ class OptimizerState:
     def reruns(self) -> Ints:
         """The confirming runs of today's answer or front, and those of the baseline that are paired with them."""
         first = self.search.confirming_from
-        if first is None or self.reruns_are_outside:
+        if first is None:
             return np.arange(0)
         return first + np.flatnonzero(self.table.origin[first:] == CONFIRMING)
 
     @property
-    def reruns_are_outside(self) -> bool:
-        """Whether the confirming runs are of a point that is no longer feasible, as after `enforce_totals`."""
-        first = self.search.confirming_from
-        return first is not None and not self.table.inside[first : first + 1].all()
+    def reruns_of_answer(self) -> Ints:
+        """The confirming runs without those of the baseline."""
+        ids, x = self.reruns, self.table.x
+        return ids[same_rows(x[ids], x[ids[:1]])] if queue.pairs_baseline(self.settings) else ids
 
     def at_baseline(self, ids: Ints) -> Bools:
         if (x := self.baseline) is None:
@@ -137,28 +174,43 @@ class OptimizerState:
 
     def margins(self, ids: Ints) -> Floats:
         """(trials, requirements): by how much each result meets each limit of `require`; negative if it does not."""
-        requirements = self.settings.requirements
-        margins = np.empty((len(ids), len(requirements)))
-        for column, relation in enumerate(requirements):
-            margins[:, column] = float(relation.bound)
-            for name, weight in relation.weights.items():
-                margins[:, column] -= float(weight) * self.output(name, ids)
-        return margins
+        return self.goal.margins(lambda name: self.output(name, ids), len(ids))
 
     def output(self, name: str, ids: Ints) -> Floats:
-        """(trials,), or for a series (trials, values), which only complete trials have."""
+        """(trials,), or for a fitted series (trials, values). It is NaN where a trial lacks the output."""
+        if name not in self.goal.series_names:
+            return self.table.outputs[name][ids].clip(-limits.RESULT, limits.RESULT)
+        rows = np.full((len(ids), len(self.goal.data[name].data)), np.nan)
+        by_id = self.table.series.get(name, {})
+        for row, id in zip(rows, ids.tolist(), strict=True):
+            values = unpacked(by_id.get(id, b""))
+            if len(values) == len(row):
+                row[:] = values
+        return rows
+
+    def quantity(self, name: str, ids: Ints) -> Floats:
+        """As `output`, but `name` may also be a sum of outputs that a limit bounds."""
+        return self.goal.quantity(name, lambda output: self.output(output, ids))
+
+    def apply_goal(self, ids: Ints | None = None) -> None:
+        """Work out what the goal makes of these results, or of all: their values, and whether they lack an output."""
         table = self.table
-        if name in self.settings.series_names:
-            return np.array([unpacked(table.series[name][id]) for id in ids.tolist()])
-        column = table.value if name == self.settings.objective else table.output(name)
-        return column[ids].clip(-limits.RESULT, limits.RESULT)
+        if ids is None:
+            ids = np.setdiff1d(np.flatnonzero(table.has_output()), list(table.reasons))
+
+        def as_told(name: str) -> Floats:
+            return self.output(name, ids) if name in self.goal.series_names else table.outputs[name][ids]
+
+        table.value[ids] = self.goal.values(as_told)
+        table.incomplete[ids] = self.goal.lacks_output(as_told)
 
     def copy(self) -> OptimizerState:
         """A state that later events leave alone."""
         twin = OptimizerState(self.space, self.settings)
         twin.table, twin.history = self.table.copy(), self.history.copy()
         twin.algorithm_state = self.algorithm_state
-        twin.search, twin.format, twin.revision = msgspec.structs.replace(self.search), self.format, self.revision
+        twin.search = msgspec.structs.replace(self.search)
+        twin.revision = self.revision
         twin.formats = self.formats
         return twin
 
@@ -166,31 +218,27 @@ class OptimizerState:
         return self.search.seconds + (0.0 if self.search.clock is None else max(0.0, now - self.search.clock))
 
     def commit(self, event: Event) -> None:
-        if isinstance(event, Asked) and event.state is not None and self.space.region.has_totals:
-            event = msgspec.structs.replace(event, state=msgspec.structs.replace(event.state, keeps_totals=True))
         if self.listener is not None:
             self.listener(event)
         self.apply(event)
 
     def apply(self, event: Event) -> None:
-        table, search, first_new = self.table, self.search, len(self.table)
+        table, search = self.table, self.search
         self._tick(event)
         match event:
             case Asked():
                 self._apply_ask(event)
             case Enqueued():
-                search.queue, self.format = (*self.queue, event.waiting), 2
+                search.queue = (*self.queue, event.waiting)
             case Reoffered():
                 table.queued[event.ids] = False
             case Told():
-                table.record(event.ids, event.outcomes, event.timing)
-                search.changes += len(event.ids)
+                self._record(event.ids, event.outcomes, event.timing)
             case Added():
                 ids = table.append(event.x, event.seeds, ADDED)
-                table.record(ids, event.outcomes)
+                self._record(ids, event.outcomes)
                 if event.outside:
-                    table.inside[ids], self.format = self.space.contains(event.x), 2
-                search.changes += len(event.x)
+                    table.inside[ids] = self.space.contains(event.x)
             case Released():
                 table.released[event.ids] = table.queued[event.ids] = True
             case Retracted():
@@ -204,33 +252,14 @@ class OptimizerState:
             case Retried():
                 table.requeue(event.ids)
                 self._withdraw(len(event.ids))
-                self.format = 2
             case Updated():
                 self._apply_update(event)
-        if isinstance(event, Asked | Added | Enqueued):
-            self.enforce_totals(first_new)
         self.revision += 1
 
-    def enforce_totals(self, first: int = 0) -> None:
-        """Set aside all that breaks a total over conditional parameters, looking at the trials from `first` on.
-
-        Release 1.1 switched such a constraint off where a term was inactive. Its trials are kept, as those outside a
-        changed space are, and nothing that was derived from them may lead to an answer or a run.
-        """
-        if not self.space.region.has_totals:
-            return
-        table, search = self.table, self.search
-        table.inside[first:] = self.space.contains(table.x[first:])
-        search.queue = tuple(each for each in self.queue if not self._breaks_constraint(each.x)) or UNSET
-        search.spread = tuple(x for x in search.spread or () if not self._breaks_constraint(x)) or UNSET
-        if self.algorithm_state is not None and not self.algorithm_state.keeps_totals:
-            self.algorithm_state = None
-        is_current = len(self.history) and search.changes == search.changes_at_last_row
-        if is_current and self._breaks_constraint(self.space.row(self.history[-1].params, outside="keep")):
-            search.changes += 1  # so that the answer is computed anew
-
-    def _breaks_constraint(self, x: Row | Floats) -> bool:
-        return len(x) == self.table.width and bool(self.space.region.broken(np.array([x], float)).any())
+    def _record(self, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
+        self.table.record(ids, outcomes, timing)
+        self.apply_goal(ids[~outcomes.failed])
+        self.search.changes += len(ids)
 
     def _withdraw(self, count: int) -> None:
         self.search.changes += count
@@ -239,14 +268,13 @@ class OptimizerState:
 
     def _apply_ask(self, event: Asked) -> None:
         if event.confirming and self.search.confirming_from is None:
-            self.search.confirming_from, self.search.spread = len(self.table), event.spread or UNSET
+            self.search.confirming_from = len(self.table)
+            self.search.spread = event.spread or ()
         if event.x is not None and event.seeds is not None:
             origin = CONFIRMING if event.confirming else ORIGINS.index(event.origin or "asked")
             ids = self.table.append(event.x, event.seeds, origin)
             if event.origin == "enqueued":
-                # What breaks a total has left the queue already.
-                taken = int(self.space.contains(event.x).sum()) if self.space.region.has_totals else len(ids)
-                self.search.queue = queue.without_first(self.queue, taken) or UNSET
+                self.search.queue = queue.without_first(self.queue, len(ids))
             elif self.settings.baseline and (event.origin or event.confirming):
                 self.table.inside[ids] = self.space.contains(event.x)
         if event.state is not None:
@@ -259,15 +287,40 @@ class OptimizerState:
 
     def _apply_update(self, event: Updated) -> None:
         search = self.search
-        self.settings = msgspec.structs.replace(self.settings, budget=event.budget, stop=as_read(event.stop))
-        search.stop_reason, search.rules_from = None, len(self.history)
-        self.format = max(self.format, self.settings.format)
-        if event.budget is None or self.asked < event.budget - self.settings.confirm or event.space is not None:
-            search.confirming_from, search.spread = None, UNSET
+        if event.settings is not None:
+            self._change_goal(event.settings)
+        self.settings = self.settings.changed(budget=event.budget, stop=event.stop)
         if event.space is not None:
-            carry_over(self, Change(self.space, Space.from_spec(event.space), event.fill))
-            self.algorithm_state = None  # it speaks of the old cube; the algorithm starts again from the trials
+            self._change_space(Change(self.space, Space.from_spec(event.space), event.fill))
+        search.stop_reason = None
+        search.rules_from = len(self.history)
+        starts_again = event.settings is not None or event.space is not None
+        if starts_again:
+            self.algorithm_state = None  # the algorithm goes on from the trials alone
             search.changes += 1
+        if starts_again or event.budget is None or self.asked < event.budget - self.settings.confirm:
+            search.confirming_from = None
+            search.spread = ()
+
+    def _change_goal(self, settings: Settings) -> None:
+        old, new = self.goal, settings.goal
+        if old.is_unnamed and new.is_mean_value and new.value_output is not None:
+            self.table.rename_output(UNNAMED, new.value_output)  # the objective has been given a name
+        self.settings = settings
+        self.apply_goal()
+        self.search.first_trial_of_goal = len(self.table)
+        self.search.first_row_of_goal = len(self.history)
+
+    def _change_space(self, change: Change) -> None:
+        table = self.table
+        if not change.keeps_rows:
+            gradients = {name: change.columns(table.gradients[name]) for name in table.gradients.names}
+            table.replace_points(change.rows(table.x).x, gradients)
+            self.settings = carried_settings(self.settings, change)
+            self.history = carried_history(self.history, change)
+        self.space = change.new
+        self.search.queue = carried_queue(self.queue, change)
+        table.inside[:] = self.space.contains(table.x)
 
     def _tick(self, event: Event) -> None:
         """A release marks an interruption, so the clock skips the time before and after one."""

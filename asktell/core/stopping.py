@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from msgspec import UNSET
 from msgspec.structs import asdict, force_setattr
 
-from asktell.core.progress import Best, Progress, StopReason
+from asktell.core.progress import Progress, StopReason
 from asktell.errors import AskTellError, brief, suggest
+from asktell.goals.answer import Best
 from asktell.space.parameters import Written, finite_number, whole_number
 
 DELTA_RULES: tuple[StopReason, ...] = ("delta1", "delta2", "delta3", "delta4")
+RULES_IN_UNITS = ("target", "regret", "delta2", "delta4")  # those in the units of the objective
 RISK = 0.05  # that the regret exceeds its bound
 _LOOK_GROWTH = 1.1  # of the results, from one look at the regret to the next
 _LOOKS = 3  # that share the risk. Bounds at nearby looks fail together, so those of a whole search count as this many
@@ -56,17 +56,6 @@ class Stop(Written, frozen=True, kw_only=True):
     @property
     def thresholds(self) -> tuple[float | None, ...]:
         return self.delta1, self.delta2, self.delta3, self.delta4
-
-
-def as_stored(stop: Stop) -> Stop:
-    """For writing only. Format 1 has no `regret`, so an absent one must not be written as null."""
-    if stop.regret is None:
-        force_setattr(stop := copy.copy(stop), "regret", UNSET)
-    return stop
-
-
-def as_read(stop: Stop) -> Stop:
-    return with_rules(stop, {"regret": None}) if asdict(stop)["regret"] is UNSET else stop
 
 
 def risk_of_look(before: int, now: int) -> float | None:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from asktell.algorithms.registry import create
-from asktell.core.optimizer import Optimizer
 from asktell.core.results.outcomes import one_outcome
 from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, brief, listed, needs_extra
-from asktell.integrations.goals import goal_keywords_of, seeking
+from asktell.goals.keywords import GOAL_KEYWORDS
+from asktell.integrations.goals import seeking
+from asktell.optimizer import Optimizer
 from asktell.space import Choice, Integer, Parameter, Real, Space
 from asktell.study import Study
 
@@ -45,7 +46,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
 
     def __init__(self, vocs: gest.VOCS, algorithm: str = "auto", **settings: Any) -> None:
         super().__init__(vocs)
-        if taken := sorted(({"direction", "objective", "require"} | goal_keywords_of(algorithm)) & set(settings)):
+        if taken := sorted({*GOAL_KEYWORDS, "require"} & set(settings)):
             raise AskTellError(f"The VOCS decides {taken[0]}. Leave it out of the generator.")
         self.vocs = vocs
         # In a relation, a name such as "a-b" would read as a difference.
@@ -114,7 +115,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
             if missing := [name for name in self._outputs if name not in result]:
                 raise AskTellError(f"A result lacks {listed(missing)}. Give every objective and constraint.")
             outputs = {ours: math.nan if result[name] is None else result[name] for name, ours in self._outputs.items()}
-            one_outcome(space, self.optimizer.settings, outputs)
+            one_outcome(space, self.optimizer.settings.goal, outputs)
             self._check_constants(result)
             id = result.get("_id")
             if _is_gap(id):

@@ -15,10 +15,11 @@ from typing import Any
 from asktell import limits
 from asktell.algorithms.registry import optimizer_class
 from asktell.core.points.streams import LARGEST_SEED, stream
-from asktell.core.progress import Best, FrontPoint
 from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, needs_extra
-from asktell.integrations.goals import goal_keywords_of
+from asktell.goals.answer import Best
+from asktell.goals.front import FrontPoint
+from asktell.goals.keywords import GOAL_KEYWORDS
 from asktell.integrations.optuna_budget import is_beyond, prune_surplus, started_trials, stop_loop
 from asktell.integrations.optuna_search import FREE, PROBE, Problem, Search, Tree, parameter_of, problem_of
 from asktell.space import Space
@@ -52,11 +53,9 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def __init__(self, algorithm: str = "auto", seed: int | None = None, **settings: Any) -> None:
         optimizer_class(algorithm)
-        if taken := sorted(
-            ({"direction", "start", "objective", "require"} | goal_keywords_of(algorithm)) & set(settings)
-        ):
+        if taken := sorted({*GOAL_KEYWORDS, "require", "start"} & set(settings)):
             raise AskTellError(f"The Optuna study decides {taken[0]}. Leave it out of the sampler.")
-        if "baseline" in settings and "baseline" not in optimizer_class(algorithm).options_type.__struct_fields__:
+        if "baseline" in settings:
             raise AskTellError(
                 "An Optuna study cannot pair runs with a baseline. Enqueue it there, or use at.optimize."
             )

@@ -17,11 +17,12 @@ from msgspec.structs import replace
 from asktell.algorithms.registry import create
 from asktell.api import Notice
 from asktell.core.points.streams import stream
-from asktell.core.progress import Best, BestT, first_outputs
 from asktell.core.recorder import state_of
 from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.estimates import Z95
+from asktell.goals.answer import Best, BestT, details_of, with_details
+from asktell.goals.front import TradeOff
 from asktell.integrations.branches import ALWAYS, Axis, Layout, Record, updated, written
 from asktell.integrations.goals import seeking
 from asktell.integrations.optuna_constraints import Constraint, constraints_of
@@ -81,8 +82,8 @@ class Problem:
         names = study.metric_names or [f"value_{i}" for i in range(len(self.directions))]
         notices = tuple(Notice(each.kind, self.renamed(each.text, names)) for each in best.notices)
         found = replace(best, params=self.external(best.params), notices=notices)
-        if self.further:
-            vars(found)["outputs"] = dict(zip(names, first_outputs(best, 0).values(), strict=True))
+        if isinstance(found, TradeOff):
+            return replace(found, objectives=dict(zip(names, found.objectives.values(), strict=True)))
         return found
 
     def renamed(self, text: str, metrics: Sequence[str] = ()) -> str:
@@ -204,8 +205,7 @@ class Search:
             low = best.low + min(0, worse * found.most)
             high = best.high + max(0, worse * found.most)
             moved = replace(moved, low=low, high=high, stderr=max(best.stderr, (high - low) / 2 / Z95))
-        vars(moved).update(vars(best))  # what is computed on demand, such as the other outputs
-        return moved
+        return with_details(moved, details_of(best))
 
     def _runs_around(self, best: Best) -> list[Run]:
         optimizer, space = self.optimizer, self.optimizer.space

@@ -17,11 +17,10 @@ from scipy.sparse import csr_array
 
 from asktell.algorithms.registry import ALGORITHMS, create, optimizer_class
 from asktell.arrays import Floats
-from asktell.core.optimizer import Optimizer
 from asktell.core.settings import KEYWORDS
 from asktell.core.stopping import Stop
 from asktell.errors import AskTellError, brief, listed
-from asktell.integrations.goals import goal_keywords_of
+from asktell.optimizer import Optimizer
 from asktell.space import Integer, Parameter, Real, Space
 from asktell.space.parameters import finite_number
 
@@ -129,7 +128,7 @@ def _check_only_minimizes(given: dict[str, Any], algorithm: str) -> None:
         raise AskTellError("minimize can only minimize. To maximize, return the negative from your function.")
     if "start" in given:
         raise AskTellError("The search starts at x0. Give the point there, and leave start out of the options.")
-    if goals := sorted(name for name in (*goal_keywords_of(algorithm), "require") if given.get(name)):
+    if goals := sorted(name for name in ("objectives", "fit", "require") if given.get(name)):
         raise AskTellError(f"minimize seeks the least of one number, and cannot take {goals[0]}. Use at.optimize.")
 
 
@@ -153,7 +152,7 @@ def _stop(stop: Stop, tol: float | None) -> Stop:
 
 
 def _options_of(algorithm: str) -> tuple[str, ...]:
-    return optimizer_class(algorithm).options_type.__struct_fields__
+    return optimizer_class(algorithm).algorithm_type.Options.__struct_fields__
 
 
 def _result(optimizer: Optimizer[Any, Any], x0: Floats, batches: int) -> OptimizeResult:

@@ -35,6 +35,11 @@ class FailureMap:
         self._succeeded, self._failed = succeeded, failed
         self._penalized = succeeded.u[:0] if penalized is None else penalized
 
+    @property
+    def count(self) -> int:
+        """How many runs have failed, apart from the penalized ones."""
+        return len(self._failed)
+
     def chance(self, u: Floats) -> Floats:
         """That a run is short of every wall, as an inverse-distance vote of the nearest finished trials."""
         if self._tree is None:

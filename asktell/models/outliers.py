@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from asktell.api import Results
+from asktell.api import Notice, Results
 from asktell.arrays import Bools, Floats, Ints, sentinels, squared_norms
 from asktell.estimates import Estimate, between
 from asktell.models.events import Event, Events
@@ -94,6 +94,28 @@ class Screening:
         if not self.events.proved:
             return self.results
         return replace(self.results, y=self.ordinary_y + self.events.mean(self.results.u))
+
+    def notices(self, is_modelled: bool = True) -> tuple[Notice, ...]:
+        """What a reader should know of the results that lie far from all others. Only a model leaves any out."""
+        found = []
+        if proved := self.events.proved:
+            count, size = sum(len(event.excesses) for event in proved), max(abs(event.size) for event in proved)
+            text = (
+                f"{count} of the {len(self.results)} runs met an event of chance, which changes the result by about "
+                f"{float(f'{size:.2g}'):g}. Such runs count in full, and the mean is only as well known as their "
+                "chance. Give more runs, or longer ones."
+            )
+            found.append(Notice("rare-events", text))
+        is_in_doubt = len(self.events.kinds) > len(proved)
+        if (count := int(self.penalties.sum())) and not self.deterministic and (is_modelled or is_in_doubt):
+            text = (
+                f"{count} of the results are worse than the others by over 100 times their range, and no rerun has "
+                "shown that to be chance. So they are taken for penalties."
+            )
+            if is_in_doubt:
+                text += " The interval allows for chance until reruns there settle it; enqueue three."
+            found.append(Notice("left-out", text))
+        return tuple(found)
 
     def allowing_for_events(self, found: Estimate, point: Floats) -> Estimate:
         """An estimate from a few runs, or from a model that knows no events, widened to what those may add there."""

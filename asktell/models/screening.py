@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.api import Algorithm, Notice, Results, TrialView
+from asktell.api import Algorithm, Results, TrialView
 from asktell.arrays import Floats, location_and_scale
 from asktell.errors import AskTellError
 from asktell.models.failures import FailureMap
@@ -61,29 +61,6 @@ def screened(algorithm: Algorithm[Any, Any], trials: TrialView) -> Screened:
 def safe_height(posterior: Posterior, failures: FailureMap, u: Floats) -> Floats:
     """The standardized mean, and far less where runs fail too often."""
     return posterior.warp(posterior.mean(u)) - FORBIDDEN * (failures.rules_out(u) + failures.excess(u))
-
-
-def far_results(screening: Screening, is_modelled: bool = True) -> tuple[Notice, ...]:
-    """What a reader should know of the results that lie far from all others. Only a model leaves any out."""
-    found = []
-    if proved := screening.events.proved:
-        count, size = sum(len(event.excesses) for event in proved), max(abs(event.size) for event in proved)
-        text = (
-            f"{count} of the {len(screening.results)} runs met an event of chance, which changes the result by about "
-            f"{float(f'{size:.2g}'):g}. Such runs count in full, and the mean is only as well known as their chance. "
-            "Give more runs, or longer ones."
-        )
-        found.append(Notice("rare-events", text))
-    is_in_doubt = len(screening.events.kinds) > len(proved)
-    if (count := int(screening.penalties.sum())) and not screening.deterministic and (is_modelled or is_in_doubt):
-        text = (
-            f"{count} of the results are worse than the others by over 100 times their range, and no rerun has shown "
-            "that to be chance. So they are taken for penalties."
-        )
-        if is_in_doubt:
-            text += " The interval allows for chance until reruns there settle it; enqueue three."
-        found.append(Notice("left-out", text))
-    return tuple(found)
 
 
 def check_known_noise(noise: str | float) -> None:

@@ -1,10 +1,9 @@
-"""The hook by which a notebook shows an object."""
+"""The hook by which a notebook shows an answer, an optimizer or a study.
 
-from __future__ import annotations
+Those lie below the code that draws them, so the package's `__init__` sets the hook.
+"""
 
-import importlib
+from collections.abc import Callable
+from typing import Any
 
-
-def html_of(shown: object) -> str:
-    """It is an entry point, like a command: the notebook calls it, and only then are the layers above loaded."""
-    return importlib.import_module("asktell.report.notebook").html_of(shown)
+html_of: Callable[[Any], str]

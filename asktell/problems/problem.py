@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from asktell.arrays import Floats, Ints
-from asktell.core.settings import Direction
 from asktell.errors import AskTellError
+from asktell.goals.goal import Direction
 from asktell.space import Params, Real, Space
 from asktell.space.parameters import finite_number, whole_number
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best, FrontPoint, Progress, Ranked, evidence_of, first_outputs
+from asktell.core.progress import Progress
 from asktell.core.recorder import state_of
+from asktell.goals.answer import Best, Ranked, details_of, first_outputs
+from asktell.goals.front import FrontPoint
+from asktell.inference.answer import AnswerDetails
+from asktell.optimizer import Optimizer
 from asktell.report.markup import Html, element
 from asktell.study import Study
 from asktell.study.study import reading
@@ -43,10 +46,12 @@ def _search(optimizer: Optimizer[Any, Any], title: str) -> list[Html]:
 
 
 def _answer(best: Best, more: Sequence[Sequence[str]] = ()) -> list[Html]:
-    if (known := evidence_of(best)) is None:  # a row of the history, or an answer from another process
+    if not isinstance(
+        known := details_of(best), AnswerDetails
+    ):  # a row of the history, or an answer from another process
         values = {name: number(it, _DIGITS) if isinstance(it, float) else it for name, it in best.params.items()}
         return [_table((), _bare_rows(best)), _point(values, {})]
-    space, settings = known.space, known.settings
+    space, settings = known.state.space, known.state.settings
     facts = answer_rows(best, settings, _DIGITS, _title(best))
     if headline := decision.headline(best, settings):
         facts.append(("baseline", headline))

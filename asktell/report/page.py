@@ -10,13 +10,13 @@ from typing import Any
 import msgspec
 
 from asktell import __version__
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best
 from asktell.core.recorder import state_of
 from asktell.core.results.table import FAILED
 from asktell.core.state import OptimizerState
 from asktell.core.storage.overwriting import SIGNATURE, write_page
 from asktell.errors import listed
+from asktell.goals.answer import Best
+from asktell.optimizer import Optimizer
 from asktell.plumbing.files import StrPath
 from asktell.report import figures
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
@@ -83,7 +83,7 @@ def _by_goal(optimizer: Optimizer[Any, Any], best: Best) -> list[Html | None]:
         return [
             _fit(optimizer, best),
             outputs,
-            _convergence(optimizer) if optimizer.settings.has_steady_scale else None,
+            _convergence(optimizer) if optimizer.settings.goal.has_steady_scale else None,
         ]
     return [outputs, _ranking(optimizer), _convergence(optimizer)]
 
@@ -160,7 +160,7 @@ def _fit(optimizer: Optimizer[Any, Any], best: Best) -> Html:
         "The line is the simulator's mean output at the best fit, and its band spans the fits that the data allow. "
         "If the model is right, the residuals show no pattern, and 19 in 20 lie between −2 and 2."
     )
-    if len(optimizer.settings.series_names) > figures.MOST_FITS:
+    if len(optimizer.settings.goal.series_names) > figures.MOST_FITS:
         lead += f" Shown are the first {figures.MOST_FITS} series."
     return _section("Fit", lead, picture("The data and the fit", lambda f: figures.plot_fit(optimizer, figure=f)))
 
@@ -257,7 +257,7 @@ def _failures(state: OptimizerState) -> Html:
 
 def _settings(state: OptimizerState) -> Html:
     given = msgspec.to_builtins(state.settings) | {"constraints": state.space.constraints}
-    if state.settings.goal:
+    if not state.goal.is_mean_value:
         del given["direction"], given["objective"]
     if state.settings.fit:
         given["fit"] = {name: repr(observed) for name, observed in state.settings.fit.items()}

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from asktell.core.optimizer import Optimizer
 from asktell.errors import AskTellError, brief
+from asktell.optimizer import Optimizer
 from asktell.plumbing.files import StrPath
 from asktell.study import Reader, Study, layout
 

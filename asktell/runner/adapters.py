@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import Recorder, record, state_of
 from asktell.core.results.table import FAILED
 from asktell.core.results.trials import Batch, Trial
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
+from asktell.optimizer import Optimizer
 from asktell.runner.results import Run
 from asktell.runner.spool import ResultSpool
 from asktell.runner.status import published
@@ -135,7 +135,7 @@ class StudyAdapter(Adapter):
                 layout.append_log(layout.run_folder(self._study.folder, id), run.log)
 
     def spooled(self, id: int) -> Run | None:
-        return self._spool.read(id)
+        return self._spool.read(id, self.target.settings.goal)
 
     def discard(self, ids: Iterable[int]) -> None:
         for id in ids:

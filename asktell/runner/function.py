@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import Any
 
 from asktell.core.events import Timing
-from asktell.core.optimizer import Optimizer
 from asktell.core.recorder import state_of
 from asktell.core.results.trials import Trial
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief
+from asktell.optimizer import Optimizer
 from asktell.runner.adapters import Adapter, StudyAdapter
 from asktell.runner.executors.workers import Inline, PoolTask, Threads, Workers, checked_count, client_of, workers_of
 from asktell.runner.loop import Hooks, Loop

@@ -232,9 +232,9 @@ class Loop:
         return self._under_way.pop(id)
 
     def _accept(self, id: int, run: Run) -> None:
-        if run.outcomes.gradients is not None and self._adapter.target.space.names != self._names:
+        if run.outcomes.gradients and self._adapter.target.space.names != self._names:
             # Its slopes are in the order of the space before an update.
-            run = dataclasses.replace(run, outcomes=replace(run.outcomes, gradients=None))
+            run = dataclasses.replace(run, outcomes=replace(run.outcomes, gradients={}))
         trial = self._leave(id)
         self._outages.ended(trial, run)
         # A baseline or an enqueued point is run many times over, which says little of the other points.

@@ -8,15 +8,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
-
 from asktell.core.events import Outcomes, Timing
-from asktell.core.results.outcomes import one_outcome
-from asktell.core.results.series import WRONG_LENGTH
+from asktell.core.results.outcomes import failures, one_outcome
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError
+from asktell.goals.observed import WRONG_LENGTH
 from asktell.space import Space
 
 
@@ -42,11 +40,11 @@ class Run:
 
     @property
     def succeeded(self) -> bool:
-        return not np.isnan(self.outcomes.values[0])
+        return not self.outcomes.failed[0]
 
 
 def failure(reason: str) -> Outcomes:
-    return Outcomes(np.array([np.nan]), reason=reason.encode(errors="backslashreplace").decode())
+    return failures(1, reason)
 
 
 def run_of(result: object, space: Space, settings: Settings) -> Run:
@@ -56,14 +54,14 @@ def run_of(result: object, space: Space, settings: Settings) -> Run:
     """
     stderr = gradient = None
     if isinstance(result, Mapping):
-        is_bare = settings.objective is None and not settings.fit
-        named = ["value"] if is_bare else settings.needed_outputs
+        is_bare = settings.goal.is_unnamed
+        named = ["value"] if is_bare else settings.goal.needed_outputs
         outputs = dict(result)
         stderr, gradient = (None if key in named else outputs.pop(key, None) for key in ("stderr", "gradient"))
         outputs = {key: value for key, value in outputs.items() if key in named or _is_output(key, value)}
         result = outputs["value"] if is_bare and "value" in outputs else outputs
     try:
-        outcomes = one_outcome(space, settings, result, stderr, gradient)
+        outcomes = one_outcome(space, settings.goal, result, stderr, gradient)
     except AskTellError as error:
         return Run(failure(str(error)), broke=True, refused=True)
     return Run(outcomes, broke=(outcomes.reason or "").startswith(WRONG_LENGTH))

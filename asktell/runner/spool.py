@@ -12,6 +12,8 @@ from pathlib import Path
 import msgspec
 
 from asktell.core.events import Outcomes, Timing
+from asktell.core.storage import migrations
+from asktell.goals.goal import Goal
 from asktell.plumbing import codec
 from asktell.runner.results import Run
 from asktell.study import layout
@@ -32,9 +34,9 @@ class ResultSpool:
             self._runs.mkdir(exist_ok=True)
             self._path(id).write_bytes(codec.encode(_Spooled(self._created, run.outcomes, run.timing)))
 
-    def read(self, id: int) -> Run | None:
+    def read(self, id: int, goal: Goal) -> Run | None:
         try:
-            spooled = codec.decode(self._path(id).read_bytes(), _Spooled)
+            spooled = codec.decode(migrations.with_new_outcomes(self._path(id).read_bytes(), goal), _Spooled)
         except (OSError, msgspec.DecodeError):
             return None
         return Run(spooled.outcomes, timing=spooled.timing) if spooled.study == self._created else None

@@ -117,7 +117,7 @@ def with_former_choices(old: Space, new: Space, x: Floats) -> Space:
                     f"The parameter {name!r} would lose {listed(gone)}, which trials have, and gain {listed(added)}. "
                     "It must keep its choices as they are spelt. To swap one for another, update twice."
                 )
-        named.append(NamedParameter.of(name, after, tuple(former)))
+        named.append(NamedParameter(name, after, tuple(former)))
     if not any(each.former for each in named) and new.recorded == new.parameters:
         return new
     return Space.from_spec(SpaceSpec(tuple(named), new.constraints))

@@ -70,7 +70,7 @@ class Space:
     @classmethod
     def from_spec(cls, spec: SpaceSpec) -> Space:
         """Rebuild a stored space. Its constraints were solved once already, which spares importing SciPy."""
-        parameters = {each.name: each.parameter for each in spec.parameters}
+        parameters = {each.name: each.domain for each in spec.parameters}
         if len(parameters) < len(spec.parameters):
             raise AskTellError("Two parameters have one name. Rename one.")
         space = cls.__new__(cls)
@@ -151,14 +151,8 @@ class Space:
 
     @property
     def spec(self) -> SpaceSpec:
-        named = (NamedParameter.of(name, p, self._former.get(name, ())) for name, p in self._parameters.items())
+        named = (NamedParameter(name, p, self._former.get(name, ())) for name, p in self._parameters.items())
         return SpaceSpec(tuple(named), self.constraints)
-
-    @property
-    def format(self) -> Literal[1, 2]:
-        """The oldest that holds it."""
-        is_plain = all(each.linear and not each.has_calls for each in self.comparisons)
-        return 1 if is_plain and all(each.is_of_format_1 for each in self.spec.parameters) else 2
 
     def params(self, x: Floats) -> Params:
         """Return the plain values of the active parameters in one row."""

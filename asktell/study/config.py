@@ -15,11 +15,11 @@ import msgspec
 
 from asktell import limits
 from asktell.algorithms.registry import optimizer_class
-from asktell.core.observed import Observed
-from asktell.core.optimizer import Optimizer
 from asktell.core.points.rounding import rounded
 from asktell.core.settings import KEYWORDS
 from asktell.errors import AskTellError, brief, suggest
+from asktell.goals.observed import Observed
+from asktell.optimizer import Optimizer
 from asktell.plumbing.files import StrPath, read_text
 from asktell.space import Choice, Integer, Ordinal, Parameter, Params, Real, Space
 from asktell.space.changing import checked_fill
@@ -99,7 +99,7 @@ def read_config(path: StrPath) -> Config:
         document = _parse(text)
         simulator = _simulator(_table(document, "simulator")) if "simulator" in document else None
         optimizer = _optimizer(document, simulator, Path(path).absolute().parent)
-        fill = {} if "fill" in optimizer.settings.options else checked_fill(_table(document, "fill"), optimizer.space)
+        fill = checked_fill(_table(document, "fill"), optimizer.space)
         return Config(optimizer, simulator, Path(path).absolute(), fill)
 
 
@@ -121,7 +121,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _optimizer(document: dict[str, Any], simulator: Simulator | None, here: Path) -> Optimizer[Any, Any]:
     algorithm = optimizer_class(document.get("algorithm", "auto"))
-    own = algorithm.options_type.__struct_fields__
+    own = algorithm.algorithm_type.Options.__struct_fields__
     for key in document.keys() - {*_KEYS, *own}:
         if key in Simulator.__struct_fields__:
             raise AskTellError(f"{key} belongs under [simulator]. Move it there.")
@@ -129,12 +129,12 @@ def _optimizer(document: dict[str, Any], simulator: Simulator | None, here: Path
         raise AskTellError(f"There is no key {brief(key)}. {suggest(key, known)}")
     keywords = {key: value for key, value in document.items() if key in (*KEYWORDS, *own)}
     options = _table(document, "options")
-    for key in options.keys() & {*set(_KEYS).difference(own), *keywords, "space", "self"}:
+    for key in options.keys() & {*_KEYS, *keywords, "space", "self"}:
         raise AskTellError(f"{key} does not belong under [options]. Give it once, above the first [table].")
     if not (tables := _table(document, "parameters")):
         raise AskTellError("It has no parameters. Add a [parameters] table with lines like x = { low = 0, high = 1 }.")
     parameters = {name: _parameter(name, table) for name, table in tables.items()}
-    if "fit" in keywords and "fit" not in own:
+    if "fit" in keywords:
         keywords["fit"] = {name: _observed(name, table, here) for name, table in _table(document, "fit").items()}
     formats = {} if simulator is None else formats_in(texts_of(simulator, here), parameters)
     constraints = document.get("constraints", ())

@@ -12,9 +12,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 from msgspec.structs import replace
 
-from asktell.arrays import Floats
+from asktell.arrays import Floats, unpacked
 from asktell.core.events import Added, Outcomes
 from asktell.core.recorder import Recorder, ids_of, record
+from asktell.core.results.outcomes import value_of
 from asktell.core.results.table import PENDING, RETRACTED
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, ConflictError, brief, first_few, listed
@@ -102,9 +103,6 @@ def tell_table(
         return _store(table, RowReader(table, state, decimal), lambda row: _tell(state, row))
 
 
-import_csv, tell_csv = import_table, tell_table  # their first names, which scripts may use
-
-
 def _results(state: OptimizerState) -> list[Column]:
     """The columns that hold a row's result."""
     if not state.settings.fit:
@@ -152,7 +150,7 @@ def _store(sheet: Sheet, reader: RowReader, store: Callable[[Row], RowStatus]) -
 
 
 def _stored(row: Row) -> RowStatus:
-    return "failed" if math.isnan(row.outcomes.values[0]) else "stored"
+    return "failed" if row.outcomes.failed[0] else "stored"
 
 
 def _tell(state: OptimizerState, row: Row) -> RowStatus:
@@ -184,7 +182,10 @@ def _was_told(state: OptimizerState, id: int, row: Row) -> bool:
 def _is_same_result(read: Outcomes, stored: Outcomes) -> bool:
     pairs = [(read.outputs[name][0], stored.outputs[name][0]) for name in read.outputs.keys() & stored.outputs.keys()]
     known = [(new, old) for new, old in pairs if not math.isnan(old)]
-    return all(is_rounding_of(new, old) for new, old in [(read.values[0], stored.values[0]), *known])
+    for name in read.series.keys() & stored.series.keys():
+        new, old = unpacked(read.series[name][0]), unpacked(stored.series[name][0])
+        known += zip(new.tolist(), old.tolist(), strict=False)
+    return bool(read.failed[0] == stored.failed[0]) and all(is_rounding_of(new, old) for new, old in known)
 
 
 def _difference(state: OptimizerState, id: int, row: Row, share: float) -> str | None:
@@ -272,7 +273,7 @@ class _Adder:
 
     def _check_positions(self, row: Row) -> None:
         """Columns without keys are taken in the order of today's data, unless the row's χ² shows other data."""
-        label, chi_squared = self._reader.unkeyed_label, float(row.outcomes.values[0])
+        label, chi_squared = self._reader.unkeyed_label, value_of(row.outcomes, self._state.goal)
         if label is None or row.value is None or math.isnan(chi_squared):
             return
         if not math.isclose(row.value, chi_squared, rel_tol=_SAME_CHI_SQUARED):

@@ -10,8 +10,8 @@ import msgspec
 from msgspec import Meta
 
 from asktell import limits
-from asktell.core.observed import Observed
 from asktell.errors import AskTellError, brief
+from asktell.goals.observed import Observed
 from asktell.plumbing.files import read_bytes
 from asktell.study.simulator.description import Label
 

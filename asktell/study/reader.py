@@ -14,7 +14,7 @@ from asktell.study.storage.contents import Contents, Notes
 from asktell.study.storage.store import Store
 
 if TYPE_CHECKING:
-    from asktell.core.optimizer import Optimizer
+    from asktell.optimizer import Optimizer
 
 
 class Reader:
@@ -82,7 +82,7 @@ class Reader:
     def _read_snapshot(self, saved: float) -> Contents:
         data = read_bytes(self.path)
         try:
-            return Contents(snapshot.loads(data), Notes(created=saved, changed=saved))
+            return Contents(snapshot.loads(data), Notes(created=saved, changed=saved, format=snapshot.FORMAT))
         except AskTellError as error:
             raise AskTellError(f"{self.path}: {error}") from None
 

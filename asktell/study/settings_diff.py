@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from asktell.core.observed import Observed
 from asktell.core.recorder import state_of
 from asktell.errors import AskTellError, brief, listed
+from asktell.goals.observed import Observed
 from asktell.plumbing.files import StrPath
 from asktell.space import Space
 
 if TYPE_CHECKING:
-    from asktell.core.optimizer import Optimizer
+    from asktell.optimizer import Optimizer
 
 _Difference = tuple[str, object, object]  # what differs, its stored value and the given one
 
@@ -29,20 +29,18 @@ def check_same_study(stored: Optimizer[Any, Any], given: Optimizer[Any, Any], fo
 
 
 def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Iterator[_Difference]:
-    left_out = state_of(given).left_out
-    free = {"budget", "stop", "options"} | ({"seed"} & left_out)
-    if stored.settings.goal and given.settings.goal:
+    free = {"budget", "stop", "options"}
+    if state_of(given).has_drawn_seed:
+        free.add("seed")
+    if not stored.settings.goal.is_mean_value and not given.settings.goal.is_mean_value:
         free |= {"direction", "objective"}  # they follow from it
     if (old := stored.settings.fit) and (new := given.settings.fit) and old.keys() == new.keys():
         free.add("fit")
         yield from (found for name in old for found in _in_data(name, old[name], new[name]))
     yield from (found for found in _in_fields(stored.settings, given.settings) if found[0] not in free)
     if stored.name == given.name:
-        former = getattr(given.options, "former_defaults", {})  # a subclass of Optimizer may have a plain Struct
-        kept = {name for name in left_out & former.keys() if getattr(stored.options, name) == former[name]}
         for name, there, here in _in_fields(stored.options, given.options):
-            if name not in kept:
-                yield f"the option {name}", there, here
+            yield f"the option {name}", there, here
 
 
 def _in_data(output: str, stored: Observed, given: Observed) -> Iterator[_Difference]:
@@ -62,7 +60,7 @@ def _in_data(output: str, stored: Observed, given: Observed) -> Iterator[_Differ
 def _in_fields(stored: msgspec.Struct, given: msgspec.Struct) -> Iterator[_Difference]:
     for name in stored.__struct_fields__:
         if (old := getattr(stored, name)) != (new := getattr(given, name)):
-            old, new = ("not given" if value is msgspec.UNSET else brief(value) for value in (old, new))
+            old, new = ("not given" if value is None else brief(value) for value in (old, new))
             yield name, old, new
 
 

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from asktell.algorithms.optimizers import Select
-from asktell.core.optimizer import Optimizer
 from asktell.core.points.streams import LARGEST_SEED
 from asktell.core.recorder import state_of
 from asktell.errors import AskTellError
+from asktell.optimizer import Optimizer
 
 
 def selection_of(search: Optimizer[Any, Any], top: int, **keywords: Any) -> Select:
     """It has a seed of its own and none of the search's results, whose luck has put these points on the list."""
-    if goal := search.settings.goal:
+    if not search.settings.goal.is_mean_value:
+        goal = search.settings.goal.keyword
         raise AskTellError(f"select compares designs on one objective, but this search has {goal}. Give it confirm.")
     if search.settings.require:
         raise AskTellError(

@@ -35,7 +35,7 @@ from asktell.study.storage.owners import Owner, this_process
 from asktell.study.storage.store import Store
 
 if TYPE_CHECKING:
-    from asktell.core.optimizer import Optimizer
+    from asktell.optimizer import Optimizer
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -86,7 +86,7 @@ class _OptimizerCall(Generic[P, T]):
         self._writes = writes
 
     def __get__(self, study: Study | None, owner: type | None = None) -> Callable[P, T]:
-        from asktell.core.optimizer import Optimizer
+        from asktell.optimizer import Optimizer
 
         @functools.wraps(self._pick(Optimizer))
         def guarded(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -143,14 +143,14 @@ class Study:
             folder: where it lives. It is made if it is missing.
             optimizer: copied into the study, with any trials that it has.
             exist_ok: go on with a study that is there already. A changed budget or stop rule is then applied, and
-                an absent seed means the stored one, as does an absent option whose default has since changed.
+                an absent seed means the stored one.
 
         Raises:
             AskTellError: the optimizer's class is not registered; or the folder holds a study, and `exist_ok` is false
                 or that study differs in another way.
         """
         from asktell.algorithms.registry import check_resumable
-        from asktell.core.optimizer import Optimizer
+        from asktell.optimizer import Optimizer
 
         if not isinstance(optimizer, Optimizer):
             raise AskTellError(f"A study starts from an optimizer, as at.create makes one, not {brief(optimizer)}.")

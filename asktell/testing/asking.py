@@ -126,7 +126,7 @@ def the_search_does_not_stand_still(subject: Subject) -> Iterator[Search]:
 
 @check(_REPEATS)
 def without_noise_no_point_is_asked_twice(subject: Subject) -> Iterator[Search]:
-    if (optimizer := subject.create(noise=0, budget=24)).avoids_repeats:
+    if (optimizer := subject.create(noise=0, budget=24)).algorithm.avoids_repeats:
         while not optimizer.done:
             for _ in range(4):
                 optimizer.ask(1)
@@ -138,7 +138,7 @@ def without_noise_no_point_is_asked_twice(subject: Subject) -> Iterator[Search]:
 @check(_REPEATS)
 def without_noise_a_small_grid_is_exhausted(subject: Subject) -> Iterator[Search]:
     grid = Space({"x": Integer(0, 2), "y": Integer(0, 3)})
-    if not subject.refusal(grid) and (optimizer := subject.create(grid, noise=0, budget=20)).avoids_repeats:
+    if not subject.refusal(grid) and (optimizer := subject.create(grid, noise=0, budget=20)).algorithm.avoids_repeats:
         trials, best = subject.run(optimizer, exact).trials, answer(optimizer)
         expect_equal("the distinct points and the trials", (len(np.unique(trials.x, axis=0)), len(trials)), (12, 12))
         expect_equal("the reason to stop", optimizer.status().stop_reason, "exhausted")

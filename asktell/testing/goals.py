@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.core.observed import Observed
+from asktell.goals.observed import Observed
 
 _BATCH = 5  # with several outputs an ask is slow, so the checks make fewer and larger ones
 

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from asktell.algorithms.registry import create
 from asktell.api import Algorithm, Proposal
 from asktell.arrays import Floats, Ints
-from asktell.core.optimizer import Optimizer, resumed
-from asktell.core.progress import Best
 from asktell.core.results.trials import Batch
-from asktell.core.settings import RESERVED
+from asktell.core.settings import KEYWORDS
 from asktell.core.storage import snapshot
 from asktell.errors import AskTellError, brief, listed
+from asktell.goals.answer import Best
+from asktell.optimizer import Optimizer, resumed
 from asktell.plumbing import codec
 from asktell.space import Real, Space
 from asktell.space.parameters import whole_number
@@ -58,7 +58,7 @@ def noisy(batch: Batch) -> Floats:
 
 class Subject:
     def __init__(self, algorithm: Named, goal: OneObjective, budget: int, options: Mapping[str, Any]) -> None:
-        if taken := [name for name in options if name in RESERVED]:
+        if taken := [name for name in options if name in KEYWORDS]:
             raise AskTellError(f"The checks choose {listed(taken)} themselves. Give only a budget and options.")
         self.algorithm = algorithm
         self.goal = goal

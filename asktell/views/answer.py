@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from asktell.core.budget import stop_reason
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best
 from asktell.core.recorder import state_of
 from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
 from asktell.core.settings import Settings
+from asktell.goals.answer import Best
+from asktell.optimizer import Optimizer
 from asktell.views import wording
 from asktell.views.goals import fit
 from asktell.views.goals.front import objective_rows

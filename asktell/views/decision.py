@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from asktell.core.progress import Best, Ranked, Status, first_outputs
+from asktell.core.progress import Status
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.estimates import Estimate, includes_zero, signed
+from asktell.goals.answer import Best, Ranked, first_outputs
 from asktell.space import Space, Value
 from asktell.views.text import answer_numbers, chance, counted, number, parameter_value, printable
 
@@ -40,7 +41,7 @@ def headline(best: Best, settings: Settings) -> str | None:
 
 def verdict(status: Status, best: Best | None, state: OptimizerState) -> str | None:
     """Whether to stop, in one sentence with what it assumes; None for an algorithm that cannot say."""
-    if best is None or state.settings.goal:
+    if best is None or not state.goal.is_mean_value:
         return None
     if status.confidence is not None:
         return _verdict_of_select(status, status.confidence, state.settings)
@@ -79,14 +80,14 @@ def output_rows(best: Best, settings: Settings) -> list[Row]:
     """The name, mean and interval of the first few outputs beside the objective."""
     rows: list[Row] = []
     for name, estimate in first_outputs(best, MOST_OUTPUTS).items():
-        if name not in settings.directions:
+        if name not in settings.goal.objectives:
             mean, interval = answer_numbers(estimate)
             rows.append((printable(name), mean, interval or ("" if estimate.stderr == 0 else "too few runs")))
     return rows
 
 
 def outputs_left_out(state: OptimizerState) -> str | None:
-    count = len(state.table.output_names) - MOST_OUTPUTS
+    count = len(state.other_outputs) - MOST_OUTPUTS
     return f"{counted(count, 'more output')}: see asktell best --json" if count > 0 else None
 
 

@@ -7,8 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from asktell.core.iterating import provisional_state
-from asktell.core.optimizer import Optimizer
+from asktell.optimizer import Optimizer, provisional_state
 from asktell.views.decision import design
 
 _MOST_SHOWN = 100

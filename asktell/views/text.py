@@ -8,10 +8,10 @@ import re
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.progress import Best
 from asktell.errors import AskTellError
 from asktell.errors import printable as printable
 from asktell.estimates import Estimate, digits_to_tell_apart
+from asktell.goals.answer import Best
 from asktell.space import Ordinal, Parameter, Params, Real, Space, Value
 from asktell.space.parameters import Listed
 

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asktell.core.progress import Best, Progress, StopReason, has_equal_reruns
+from asktell.core.progress import Progress, StopReason
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.errors import listed
+from asktell.goals.answer import Best, has_equal_reruns
 from asktell.views.text import chance, counted, duration, number, printable
 
 DELTA_NAMES = ("Δ₁", "Δ₂", "Δ₃", "Δ₄")
@@ -64,7 +65,7 @@ def objective_name(settings: Settings) -> str:
 
 def value_name(settings: Settings) -> str:
     """Of single runs' values."""
-    return "χ² at sd 1" if settings.estimates_sd else objective_name(settings)
+    return "χ² at sd 1" if not settings.goal.values_match_answers else objective_name(settings)
 
 
 def delta_meanings(settings: Settings) -> tuple[str, ...]:
@@ -164,7 +165,7 @@ def stop_rules(settings: Settings) -> list[str]:
 
 def recent_change(history: Sequence[Progress], settings: Settings) -> str | None:
     """What the last quarter of the runs did to μₙ(x*): a sign of progress that every algorithm has."""
-    if not history or not settings.has_steady_scale:
+    if not history or not settings.goal.has_steady_scale:
         return None
     last = history[-1]
     if not (index := bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)):

@@ -6,6 +6,7 @@ import functools
 import msgspec
 import numpy as np
 import pytest
+from asktell.algorithms.analysis import outputs
 from cli_kit import optimizer
 from contract_kit import bowl, create, each, noisy, point, run
 from scipy import stats
@@ -13,7 +14,6 @@ from scipy import stats
 import asktell as at
 from asktell import estimates
 from asktell.acquisition import regret_bound
-from asktell.algorithms.analysis import outputs
 
 TODAY = {"x": 0.9, "y": 0.1}
 WITH_SURROGATE = ["auto", "gps-c", "gps", "gp-ucb-pe", "gp-bucb", "sawgp", "sawgp-simple"]

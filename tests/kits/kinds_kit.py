@@ -7,10 +7,10 @@ from picture_kit import SAVED, Bowl, bowl, spread_evenly
 import asktell as at
 from asktell.algorithms.optimizers import Modelling
 from asktell.core.events import Asked, Outcomes, Timing, Told
-from asktell.core.optimizer import holding, resumed
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
 from asktell.goals import Calibration, FitSummary, ParetoPoint, TradeOff
+from asktell.optimizer import holding, resumed
 from asktell.study import layout
 from asktell.study.runners import RunnerStatus, Start
 from asktell.study.storage.owners import this_process

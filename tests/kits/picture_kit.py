@@ -8,10 +8,10 @@ import numpy as np
 import asktell as at
 from asktell.algorithms.optimizers import Modelling
 from asktell.core.events import Asked, Outcomes, Told
-from asktell.core.optimizer import holding, resumed
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
+from asktell.optimizer import holding, resumed
 
 SAVED = 1_700_000_000.0
 HOSTILE = "[red]<script>\x1b[2J$_$"

@@ -9,7 +9,7 @@ from unittest import mock
 from picture_kit import SAVED
 from textual._context import visible_screen_stack
 
-from asktell.core.optimizer import resumed
+from asktell.optimizer import resumed
 from asktell.views.live import frame
 from asktell.views.live.activity import OPENING
 from asktell_tui.dashboard import background

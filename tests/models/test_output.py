@@ -11,7 +11,7 @@ from scipy.stats import bernoulli, multivariate_normal, norm
 from asktell.acquisition.improvement import expected_improvement
 from asktell.models.output.fitting import Starts, fit_hyperparameters
 from asktell.models.output.hyperparameters import Hyperparameters, Variances, WarpValues
-from asktell.models.output.posterior import Model
+from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.output.training import OutputKind
 from asktell.models.output.trust_region import _spread_out
 from asktell.space.cube import Topology
@@ -69,7 +69,7 @@ def test_the_posterior_is_that_of_the_joint_normal_of_runs_and_true_means():
     gain = np.linalg.solve(k[:12, :12] + 0.03 * np.eye(12), k[:12, 12:]).T
     mean, covariance = 0.2 + gain @ (WARP(y) - 0.2), k[12:, 12:] - gain @ k[:12, 12:]
 
-    model = Model(PRIOR, data_of(u, y, seeds))
+    model = LinkedPosterior(PRIOR, data_of(u, y, seeds))
     points = model.at(new)
     cross, runs = model.run_covariances(points, np.array([2]))
     assert points.mean == pytest.approx(mean[:3]) and points.variance == pytest.approx(covariance.diagonal()[:3])
@@ -106,7 +106,7 @@ def test_a_prediction_is_the_mean_of_skewed_results_and_not_their_median():
     rng = np.random.default_rng(3)
     variances = Variances(pooled=0, trend=0, joint=1e-6, additive=0, offset=0, drift=0, white=1.0)
     prior, y = replace(PRIOR, output_warp=WarpValues(0.0, 0.01), variances=variances), -rng.lognormal(0, 0.8, 200)
-    (mean,), _ = Model(prior, data_of(rng.random((200, 2)), y)).predict(np.full((1, 2), 0.5))
+    (mean,), _ = LinkedPosterior(prior, data_of(rng.random((200, 2)), y)).predict(np.full((1, 2), 0.5))
     assert mean == pytest.approx(y.mean(), rel=0.04) and mean < 1.2 * np.median(y)
 
 
@@ -118,7 +118,9 @@ def test_the_model_of_a_rate_is_at_the_mode_of_the_binomial_posterior():
     def cost(z):
         return 0.5 * (z - 0.2) @ np.linalg.solve(k, z - 0.2) - bernoulli.logpmf(y, expit(2 * z)).sum()
 
-    assert Model(prior, data_of(u, y)).means == pytest.approx(expit(2 * minimize(cost, np.zeros(15)).x), abs=0.01)
+    assert LinkedPosterior(prior, data_of(u, y)).means == pytest.approx(
+        expit(2 * minimize(cost, np.zeros(15)).x), abs=0.01
+    )
 
 
 @pytest.mark.parametrize("uses_seeds", [True, False])
@@ -161,7 +163,7 @@ def test_the_output_warp_inverts_and_the_input_warp_straightens_a_queue():
 def test_the_expected_improvement_of_a_very_bad_mean_is_that_of_its_skewed_posterior():
     rng = np.random.default_rng(0)
     u, new, level = rng.random((8, 2)), rng.random((5, 2)), 0.5
-    model = Model(PRIOR, data_of(u, 2 - 30 * u[:, 0] ** 2))
+    model = LinkedPosterior(PRIOR, data_of(u, 2 - 30 * u[:, 0] ** 2))
     at, quantiles = model.at(new), norm.ppf((np.arange(400_000) + 0.5) / 400_000)
     means = WARP.inverse(at.mean[:, None] + np.sqrt(at.variance)[:, None] * quantiles)
     expected = np.maximum(means - level, 0).mean(axis=1)

@@ -8,7 +8,7 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, ClassVar, TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 from msgspec import Meta
@@ -54,10 +54,8 @@ class SAOptions(Options, frozen=True):
     replications: Annotated[int, Meta(ge=1, le=1000)] = 1  # gradient estimates that are run at once and averaged
     common_seeds: bool = False  # for the two runs of a difference
 
-    former_defaults: ClassVar[dict[str, object]] = {"perturbation_decay": 1 / 6}
-
     def __post_init__(self) -> None:
-        """γ is stored as a number, which every release can read."""
+        """γ is stored as a number, so that a new default spares a study that has begun."""
         if self.perturbation_decay is None:
             fast = 2 * (self.alpha - _PAPER_DECAYS[1]) > 1
             force_setattr(self, "perturbation_decay", (_PAPER_DECAYS if fast else _SPALL_DECAYS)[1])

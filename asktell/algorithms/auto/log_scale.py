@@ -5,26 +5,26 @@ On a linear scale, all of the lower decades look like the bound itself.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from asktell.algorithms.auto.limits import Limit
-from asktell.algorithms.auto.surrogate import AutoSurrogate
-from asktell.api import TrialView
-from asktell.arrays import Bools, Floats, Rng, distinct_rows
-from asktell.estimates import Estimate
+from asktell.api import Notice, TrialView
+from asktell.arrays import Bools, Floats, distinct_rows
+from asktell.errors import listed
 from asktell.space import Real, Space
 from asktell.space.spec import NamedParameter, SpaceSpec
 
 _DECADES = 4.0
-_TO_LOG, _TO_LINEAR = 0.01, 0.1  # the answer's share of the range; apart, because each change of scale needs a new fit
+# The answer's share of the range. The two are apart, because each change of scale needs a new fit.
+_TO_LOG = 0.01
+_TO_LINEAR = 0.1
+_SHARE_OF_FRONT = 0.25  # of a front's points, which must lie so low
 
 
-def log_axes(space: Space, answer: Floats, current: tuple[int, ...]) -> tuple[int, ...]:
-    """The axes that should have a log scale, for an answer in the user's own cube."""
+def log_axes(space: Space, leading: Floats, current: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the axes that should have a log scale. `leading` holds the answer, or a front, in the user's cube."""
     limit = np.where(np.isin(np.arange(space.dim), current), _TO_LINEAR, _TO_LOG)
-    return tuple(np.flatnonzero(spans_decades(space) & (answer < limit)).tolist())
+    is_low = (leading < limit).mean(axis=0) >= _SHARE_OF_FRONT
+    return tuple(np.flatnonzero(spans_decades(space) & is_low).tolist())
 
 
 def spans_decades(space: Space) -> Bools:
@@ -39,7 +39,7 @@ def with_log_scales(space: Space, axes: tuple[int, ...]) -> Space:
     for axis in axes:
         name = space.names[cube.free[axis]]
         parameters[name] = Real(cube.low[axis], cube.high[axis], log=True, when=parameters[name].when)
-    named = tuple(NamedParameter.of(name, parameter) for name, parameter in parameters.items())
+    named = tuple(NamedParameter(name, parameter) for name, parameter in parameters.items())
     return Space.from_spec(SpaceSpec(named, space.constraints))  # a stored space is not judged again
 
 
@@ -59,38 +59,10 @@ def moved_to_run(u: Floats, source: TrialView, target: TrialView) -> Floats:
     return points
 
 
-@dataclass(frozen=True)
-class InUsersCube:
-    """A surrogate of the rescaled space, for points of the user's."""
-
-    surrogate: AutoSurrogate
-    users: Space
-    rescaled: Space
-
-    @property
-    def why_no_regret(self) -> str | None:
-        return self.surrogate.why_no_regret
-
-    def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        return self.surrogate.predict(moved(u, self.users, self.rescaled))
-
-    def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
-        return self.surrogate.draw_jointly(moved(u, self.users, self.rescaled), rng, count)
-
-    def log_feasibility(self, u: Floats) -> Floats:
-        return self.surrogate.log_feasibility(moved(u, self.users, self.rescaled))
-
-
-@dataclass(frozen=True)
-class LimitInUsersCube:
-    """A limit's model in the rescaled space, for points of the user's."""
-
-    limit: Limit
-    users: Space
-    rescaled: Space
-
-    def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        return self.limit.predict(moved(u, self.users, self.rescaled))
-
-    def estimate(self, point: Floats) -> Estimate:
-        return self.limit.estimate(moved(point[None], self.users, self.rescaled)[0])
+def notice(space: Space, axes: tuple[int, ...]) -> Notice:
+    names = listed(space.names[column] for column in space.cube.free[list(axes)].tolist())
+    text = (
+        f"The answer lies at the low end of a range that spans decades, so a log scale is used for {names}. "
+        "Give log=True there, and no runs are spent on finding that out."
+    )
+    return Notice("log-scale", text)

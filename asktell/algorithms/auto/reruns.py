@@ -1,4 +1,4 @@
-"""Runs that repeat a point on another seed, to learn what one result cannot tell."""
+"""Runs that test something which one result cannot tell, under any goal."""
 
 from __future__ import annotations
 
@@ -7,22 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from asktell.api import TrialView
-from asktell.arrays import Floats, same_rows
-from asktell.models.output.training import CONVINCING_TIES, Training
+from asktell.arrays import Floats
+from asktell.models.failures import FailureMap
+from asktell.models.output.training import Training
 
-_FEW = 4  # results that may all be luck
 # A number format can move a rerun by this share of a range, so that it never counts. Such reruns must still end.
-_BESIDE, _MOST_BESIDE = 1e-3, 5
-
-
-def worth_rerunning(training: Training, trials: TrialView, answer: Floats, after_fit: bool) -> Floats | None:
-    """The point of the next rerun, if one is due."""
-    point = far_result_to_test([training, *training.margins], trials, answer)
-    if point is None and after_fit and training.failures.may_be_chance(answer):
-        point = answer
-    if point is None:
-        point = _lone_result(training, trials, after_fit)
-    return None if point is None or same_rows(trials.pending, point).any() else point
+_BESIDE = 1e-3
+_MOST_BESIDE = 5
+_PROBING = 0.7  # the share of the runs that seek a safer place, over the chance of failing at the answer
 
 
 def far_result_to_test(trainings: Sequence[Training], trials: TrialView, answer: Floats) -> Floats | None:
@@ -39,37 +31,8 @@ def far_result_to_test(trainings: Sequence[Training], trials: TrialView, answer:
     return None
 
 
-def _lone_result(training: Training, trials: TrialView, after_fit: bool) -> Floats | None:
-    """After each fit, what may be a rare event, or else a best result that stands alone: luck or a narrow peak.
-
-    The first rerun, of the best result, asks whether there is any noise. While none has differed, poor results are
-    rerun too, for the best may have met all of a demand, and do so on most seeds.
-    """
-    data, row, runs = training.data, training.incumbent, training.runs
-    if row is None:
-        return None
-    if outcomes := training.output.outcomes:
-        # A lone success may as well be the first sight of a well in a flat plain. If so, it repeats.
-        if (data.y > outcomes[0]).sum() > 1 or data.y.max() < outcomes[1] or runs[row] > CONVINCING_TIES:
-            return None
-    elif after_fit and training.rare_events.suspect is not None:
-        row = training.rare_events.suspect
-    elif 0 < (tied := int(data.tied.sum())) < CONVINCING_TIES and not (data.scatter.any() or training.output.step):
-        once = np.flatnonzero(training.eligible & (runs == 1))
-        if not len(once) or (len(trials.pending) and not after_fit):
-            return None
-        row = int(once[np.argsort(-data.y[once], kind="stable")[len(once) * tied // CONVINCING_TIES]])
-    elif runs[row] > 1:
-        return None
-    elif training.exact:  # but for a rare event, which would be most costly here
-        if not (after_fit or trials.remaining == 1):
-            return None
-    elif not after_fit or not ((runs == 1).all() or _stands_alone(data.y)):
-        return None
-    return data.u[row]
-
-
-def _stands_alone(y: Floats) -> bool:
-    """Whether the best is further above the next few than those are above the median."""
-    runner_up = np.sort(y)[-min(_FEW, len(y))]
-    return bool(y.max() - runner_up > 1.5 * (runner_up - np.median(y)))
+def safety_probe(failures: FailureMap, answer: Floats, trials: TrialView) -> Floats | None:
+    """While runs often fail at the answer, some go where they may fail less, to learn whether the point matters."""
+    rng = trials.rng("probe")
+    is_due = rng.random() < _PROBING * failures.unexplained(answer)
+    return failures.maybe_safer(answer, trials.region, rng) if is_due else None

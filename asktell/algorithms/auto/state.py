@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Self
+
+from msgspec import field
 from msgspec.structs import replace
 
-from asktell.algorithms.auto.local.multistart import Multistart
-from asktell.algorithms.auto.local.polling import Polling
-from asktell.algorithms.auto.new_axes import NewAxes
+from asktell.algorithms.auto.design import NewAxes
 from asktell.api import State
 from asktell.arrays import Floats
 from asktell.models.output.refitting import Fitting
@@ -14,7 +15,7 @@ from asktell.models.output.refitting import Fitting
 Point = tuple[float, ...]
 
 
-def seed_block(dim: int) -> int:
+def _seed_block(dim: int) -> int:
     """How many successive points share their seeds: enough to show a slope."""
     return min(dim, 16) + 4
 
@@ -27,36 +28,40 @@ class Plan(State, frozen=True):
     replications: int = 1
     seeds_from: tuple[int, ...] = ()  # for each point, the first of the trials whose seeds its runs share
 
+    @property
+    def runs(self) -> int:
+        return len(self.points) * self.replications
+
 
 class AutoState(State, frozen=True):
-    fitting: Fitting | None = None  # None until the first iteration
-    changes: int = 0  # at the last iteration
-    centre: Point = ()  # the answer that the last iteration started from
-    answer: Point = ()  # and the one that it reached
+    """What the search remembers under any goal. A strategy adds its own fields."""
+
+    fittings: dict[str, Fitting] = field(default_factory=dict)  # the hyperparameters of each modelled output
+    changes: int = 0  # as `trials` had them at the last iteration
+    withdrawn: int = 0
+    answer: Point = ()  # that it reached; empty until the first
     plan: Plan = Plan()
     plans: int = 0  # that the model has chosen
     block_from: int = 0  # the trial whose seed the current block of points shares
     block_points: int = 0
-    rerun_due: bool = False
     needs_fresh_seeds: bool = False  # as of the last iteration
-    polling: Polling = Polling()
-    multistart: Multistart = Multistart()
     log_axes: tuple[int, ...] = ()  # that it has put on a log scale. All of its points are in that cube
     new_axes: NewAxes = NewAxes()
 
-    def has_shape(self, dim: int, requirements: int) -> bool:
-        rows = [self.centre, self.answer, self.polling.steps, *self.plan.points]
-        if self.fitting is not None and not self.fitting.has_shape(dim, requirements):
-            return False
-        return len(self.plan.points) == len(self.plan.seeds_from) and all(len(row) in (0, dim) for row in rows)
+    def has_shape(self, dim: int) -> bool:
+        return (
+            all(len(row) in (0, dim) for row in (self.answer, *self.plan.points))
+            and all(fitting.has_shape(dim) for fitting in self.fittings.values())
+            and len(self.plan.points) == len(self.plan.seeds_from)
+        )
 
     def seeds_from(self, next_id: int) -> int:
         """Whose seed the next point shares. A dropped plan may name a later trial, whose seed must stay unused."""
         return min(self.block_from, next_id) if self.block_points else next_id
 
-    def planning(self, points: Floats, next_id: int, replications: int = 1) -> AutoState:
+    def planning(self, points: Floats, next_id: int, replications: int = 1) -> Self:
         """Common random numbers: successive points share their seeds, in blocks."""
-        block_size = seed_block(points.shape[1])
+        block_size = _seed_block(points.shape[1])
         block_from, held, seeds_from = self.seeds_from(next_id), self.block_points, []
         for row in range(len(points)):
             if not held:

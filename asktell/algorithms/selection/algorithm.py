@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from functools import cached_property
 from typing import Annotated, Any
@@ -15,7 +16,8 @@ from asktell.algorithms.selection.standing import Standing, contested
 from asktell.api import PENDING, Count, Notice, Options, Positive, Proposal, Recommendation, State, TrialView
 from asktell.arrays import Bools, Floats, Ints, distinct_rows
 from asktell.errors import AskTellError
-from asktell.selecting import Leaders, Selection
+from asktell.estimates import Estimate
+from asktell.inference.interfaces import Leaders, Selection
 
 MOST_DESIGNS = 10_000
 _GROWTH = 100  # an iteration waits for at least 1 result in so many, which keeps a long history short
@@ -97,17 +99,9 @@ class Select(Selection[SelectOptions, SelectState]):
         runs, leader = standing.runs, standing.leader
         y, trial = runs.y[runs.rows_of(leader)], int(runs.ids[runs.starts[leader]])
         found = estimates.of_sample(y[~np.isnan(y)], picked_from=len(self.designs))
-        return Recommendation(
-            trial,
-            found.mean,
-            found.stderr or None,
-            "observed",
-            measures={"designs": len(standing.rivals) + 1, "confidence": standing.confidence},
-            interval=(found.low, found.high)
-            if found.stderr and found.low is not None and found.high is not None
-            else None,
-            notices=self._notices(standing),
-        )
+        answer = Recommendation.of_estimate(trial, found if found.stderr else Estimate(found.mean), "observed")
+        measures = {"designs": len(standing.rivals) + 1, "confidence": standing.confidence}
+        return dataclasses.replace(answer, measures=measures, notices=self._notices(standing))
 
     def regret(self, state: SelectState, trials: TrialView) -> float | None:
         return None if (standing := self.standing(state, trials)) is None else standing.regret(0.05)

@@ -8,6 +8,7 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints, Rng
 from asktell.core.results.table import RETRACTED, TrialTable
+from asktell.core.state import OptimizerState
 from asktell.space import Space
 
 _NEIGHBOURS = 8  # tried for each repeated point, at each distance
@@ -16,19 +17,21 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴/φ, an odd multiplier that sp
 
 
 class Tried:
-    """The points of all trials that were not retracted. It catches up with the table at the cost of the new ones."""
+    """The points of the trials that need no rerun. It catches up with the table at the cost of the new ones."""
 
-    def __init__(self, table: TrialTable) -> None:
-        self._table = table
+    def __init__(self, state: OptimizerState) -> None:
+        self._state = state
         self._keys: set[int] = set()
-        self._seen, self._retracted = 0, np.arange(0)
+        self._seen = 0
+        self._retracted = np.arange(0)
 
     def keys(self) -> set[int]:
-        table = self._table
-        if not np.array_equal(retracted := table.ids(RETRACTED), self._retracted):
+        x, is_retracted = self._state.table.x, self._state.status == RETRACTED
+        retracted = np.flatnonzero(is_retracted)
+        if not np.array_equal(retracted, self._retracted):
             self._keys, self._seen, self._retracted = set(), 0, retracted
-        self._keys.update(_keys(table.x[self._seen :][table.state[self._seen :] != RETRACTED]))
-        self._seen = len(table)
+        self._keys.update(_keys(x[self._seen :][~is_retracted[self._seen :]]))
+        self._seen = len(x)
         return self._keys
 
 

@@ -6,7 +6,6 @@ import functools
 import zlib
 
 import numpy as np
-from msgspec import UNSET, UnsetType
 
 from asktell.arrays import Ints, Rng
 
@@ -17,7 +16,7 @@ def stream(seed: int, purpose: str, *counters: int) -> Rng:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), *counters)))
 
 
-def trial_seeds(seed: int, ids: Ints, max_seed: int | UnsetType = UNSET) -> Ints:
+def trial_seeds(seed: int, ids: Ints, max_seed: int | None = None) -> Ints:
     """The simulator seed of each trial id: from 1 to `max_seed` or 2³¹ - 1, and none twice before all are used.
 
     Evenly spaced seeds would correlate the runs of a linear congruential generator, so this is a keyed

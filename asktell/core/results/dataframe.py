@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
-from asktell.core.results.series import unpacked
+from asktell.arrays import Floats, Ints, unpacked
 from asktell.core.results.table import ORIGINS, STATES
 from asktell.core.state import OptimizerState
 from asktell.errors import needs_extra
@@ -22,8 +21,7 @@ def dataframe_of(state: OptimizerState, ids: Ints) -> pd.DataFrame:
     parameters = {
         name: _values(state.space.recorded[name], table.x[ids, at]) for at, name in enumerate(state.space.names)
     }
-    outputs: dict[str, Any] = {} if settings.objective is None else {settings.objective: table.value[ids]}
-    outputs |= {name: table.output(name)[ids] for name in table.output_names}
+    outputs: dict[str, Any] = {name: table.outputs[name][ids] for name in state.named_outputs}
     for name, by_id in table.series.items():
         outputs[name] = _objects([unpacked(by_id[id]).tolist() if id in by_id else None for id in ids.tolist()])
     first = {"id": ids, "seed": table.seed[ids], "state": np.array(STATES)[table.state[ids]]}
@@ -49,9 +47,9 @@ def dataframe_of(state: OptimizerState, ids: Ints) -> pd.DataFrame:
 
 def _details(state: OptimizerState, ids: Ints) -> dict[str, Any]:
     table = state.table
-    details: dict[str, Any] = {"stderr": table.stderr[ids]}
-    if table.has_gradients:
-        details |= {f"gradient {name}": table.gradient[ids, at] for at, name in enumerate(state.space.names)}
+    details: dict[str, Any] = {"stderr": state.stderr[ids]}
+    if state.gradient is not None:
+        details |= {f"gradient {name}": state.gradient[ids, at] for at, name in enumerate(state.space.names)}
     details["reason"] = _objects([table.reasons.get(id) for id in ids.tolist()])
     details["origin"] = np.array(ORIGINS)[table.origin[ids]]
     if table.has_timings:

@@ -2,65 +2,93 @@
 
 from __future__ import annotations
 
+import difflib
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping, Set
 from decimal import Decimal
 from typing import Any, TypeGuard
 
 import numpy as np
-from msgspec.structs import replace
 
 from asktell import limits
-from asktell.arrays import Bools, Floats
+from asktell.arrays import Bools, Floats, packed, unpacked
 from asktell.core.events import Outcomes
-from asktell.core.results import series
-from asktell.core.settings import Settings
 from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.goals.goal import Goal
 from asktell.space import Space
 from asktell.space.parameters import storable_text
 
+_MISSPELT = 0.8  # the likeness of two names, from 0 to 1, from which one is taken for a slip of the other
 
-def one_outcome(space: Space, settings: Settings, value: Any, stderr: Any = None, gradient: Any = None) -> Outcomes:
-    """From a number, or a dict of numbers by output."""
+
+def one_outcome(
+    space: Space, goal: Goal, value: Any, stderr: Any = None, gradient: Any = None, *, partial: bool = False
+) -> Outcomes:
+    """Read a number, or a dict of outputs."""
     stderr, gradient = (None if given is None else [given] for given in (stderr, gradient))
-    return many_outcomes(space, settings, 1, [value], stderr, gradient)
+    return many_outcomes(space, goal, 1, [value], stderr, gradient, partial=partial)
 
 
 def many_outcomes(
-    space: Space, settings: Settings, count: int, values: Any, stderr: Any = None, gradients: Any = None
+    space: Space,
+    goal: Goal,
+    count: int,
+    values: Any,
+    stderr: Any = None,
+    gradients: Any = None,
+    *,
+    partial: bool = False,
 ) -> Outcomes:
-    """From `count` numbers, `count` dicts, or a dict of `count` numbers for each output."""
-    if settings.goal and (stderr is not None or gradients is not None):
-        raise AskTellError(f"stderr and gradient describe one objective. With {settings.goal}, leave them out.")
-    if not isinstance(values, Mapping):
-        values = _entries(values, count, "results")
-        if settings.goal:
-            values = [_as_dict(entry, settings) for entry in values]
-        if count and isinstance(values[0], Mapping):
-            values = _by_output(values, settings)
-    told = _against_data(values, settings, count) if settings.fit and count else _split_outputs(values, settings, count)
+    """Read `count` numbers, `count` dicts, or a dict of `count` entries for each output.
 
-    failed, outputs = ~np.isfinite(told.values), told.outputs
-    reason = told.reason or "the result was not a finite number"
-    for name in settings.needed_outputs:
-        if name not in outputs and name not in (settings.objective, *told.series) and not failed.all():
-            raise _missing_output(name, [*filter(None, [settings.objective] * bool(settings.goal)), *outputs])
-        if name in outputs and (lacking := np.isnan(outputs[name]) & ~failed).any():
-            failed, reason = failed | lacking, f"the result or the output {name!r} was not a finite number"
-    return replace(
-        told,
-        values=np.where(failed, np.nan, told.values),
-        stderr=None if stderr is None else _stderr(stderr, failed),
-        gradients=None if gradients is None else _gradients(gradients, space, failed),
-        reason=reason if failed.any() else None,
+    A trial has failed if an output that the goal needs is not finite. With `partial`, such an output may be left out.
+    """
+    if (stderr is not None or gradients is not None) and not goal.is_mean_value:
+        raise AskTellError(f"stderr and gradient describe one objective. With {goal.keyword}, leave them out.")
+    outputs, lists = _split(_by_output(values, goal, count), goal)
+    failed, reason = _failures(outputs, lists, goal, count)
+    if not partial and not failed.all():
+        _check_has_needed([*outputs, *lists], goal)
+    name = goal.value_output
+    if name in outputs:
+        outputs[name][failed] = np.nan
+    series = {
+        key: [b"" if has_failed else packed(row) for row, has_failed in zip(rows, failed, strict=True)]
+        for key, rows in lists.items()
+    }
+    return Outcomes(
+        failed,
+        outputs,
+        series,
+        stderr={} if name is None or stderr is None else {name: _stderr(stderr, failed)},
+        gradients={} if name is None or gradients is None else {name: _gradients(gradients, space, failed)},
+        reason=reason,
     )
+
+
+def value_of(outcomes: Outcomes, goal: Goal) -> float:
+    """Return the value of one result that has the needed outputs, or NaN for a failure."""
+    if outcomes.failed[0]:
+        return math.nan
+    series = {name: unpacked(data)[None] for name, (data,) in outcomes.series.items()}
+    return float(goal.values((outcomes.outputs | series).__getitem__)[0])
+
+
+def check_partial(given: Collection[str], goal: Goal) -> None:
+    """Refuse an added result that has none of the needed outputs, or seems to have one misspelt."""
+    others = [name for name in given if name not in goal.needed_outputs]
+    for name in goal.needed_outputs:
+        if name not in given and (
+            len(others) == len(given) or difflib.get_close_matches(name, others, cutoff=_MISSPELT)
+        ):
+            raise _missing_output(name, given)
 
 
 def failures(count: int, reason: object) -> Outcomes:
     text = str(reason).encode(errors="backslashreplace").decode()  # JSON cannot hold a lone surrogate
-    return Outcomes(np.full(count, np.nan), reason=text)
+    return Outcomes(failed=np.ones(count, bool), reason=text)
 
 
 def is_several(given: object) -> TypeGuard[Iterable[Any]]:
@@ -70,50 +98,86 @@ def is_several(given: object) -> TypeGuard[Iterable[Any]]:
 
 
 def select(outcomes: Outcomes, keep: Bools) -> Outcomes:
-    stderr, gradients = (None if column is None else column[keep] for column in (outcomes.stderr, outcomes.gradients))
-    outputs = {name: column[keep] for name, column in outcomes.outputs.items()}
-    lists = {name: list(itertools.compress(told, keep)) for name, told in outcomes.series.items()}
-    return Outcomes(outcomes.values[keep], stderr, gradients, outputs, outcomes.reason, lists)
+    def kept(columns: dict[str, Floats]) -> dict[str, Floats]:
+        return {name: column[keep] for name, column in columns.items()}
+
+    series = {name: list(itertools.compress(told, keep)) for name, told in outcomes.series.items()}
+    stderr, gradients = kept(outcomes.stderr), kept(outcomes.gradients)
+    return Outcomes(outcomes.failed[keep], kept(outcomes.outputs), series, stderr, gradients, outcomes.reason)
 
 
-def _as_dict(result: Any, settings: Settings) -> Any:
-    """With several objectives or data, a result may still be a bare NaN, or the only fitted output itself."""
-    names = settings.needed_outputs
-    if isinstance(result, Mapping):
-        return result
-    if isinstance(result, float) and not math.isfinite(result):
-        return dict.fromkeys(names, result)
-    if len(names) > 1:
-        raise AskTellError(f"The result must be a dict of the outputs {listed(names)}, not {brief(result)}.")
-    return {names[0]: result}
+def _by_output(values: Any, goal: Goal, count: int) -> dict[str, Any]:
+    """Return `count` entries for each output, from any of the forms in which results are told."""
+    if isinstance(values, Mapping):
+        columns = {name: _entries(column, count, f"values of {name!r}") for name, column in values.items()}
+    else:
+        rows = _entries(values, count, "results")
+        is_numeric = isinstance(rows, np.ndarray) and rows.dtype.kind != "O"
+        if is_numeric or not any(isinstance(row, Mapping) for row in rows):
+            return _from_plain(rows, goal)
+        columns = _from_dicts(rows, goal)
+    if goal.is_unnamed:
+        raise AskTellError(
+            f"The result has the outputs {listed(columns)}, but none is named as the objective. "
+            "Tell one number, or create the optimizer with objective set to one of them."
+        )
+    if len(columns) > limits.OUTPUTS:
+        raise AskTellError(f"The result has {len(columns):,} outputs; the limit is {limits.OUTPUTS:,}. Tell fewer.")
+    return {storable_text(name, "An output's name"): column for name, column in columns.items()}
 
 
-def _against_data(values: Mapping[str, Any], settings: Settings, count: int) -> Outcomes:
-    """Each run's value is its own χ²."""
-    fit, lists = settings.fit or {}, settings.series_names
-    for name in fit:
-        if name not in values:
-            raise _missing_output(name, values)
-    told = {
-        name: [
-            _fitted(entry, name, len(fit[name].data)) for entry in _entries(values[name], count, f"runs of {name!r}")
-        ]
-        for name in fit
-    }
-    runs = [{name: told[name][row] for name in fit} for row in range(count)]
-    faults = [series.fault_of(fit, run) for run in runs]
-    single = {name: [run[name][0] if len(run[name]) == 1 else np.nan for run in runs] for name in fit.keys() - lists}
-    pairs = list(zip(runs, faults, strict=True))
-    return Outcomes(
-        np.array([np.nan if fault else series.chi_squared(fit, run) for run, fault in pairs]),
-        outputs=_columns({name: single.get(name, each) for name, each in values.items() if name not in lists}, count),
-        reason=next(filter(None, faults), None),
-        series={name: [b"" if fault else series.packed(run[name]) for run, fault in pairs] for name in lists},
-    )
+def _from_plain(rows: Any, goal: Goal) -> dict[str, Any]:
+    """A result that is no dict stands for the only output that is sought, and NaN for a failure under any goal."""
+    name, *others = goal.sought_outputs
+    for row in rows if others else ():
+        if not _is_failure(row):
+            raise AskTellError(
+                f"The result must be a dict of the outputs {listed(goal.needed_outputs)}, not {brief(row)}."
+            )
+    if name in goal.series_names and not any(row is None for row in rows):
+        return {name: rows}
+    return {name: rows if name in goal.data and all(map(is_several, rows)) else _numbers(rows, "A result")}
 
 
-def _fitted(entry: Any, name: str, length: int) -> Floats:
-    """One run's values of a fitted output. A lone NaN stands for all of them."""
+def _from_dicts(rows: Any, goal: Goal) -> dict[str, list[Any]]:
+    dicts = [row for row in rows if isinstance(row, Mapping)]
+    names = list(dict.fromkeys(name for row in dicts for name in row))
+    for row in rows:
+        if not isinstance(row, Mapping) and not _is_failure(row):
+            raise AskTellError(f"The results mix dicts of outputs with {brief(row)}. Give each in the same form.")
+    for name in filter(names.__contains__, goal.needed_outputs):
+        for row in dicts:
+            if name not in row:
+                raise _missing_output(name, row)
+    return {name: [row.get(name, np.nan) if isinstance(row, Mapping) else np.nan for row in rows] for name in names}
+
+
+def _is_failure(result: object) -> bool:
+    return isinstance(result, float) and not math.isfinite(result)
+
+
+def _split(columns: Mapping[str, Any], goal: Goal) -> tuple[dict[str, Floats], dict[str, list[Floats]]]:
+    """Return the outputs that are numbers, and those that are lists."""
+    outputs, lists = {}, {}
+    for name, column in columns.items():
+        if name in goal.data:
+            rows = [_list_of_numbers(entry, name, len(goal.data[name].data)) for entry in column]
+            if name in goal.series_names or any(len(row) != 1 for row in rows):
+                lists[name] = rows
+                continue
+            column = np.array(rows).reshape(-1)
+        elif name not in goal.needed_outputs and any(map(is_several, column)):
+            lists[name] = [_list_of_numbers(entry, name, 0) for entry in column]
+            if max(map(len, lists[name])) > limits.SERIES:
+                raise AskTellError(f"The output {name!r} has over {limits.SERIES:,} values. Tell fewer.")
+            continue
+        numbers = _numbers(column, f"The output {name!r}", flags=True)
+        outputs[name] = np.where(np.isfinite(numbers), numbers, np.nan)
+    return outputs, lists
+
+
+def _list_of_numbers(entry: Any, name: str, length: int) -> Floats:
+    """Return one run's values of an output. A lone NaN stands for `length` of them."""
     if not is_several(entry) or isinstance(entry, Set):
         found = _numbers([np.nan if entry is None else entry], f"The output {name!r}", flags=True)
         return found if np.isfinite(found[0]) else np.full(length, np.nan)
@@ -123,44 +187,30 @@ def _fitted(entry: Any, name: str, length: int) -> Floats:
     return _numbers(entry, f"Each value of {name!r}", flags=True)
 
 
-def _by_output(rows: Any, settings: Settings) -> dict[str, list[Any]]:
-    needed = settings.needed_outputs
-    for row in rows:
-        if not isinstance(row, Mapping):
-            raise AskTellError(f"The results mix dicts of outputs with {brief(row)}. Give each in the same form.")
-        for name in needed:
-            if name not in row:
-                raise _missing_output(name, row)
-    names = dict.fromkeys(name for row in rows for name in row)
-    return {name: [row.get(name, np.nan) for row in rows] for name in names}
+def _failures(
+    outputs: Mapping[str, Floats], lists: Mapping[str, list[Floats]], goal: Goal, count: int
+) -> tuple[Bools, str | None]:
+    """Return which trials have failed, and the first reason."""
+    failed, reason = np.zeros(count, bool), None
+    for name in goal.needed_outputs:
+        if name in lists:
+            faults = [goal.data[name].fault_in(name, row) for row in lists[name]]
+            failed |= [fault is not None for fault in faults]
+            reason = reason or next(filter(None, faults), None)
+        elif name in outputs and np.isnan(outputs[name]).any():
+            failed |= np.isnan(outputs[name])
+            what = "result" if name == goal.value_output and goal.is_mean_value else f"output {name!r}"
+            reason = reason or f"the {what} was not a finite number"
+    return failed, reason
 
 
-def _split_outputs(values: Any, settings: Settings, count: int) -> Outcomes:
-    if not isinstance(values, Mapping):
-        return Outcomes(_numbers(values, "A result"))
-    if settings.objective is None:
-        raise AskTellError(
-            f"The result has the outputs {listed(values)}, but none is named as the objective. "
-            "Tell one number, or create the optimizer with objective set to one of them."
-        )
-    if settings.objective not in values:
-        raise _missing_output(settings.objective, values)
-    outputs = _columns(values, count)
-    return Outcomes(outputs.pop(settings.objective), outputs=outputs)
+def _check_has_needed(given: Collection[str], goal: Goal) -> None:
+    for name in goal.needed_outputs:
+        if name not in given:
+            raise _missing_output(name, given)
 
 
-def _columns(values: Mapping[str, Any], count: int) -> dict[str, Floats]:
-    if len(values) > limits.OUTPUTS:
-        raise AskTellError(f"The result has {len(values):,} outputs; the limit is {limits.OUTPUTS:,}. Tell fewer.")
-    outputs = {}
-    for name, column in values.items():
-        storable_text(name, "An output's name")
-        found = _numbers(_entries(column, count, f"values of {name!r}"), f"The output {name!r}", flags=True)
-        outputs[name] = np.where(np.isfinite(found), found, np.nan)
-    return outputs
-
-
-def _missing_output(name: str, given: Iterable[object]) -> AskTellError:
+def _missing_output(name: str, given: Collection[object]) -> AskTellError:
     has = f"it has {listed(given)}" if given else "it has no named outputs"
     return AskTellError(f"The result lacks the output {name!r}: {has}. Tell a dict of outputs that includes it.")
 

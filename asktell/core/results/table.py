@@ -6,24 +6,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
-from asktell.api import ADDED, ASKED, BASELINE, COMPLETE, CONFIRMING, ENQUEUED, FAILED, PENDING, RETRACTED
 from asktell.arrays import Bools, Codes, Floats, Ints
 from asktell.core.events import Outcomes, Timing
 from asktell.core.results.reasons import message_of
 
-__all__ = [
-    "ADDED",
-    "ASKED",
-    "BASELINE",
-    "COMPLETE",
-    "CONFIRMING",
-    "ENQUEUED",
-    "FAILED",
-    "PENDING",
-    "RETRACTED",
-    "TrialTable",
-]
+PENDING, COMPLETE, FAILED, RETRACTED = range(4)
+ASKED, ADDED, CONFIRMING, ENQUEUED, BASELINE = range(5)
 
 TrialState = Literal["pending", "complete", "failed", "retracted"]
 Origin = Literal["asked", "added", "confirming", "enqueued", "baseline"]
@@ -47,17 +37,53 @@ class _Column(Generic[A]):
         return table._view(self.name, self)  # type: ignore[return-value]
 
 
+class _ByOutput:
+    """Columns of one kind, by the name of the output that each belongs to. NaN stands for what was not told."""
+
+    def __init__(self, table: TrialTable, kind: str, wide: bool = False) -> None:
+        self._table = table
+        self._prefix = f"{kind} "
+        self._column = _Column[Floats](np.float64, np.nan, wide)
+        self.names: list[str] = []  # in sorted order
+
+    def __getitem__(self, name: str | None) -> Floats:
+        """The column, which is blank and read-only if nothing was ever told under that name."""
+        if name in self.names:
+            return self._table._view(self._prefix + name, self._column)
+        count = len(self._table)
+        return np.broadcast_to(np.nan, (count, self._table.width) if self._column.wide else count)
+
+    def of(self, ids: Ints | slice) -> dict[str, Floats]:
+        return {name: self[name][ids] for name in self.names}
+
+    def store(self, ids: Ints | slice, told: Mapping[str, Floats]) -> None:
+        """Store columns in place of all that these trials held."""
+        if told.keys() - self.names:
+            self.names = sorted({*self.names, *told})
+        for name in self.names:
+            self[name][ids] = told.get(name, np.nan)
+
+    def _find_names(self) -> None:
+        keys = self._table._buffers
+        self.names = sorted(key.removeprefix(self._prefix) for key in keys if key.startswith(self._prefix))
+
+    def _rename(self, old: str, new: str) -> None:
+        if old in self.names:
+            self._table._buffers[self._prefix + new] = self._table._buffers.pop(self._prefix + old)
+            self._find_names()
+
+
 class TrialTable:
     x = _Column[Floats](np.float64, np.nan, wide=True)
     seed = _Column[Ints](np.int64, 0)
     state = _Column[Codes](np.int8, PENDING)
     origin = _Column[Codes](np.int8, ASKED)
-    value = _Column[Floats](np.float64, np.nan)
-    stderr = _Column[Floats](np.float64, np.nan)
-    gradient = _Column[Floats](np.float64, np.nan, wide=True)
     released = _Column[Bools](np.bool_, False)  # ever, so that two copies may report
     queued = _Column[Bools](np.bool_, False)  # released, and not yet offered again
-    inside = _Column[Bools](np.bool_, True)  # of today's space; derived, and never stored
+    # These follow from today's space and goal, and the state works them out again when either changes.
+    inside = _Column[Bools](np.bool_, True)
+    value = _Column[Floats](np.float64, np.nan)
+    incomplete = _Column[Bools](np.bool_, False)  # it has a result, which lacks an output that the goal needs
     # Of the run that gave the result. Snapshots leave them out, so that equal searches give equal snapshots.
     started = _Column[Floats](np.float64, np.nan)
     seconds = _Column[Floats](np.float64, np.nan)
@@ -66,7 +92,9 @@ class TrialTable:
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self.output_names: list[str] = []
+        self.outputs = _ByOutput(self, "output")
+        self.stderr = _ByOutput(self, "stderr")
+        self.gradients = _ByOutput(self, "gradient", wide=True)
         self.full_reasons: dict[int, str] = {}  # with their tracebacks, so only for the study's folder and its user
         self._messages: dict[int, str] = {}
         self.series: dict[str, dict[int, bytes]] = {}  # by name and id. Copies of the table share the bytes
@@ -77,10 +105,6 @@ class TrialTable:
 
     def __len__(self) -> int:
         return self._size
-
-    @property
-    def has_gradients(self) -> bool:
-        return "gradient" in self._buffers
 
     @property
     def has_timings(self) -> bool:
@@ -97,10 +121,6 @@ class TrialTable:
         timed = set(np.flatnonzero(self.host >= 0).tolist()) if full_reasons and self.has_timings else set()
         self._messages = {id: message_of(reason, is_from_run=id in timed) for id, reason in full_reasons.items()}
 
-    def output(self, name: str) -> Floats:
-        """The column of an output other than the objective; NaN where it was not told."""
-        return self._view(f"output {name}", _OUTPUT)
-
     def ids(self, state: int) -> Ints:
         return np.flatnonzero(self.state == state)
 
@@ -110,17 +130,28 @@ class TrialTable:
     def cancelled(self) -> list[int]:
         """The trials that were retracted before they had a result, which cost no budget."""
         ids = self.ids(RETRACTED)
-        return [id for id in ids[np.isnan(self.value[ids])].tolist() if id not in self.reasons]
+        unfinished = np.isnan(self.value[ids]) & ~self.incomplete[ids]
+        return [id for id in ids[unfinished].tolist() if id not in self.reasons]
+
+    def has_output(self) -> Bools:
+        """Which trials were told any output."""
+        found = np.zeros(len(self), bool)
+        for name in self.outputs.names:
+            found |= ~np.isnan(self.outputs[name])
+        for by_id in self.series.values():
+            found[list(by_id)] = True
+        return found
 
     def outcomes_of(self, id: int) -> Outcomes:
         """A copy of what one trial holds now."""
+        row = np.array([id])
         return Outcomes(
-            self.value[[id]],
-            self.stderr[[id]],
-            self.gradient[[id]] if self.has_gradients else None,
-            {name: self.output(name)[[id]] for name in self.output_names},
-            self.reasons.get(id),
-            {name: [by_id[id]] for name, by_id in self.series.items() if id in by_id},
+            failed=np.array([id in self.reasons]),
+            outputs=self.outputs.of(row),
+            series={name: [by_id[id]] for name, by_id in self.series.items() if id in by_id},
+            stderr=self.stderr.of(row),
+            gradients=self.gradients.of(row),
+            reason=self.reasons.get(id),
         )
 
     def results_of(self, id: int) -> list[Outcomes]:
@@ -140,23 +171,20 @@ class TrialTable:
             self.former[id] = self.results_of(id)
         if outcomes.source:
             self.source[ids] = outcomes.source
-        failed = np.isnan(outcomes.values)
-        self.state[ids] = np.where(failed, FAILED, COMPLETE)
-        self.value[ids] = outcomes.values
+        self.state[ids] = np.where(outcomes.failed, FAILED, COMPLETE)
         self.queued[ids] = False
-        self.stderr[ids] = np.nan if outcomes.stderr is None else outcomes.stderr
-        if outcomes.gradients is not None or self.has_gradients:
-            self.gradient[ids] = np.nan if outcomes.gradients is None else outcomes.gradients
-        self.output_names += sorted(set(outcomes.outputs) - set(self.output_names))
-        for name in self.output_names:
-            self.output(name)[ids] = outcomes.outputs.get(name, np.nan)
+        self.value[ids] = np.nan
+        self.incomplete[ids] = False
+        self.outputs.store(ids, outcomes.outputs)
+        self.stderr.store(ids, outcomes.stderr)
+        self.gradients.store(ids, outcomes.gradients)
         for by_id in self.series.values():
             for id in ids.tolist():
                 by_id.pop(id, None)
         for name, told in outcomes.series.items():
             self.series.setdefault(name, {}).update(pair for pair in zip(ids.tolist(), told, strict=True) if pair[1])
         self._forget_reasons(ids)
-        if failed_ids := ids[failed].tolist():
+        if failed_ids := ids[outcomes.failed].tolist():
             reason = outcomes.reason or "no reason was given"
             self.full_reasons.update(dict.fromkeys(failed_ids, reason))
             self._messages.update(dict.fromkeys(failed_ids, message_of(reason, is_from_run=timing is not None)))
@@ -170,27 +198,42 @@ class TrialTable:
 
     def requeue(self, ids: Ints) -> None:
         """Forget all that these trials held, and put them in line to be offered again."""
-        self.record(ids, Outcomes(np.full(len(ids), np.nan)))
+        self.record(ids, Outcomes(failed=np.ones(len(ids), bool)))
         self.state[ids], self.queued[ids] = PENDING, True
         self._forget_reasons(ids)
 
-    def replace_points(self, x: Floats, gradient: Floats | None) -> None:
+    def rename_output(self, old: str, new: str) -> None:
+        def renamed(columns: dict[str, Floats]) -> dict[str, Floats]:
+            return {new if name == old else name: column for name, column in columns.items()}
+
+        for columns in (self.outputs, self.stderr, self.gradients):
+            columns._rename(old, new)
+        for id, results in self.former.items():
+            self.former[id] = [
+                replace(it, outputs=renamed(it.outputs), stderr=renamed(it.stderr), gradients=renamed(it.gradients))
+                for it in results
+            ]
+
+    def replace_points(self, x: Floats, gradients: Mapping[str, Floats]) -> None:
         """With those of another space, which may have other columns."""
         self.width = x.shape[1]
-        for key, column in (("x", x), ("gradient", gradient)):
-            if column is not None:
-                self._buffers[key] = np.ascontiguousarray(column), self._size
+        self._buffers["x"] = np.ascontiguousarray(x), self._size
+        for name, rows in gradients.items():
+            self._buffers[f"gradient {name}"] = np.ascontiguousarray(rows), self._size
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every column in use, as `restore` takes them."""
-        views = {name: getattr(self, name) for name in list(self._buffers) if name in vars(TrialTable)}
-        return views | {f"output {name}": self.output(name) for name in self.output_names}
+        found = {name: getattr(self, name) for name in list(self._buffers) if name in vars(TrialTable)}
+        for columns in (self.outputs, self.stderr, self.gradients):
+            found |= {columns._prefix + name: columns[name] for name in columns.names}
+        return found
 
     def restore(self, columns: Mapping[str, np.ndarray], reasons: Mapping[int, str], hosts: Sequence[str]) -> None:
         """Fill an empty table with the columns of another. It takes the arrays over."""
         self._size = len(columns.get("seed", ()))
         self._buffers = {key: (column, self._size) for key, column in columns.items()}
-        self.output_names = [key.removeprefix("output ") for key in columns if key.startswith("output ")]
+        for by_output in (self.outputs, self.stderr, self.gradients):
+            by_output._find_names()
         self.hosts = list(hosts)
         self.reasons = reasons
 
@@ -223,6 +266,3 @@ class TrialTable:
         buffer[filled : self._size] = column.blank
         self._buffers[key] = buffer, self._size
         return buffer[: self._size]
-
-
-_OUTPUT = _Column[Floats](np.float64, np.nan)

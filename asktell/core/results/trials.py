@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, overload
 import msgspec
 from msgspec.structs import astuple
 
-from asktell.arrays import Bools, Floats, Ints
-from asktell.core.results.series import unpacked
+from asktell.arrays import Bools, Floats, Ints, unpacked
 from asktell.core.results.table import ORIGINS, STATES, Origin, TrialState
 from asktell.core.state import OptimizerState
 from asktell.errors import listed
@@ -30,7 +29,7 @@ class Trial(msgspec.Struct, frozen=True, repr_omit_defaults=True):
     value: float | None = None
     stderr: float | None = None
     gradient: dict[str, float] | None = None
-    outputs: dict[str, Any] = {}  # numbers by name, the objective included if it has one; a fitted series is a list
+    outputs: dict[str, Any] = {}  # numbers or lists by name, the objective included if it has a name
     reason: str | None = None  # why it failed, with any traceback; files and data frames have its message alone
     origin: Origin = "asked"
     # Of the run that gave the result, if asktell made it. They differ between equal searches, so == ignores them.
@@ -108,16 +107,13 @@ class Batch(Sequence[Trial]):
 
 
 def trial_of(state: OptimizerState, id: int) -> Trial:
-    table, objective = state.table, state.settings.objective
-    value = _told(table.value[id])
-    outputs: dict[str, Any] = {name: _told(table.output(name)[id]) for name in table.output_names}
+    table, gradient = state.table, None
+    outputs: dict[str, Any] = {name: _told(table.outputs[name][id]) for name in state.named_outputs}
     for name, by_id in table.series.items():
-        outputs[name] = [_told(number) for number in unpacked(by_id[id]).tolist()] if id in by_id else None
-    if objective is not None:
-        outputs = {objective: value, **outputs}
-    gradient = None
-    if table.has_gradients:
-        slopes = zip(state.space.names, table.gradient[id].tolist(), strict=True)
+        if id in by_id:
+            outputs[name] = [_told(number) for number in unpacked(by_id[id]).tolist()]
+    if state.gradient is not None:
+        slopes = zip(state.space.names, state.gradient[id].tolist(), strict=True)
         gradient = {name: slope for name, slope in slopes if not math.isnan(slope)} or None
     timed = table.has_timings and table.host[id] >= 0
     return Trial(
@@ -125,8 +121,8 @@ def trial_of(state: OptimizerState, id: int) -> Trial:
         params=state.space.params(table.x[id]),
         seed=int(table.seed[id]),
         state=STATES[table.state[id]],
-        value=value,
-        stderr=_told(table.stderr[id]),
+        value=_told(table.value[id]),
+        stderr=_told(state.stderr[id]),
         gradient=gradient,
         outputs={name: number for name, number in outputs.items() if number is not None},
         reason=table.full_reasons.get(id),

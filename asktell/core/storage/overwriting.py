@@ -22,6 +22,7 @@ import numpy as np
 
 from asktell.core.events import Outcomes
 from asktell.core.results.table import COMPLETE, FAILED, TrialTable
+from asktell.core.settings import GOAL_SETTINGS
 from asktell.core.state import OptimizerState
 from asktell.core.storage import snapshot
 from asktell.errors import AskTellError, brief, warn
@@ -33,8 +34,8 @@ SIGNATURE = "Written by asktell"  # in every report
 
 _STAMP = re.compile(r"check-([0-9a-f]{16})-([0-9a-f]{8}(?:-\d{1,15}:[0-9a-f]{8})*)")
 _STAMP_AT_END = re.compile(r"(.*)<!-- (\S+) -->\s*", re.DOTALL)
-# An update may change the first four, a seed may have been drawn, and a release may add options.
-_VARYING_SETTINGS = ("budget", "stop", "start", "baseline", "seed", "options")
+# An update may change most settings, a seed may have been drawn, and a release may add options.
+_FIXED_SETTINGS = ("algorithm", "confirm", "max_seed")
 
 # A loop that saves after every result need not parse its previous snapshot.
 _last_saved: weakref.WeakKeyDictionary[OptimizerState, tuple[Path, bytes]] = weakref.WeakKeyDictionary()
@@ -113,8 +114,9 @@ def snapshot_loss(state: OptimizerState, data: bytes) -> str | None:
         return _OtherOutput(f"it holds {more} more {'trial' if more == 1 else 'trials'} than this study")
     if not _has_same_trials(old, state):
         return _OTHER_STUDY
-    for name in old.settings.__struct_fields__:
-        if name not in _VARYING_SETTINGS and getattr(old.settings, name) != getattr(state.settings, name):
+    has_same_goal = old.search.first_trial_of_goal >= state.search.first_trial_of_goal
+    for name in (*_FIXED_SETTINGS, *(GOAL_SETTINGS if has_same_goal else ())):
+        if getattr(old.settings, name) != getattr(state.settings, name):
             return _OtherOutput(f"its setting {name!r} is not this study's")
     for id in _changed_results(old.table, state.table):
         if not _holds_result(state.table, id, old.table.outcomes_of(id)):
@@ -139,11 +141,10 @@ def _has_same_trials(old: OptimizerState, new: OptimizerState) -> bool:
 def _changed_results(old: TrialTable, new: TrialTable) -> list[int]:
     """The trials that have a result in `old`, and not the same one in `new`."""
     count = len(old)
-    pairs = [(old.value, new.value), (old.stderr, new.stderr)]
-    for name in old.output_names:
-        pairs.append((old.output(name), new.output(name) if name in new.output_names else np.full(count, np.nan)))
-    if old.has_gradients and old.width == new.width:
-        pairs.append((old.gradient, new.gradient if new.has_gradients else np.full(old.gradient.shape, np.nan)))
+    kinds = [(old.outputs, new.outputs), (old.stderr, new.stderr)]
+    if old.width == new.width:
+        kinds.append((old.gradients, new.gradients))
+    pairs = [(then[name], now[name]) for then, now in kinds for name in then.names]
     changed = set()
     for then, now in pairs:
         changed.update(np.nonzero(~np.isnan(then) & (then != now[:count]))[0].tolist())
@@ -165,8 +166,8 @@ def holds_reason(table: TrialTable, id: int, text: str) -> bool:
 
 def numbers_in(outcomes: Outcomes) -> list[float]:
     """All that one trial was told, apart from its series."""
-    arrays = [outcomes.values, outcomes.stderr, outcomes.gradients, *outcomes.outputs.values()]
-    numbers = np.concatenate([array.ravel() for array in arrays if array is not None])
+    arrays = [*outcomes.outputs.values(), *outcomes.stderr.values(), *outcomes.gradients.values()]
+    numbers = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
     return numbers[~np.isnan(numbers)].tolist()
 
 
@@ -178,7 +179,7 @@ def stamp(state: OptimizerState, content: str) -> str:
     table = state.table
     ids = table.ids(COMPLETE if table.count(COMPLETE) else FAILED).tolist()
     samples = sorted({ids[0], ids[len(ids) // 2], ids[-1]}) if ids else []
-    marks = [f"{id}:{_checksum(int(table.seed[id]), float(table.value[id]))}" for id in samples]
+    marks = [f"{id}:{_result_checksum(table, id, table.outcomes_of(id))}" for id in samples]
     return "-".join(["check", _digest(content), _checksum(state.settings.seed), *marks])
 
 
@@ -194,7 +195,7 @@ def stamp_loss(state: OptimizerState, content: str, found: str) -> str | None:
     for number, checksum in (mark.split(":") for mark in marks):
         id = int(number)
         results = table.results_of(id) if id < len(table) else []
-        if checksum not in [_checksum(int(table.seed[id]), float(result.values[0])) for result in results]:
+        if checksum not in [_result_checksum(table, id, result) for result in results]:
             return _OTHER_STUDY
     return None
 
@@ -217,6 +218,13 @@ def write_page(state: OptimizerState, path: StrPath, html: str, *, force: bool, 
 def _digest(content: str) -> str:
     """Line ends do not count, because git and editors change them."""
     return hashlib.sha256("\n".join(content.splitlines()).encode()).hexdigest()[:16]
+
+
+def _result_checksum(table: TrialTable, id: int, result: Outcomes) -> str:
+    """It leaves out the names and the gradients, which an update may change."""
+    numbers = sorted(float(column[0]) for column in result.outputs.values() if not np.isnan(column[0]))
+    series = sorted(zlib.crc32(data) for (data,) in result.series.values())
+    return _checksum(int(table.seed[id]), *numbers, *series)
 
 
 def _checksum(*numbers: float) -> str:

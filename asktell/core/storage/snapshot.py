@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import copy
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 import msgspec
 import numpy as np
-from msgspec import UNSET, UnsetType
-from msgspec.structs import force_setattr
 
 from asktell import limits
 from asktell.arrays import Floats, Ints
@@ -16,18 +13,18 @@ from asktell.core.events import StoredState
 from asktell.core.history import History
 from asktell.core.points.streams import LARGEST_SEED
 from asktell.core.progress import Progress
-from asktell.core.results import series
 from asktell.core.results.table import COMPLETE, ORIGINS, PENDING, STATES, Origin, TrialState, TrialTable
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState, Search
-from asktell.core.stopping import as_stored
+from asktell.core.storage import migrations
 from asktell.errors import AskTellError, brief
 from asktell.plumbing import codec
 from asktell.plumbing.files import BYTE_ORDER_MARK, decode_file
 from asktell.space import Space
 from asktell.space.spec import SpaceSpec
 
-FORMAT = 2  # the newest; a file says the oldest that holds it, so that an earlier release opens what it can
+FORMAT: Final = 3  # which is always written. `migrations` reads the earlier ones
+_DOUBLE_BYTES = 8
 
 # A JSON Schema cannot be derived from NumPy's types, so these say what the arrays hold.
 _NUMBERS = {"type": "array", "items": {"type": ["number", "null"]}}
@@ -43,18 +40,20 @@ class TrialColumns(msgspec.Struct, frozen=True, kw_only=True):
     seed: _Integers
     state: list[TrialState]
     origin: list[Origin]
-    value: _Numbers
+    value: _Numbers  # today's objective, or in a fit the χ² that follows from the outputs
     stderr: _Numbers | None = None
     gradient: _Rows | None = None
-    outputs: dict[str, _Numbers] = {}
-    series: dict[str, dict[int, bytes]] | UnsetType = UNSET  # by name and id: little-endian doubles, in base64
+    outputs: dict[str, _Numbers] = {}  # the others, by name
+    output_stderr: dict[str, _Numbers] = {}  # of those that were the objective before an update
+    output_gradients: dict[str, _Rows] = {}
+    series: dict[str, dict[int, bytes]] = {}  # by name and id: little-endian doubles, in base64
     reasons: dict[int, str] = {}  # by id
     released: _Integers  # the ids of trials that were ever released
     queued: _Integers  # and of those that wait to be offered again
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     settings: Settings
     space: SpaceSpec
     search: Search
@@ -75,7 +74,12 @@ def loads(data: bytes | str) -> OptimizerState:
     text = decode_file(data, "The snapshot") if isinstance(data, bytes) else data.lstrip(BYTE_ORDER_MARK)
     try:
         check_format(text)
-        return restore(_decoded(text))
+        snapshot = _decoded(text)
+        state = restore(snapshot)
+        if snapshot.format < FORMAT:
+            migrations.upgrade(state)
+            _check_points(state)
+        return state
     except RecursionError:
         raise damaged("it is nested too deeply") from None
     except (msgspec.DecodeError, UnicodeError) as error:
@@ -110,25 +114,27 @@ def damaged(cause: str) -> AskTellError:
 
 
 def snapshot_of(state: OptimizerState) -> Snapshot:
-    table = state.table
+    table, objective = state.table, state.goal.value_output
+    outputs, stderr, gradients = (columns.of(slice(None)) for columns in (table.outputs, table.stderr, table.gradients))
     trials = TrialColumns(
         x=table.x,
         seed=table.seed,
         state=[STATES[code] for code in table.state.tolist()],
         origin=[ORIGINS[code] for code in table.origin.tolist()],
-        value=table.value,
-        stderr=None if np.isnan(table.stderr).all() else table.stderr,
-        gradient=table.gradient if table.has_gradients else None,
-        outputs={name: table.output(name) for name in table.output_names},
-        series={name: dict(sorted(by_id.items())) for name, by_id in sorted(table.series.items()) if by_id} or UNSET,
+        value=table.value if objective is None else outputs.pop(objective, table.value),
+        stderr=None if objective is None else stderr.pop(objective, None),
+        gradient=None if objective is None else gradients.pop(objective, None),
+        outputs=outputs,
+        output_stderr=stderr,
+        output_gradients=gradients,
+        series={name: dict(sorted(by_id.items())) for name, by_id in sorted(table.series.items()) if by_id},
         reasons=table.reasons,
         released=np.flatnonzero(table.released),
         queued=np.flatnonzero(table.queued),
     )
-    force_setattr(settings := copy.copy(state.settings), "stop", as_stored(state.settings.stop))
     return Snapshot(
-        format=state.format,
-        settings=settings,
+        format=FORMAT,
+        settings=state.settings,
         space=state.space.spec,
         search=state.search,
         state=state.algorithm_state,
@@ -138,15 +144,17 @@ def snapshot_of(state: OptimizerState) -> Snapshot:
 
 
 def restore(snapshot: Snapshot) -> OptimizerState:
+    """Return the state as it was stored. That of an earlier format has yet to go through `migrations.upgrade`."""
     state = OptimizerState(Space.from_spec(snapshot.space), snapshot.settings)
-    state.table = _table_of(snapshot.trials, state.space)
-    state.history, state.algorithm_state = _history_of(snapshot.history, state.space), snapshot.state
-    state.search, state.format = msgspec.structs.replace(snapshot.search), max(state.format, snapshot.format)
+    state.table = _table_of(snapshot.trials, state.space, state.goal.value_output)
+    state.apply_goal()
+    state.history = _history_of(snapshot.history, state.space)
+    state.algorithm_state = snapshot.state
+    state.search = msgspec.structs.replace(snapshot.search)
     if not 0 <= (state.search.confirming_from or 0) <= max(len(state.table) - 1, 0):
         raise damaged("search.confirming_from is no trial")
-    state.enforce_totals()
-    _check_points(state)
-    _check_outputs(state)
+    if snapshot.format == FORMAT:
+        _check_points(state)
     if not state.table.count(PENDING):  # nothing ran while the snapshot lay on disk
         state.search.clock = None
     return state
@@ -156,28 +164,13 @@ def _check_points(state: OptimizerState) -> None:
     for waiting in state.queue:
         if len(waiting.x) != state.table.width or not state.space.contains(np.array([waiting.x], float))[0]:
             raise damaged("search.queue holds a point that is not in the space")
-    for x in state.search.spread or ():
+    for x in state.search.spread:
         if len(x) != state.table.width or not state.space.contains(np.array([x], float))[0]:
             raise damaged("search.spread holds a point that is not in the space")
     try:
         _ = state.baseline
     except AskTellError:
         raise damaged("settings.baseline has other parameters than the space") from None
-
-
-def _check_outputs(state: OptimizerState) -> None:
-    """A complete trial has every objective, and all that is fitted."""
-    settings, table, ids = state.settings, state.table, state.table.ids(COMPLETE)
-    fit = settings.fit or {}
-    for name, by_id in table.series.items():
-        if name not in settings.series_names or not all(series.has_length(each, fit[name]) for each in by_id.values()):
-            raise damaged(f"trials.series.{name} does not match the data")
-    for name in (*(settings.objectives or ()), *fit) if len(ids) else ():
-        if name in settings.series_names and not table.series.get(name, {}).keys() >= set(ids.tolist()):
-            raise damaged(f"a complete trial lacks the series {name!r}")
-        told = state.output(name, ids).reshape(len(ids), -1)
-        if not np.isfinite(told[:, fit[name].known] if fit else told).all():
-            raise damaged(f"a complete trial lacks a value of {name!r}")
 
 
 def _history_of(rows: list[Progress], space: Space) -> History:
@@ -193,22 +186,21 @@ def _history_of(rows: list[Progress], space: Space) -> History:
     return History(row if tuple(row.params) == space.names else in_order(row) for row in rows)
 
 
-def _table_of(trials: TrialColumns, space: Space) -> TrialTable:
+def _table_of(trials: TrialColumns, space: Space, objective: str | None) -> TrialTable:
     table = TrialTable(len(space.names))
     _check_shapes(trials, table.width)
     if not trials.state:
         return table
     table.append(trials.x, trials.seed, np.array([ORIGINS.index(origin) for origin in trials.origin], np.int8))
     table.state[:] = [STATES.index(state) for state in trials.state]
-    table.value[:] = trials.value
-    if trials.stderr is not None:
-        table.stderr[:] = trials.stderr
-    if trials.gradient is not None:
-        table.gradient[:] = trials.gradient
-    table.output_names, table.reasons = list(trials.outputs), dict(trials.reasons)
-    for name, column in trials.outputs.items():
-        table.output(name)[:] = column
-    table.series = {name: dict(by_id) for name, by_id in (trials.series or {}).items()}
+    for columns, own, others in (
+        (table.outputs, None if np.isnan(trials.value).all() else trials.value, trials.outputs),
+        (table.stderr, trials.stderr, trials.output_stderr),
+        (table.gradients, trials.gradient, trials.output_gradients),
+    ):
+        columns.store(slice(None), others if objective is None or own is None else {**others, objective: own})
+    table.reasons = dict(trials.reasons)
+    table.series = {name: dict(by_id) for name, by_id in trials.series.items()}
     table.released[trials.released] = table.queued[trials.queued] = True
     _check_values(table, space)
     table.inside[:] = space.contains(table.x)
@@ -221,6 +213,8 @@ def _check_shapes(trials: TrialColumns, width: int) -> None:
     shapes: list[tuple[str, object, tuple[int, ...]]] = [
         *((name, column, (count,)) for name, column in columns.items()),
         *((f"outputs.{name}", column, (count,)) for name, column in trials.outputs.items()),
+        *((f"output_stderr.{name}", column, (count,)) for name, column in trials.output_stderr.items()),
+        *((f"output_gradients.{name}", rows, (count, width)) for name, rows in trials.output_gradients.items()),
         *((name, getattr(trials, name), (count, width) if count else (0,)) for name in ("x", "gradient")),
     ]
     for name, column, shape in shapes:
@@ -229,11 +223,14 @@ def _check_shapes(trials: TrialColumns, width: int) -> None:
     for name, ids in (("released", trials.released), ("queued", trials.queued)):
         if ids.ndim != 1 or ((ids < 0) | (ids >= count)).any():
             raise damaged(f"trials.{name} names a trial that does not exist")
+    for name, by_id in trials.series.items():
+        if not all(0 <= id < count and len(data) % _DOUBLE_BYTES == 0 for id, data in by_id.items()):
+            raise damaged(f"trials.series.{name} holds something that is no series of a trial")
 
 
 def _check_values(table: TrialTable, space: Space) -> None:
     wrong = (table.seed < 1) | (table.seed > LARGEST_SEED)
-    wrong |= (table.state == COMPLETE) & ~np.isfinite(table.value)
+    wrong |= (table.state == COMPLETE) & ~table.has_output()
     wrong |= table.queued & (table.state != PENDING)
     for column, parameter in zip(table.x.T, space.recorded.values(), strict=True):
         is_known = np.isin(column, np.arange(parameter.levels)) if parameter.has_indices else np.isfinite(column)

@@ -10,7 +10,7 @@ from msgspec.structs import astuple, replace
 
 from asktell.arrays import Floats, location_and_scale
 from asktell.models.output.hyperparameters import Hyperparameters, Variances, WarpValues, hyperpriors, usual_length
-from asktell.models.output.posterior import Model
+from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.output.training import OutputKind
 from asktell.space.cube import Topology
 from asktell.surrogates.gp import TrainingData, fit, log_likelihood
@@ -61,7 +61,12 @@ def fit_hyperparameters(
     if output.outcomes:
         return _fit_rates(data, topology, without | {"seeds", "additive"}, earlier, output)
     starts = Starts(
-        data if earlier is None else Model(earlier, data).linked(), topology, without, local, output, of_interest
+        data if earlier is None else LinkedPosterior(earlier, data).linked(),
+        topology,
+        without,
+        local,
+        output,
+        of_interest,
     )
     best = starts.fit(starts.fresh() if earlier is None else starts.resumed(earlier), _STEPS)
     rivals = [_other_family(best.hyperparameters), *_ripples(best.hyperparameters)]
@@ -73,7 +78,7 @@ def fit_hyperparameters(
     if rival.log_posterior > best.log_posterior - _WORTH_FOLLOWING:
         best = max(best, starts.fit(rival.hyperparameters, _STEPS), key=lambda found: found.log_posterior)
     if earlier is None:  # only now are there means at which to take the link's tangents
-        starts.data = Model(_pruned(best.hyperparameters, data), data).linked()
+        starts.data = LinkedPosterior(_pruned(best.hyperparameters, data), data).linked()
         best = starts.fit(best.hyperparameters, _STEPS // 2)
     return _pruned(_with_or_without_ageing(_with_or_without_slopes(best, starts), starts), starts.data)
 
@@ -89,7 +94,7 @@ def _fit_rates(
     starts = Starts(data, topology, without, False, output)
     found = earlier or starts.fresh()
     for _ in range(2):
-        starts.data = Model(found, data).linked()
+        starts.data = LinkedPosterior(found, data).linked()
         found = starts.fit(found, _STEPS // 2).hyperparameters
     return found
 
@@ -98,7 +103,7 @@ def _with_or_without_slopes(best: Found, starts: Starts) -> Found:
     """A process explains a region of loud noise by needles, unless the noise may grow toward it."""
     if (found := best.hyperparameters).noise_slopes:
         sloped, plain = best, starts.fit(replace(found, noise_slopes=()), _TRIAL_STEPS)
-    elif found.output.may_vary and Model(found, starts.data).unequal_noise_score() > _SIGN_OF_SLOPES:
+    elif found.output.may_vary and LinkedPosterior(found, starts.data).unequal_noise_score() > _SIGN_OF_SLOPES:
         flat = (0.0,) * starts.dim
         rivals = (replace(start, noise_slopes=flat) for start in (found, starts.fresh()))
         sloped, plain = max((starts.fit(start, _STEPS) for start in rivals), key=lambda f: f.log_posterior), best
@@ -111,7 +116,7 @@ def _with_or_without_ageing(best: Found, starts: Starts) -> Hyperparameters:
     """A search moves on as time passes, so place and time are easily confused, and time needs strong evidence."""
     if (found := best.hyperparameters).ageing:
         aged, plain = best, starts.fit(replace(found, ageing=0.0), _STEPS)
-    elif not found.output.all_told and Model(found, starts.data).ageing_score() > _SIGN_OF_AGEING:
+    elif not found.output.all_told and LinkedPosterior(found, starts.data).ageing_score() > _SIGN_OF_AGEING:
         aged, plain = starts.fit(replace(starts.fresh(), ageing=0.5), _STEPS), best
     else:
         return found

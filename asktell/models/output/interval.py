@@ -7,17 +7,15 @@ own results, so no factor is fitted to other problems.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec.structs import replace
 from scipy.special import stdtrit
 
-from asktell.api import Z95
+from asktell import estimates
 from asktell.arrays import Floats
-from asktell.models.events import Events
+from asktell.estimates import Z95, Estimate
 from asktell.models.output.hyperparameters import Hyperparameters
-from asktell.models.output.posterior import Model
+from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.output.training import Training
 
 _OCTAVE = 2.0  # about what some dozens of results leave open of a length or an amplitude
@@ -25,64 +23,41 @@ _LEAST_FREEDOM = 3.0  # the hyperprior and the farther results are worth about s
 _FEWEST_CHECKED = 5  # predictions
 
 
-@dataclass(frozen=True)
-class Interval:
-    """In the objective's units."""
-
-    mean: float
-    low: float
-    high: float
-    poorly_predicted: bool  # whether results near it have fallen clearly short of what the model had predicted
-
-    @property
-    def stderr(self) -> float:
-        return (self.high - self.low) / 2 / Z95
-
-    def clipped(self, least: float, most: float) -> Interval:
-        mean, low, high = np.clip([self.mean, self.low, self.high], least, most).tolist()
-        return Interval(mean, low, high, self.poorly_predicted)
-
-
-def interval_at(model: Model, point: Floats) -> Interval:
-    return intervals_at(model, point[None])[0]
-
-
-def intervals_at(model: Model, u: Floats) -> list[Interval]:
+def intervals_at(model: LinkedPosterior, u: Floats) -> list[Estimate]:
+    """Return the checked interval at each point, in the output's units."""
     here, found = model.at(u), []
-    estimates = [here, *(Model(rival, model.data).at(u) for rival in _rivals(model))]
-    shortfall, is_clear = _shortfall(model)
+    readings = [here, *(LinkedPosterior(rival, model.data).at(u) for rival in _rivals(model))]
+    shortfall = _shortfall(model)[0]
     for row in range(len(u)):
-        weights = model.factor.backward(here.explained[row])  # of each result in the mean
-        scale = noise_check(model, weights, float(here.variance[row]))
-        means, variances = np.array([(each.mean[row], each.variance[row]) for each in estimates]).T
+        scale = noise_check(model, model.factor.backward(here.explained[row]), float(here.variance[row]))
+        means, variances = np.array([(each.mean[row], each.variance[row]) for each in readings]).T
         # The smoother rival's noise is from the residuals already.
         half_widths = np.array([scale, scale, Z95]) * np.sqrt(variances)
         low = min((means - half_widths).min(), means[0] - half_widths[0] - shortfall)
-        mean, low, high = model.warp.inverse(np.array([means[0], low, (means + half_widths).max()])).tolist()
-        found.append(Interval(mean, low, high, is_clear and shortfall > half_widths[0] / 2))
+        ends = model.warp.inverse(np.array([means[0], low, (means + half_widths).max()]))
+        found.append(estimates.between(*ends.tolist()))
     return found
 
 
-def interval_of_result(training: Training, row: int) -> Interval:
-    """Of the best of many results, without a model: Student's, widened to hold for all of them at once."""
+def predicts_poorly(model: LinkedPosterior, point: Floats) -> bool:
+    """Return whether good results have fallen clearly short of their predictions, by enough to matter at this point."""
+    shortfall, is_clear = _shortfall(model)
+    if not is_clear:
+        return False
+    here = model.at(point[None])
+    scale = noise_check(model, model.factor.backward(here.explained[0]), float(here.variance[0]))
+    return bool(shortfall > scale * np.sqrt(here.variance[0]) / 2)
+
+
+def interval_of_result(training: Training, row: int) -> Estimate:
+    """Return the interval of the best of many results: Student's, widened to hold for all of them at once."""
     data = training.data
     freedom = max(float((data.count - 1).sum()), 1.0) if np.isnan(data.stderr[row]) else np.inf
     half_width = training.noise_near_best * float(stdtrit(freedom, 1 - 0.025 / len(data))) or training.unseen
-    mean = float(data.y[row])
-    return Interval(mean, mean - half_width, mean + half_width, False)
+    return estimates.around(float(data.y[row]), half_width)
 
 
-def with_events(intervals: list[Interval], events: Events, u: Floats) -> list[Interval]:
-    """The intervals at the points `u`, widened by the doubt about how much events add there."""
-    if not events:
-        return intervals
-    return [
-        Interval(it.mean, it.low - down, it.high + up, it.poorly_predicted)
-        for it, (down, up) in zip(intervals, events.reach(u).T.tolist(), strict=True)
-    ]
-
-
-def _rivals(model: Model) -> list[Hyperparameters]:
+def _rivals(model: LinkedPosterior) -> list[Hyperparameters]:
     """A rougher and a smoother reading of the results. What one model takes for narrow peaks, another takes for luck.
 
     Yes-or-no results have a known noise, and leave the height of the peak open instead.
@@ -98,7 +73,7 @@ def _rivals(model: Model) -> list[Hyperparameters]:
     ]
 
 
-def noise_check(model: Model, weights: Floats, variance: float) -> float:
+def noise_check(model: LinkedPosterior, weights: Floats, variance: float) -> float:
     """The half-width in posterior standard deviations, if the noise near the answer is as its residuals show.
 
     This is a sandwich estimate, clustered by seed where runs on one seed are alike, with Student's quantile for the
@@ -124,7 +99,7 @@ def noise_check(model: Model, weights: Floats, variance: float) -> float:
     return float(stdtrit(max(freedom, _LEAST_FREEDOM), 0.975) * np.sqrt(np.maximum(ratio, 1)))
 
 
-def _shortfall(model: Model) -> tuple[float, bool]:
+def _shortfall(model: LinkedPosterior) -> tuple[float, bool]:
     """By how much results fell short where they were predicted to be good, in z, and whether that is beyond chance.
 
     Each point of the later half is predicted from the results before its seed was first used. The search chose it

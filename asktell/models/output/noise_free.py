@@ -1,17 +1,26 @@
-"""Objectives of a noisy simulator that have no noise themselves, as a price often has none."""
+"""Outputs of a noisy simulator that have no noise themselves, as a price often has none."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from asktell.api import Results
 from asktell.arrays import Floats
-from asktell.models.output.training import CONVINCING_TIES
+from asktell.models.output.training import CONVINCING_TIES, Training
 from asktell.space import Space
 from asktell.surrogates.gp import TrainingData
 
 _ROUNDING = 1e-9  # of the results' range
 _DIGITS = 12
+
+
+def as_noise_free_if_shown(training: Training, space: Space) -> Training:
+    results = training.screening.results[~training.screening.left_out]
+    if not training.deterministic and (training.events or not is_noise_free(results, training.data, space)):
+        return training
+    return replace(training, data=replace(training.data, stderr=np.zeros(len(training.data))), noise_free=True)
 
 
 def is_noise_free(results: Results, data: TrainingData, space: Space) -> bool:
@@ -22,7 +31,7 @@ def is_noise_free(results: Results, data: TrainingData, space: Space) -> bool:
 
 
 def known_values(data: TrainingData, u: Floats, space: Space) -> Floats:
-    """Of a steady objective: on its plane if it has one, and else where it has been run. NaN elsewhere."""
+    """Return the values on its plane if it has one, and otherwise where it has been run. They are NaN elsewhere."""
     on_plane, told = _on_plane(data, u, space), dict(zip(map(np.ndarray.tobytes, data.u), data.y.tolist(), strict=True))
     others = np.full(len(u), np.nan) if on_plane is None else on_plane
     return np.array([told.get(point.tobytes(), float(f"{y:.{_DIGITS}g}")) for point, y in zip(u, others, strict=True)])

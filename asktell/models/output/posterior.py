@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from functools import cached_property
 
 import numpy as np
 from msgspec.structs import replace
@@ -34,7 +33,7 @@ _TYPICAL_NEIGHBOURS = 4  # that are imagined beside them, to steady the estimate
 _LARGEST_RESIDUAL = 5.0  # standard deviations that one neighbour can count for
 
 
-class Model(Posterior):
+class LinkedPosterior(Posterior):
     """The posterior, and how well it predicts each result from the others. `robust` then makes use of that.
 
     `runs` is the number of results in the whole study.
@@ -128,7 +127,7 @@ class Model(Posterior):
         means = self.warp.inverse(points.mean / np.sqrt(1 + np.pi / 2 * points.variance))  # averaged over the posterior
         return np.square(self.warp.sd(means) * np.exp(self.warp.log_slope(means)))
 
-    def robust(self, varying: bool = False) -> Model:
+    def robust(self, varying: bool = False) -> LinkedPosterior:
         """With Huber's weights on outliers. With `varying`, each point's noise follows the residuals around it."""
         if len(self.data) <= _NEIGHBOURS or self.hyperparameters.output.outcomes:
             return self
@@ -141,7 +140,7 @@ class Model(Posterior):
         # Only the white noise, for what runs on one seed share would no longer cancel.
         return self.with_noise(self.noise + np.diag(extra + (scale**2 - 1) * self._white))
 
-    def with_exact_results(self, trials: Ints) -> tuple[Model, Ints]:
+    def with_exact_results(self, trials: Ints) -> tuple[LinkedPosterior, Ints]:
         """With the results of these trials taken as exact, but for those that the others contradict, which it names."""
         if not (claimed := np.isin(self.data.trial, trials)).any():
             return self, trials[:0]
@@ -196,11 +195,6 @@ class Model(Posterior):
         seeded = self.factor.forward((noise(runs, self.inputs) * self._noise_scale).T)
         cross = points.explained @ seeded
         return truth - cross, truth - cross - cross.T + noise(runs, others) - seeded.T @ seeded
-
-    @cached_property
-    def zero(self) -> float:
-        """The z at which the mean result is 0."""
-        return float(self.warp(np.zeros(1))[0])
 
     def _local_scale(self) -> Floats:
         found, kernel = self.hyperparameters, _MEAN_VARIANCE

@@ -23,11 +23,11 @@ class Fitting(State, frozen=True):
     withdrawn: int
     span: float
 
-    def has_shape(self, dim: int, requirements: int) -> bool:
-        fits, rows = self.fits, []
-        for fitted in filter(None, (fits.whole, fits.local, *fits.margins)):
+    def has_shape(self, dim: int) -> bool:
+        rows = []
+        for fitted in filter(None, (self.fits.whole, self.fits.local)):
             rows += [fitted.low, fitted.width, fitted.input_warp, fitted.lengths, fitted.noise_slopes]
-        return len(fits.margins) == requirements and all(len(row) in (0, dim) for row in rows)
+        return all(len(row) in (0, dim) for row in rows)
 
 
 def results_per_iteration(results: int) -> int:
@@ -55,11 +55,10 @@ def refitted(
         last is not None
         and trials.withdrawn == last.withdrawn
         and span / _NEW_SCALE <= last.span <= _NEW_SCALE * span
-        and _serves(last.fits, training)
+        and last.fits.whole.output.covers(training.output)
         and (last.fits.whole.output.all_told == training.output.all_told or training.of_interest == np.inf)
     ):
-        is_shifting = any(each.events.vary for each in (training, *training.margins))
-        if trials.changes < (_GROWTH_WITH_EVENTS if is_shifting else _REFIT_GROWTH) * last.changes:
+        if trials.changes < (_GROWTH_WITH_EVENTS if training.events.vary else _REFIT_GROWTH) * last.changes:
             return last
         earlier = last.fits
     turn = 0 if last is None else last.turn + 1
@@ -69,12 +68,4 @@ def refitted(
 
 def involves_events(last: Fitting, training: Training) -> bool:
     """If so, a single result may change the scale of all that is modelled, so a fit cannot wait for an iteration."""
-    fitted = (each.output.level for each in (last.fits.whole, *last.fits.margins))
-    return any(fitted) or any(each.events.proved for each in (training, *training.margins))
-
-
-def _serves(fits: Fits, training: Training) -> bool:
-    """Whether the objective and the margins are still of the kinds that they were fitted as."""
-    margins = zip(fits.margins, training.margins, strict=True)
-    pairs = [(fits.whole, training), *(() if training.deterministic else margins)]
-    return all(fitted.output.covers(each.output) for fitted, each in pairs)
+    return bool(last.fits.whole.output.level or training.events.proved)

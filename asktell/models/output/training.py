@@ -1,8 +1,7 @@
-"""The results as the models see them."""
+"""The results of one output as its model sees them, and what kind of output they show it to be."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +12,7 @@ from asktell.arrays import Bools, Floats, Ints, distinct_rows, natural_bounds
 from asktell.estimates import rate_interval
 from asktell.models.events import Events
 from asktell.models.failures import FailureMap
-from asktell.models.outliers import Screening, screen
+from asktell.models.outliers import Screening
 from asktell.models.output.rare_events import RareEvents, rare_events
 from asktell.surrogates.gp import TrainingData
 
@@ -46,7 +45,7 @@ class OutputKind(State, frozen=True):
 @dataclass(frozen=True)
 class Training:
     data: TrainingData
-    margins: tuple[Training, ...]  # the same points, with the margin of one requirement in place of the objective
+    margins: Floats  # (points, limits): by how much the mean results there met each limit; NaN if not measured
     failures: FailureMap
     deterministic: bool  # as the user declared
     values: Floats  # the distinct results
@@ -54,8 +53,7 @@ class Training:
     screening: Screening  # of the results as they were told. In `data`, events are spread over the results
     claims: Ints  # the few trials that were told to be exact, among noisy ones. Here they are noisy too
     of_interest: float = np.inf  # all results above it matter, and not only the best, as on a Pareto front
-    steady: bool = False  # known to follow from the parameters alone, so that few values are no sign of rounding
-    flag: float = 0.0  # of a margin: how far its two outcomes are apart, if its output is a yes or a no
+    noise_free: bool = False  # known to follow from the parameters alone, so that few values are no sign of rounding
 
     @property
     def events(self) -> Events:
@@ -83,12 +81,16 @@ class Training:
         data = self.data
         is_noisy = data.scatter.any() or (data.stderr > 0).any() or self.events.proved
         is_noise_free = data.tied.sum() >= CONVINCING_TIES and not is_noisy
-        return self.deterministic or bool(is_noise_free and not self.margins and len(self.values) > _COARSE * len(data))
+        return self.deterministic or bool(
+            is_noise_free and not self.margins.size and len(self.values) > _COARSE * len(data)
+        )
 
     @cached_property
     def output(self) -> OutputKind:
         values, told = self.values, ~np.isnan(self.data.stderr)
-        step = float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) and not self.steady else 0.0
+        step = (
+            float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) and not self.noise_free else 0.0
+        )
         outcomes = tuple(values.tolist()) if step and len(values) == 2 and not (told.any() or self.events) else ()
         rare_event = 0.0 if outcomes else self.rare_events.size
         return OutputKind(
@@ -131,7 +133,7 @@ class Training:
     def eligible(self) -> Bools:
         """The points of today's space whose mean results met the requirements, and where runs seldom fail."""
         is_safe = self.failures.excess(self.data.u) == 0
-        return np.logical_and.reduce([self.data.inside, is_safe, *(margin.data.y >= 0 for margin in self.margins)])
+        return np.asarray(self.data.inside & is_safe & (self.margins >= 0).all(axis=1))
 
     @cached_property
     def incumbent(self) -> int | None:
@@ -167,26 +169,26 @@ class Training:
         return self.data.y[: 2 * self.data.u.shape[1] + 3]
 
 
-def gather(
-    screening: Screening, margins: Floats, failed: Results, of_interest: float = np.inf, flags: Sequence[float] = ()
-) -> Training:
-    """`margins` is (results, requirements), and `flags` has each requirement's `Training.flag`."""
-    results, deterministic = screening.results, screening.deterministic
-    left_out, finished = screening.left_out, len(results) + len(failed)
-    failures = FailureMap(results[~left_out], failed, results.u[left_out])
-    kept, claims = _without_claims(screening.smoothed()[~left_out])
-    rows, unknown = _replicates(kept), np.full(len(kept), 0.0 if deterministic else np.nan)
-    data = TrainingData.grouped(kept, rows)
-    objective = Training(data, (), failures, deterministic, np.unique(kept.y), finished, screening, claims, of_interest)
-
-    def of_margin(y: Floats, flag: float) -> Training:
-        screening = screen(replace(kept, y=y, stderr=unknown), deterministic)
-        smoothed = screening.smoothed()
-        data, values = TrainingData.grouped(smoothed, rows), np.unique(smoothed.y)
-        return Training(data, (), failures, deterministic, values, finished, screening, claims[:0], flag=flag)
-
-    columns = margins[~left_out].T
-    return replace(objective, margins=tuple(map(of_margin, columns, flags)))
+def training_of(screening: Screening, failures: FailureMap, margins: Floats, of_interest: float = np.inf) -> Training:
+    """`margins` has a row for each of the screened results."""
+    is_kept = ~screening.left_out
+    kept, claims = _without_claims(screening.smoothed()[is_kept])
+    first, point = _replicates(kept)
+    mean_margins = np.full((len(first), margins.shape[1]), np.nan)
+    for means, column in zip(mean_margins.T, margins[is_kept].T, strict=True):
+        counts = np.bincount(point, ~np.isnan(column))
+        np.divide(np.bincount(point, np.nan_to_num(column)), counts, out=means, where=counts > 0)
+    return Training(
+        data=TrainingData.grouped(kept, (first, point)),
+        margins=mean_margins,
+        failures=failures,
+        deterministic=screening.deterministic,
+        values=np.unique(kept.y),
+        finished=len(screening.results) + failures.count,
+        screening=screening,
+        claims=claims,
+        of_interest=of_interest,
+    )
 
 
 def _without_claims(results: Results) -> tuple[Results, Ints]:

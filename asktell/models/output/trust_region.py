@@ -17,7 +17,7 @@ from asktell.api import State
 from asktell.arrays import Floats, Ints, squared_norms, thinned
 from asktell.models.output.fitting import fit_hyperparameters
 from asktell.models.output.hyperparameters import Hyperparameters
-from asktell.models.output.posterior import Model
+from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.output.training import Training
 from asktell.space.cube import FLAT, Topology
 from asktell.surrogates.gp import TrainingData
@@ -31,7 +31,6 @@ _TO_GO_LOCAL, _TO_STAY_LOCAL, _TO_SHRINK = 10.0, 8.0, 2.0
 
 class Fits(State, frozen=True):
     whole: Hyperparameters  # of the global model
-    margins: tuple[Hyperparameters, ...] = ()  # one for each requirement
     local: Hyperparameters | None = None
     radius: float = 0.0  # of the local model's trust region
 
@@ -90,19 +89,7 @@ def refit(
     whole = fit_hyperparameters(
         data[rows], topology, without, before, output=output, afresh=afresh, of_interest=training.of_interest
     )
-    starts = [None] * len(training.margins) if earlier is None else earlier.margins
-    margins = tuple(
-        fit_hyperparameters(
-            margin.data[rows],
-            topology,
-            without,
-            start and start.at_level(margin.level),
-            output=None if training.deterministic else margin.output,
-            afresh=afresh,
-        )
-        for margin, start in zip(training.margins, starts, strict=True)
-    )
-    around, found = points_by_distance(data, centre, whole), Fits(whole, margins)
+    around, found = points_by_distance(data, centre, whole), Fits(whole)
     if "zoom" in without or output.outcomes or output.rare_event or len(data) < 1.4 * around.fewest:
         return found
 
@@ -115,7 +102,7 @@ def refit(
     judges = around.order[: int(np.clip(0.6 * counts[0], 10, MOST_MODELLED // 2))]
 
     def score(hyperparameters: Hyperparameters, rows: Ints) -> float:
-        return float(Model(hyperparameters, data[rows]).scores()[np.searchsorted(rows, judges)].sum())
+        return float(LinkedPosterior(hyperparameters, data[rows]).scores()[np.searchsorted(rows, judges)].sum())
 
     needed += score(whole, around.whole_rows())
     for count in reversed(counts.tolist()):
@@ -123,13 +110,17 @@ def refit(
         fitted = _without_outliers(thinned(rows, MOST_FITTED), data, start, runs)
         local = fit_hyperparameters(data[fitted], topology, without, start, output=output, local=True, afresh=False)
         if (reached := score(local, rows)) > needed:
-            found, needed = Fits(whole, margins, local, float(around.distances[count - 1])), reached + _TO_SHRINK
+            found, needed = Fits(whole, local, float(around.distances[count - 1])), reached + _TO_SHRINK
     return found
 
 
 def _without_outliers(rows: Ints, data: TrainingData, hyperparameters: Hyperparameters | None, runs: int) -> Ints:
     """A normal likelihood would explain a heavy tail's few results as needles, and the answer would sit on one."""
-    return rows if hyperparameters is None else np.delete(rows, Model(hyperparameters, data[rows], runs).outliers())
+    return (
+        rows
+        if hyperparameters is None
+        else np.delete(rows, LinkedPosterior(hyperparameters, data[rows], runs).outliers())
+    )
 
 
 def _spread_out(data: TrainingData, most: int, kept: Ints) -> Ints:

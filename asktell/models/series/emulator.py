@@ -16,6 +16,7 @@ import numpy as np
 
 from asktell.api import State
 from asktell.arrays import Floats, Rng, squared_norms
+from asktell.estimates import Z95, Estimate
 from asktell.models.series.residuals import Components
 from asktell.space.cube import Topology
 from asktell.surrogates.gp import GaussianProcess, Hyperparameter, fit
@@ -31,9 +32,9 @@ _STEPS = 10  # of L-BFGS-B
 _DRAWS = 128
 _WIDER = 1.25  # on the error of χ², which takes the components for independent and their variances for known
 _CAUTION = 0.3  # of the variance. All of it would give the expected χ², but keeps steps shorter than they need be
-# Of the likelihood's log variance. With none, as in history matching, no place that is unknown would be ruled out.
-# With all, ranges would end where the runs do.
-_VAGUENESS = 1 / 3
+# The share of the likelihood's log variance that counts against a point. With none, as in history matching, no place
+# that is unknown would be ruled out. With all, ranges would end where the runs do.
+_LOG_VARIANCE_SHARE = 1 / 3
 
 
 class Hyperparameters(State, frozen=True):
@@ -81,7 +82,7 @@ def fitted(start: Hyperparameters, components: Components, centre: Floats, topol
 
 
 class Emulator:
-    """As a `Surrogate`, it predicts minus the χ² of the mean outputs."""
+    """As a `Model`, it describes minus the χ² of the mean outputs."""
 
     def __init__(
         self, hyperparameters: Hyperparameters, components: Components, centre: Floats, topology: Topology
@@ -115,7 +116,7 @@ class Emulator:
         """Residuals whose squares add up to about -2 log likelihood, where the emulator's errors add to the data's."""
         mean, variance = self.scores(u)
         return np.concatenate(
-            [mean / np.sqrt(1 + variance), np.sqrt(_VAGUENESS * np.log1p(variance).sum(-1, keepdims=True))],
+            [mean / np.sqrt(1 + variance), np.sqrt(_LOG_VARIANCE_SHARE * np.log1p(variance).sum(-1, keepdims=True))],
             -1,
         )
 
@@ -125,6 +126,10 @@ class Emulator:
         spread = np.hypot.reduce(np.sqrt(variance) * np.sqrt(4 * mean**2 + 2 * variance), axis=1)
         of_rest = 2 * np.sqrt(self.components.rest_variance * max(self.floor, 0))
         return -value - variance[:, : self.dim].sum(axis=1), _WIDER * np.hypot(spread, of_rest)
+
+    def estimates(self, u: Floats) -> list[Estimate]:
+        moments = np.column_stack(self.predict(u)).tolist()
+        return [Estimate(mean, sd, mean - Z95 * sd, min(mean + Z95 * sd, 0.0)) for mean, sd in moments]
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         """(count, points). The weak components are about the same at all good points."""

@@ -8,33 +8,20 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from asktell.api import Results, TrialView
+from asktell.api import Results
 from asktell.arrays import Floats, Ints, distinct_rows, squared_norms, thinned
+from asktell.goals.observed import Observed
 from asktell.surrogates.gp import TrainingData
-
-if TYPE_CHECKING:
-    from asktell.core.observed import Observed
 
 MOST_MODELLED = 160  # points
 _FARTHEST = 10.0  # times a typical run's distance from the data. A run that blew up is drawn in to there
 _LONG = 0.5  # √(points / values), up to which the weakest component shows the white noise
 _LEAST_SIGNAL = 0.25
 _ROUNDING = 1e-14  # of the largest squared singular value
-
-
-def residuals_of(trials: TrialView, fit: Mapping[str, Observed], sds: Mapping[str, float], ids: Ints) -> Floats:
-    """(trials, known values). `sds` has those that were estimated."""
-    return np.hstack(
-        [
-            observed.residuals(trials.outputs(name, ids).reshape(len(ids), -1)) / sds.get(name, 1.0)
-            for name, observed in fit.items()
-        ]
-    )
 
 
 def parts(fit: Mapping[str, Observed]) -> dict[str, slice]:

@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from asktell.core import answers
+from asktell.arrays import Bools, Floats
 from asktell.core.results.table import COMPLETE
 from asktell.core.results.trials import Trial
+from asktell.goals.limits import nearest_to_feasible
 from asktell.plumbing import codec
 from asktell.plumbing.files import remove_folder, writing
 from asktell.runner.adapters import StudyAdapter
@@ -175,13 +176,20 @@ def _keep_best(study: Study) -> None:
         ids = table.ids(COMPLETE)
         if len(ids := ids[np.isin(ids, list(folders))]) < 2:
             return
-        state, settings, margins = contents.state, contents.state.settings, contents.state.margins(ids)
-        is_best = ids == answers.best_exact(ids, settings.sign * table.value[ids], margins).point
-        if settings.objectives and (met := (margins >= 0).all(axis=1)).any():
-            import moocore
-
-            y = settings.signs * np.column_stack([state.output(name, ids[met]) for name in settings.directions])
-            is_best[met] = moocore.is_nondominated(y, maximise=True)
+        state, goal = contents.state, contents.state.goal
+        is_best = nearest_to_feasible(state.margins(ids))
+        scores = [state.settings.sign * table.value[ids]]
+        scores += [goal.signs[name] * state.output(name, ids) for name in list(goal.objectives)[1:]]
+        is_best[is_best] = _undominated(np.column_stack(scores)[is_best])
     for id in ids[~is_best].tolist():
         with contextlib.suppress(OSError):
             remove_folder(folders[id])
+
+
+def _undominated(scores: Floats) -> Bools:
+    """Return which rows no other beats in every column. Of equal rows, the first is kept."""
+    if scores.shape[1] == 1:
+        return np.asarray(np.arange(len(scores)) == scores.argmax())
+    import moocore
+
+    return moocore.is_nondominated(scores, maximise=True)

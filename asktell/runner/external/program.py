@@ -112,14 +112,14 @@ class Program:
             for name in wanted:
                 if name not in groups:
                     raise AskTellError(f"result.pattern has no group for the output {name!r}. {suggest(name, groups)}")
-        elif pattern is not None and self.settings.goal and len(wanted) > 1:
+        elif pattern is not None and not self.settings.goal.is_mean_value and len(wanted) > 1:
             raise AskTellError(
                 f"result.pattern finds one number, but {listed(wanted)} are needed. Give each a named group."
             )
 
     def _in_result(self) -> list[str]:
         """The outputs that are needed, and come from no table."""
-        return [name for name in self.settings.needed_outputs if name not in self.simulator.series]
+        return [name for name in self.settings.goal.needed_outputs if name not in self.simulator.series]
 
     def _check_formats(self) -> None:
         """A value that will not fit its columns should not wait for the hundredth run to say so."""
@@ -179,7 +179,7 @@ class Program:
         return _with_own_error(run, ended) if run.broke else run
 
     def _read_result(self, ended: Ended, folder: Path) -> Run:
-        source, fit = self.simulator.result, self.settings.fit or {}
+        source, fit = self.simulator.result, self.settings.goal.data
         try:
             series = {
                 name: read_series(_written(table.file, ended, folder, whole=True), name, table, fit[name])

@@ -34,7 +34,7 @@ def read_run(
     if isinstance(result, str):
         return Run(failure(f"the simulator said {brief(result)}"))
     if series and not isinstance(result, dict):  # a lone number is the one output that is left
-        others = [name for name in settings.needed_outputs if name not in series]
+        others = [name for name in settings.goal.needed_outputs if name not in series]
         result = dict.fromkeys(others if len(others) == 1 else (), result)
     return run_of({**result, **series} if series and isinstance(result, dict) else result, space, settings)
 
@@ -53,7 +53,7 @@ def _without_pattern(text: str, last: str, settings: Settings) -> object:
         raise AskTellError(f"The result has {len(found):,} outputs; the limit is {limits.OUTPUTS:,}. Write fewer.")
     # Files also hold names, dates and lists, which are no outputs.
     outputs = {key: value for key, value in found.items() if key == "gradient" or isinstance(value, float | bool)}
-    for name in filter(found.__contains__, settings.fit or settings.directions or ["value"]):
+    for name in filter(found.__contains__, settings.fit or settings.goal.objectives or ["value"]):
         outputs[name] = np.nan if found[name] is None else found[name]
     return outputs
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.observed import Observed
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, brief, suggest
+from asktell.goals.observed import Observed
 from asktell.study.simulator.description import SeriesSource, Simulator
 from asktell.study.tables.series import Key, comparable, read_columns
 
@@ -18,7 +18,7 @@ _SAME_KEY = 1e-3  # of the closest two keys of the data, which allows for the di
 
 def check_sources(simulator: Simulator, settings: Settings) -> None:
     """Refuse a simulator that could never give the outputs that are fitted."""
-    fit: Mapping[str, Observed] = settings.fit or {}
+    fit: Mapping[str, Observed] = settings.goal.data
     for name, source in simulator.series.items():
         if name not in fit:
             fix = suggest(name, fit) if fit else f"Add its data under [fit.{name}], or remove it."
@@ -27,7 +27,7 @@ def check_sources(simulator: Simulator, settings: Settings) -> None:
             raise AskTellError(f"The series {name!r} is matched by key, but its data have none. Give them a key too.")
         if source.interpolate and any(isinstance(key, str) for key in fit[name].keys or ()):
             raise AskTellError(f"The keys of {name!r} are no numbers, so nothing can be interpolated. Use numbers.")
-    for name in settings.series_names:
+    for name in settings.goal.series_names:
         if name not in simulator.series and simulator.result.pattern is not None:
             raise AskTellError(
                 f"The data of {name!r} are a series, but result.pattern finds single numbers. Say where the simulator "

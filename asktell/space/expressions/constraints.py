@@ -28,7 +28,6 @@ class Comparison:
     larger: Expression
     equality: bool = False
     linear: Relation | None = None
-    has_calls: bool = False
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -103,7 +102,7 @@ class _ConstraintParser(Parser):
             raise self.error(str(error)) from None
         if linear is None:
             self.check_nonlinear(equality)
-        return Comparison(self.text, smaller, larger, equality, linear, self.has_calls)
+        return Comparison(self.text, smaller, larger, equality, linear)
 
     def check_nonlinear(self, equality: bool) -> None:
         if equality:

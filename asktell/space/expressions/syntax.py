@@ -34,7 +34,6 @@ class Parser:
     def __init__(self, text: str, names: Collection[str] | None) -> None:
         self.text = text
         self.names = names
-        self.has_calls = False  # powers, functions or pi, which format 1 lacks
         # Names with spaces or signs in them are matched whole, the longest first.
         odd = [name for name in names or () if name in text and not _PLAIN.fullmatch(name)]
         patterns = [re.escape(name) + r"(?!\w)" for name in sorted(odd, key=len, reverse=True)]
@@ -119,7 +118,6 @@ class Parser:
         if is_known or self.names is None:
             return token
         if token in ("pi", "π"):
-            self.has_calls = True
             return math.pi
         ending = token[-1] if token[:-1] in self.names else token  # x² is one word to `re`
         raise self.error(self.mistake(ending) or self.unknown(token))
@@ -143,7 +141,6 @@ class Parser:
 
     def call(self, function: str, operands: tuple[Expression, ...]) -> Expression:
         """Build a call. One without names is computed, so that sqrt(2)*x is linear and 9**9**9 is refused at once."""
-        self.has_calls = True
         found = Call(function, operands)
         if names_in(found):
             return found

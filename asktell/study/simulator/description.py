@@ -138,10 +138,3 @@ class Simulator(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
     @property
     def failure_rule(self) -> FailIf | None:
         return FailIf(self.fail_if) if isinstance(self.fail_if, str) else self.fail_if
-
-    def format(self, names: Collection[str]) -> int:
-        """The oldest format that holds it, in a study of these parameters."""
-        found = (inner.rpartition(":") for text in self.command for inner in PLACEHOLDER.findall(text))
-        known = {*names, "id", "seed"}
-        formats = any(name in known and NUMBER_FORMAT.fullmatch(spec) for name, _, spec in found)
-        return 2 if formats or self.link or self.exit_codes or self.fail_if or self.wait or self.series else 1

@@ -15,7 +15,6 @@ from asktell.core.events import Retracted, Updated
 from asktell.core.recorder import Recorder
 from asktell.core.results.table import ADDED, COMPLETE, PENDING
 from asktell.core.state import OptimizerState
-from asktell.core.stopping import as_stored
 from asktell.errors import AskTellError, brief, first_few
 from asktell.plumbing.quoting import joined
 from asktell.study.runners import Runners
@@ -159,7 +158,7 @@ def _start_afresh(state: OptimizerState, lost: Sequence[int]) -> None:
     if len(ids := np.setdiff1d(np.flatnonzero(table.state != PENDING), table.cancelled())):
         state.commit(Retracted(ids, refund=True))
     # With a space, an update drops the algorithm's state, the confirming runs and the reason for stopping.
-    state.commit(Updated(state.settings.budget, as_stored(state.settings.stop), state.space.spec))
+    state.commit(Updated(state.settings.budget, state.settings.stop, state.space.spec))
 
 
 def _withdraw_unwritable(contents: Contents) -> None:

@@ -12,13 +12,14 @@ from asktell.arrays import Floats, Ints
 from asktell.core.events import Asked, Event, Released, Reoffered, Retracted, Retried, Timed, Told
 from asktell.core.results.table import PENDING
 from asktell.core.state import OptimizerState
+from asktell.core.storage import migrations
 from asktell.core.storage.snapshot import Snapshot
 from asktell.study.simulator.description import Simulator
 from asktell.study.simulator.fingerprint import Fingerprint
+from asktell.study.storage.owners import Owner
 
 if TYPE_CHECKING:
-    from asktell.core.optimizer import Optimizer
-from asktell.study.storage.owners import Owner
+    from asktell.optimizer import Optimizer
 
 
 class Created(Timed, frozen=True, tag="created"):
@@ -26,6 +27,12 @@ class Created(Timed, frozen=True, tag="created"):
 
     format: int
     snapshot: Snapshot
+
+
+class Upgraded(Timed, frozen=True, tag="upgraded"):
+    """The lines before this one are of an earlier format."""
+
+    format: int
 
 
 class Asking(Timed, frozen=True, tag="asking"):
@@ -48,7 +55,7 @@ class Configured(Timed, frozen=True, tag="configured"):
         return {name: file.digest for name, file in (self.files or {}).items()}
 
 
-Entry = Event | Asking | Configured
+Entry = Event | Asking | Configured | Upgraded
 
 CANCELLED = "it was cancelled by hand"  # the reason of a failure, on which a runner ends the run
 
@@ -58,7 +65,7 @@ class Notes(msgspec.Struct):
 
     created: float
     changed: float
-    format: int = 1  # that the first line says
+    format: int  # of the latest line
     asker: Owner | None = None
     owners: dict[int, Owner] = {}  # of pending trials
     configured: Configured | None = None
@@ -86,15 +93,11 @@ class Contents:
         """(trials, 2): when each was last offered, and when its result came. NaN where that is not known."""
         return self._times_of(len(self.state.table))
 
-    @property
-    def format(self) -> int:
-        """The oldest that holds all this."""
-        configured = self.notes.configured
-        return max(self.state.format, 1 if configured is None else configured.simulator.format(self.state.space.names))
-
     def apply(self, entry: Entry) -> None:
         self.note(entry)
-        if not isinstance(entry, Asking | Configured):
+        if isinstance(entry, Upgraded):
+            migrations.upgrade(self.state)
+        elif not isinstance(entry, Asking | Configured):
             self.state.apply(entry)
 
     def note(self, entry: Entry) -> None:
@@ -102,6 +105,8 @@ class Contents:
         notes, count = self.notes, len(self.state.table)
         notes.changed = entry.time
         match entry:
+            case Upgraded():
+                notes.format = entry.format
             case Asking():
                 notes.asker = entry.owner
                 if entry.function is not None:
@@ -121,7 +126,7 @@ class Contents:
             case Told():
                 self.times[entry.ids, 1] = entry.time
                 self._set_owner(entry.ids, None)
-                if not np.isnan(entry.outcomes.values).all():
+                if not entry.outcomes.failed.all():
                     notes.has_worked = True
                     notes.files_have_run |= entry.timing is not None
                 if entry.outcomes.reason == CANCELLED:

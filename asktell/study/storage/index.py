@@ -8,12 +8,10 @@ from __future__ import annotations
 import contextlib
 import zlib
 from pathlib import Path
-from typing import Literal
 
 import msgspec
 import numpy as np
 
-import asktell
 from asktell.core.events import Outcomes, StoredState
 from asktell.core.history import History
 from asktell.core.settings import Settings
@@ -25,8 +23,9 @@ from asktell.space import Space
 from asktell.space.spec import SpaceSpec
 from asktell.study.storage.contents import Contents, Notes
 from asktell.study.storage.journal import Position
+from asktell.version import __version__
 
-_SALT = zlib.crc32(f"index 3 of asktell {asktell.__version__}".encode())
+_SALT = zlib.crc32(f"index 4 of asktell {__version__}".encode())
 
 
 class _Array(msgspec.Struct, frozen=True):
@@ -50,7 +49,6 @@ class _Head(msgspec.Struct, frozen=True):
     search: Search
     record: StoredState | None
     notes: Notes
-    format: Literal[1, 2]
     hosts: list[str]
     former: dict[int, list[Outcomes]]
 
@@ -73,7 +71,6 @@ def save(path: Path, contents: Contents, position: Position) -> None:
         state.search,
         state.algorithm_state,
         contents.notes,
-        state.format,
         state.table.hosts,
         state.table.former,
     )
@@ -98,6 +95,6 @@ def load(path: Path) -> tuple[Contents, Position] | None:
     state = OptimizerState(Space.from_spec(head.space), head.settings)
     state.search, state.algorithm_state, state.history = head.search, head.record, History(encoded=index.history)
     state.table.restore({key: column.array() for key, column in index.columns.items()}, index.reasons, head.hosts)
-    state.format, state.table.series = head.format, index.series
+    state.table.series = index.series
     state.table.former = head.former
     return Contents(state, head.notes, index.times.array()), index.position

@@ -14,13 +14,13 @@ import msgspec
 
 from asktell.core.events import Asked, Reoffered
 from asktell.core.state import OptimizerState
-from asktell.core.storage import snapshot
+from asktell.core.storage import migrations, snapshot
 from asktell.errors import AskTellError
 from asktell.plumbing import codec
 from asktell.plumbing.files import writing
 from asktell.study import layout
 from asktell.study.storage import index
-from asktell.study.storage.contents import Asking, Configured, Contents, Created, Entry, Notes
+from asktell.study.storage.contents import Asking, Configured, Contents, Created, Entry, Notes, Upgraded
 from asktell.study.storage.journal import Journal, Position
 from asktell.study.storage.owners import Owner
 
@@ -51,7 +51,7 @@ class Store:
             if self.exists():
                 return False
             (self.folder / layout.PAUSED).unlink(missing_ok=True)  # an earlier study's
-            self._journal.create(codec.encode(Created(state.format, snapshot.snapshot_of(state))))
+            self._journal.create(codec.encode(Created(snapshot.FORMAT, snapshot.snapshot_of(state))))
         return True
 
     @property
@@ -63,12 +63,12 @@ class Store:
         if self._unwritten is not None and self._contents is not None:
             return self._contents
         contents, self._contents = self._contents, None
-        lines = self.position.lines
         if contents is None or self._journal.was_rewritten():
             contents = self._caught_up(self._from_index())
         else:
+            earlier_format = contents.notes.format
             self._caught_up(contents)
-            if self.position.lines > lines and contents.format > contents.notes.format:  # line 1 has changed too
+            if contents.notes.format > earlier_format:  # line 1 has changed too
                 contents = self._caught_up(self._from_index())
         self._contents = contents
         return contents
@@ -87,7 +87,7 @@ class Store:
             try:
                 yield contents
                 if self._unwritten:
-                    self._raise_format(contents)
+                    self._raise_format(contents, self._unwritten)
                     self._journal.append(self._unwritten)
             except BaseException:
                 if self._unwritten:
@@ -129,17 +129,22 @@ class Store:
         self._unwritten.append(codec.encode(entry))
         self._contents.note(entry)
 
-    def _raise_format(self, contents: Contents) -> None:
-        """Before a line that an older release cannot read, so that it asks for an upgrade and reports no damage."""
-        if (needed := contents.format) > contents.notes.format:
-            self._journal.change_first(lambda line: re.sub(rb'("format":\s*)\d+', rb"\g<1>%d" % needed, line, count=1))
-            contents.notes.format, self._indexed = needed, Position()
+    def _raise_format(self, contents: Contents, unwritten: list[bytes]) -> None:
+        """Line 1 is changed first, so that an older release asks for an upgrade and reports no damage."""
+        if contents.notes.format < snapshot.FORMAT:
+            newest = rb"\g<1>%d" % snapshot.FORMAT
+            self._journal.change_first(lambda line: re.sub(rb'("format":\s*)\d+', newest, line, count=1))
+            unwritten.insert(0, codec.encode(Upgraded(snapshot.FORMAT)))
+            contents.notes.format = snapshot.FORMAT
+            self._indexed = Position()
 
     def _caught_up(self, contents: Contents | None) -> Contents:
         for line, intact in self._journal.new_lines():
             contents = self._apply(contents, line, intact)
         if contents is None:
             raise AskTellError(f"Line 1 of {self._journal.path} is missing or cut short. Restore the file from a copy.")
+        if contents.notes.format < snapshot.FORMAT:
+            migrations.upgrade(contents.state)
         return contents
 
     def _from_index(self) -> Contents | None:
@@ -165,7 +170,10 @@ class Store:
         try:
             if contents is None:
                 created = codec.decode(line, Created)
-                return Contents(snapshot.restore(created.snapshot), Notes(created.time, created.time, created.format))
+                notes = Notes(created.time, created.time, created.snapshot.format)
+                return Contents(snapshot.restore(created.snapshot), notes)
+            if contents.notes.format < snapshot.FORMAT:
+                line = migrations.with_new_outcomes(line, contents.state.goal)
             contents.apply(_DECODER.decode(line))
         except (msgspec.DecodeError, ValueError, IndexError, RecursionError) as error:
             raise self._damaged(str(error).rstrip(".")) from None

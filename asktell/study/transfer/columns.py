@@ -46,14 +46,16 @@ TIMINGS = tuple(Column("timing", name) for name in ("started", "seconds", "host"
 
 def required_outputs(state: OptimizerState) -> list[str]:
     """Those without which a row is no result. The values of a series are not among them, for some may be gaps."""
-    return [name for name in state.settings.needed_outputs if name not in state.settings.series_names]
+    return [name for name in state.settings.goal.needed_outputs if name not in state.settings.goal.series_names]
 
 
 def series_cells(state: OptimizerState) -> dict[str, tuple[str, int]]:
     """A fitted series has a column for each value, from name[1] on. Each label, with its series and position."""
-    fit = state.settings.fit or {}
+    fit = state.settings.goal.data
     return {
-        f"{name}[{at + 1}]": (name, at) for name in state.settings.series_names for at in range(len(fit[name].data))
+        f"{name}[{at + 1}]": (name, at)
+        for name in state.settings.goal.series_names
+        for at in range(len(fit[name].data))
     }
 
 
@@ -63,7 +65,7 @@ def keyed_labels(state: OptimizerState) -> dict[str, str]:
     So a table still fits when the data are sorted anew or cut. A key that comes again is numbered, as name[day=7 #2].
     """
     found = {}
-    for name, observed in (state.settings.fit or {}).items():
+    for name, observed in (state.settings.goal.data).items():
         seen: Counter[str] = Counter()
         for at, key in enumerate(observed.keys or () if observed.is_series else ()):
             text = key if isinstance(key, str) else repr(key + 0.0).removesuffix(".0")
@@ -75,7 +77,7 @@ def keyed_labels(state: OptimizerState) -> dict[str, str]:
 
 def output_names(state: OptimizerState) -> list[str]:
     """The outputs that were told or are required, other than the objective."""
-    names = dict.fromkeys([*required_outputs(state), *state.table.output_names, *series_cells(state)])
+    names = dict.fromkeys([*required_outputs(state), *state.other_outputs, *series_cells(state)])
     return [name for name in names if name != state.settings.objective]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -42,10 +43,10 @@ class EarlierResults:
         table = state.table
         self._table = table
         self._source = source
-        self._outputs = [name for name in outputs if name in table.output_names]
+        self._outputs = [name for name in (state.goal.value_output, *outputs) if name in table.outputs.names]
+        self._series = sorted(state.goal.series_names)
         self._points = list(map(_point, table.x))
-        columns = np.column_stack([table.value, *map(table.output, self._outputs)])
-        self._numbers = list(map(_without_nan, columns.tolist()))
+        self._numbers = [self._numbers_of(table.outcomes_of(id)) for id in range(len(table))]
         self._unused: dict[tuple[bytes, _Numbers, int | None], deque[_Version]] = defaultdict(deque)
         self._used: set[_Version] = set()
         self._seen: set[int] = set()
@@ -112,7 +113,8 @@ class EarlierResults:
 
     def _numbers_of(self, outcomes: Outcomes) -> _Numbers:
         outputs = (outcomes.outputs[name][0] if name in outcomes.outputs else math.nan for name in self._outputs)
-        return _without_nan([outcomes.values[0], *outputs])
+        series = (zlib.crc32(outcomes.series.get(name, [b""])[0]) for name in self._series)
+        return _without_nan([outcomes.failed[0], *outputs, *series])
 
 
 def _without_nan(numbers: list[float]) -> _Numbers:

@@ -13,8 +13,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
-from asktell.core.results.series import unpacked
+from asktell.arrays import Floats, Ints, unpacked
 from asktell.core.results.table import BASELINE, ENQUEUED, ORIGINS, PENDING, STATES
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief
@@ -128,8 +127,8 @@ def _table(state: OptimizerState, pending: bool) -> tuple[Ints, list[Column]]:
     table = state.table
     ids = table.ids(PENDING) if pending else np.arange(len(table))
     is_needed = {
-        "stderr": not np.isnan(table.stderr[ids]).all(),
-        "gradient": table.has_gradients and not pending,
+        "stderr": not np.isnan(state.stderr[ids]).all(),
+        "gradient": state.gradient is not None and not pending,
         "reason": bool(table.reasons) and not pending,
         "origin": np.isin(table.origin[ids], (BASELINE, ENQUEUED)).any(),
         "timing": table.has_timings and (table.host[ids] >= 0).any(),
@@ -172,13 +171,15 @@ def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
         case "reason", _:
             return [table.reasons.get(id) for id in ids.tolist()]
         case "output", name:
-            return _numbers(table.output(name)[ids])
+            return _numbers(table.outputs[name][ids])
         case "series", label:
             name, _, place = label.removesuffix("]").rpartition("[")
             told = (table.series.get(name, {}).get(id) for id in ids.tolist())
             return _numbers(np.array([math.nan if data is None else unpacked(data)[int(place) - 1] for data in told]))
+        case "stderr", _:
+            return _numbers(state.stderr[ids])
         case "gradient", name:
-            return _numbers(table.gradient[ids, state.space.names.index(name)])
+            return _numbers(table.gradients[state.goal.value_output][ids, state.space.names.index(name)])
         case "parameter", name:
             parameter, x = state.space.recorded[name], _x(state, column, ids)
             if isinstance(parameter, Real):

@@ -12,7 +12,7 @@ from datetime import datetime
 
 import numpy as np
 
-from asktell.core.results.series import unpacked
+from asktell.arrays import unpacked
 from asktell.core.results.table import RETRACTED
 from asktell.core.state import OptimizerState
 from asktell.core.storage.overwriting import holds_reason, numbers_in, stamp, stamp_loss
@@ -188,7 +188,7 @@ def _is_same_timing(text: str, stored: Value) -> bool:
 def _states(state: OptimizerState, id: int) -> set[str]:
     """Those that a trial has been in."""
     table = state.table
-    found = {"failed" if math.isnan(result.values[0]) else "complete" for result in table.results_of(id)}
+    found = {"failed" if result.failed[0] else "complete" for result in table.results_of(id)}
     if table.state[id] == RETRACTED or id in table.former:
         found.add("retracted")
     return {"pending", *found}

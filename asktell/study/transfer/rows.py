@@ -119,7 +119,7 @@ class RowReader:
         if state is None or outcomes is None:
             return None
         given = [column for column in self._columns if column.kind == "parameter"]
-        if math.isnan(outcomes.values[0]):  # Optuna has no value for a parameter that a failed trial never reached
+        if outcomes.failed[0]:  # Optuna has no value for a parameter that a failed trial never reached
             given = [column for column in given if not self._is_unset(cells, column)]
         return Row(
             line,
@@ -128,7 +128,7 @@ class RowReader:
             self._params(cells, given),
             outcomes,
             state,
-            None if math.isnan(outcomes.values[0]) else self._number(cells, VALUE),
+            None if outcomes.failed[0] else self._number(cells, VALUE),
         )
 
     def _outcomes(self, cells: list[str], state: TrialState) -> Outcomes | None:
@@ -141,15 +141,15 @@ class RowReader:
         if value is None and state != "failed" and not (state == "retracted" and reason):
             return None
         outputs, slopes = self._numbers(cells, "output"), self._numbers(cells, "gradient")
-        fit = settings.fit or {}
-        series: dict[str, list[float]] = {name: [] for name in settings.series_names}
+        fit = settings.goal.data
+        series: dict[str, list[float]] = {name: [] for name in settings.goal.series_names}
         lacking = [label for label, (name, at) in self._series.items() if label not in outputs and fit[name].known[at]]
         for label, (name, _) in self._series.items():
             series[name].append(outputs.pop(label, math.nan))
         if value is None or not math.isfinite(value):
             reason = reason or (f"the table said '{text}'" if text else "")
             kept = {name: np.array([number]) for name, number in outputs.items() if math.isfinite(number)}
-            return Outcomes(np.array([math.nan]), outputs=kept, reason=reason)
+            return Outcomes(failed=np.array([True]), outputs=kept, reason=reason)
         if any(is_error(self._cell(cells, column)) for column in self._required):
             return None
         if lacking:
@@ -159,11 +159,11 @@ class RowReader:
                 "Fill it in, remove the row, or write nan if the run gave none."
             )
         if settings.fit:
-            return one_outcome(space, settings, {**outputs, **series})
+            return one_outcome(space, settings.goal, {**outputs, **series})
         if self._added_late - slopes.keys():  # the row was exported from before an update
             slopes = {}
         result = value if settings.objective is None else {**outputs, settings.objective: value}
-        return one_outcome(space, settings, result, self._number(cells, STDERR), slopes or None)
+        return one_outcome(space, settings.goal, result, self._number(cells, STDERR), slopes or None)
 
     def _is_unset(self, cells: list[str], column: Column) -> bool:
         cell, spellings = self._cell(cells, column), self._choices.get(column, {})
@@ -261,7 +261,7 @@ class RowReader:
 
     def _adopt_outputs(self) -> None:
         """Where results are dicts of outputs, any other column of numbers is one of them."""
-        of_series = tuple(f"{name}[" for name in self._state.settings.series_names)  # at keys that the data lack
+        of_series = tuple(f"{name}[" for name in self._state.settings.goal.series_names)  # at keys that the data lack
         for label, at in self._sheet.others.items():
             if label.startswith(of_series):
                 continue
@@ -291,9 +291,9 @@ def _may_be_in_percent(parameter: Parameter, number: float) -> bool:
 
 def _without_slopes(state: OptimizerState) -> set[str]:
     """The parameters that were added after a gradient had been told."""
-    if not state.table.has_gradients:
+    if state.gradient is None:
         return set()
-    unknown = np.isnan(state.table.gradient)
+    unknown = np.isnan(state.gradient)
     columns = np.flatnonzero(unknown[~unknown.all(axis=1)].any(axis=0)).tolist()
     return {state.space.names[column] for column in columns} - state.space.conditions.keys()
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.core.observed import Observed
-from asktell.core.progress import Best
 from asktell.core.settings import Settings
 from asktell.estimates import digits_to_tell_apart
-from asktell.goals import Fitted
+from asktell.goals.answer import Best
+from asktell.goals.fit import Fitted
+from asktell.goals.observed import Observed
 from asktell.space import Choice, Space
 from asktell.views.plots import axes
 from asktell.views.plots.axes import Axis
@@ -35,7 +35,7 @@ def allowed(best: Best, name: str, space: Space) -> str:
 
 def data_summary(best: Best, settings: Settings) -> str:
     """How much was fitted, which a χ² is read against, and any error that was estimated."""
-    fit = settings.fit or {}
+    fit = settings.goal.data
     parts = [counted(sum(int(observed.known.sum()) for observed in fit.values()), "value")]
     for name, found in best.fitted.items():
         if fit[name].sd is None:
@@ -45,7 +45,7 @@ def data_summary(best: Best, settings: Settings) -> str:
 
 def fit_plots(best: Best, settings: Settings) -> list[tuple[Plot, Plot]]:
     """For each series its fit and its residuals. Outputs that are single numbers share a pair."""
-    fit, pairs = settings.fit or {}, []
+    fit, pairs = settings.goal.data, []
     for name, found in best.fitted.items():
         if fit[name].is_series:
             pairs.append(_pair(printable(name), found, *_positions(fit[name])))
@@ -56,7 +56,7 @@ def fit_plots(best: Best, settings: Settings) -> list[tuple[Plot, Plot]]:
             for it in singles.values()
         ]
         count, names = len(singles), tuple(map(printable, singles))
-        together = Fitted(np.zeros(count), np.ones(count), *np.array(lines)[:, :, 0].T)
+        together = Fitted.of(np.zeros(count), np.ones(count), *np.array(lines)[:, :, 0].T)
         axis = Axis(-0.5, count - 0.5, "output", names=names)
         pairs.append(_pair("sds from the data", together, axis, np.arange(count, dtype=float), joined=False))
     return pairs

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.progress import Best, FrontPoint, first_outputs
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
+from asktell.goals.answer import Best, first_outputs
+from asktell.goals.front import FrontPoint
 from asktell.space import Value
 from asktell.study.transfer.columns import cell_value
 from asktell.views import wording
@@ -29,7 +30,7 @@ _ROOM = 0.35  # of the front's width, on each side of it, in which single result
 def objective_rows(point: Best, settings: Settings) -> list[tuple[str, str, str | None]]:
     """The name, mean and interval of each objective."""
     means = first_outputs(point, 0)
-    return [(printable(name), *answer_numbers(means[name])) for name in settings.directions if name in means]
+    return [(printable(name), *answer_numbers(means[name])) for name in settings.goal.objectives if name in means]
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Front:
 
     @property
     def names(self) -> list[str]:
-        return list(self.state.settings.directions)
+        return list(self.state.settings.goal.objectives)
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -118,7 +119,7 @@ class Front:
         is_near = (results >= mean.min(axis=0) - room) & (results <= mean.max(axis=0) + room)
         shown = np.vstack([mean, np.where(is_near | whole_range | (room == 0), results, np.nan)])
         x, y = (
-            axes.around(column, f"{printable(name)} ({state.settings.directions[name][:3]})")
+            axes.around(column, f"{printable(name)} ({state.settings.goal.objectives[name][:3]})")
             for column, name in zip(shown.T, names, strict=True)
         )
         inside = (results[:, 1] >= y.low) & (results[:, 1] <= y.high)

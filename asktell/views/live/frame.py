@@ -9,12 +9,12 @@ from typing import Any
 from asktell.algorithms.registry import optimizer_over
 from asktell.api import Notice
 from asktell.arrays import Floats
-from asktell.core.iterating import provisional_row
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best, Progress
+from asktell.core.progress import Progress
 from asktell.core.results.table import PENDING
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError
+from asktell.goals.answer import Best
+from asktell.optimizer import Optimizer, provisional_row
 from asktell.views import decision, wording
 from asktell.views.designs import Designs, designs_of
 from asktell.views.goals.front import Front

@@ -152,7 +152,7 @@ def finished(state: OptimizerState) -> int:
 
 def _best_so_far(state: OptimizerState) -> str | None:
     """From the last iteration, because a newer answer would take time from the search."""
-    if not state.settings.has_steady_scale:
+    if not state.settings.goal.has_steady_scale:
         return None
     if state.history:
         row = state.history[-1]

@@ -65,7 +65,7 @@ def answer_line(rows: Sequence[Progress], label: str = "best mean μₙ(x*)") ->
 
 
 def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bool = False) -> Plot:
-    rows = () if state.settings.estimates_sd else rows
+    rows = () if not state.settings.goal.values_match_answers else rows
     table, line, name = state.table, answer_line(rows), value_name(state.settings)
     ids, failed = shown_ids(state, COMPLETE), shown_ids(state, FAILED)
     values = table.value[ids]

@@ -13,11 +13,11 @@ import numpy as np
 
 from asktell.api import Z95
 from asktell.arrays import Floats, Ints
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best
 from asktell.core.recorder import state_of
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.errors import AskTellError, brief, listed, suggest
+from asktell.goals.answer import Best
+from asktell.optimizer import Optimizer
 from asktell.space import Ordinal, Space
 from asktell.views.plots import axes
 from asktell.views.plots.axes import Axis
@@ -96,7 +96,7 @@ class Landscape:
             mean, sd = np.repeat(mean, 3), np.repeat(sd, 3)
             mean[2::3] = np.nan  # a gap after each stair
         line = Line(at, mean, "model", low := mean - Z95 * sd, high := mean + Z95 * sd)
-        on_slice = results if self._space.dim == 1 and not state.settings.estimates_sd else ()
+        on_slice = results if self._space.dim == 1 and state.settings.goal.values_match_answers else ()
         y = axes.around(np.concatenate([low, high, star.y]), label)
         return Plot(f"Slice along {x.label}", x, y, (line,), (*on_slice, star))
 

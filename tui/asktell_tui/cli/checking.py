@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from asktell.arrays import unpacked
 from asktell.core.points.rounding import rounded
-from asktell.core.results.series import unpacked
+from asktell.core.results.outcomes import value_of
 from asktell.core.settings import Settings
 from asktell.errors import AskTellError, first_few
 from asktell.plumbing.files import remove_folder
@@ -99,7 +100,7 @@ def _seconds(run: Run) -> float:
 def _numbers(run: Run, settings: Settings) -> dict[str, float]:
     """The objective first."""
     others = {printable(name): float(values[0]) for name, values in run.outcomes.outputs.items()}
-    return {value_name(settings): float(run.outcomes.values[0]), **others}
+    return {value_name(settings): value_of(run.outcomes, settings.goal), **others}
 
 
 def _read(run: Run, settings: Settings) -> str:
@@ -164,9 +165,9 @@ def _seeds(runs: list[Run], program: Program) -> str:
 def _agree(first: Run, second: Run, settings: Settings) -> bool:
     """In what the search uses. Another output may be the time that the run took."""
     one, other = first.outcomes, second.outcomes
-    outputs = [name for name in settings.needed_outputs if name in one.outputs and name in other.outputs]
+    outputs = [name for name in settings.goal.needed_outputs if name in one.outputs and name in other.outputs]
     is_same = all(np.array_equal(one.outputs[name], other.outputs[name], equal_nan=True) for name in outputs)
-    return is_same and one.values[0] == other.values[0] and one.series == other.series
+    return is_same and one.series == other.series
 
 
 def _varying_outputs(runs: list[Run], settings: Settings) -> list[str]:

@@ -9,14 +9,15 @@ from typing import Any
 import msgspec
 from rich.cells import cell_len, set_cell_size
 
-from asktell.core.optimizer import Optimizer
-from asktell.core.progress import Best, FrontPoint, Ranked, first_outputs
 from asktell.core.queue import length
 from asktell.core.recorder import state_of
 from asktell.core.results.table import RETRACTED
 from asktell.core.state import OptimizerState
 from asktell.errors import named_trials
-from asktell.goals import Fitted
+from asktell.goals.answer import Best, Ranked, first_outputs
+from asktell.goals.fit import Fitted
+from asktell.goals.front import FrontPoint
+from asktell.optimizer import Optimizer
 from asktell.study import Reader
 from asktell.study.runners import Runners
 from asktell.study.transfer.columns import spelt
@@ -137,7 +138,7 @@ def aligned(rows: Sequence[Row]) -> str:
 
 
 def _fitted_fields(found: Fitted) -> dict[str, list[float | None]]:
-    columns = vars(found) | {"residuals": found.residuals}
+    columns = {name: getattr(found, name) for name in ("observed", "sd", "mean", "low", "high", "residuals")}
     return {name: [None if math.isnan(x) else x for x in column.tolist()] for name, column in columns.items()}
 
 

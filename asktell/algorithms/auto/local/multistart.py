@@ -7,13 +7,12 @@ from msgspec.structs import replace
 from scipy.spatial.distance import cdist
 
 from asktell.algorithms.auto.local.search import FIRST_RADIUS, Directions, LocalSearch, step
-from asktell.algorithms.auto.strategies.optimum.regions import nearest_better
 from asktell.api import State, TrialView
 from asktell.arrays import Floats, Ints, thinned
 from asktell.models.output.training import Training
 
 _CONVERGED = 1e-7  # a recent gain below this share of the whole is none
-_HOPE = 2.0  # a search behind the incumbent goes on while it could catch up by so many times its recent gain
+_CATCH_UP_FACTOR = 2.0  # a search behind the incumbent goes on while so many times its recent gain would catch up
 _REACH = 0.3  # a search's first radius, as a share of the distance to a better point
 _SAME_BASIN = 0.3  # of that radius: a search that comes so near a better point is over
 _LOWEST_START = 1.5  # spreads below the incumbent, where a point is no longer worth a search
@@ -58,6 +57,15 @@ def local_points(
     return points, replace(state, search=search)
 
 
+def nearest_better(distances: Floats) -> tuple[Ints, Floats]:
+    """For points in order from the best: each one's nearest better point, and how far that is; the first has none.
+
+    This is nearest-better clustering (Preuss, 2010, doi:10.1145/1830761.1830793).
+    """
+    to_better = np.where(np.tri(len(distances), k=-1, dtype=bool), distances, np.inf)
+    return to_better.argmin(axis=1), to_better.min(axis=1)
+
+
 def _is_over(search: LocalSearch, own: Ints, training: Training, directions: Directions, trials: TrialView) -> bool:
     data, dim = training.data, len(directions)
     best = own[data.y[own].argmax()]
@@ -72,7 +80,7 @@ def _is_over(search: LocalSearch, own: Ints, training: Training, directions: Dir
         return False
     earlier = own[data.trial[own] < latest]
     gain = data.y[best] - data.y[earlier].max() if len(earlier) else data.y[best] - data.y[own[0]]
-    return bool(gain <= max(behind / _HOPE, _CONVERGED * training.gain, 2 * training.noise_near_best))
+    return bool(gain <= max(behind / _CATCH_UP_FACTOR, _CONVERGED * training.gain, 2 * training.noise_near_best))
 
 
 def _next_search(state: Multistart, training: Training, directions: Directions, next_id: int) -> LocalSearch | None:

@@ -18,6 +18,7 @@ from asktell.algorithms.auto.local.model import LocalModel, Shape
 from asktell.api import State, TrialView
 from asktell.arrays import Bools, Floats, Rng
 from asktell.models.output.training import Training
+from asktell.models.pending import pending_points
 from asktell.space import Space
 from asktell.surrogates.gp.pending import PendingDeviation
 
@@ -31,7 +32,7 @@ _LEAST_RADIUS = 0.25  # of the distance to the model's points, for it cannot res
 _SAME_PLACE = 1e-3  # of the radius
 _OPTIMISM = 3.0  # standard deviations, in the choice of a geometry step
 _FORGETTING = 0.95  # of the roughness, for each result
-_CANDIDATES, _MOST_PENDING = 160, 96
+_CANDIDATES = 160  # for a geometry step
 
 
 class LocalSearch(State, frozen=True):
@@ -88,12 +89,12 @@ class Neighbourhood:
         if len(search.axes) == dim * (dim + 1) // 2:  # unless other parameters have become active
             self.axes[np.tril_indices(dim)] = search.axes
         self.centre = data.u[np.searchsorted(data.trial, search.centre)]
-        rows = np.flatnonzero(directions.alike(data.u, self.centre))
+        rows = np.flatnonzero(directions.alike(data.u, self.centre) & ~np.isnan(training.margins).any(axis=1))
         self.z = z = self.coordinates(data.u[rows])
         # 1.7 times the coefficients of a quadratic, and some to spare.
         wanted, most = int(0.85 * (dim + 1) * (dim + 2)) + 8, max(_MOST_POINTS, _POINTS_A_DIRECTION * dim)
         near = np.argsort(np.linalg.norm(z, axis=1), kind="stable")[: min(wanted, most)]
-        margins = np.array([margin.data.y[rows[near]] for margin in training.margins]).reshape(-1, len(near)).T
+        margins = training.margins[rows[near]]
         self.model = LocalModel(search.shape, z[near], data.y[rows[near]], margins, scarce=wanted > most)
         self.can_step = len(near) > dim
 
@@ -155,7 +156,7 @@ def step(
         to_failure = training.failures.distance(around.centre)
         radius = max(radius, min(_LEAST_RADIUS * around.model.scale, to_failure, search.reach))
 
-    pending, rng = trials.pending[-_MOST_PENDING:], trials.rng("local")
+    pending, rng = pending_points(trials), trials.rng("local")
     taken = around.coordinates(pending[directions.alike(pending, around.centre)])
     points = np.empty((0, len(around.centre)))
     if around.can_step and (count > 1 or len(taken) or failures % 2 == 0):

@@ -54,7 +54,8 @@ class StudyList(Panel):
         algorithm = runs = mean = interval = MISSING
         if frame is not None:
             settings, runs = frame.state.settings, f"{frame.finished:,}"
-            algorithm = f"{printable(settings.algorithm)}, {settings.goal or settings.direction[:3]}"
+            aim = settings.direction[:3] if settings.goal.is_mean_value else settings.goal.keyword
+            algorithm = f"{printable(settings.algorithm)}, {aim}"
             if (best := frame.best) is not None:
                 mean, span = answer_numbers(best, history.answer_digits(frame.state))
                 interval = span or MISSING

@@ -18,10 +18,10 @@ from textual.message import Message
 from textual.screen import ModalScreen
 from textual.widgets import Static
 
-from asktell.core.progress import Best
 from asktell.core.results.trials import Trial, trial_of
 from asktell.core.state import OptimizerState
 from asktell.errors import first_few
+from asktell.goals.answer import Best
 from asktell.space import Params, Space
 from asktell.study import layout
 from asktell.study.transfer.exporting import local_time
@@ -160,7 +160,7 @@ def _answer_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
 def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
     """Slow."""
     state, parts = frame.state, list[RenderableType]()
-    ranking = [] if state.settings.goal else frame.optimizer.ranking()
+    ranking = [] if not state.goal.is_mean_value else frame.optimizer.ranking()
     best = ranking[0] if ranking else selected or frame.optimizer.best()
     if best and (outputs := decision.output_rows(best, state.settings)):
         parts += [_heading("Other outputs there, with 95 % intervals"), _grid(outputs)]

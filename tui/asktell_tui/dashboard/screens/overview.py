@@ -85,7 +85,7 @@ class Overview(TabBody):
             "walk": objectives > 1,
             "turn_pair": objectives > 2,
             "turn_output": fitted > 1,
-            "convergence": fitted > 0 and settings is not None and settings.has_steady_scale,
+            "convergence": fitted > 0 and settings is not None and settings.goal.has_steady_scale,
         }
         return needs.get(action, True)
 
@@ -124,7 +124,8 @@ class Overview(TabBody):
         self.query_one(Answer).show(frame, front.selected)
         self.set_class(bool(settings.objectives), "with-front")
         self.set_class(
-            shows_fit := bool(settings.fit) and not (self.shows_convergence and settings.has_steady_scale), "with-fit"
+            shows_fit := bool(settings.fit) and not (self.shows_convergence and settings.goal.has_steady_scale),
+            "with-fit",
         )
         chart = self.query_one("#convergence", Chart)
         self.set_class(selects := settings.algorithm == "select", "with-designs")

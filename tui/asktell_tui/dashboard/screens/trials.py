@@ -111,7 +111,7 @@ class Trials(TableTab):
             (value, np.where(table.state == COMPLETE, -state.settings.sign * table.value, np.nan)),
             (Column("state", lambda id: state_label(state, id, palette, explain), False, widest=44), table.state),
             *([took] if (seconds >= 0).any() else []),
-            *(numbers(name, table.output(name)) for name in table.output_names),
+            *(numbers(name, table.outputs[name]) for name in state.other_outputs),
             *(parameter(column, name) for column, name in enumerate(state.space.names)),
             (Column("seed", lambda id: str(table.seed[id])), table.seed),
         ]

@@ -9,8 +9,8 @@ from rich.cells import cell_len
 from rich.style import Style
 from rich.text import Text
 
-from asktell.core.progress import Best
 from asktell.core.state import OptimizerState
+from asktell.goals.answer import Best
 from asktell.space import Choice, Ordinal, Parameter, Value
 from asktell.views import wording
 from asktell.views.goals import fit

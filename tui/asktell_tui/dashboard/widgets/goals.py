@@ -7,7 +7,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Container
 
-from asktell.core.progress import FrontPoint
+from asktell.goals.front import FrontPoint
 from asktell.views.goals.front import Front
 from asktell.views.plots.plot import Plot
 from asktell_tui.dashboard.widgets.chart import Chart

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell.algorithms.auto.strategies.fit.best_fit import Usability
 from asktell.algorithms.auto.strategies.fit.gauss_newton import least_squares
 from asktell.arrays import Floats, Rng, squared_norms
+from asktell.models.pending import PendingRuns
 from asktell.models.series.emulator import Emulator
+from asktell.models.usability import Usability
 from asktell.space import Space
 
 _DRAWS, _STEPS = 16, 6
@@ -28,25 +29,23 @@ def most_informative(
     )
     u = np.vstack([targets, space.region.project(stretched.reshape(-1, space.dim))])
     misfit = squared_norms(emulator.implausible(targets))
-    weights = np.exp(usability.log_chance(targets)) / (1 + (misfit - misfit.min()) / (2 * space.dim + 4)) ** 2
-    log_chance, every = usability.log_chance(u), np.vstack([u, pending])
+    weights = np.exp(usability.log_weight(targets)) / (1 + (misfit - misfit.min()) / (2 * space.dim + 4)) ** 2
+    log_chance, every = usability.log_weight(u), np.vstack([u, pending])
     covariances = emulator.posterior.covariances(every, emulator.strong)
     noise = emulator.posterior.run_variances(every).T[: emulator.strong] + 1e-300
-
-    def count_as_run(row: int) -> None:
-        column = covariances[:, row]
-        covariances[:] -= column[:, :, None] * (column / (np.abs(column[:, row]) + noise[:, row])[:, None])[:, None]
-
+    runs = PendingRuns(lambda row: covariances[:, row], noise)
     for row in range(len(u), len(every)):
-        count_as_run(row)
+        runs.count_as_run(row)
     chosen: list[int] = []
+    of_targets, of_candidates = slice(len(targets)), slice(len(u))
     while len(chosen) < count:
-        variances = np.abs(covariances.diagonal(axis1=1, axis2=2))
-        gains = covariances[:, : len(targets), : len(u)] / np.sqrt(variances + noise)[:, None, : len(u)]
+        variances = np.abs(covariances.diagonal(axis1=1, axis2=2) - runs.explained_variance)
+        left = covariances[:, of_targets, of_candidates] - runs.explained_covariance(of_targets, of_candidates)
+        gains = left / np.sqrt(variances + noise)[:, None, of_candidates]
         # What counts is the share of all error, the data's included.
         gains = np.minimum(np.abs(gains) / np.sqrt(1 + variances[:, : len(targets), None]), 1) ** 2
         chosen.append(int((np.log(weights @ gains.sum(axis=0) + 1e-300) + log_chance).argmax()))
-        count_as_run(chosen[-1])
+        runs.count_as_run(chosen[-1])
     return u[chosen]
 
 
@@ -58,7 +57,7 @@ def rival_fits(
     mean, variance = emulator.scores(u := np.vstack([found, space.region.draw(rng, 4 * (_DRAWS + count))]))
     hoped = squared_norms(np.maximum(np.abs(mean) - _OPTIMISM * np.sqrt(variance), 0))
     level = squared_norms(emulator.cautious(best[None]))[0]
-    merit = usability.log_chance(u) - np.log(np.maximum(hoped, level) + max(emulator.floor, 0) + 1)
+    merit = usability.log_weight(u) - np.log(np.maximum(hoped, level) + max(emulator.floor, 0) + 1)
     taken = np.vstack([emulator.components.data.u, pending])
     for _ in range(count):
         distances = np.square(u[:, None] - taken).sum(axis=2).min(axis=1)

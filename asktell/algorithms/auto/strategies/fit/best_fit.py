@@ -2,35 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from asktell.acquisition import maximize
 from asktell.algorithms.auto.strategies.fit.gauss_newton import least_squares
-from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.arrays import Floats, Rng, squared_norms
-from asktell.models.failures import FailureMap
 from asktell.models.series.emulator import Emulator
+from asktell.models.usability import Usability
 from asktell.space import Space
 
-_FROM_RESULTS, _JUMPS, _STEPS = 3, 12, 12
+_FROM_RESULTS = 3  # starts at the best results
+_JUMPS = 12  # starts one step away, in a space with steps
+_STEPS = 12  # of Levenberg and Marquardt's method
 _LIKELY = 0.7  # that a run succeeds
 _FORBIDDEN = 1e4  # in log χ², for each unit of shortfall
-
-
-@dataclass(frozen=True)
-class Usability:
-    failures: FailureMap
-    requirements: AutoSurrogate | None
-
-    def log_chance(self, u: Floats) -> Floats:
-        return self.failures.log_weight(u) + (self.requirements.log_feasibility(u) if self.requirements else 0.0)
-
-    def shortfall(self, u: Floats) -> Floats:
-        """0 where a point can be the answer."""
-        lacking = np.maximum(_LIKELY - self.failures.chance(u), 0)
-        return lacking + (self.requirements.shortfall(u) if self.requirements else self.failures.excess(u))
 
 
 def best_fit(emulator: Emulator, centre: Floats, usability: Usability, space: Space, rng: Rng) -> Floats:
@@ -42,11 +27,11 @@ def best_fit(emulator: Emulator, centre: Floats, usability: Usability, space: Sp
         starts = np.vstack([starts, space.region.step(np.tile(centre, (_JUMPS, 1)), rng)])
     found, values = least_squares(emulator.cautious, starts, space, _STEPS)
     best = found[values.argmin()]
-    if not (has_steps or space.region.constrained.any() or usability.shortfall(best[None])[0]):
+    if not (has_steps or space.region.constrained.any() or usability.shortfall(best[None], _LIKELY)[0]):
         return best
 
     def height(u: Floats) -> Floats:
-        return -np.log1p(squared_norms(emulator.cautious(u))) - _FORBIDDEN * usability.shortfall(u)
+        return -np.log1p(squared_norms(emulator.cautious(u))) - _FORBIDDEN * usability.shortfall(u, _LIKELY)
 
     # Newton steps stall at a constraint, and know no requirement.
     candidates = np.vstack([found, run])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtri, stdtrit
@@ -12,9 +11,7 @@ from scipy.special import chdtri, stdtrit
 from asktell.api import Z95, Notice
 from asktell.arrays import Floats, location_and_scale
 from asktell.errors import listed
-
-if TYPE_CHECKING:
-    from asktell.core.observed import Observed
+from asktell.goals.observed import Observed
 
 _ASSUMED_ERROR = 0.05  # of the data's size, where there are too few values to estimate it from
 _LEAST_FREEDOM = 2.0  # the assumption makes up for what the data lack of so many degrees of freedom

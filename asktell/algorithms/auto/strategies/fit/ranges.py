@@ -13,7 +13,7 @@ from asktell.api import Notice
 from asktell.arrays import Floats, Rng, squared_norms
 from asktell.errors import listed
 from asktell.models.series.emulator import Emulator
-from asktell.space import Space
+from asktell.space import Choice, Space, Value
 
 _STARTS = 32  # from which other fits that are as good are sought
 _PROFILE_ROUNDS, _WALK_ROUNDS, _WALKERS = 9, 20, 96
@@ -40,6 +40,23 @@ def allowed_points(emulator: Emulator, best: Floats, rise: float, space: Space, 
         moved = np.where(space.region.feasible(moved)[:, None], moved, here)
         moved[::4] = space.region.near(moved[::4], np.maximum(0.1 * np.ptp(line, axis=0), space.cube.least_spread), rng)
         found = np.vstack([found, moved[squared_norms(emulator.implausible(moved)) <= least + rise]])
+    return found
+
+
+def of_rows(space: Space, x: Floats) -> dict[str, tuple[Value, ...]]:
+    """Return the least and the greatest value of each parameter among the rows `x`, or for a choice all its values.
+
+    Only the parameters that are active in the first row count, and of each only the rows in which it is active.
+    """
+    found = {}
+    for (name, parameter), column in zip(space.recorded.items(), x.T, strict=True):
+        if np.isnan(column[0]):
+            continue
+        numbers, period = np.unique(column[~np.isnan(column)]), parameter.period
+        if period:  # the range may run through the ends, as from 350° to 10°
+            numbers = numbers[np.argsort((numbers - column[0] + period / 2) % period)]
+        shown = numbers if isinstance(parameter, Choice) else numbers[[0, -1]]
+        found[name] = tuple(map(parameter.decode, shown.tolist()))
     return found
 
 

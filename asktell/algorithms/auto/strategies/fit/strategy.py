@@ -3,262 +3,235 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import cast
 
 import numpy as np
 from msgspec import field
 from msgspec.structs import replace
 
+from asktell import estimates
 from asktell.acquisition.deltas import deltas_of
-from asktell.algorithms.auto.algorithm import AutoOptions
-from asktell.algorithms.auto.limits import Limit, flags_of
-from asktell.algorithms.auto.state import Point
+from asktell.algorithms.auto.policy import FIT, golden_sequence
+from asktell.algorithms.auto.state import AutoState
+from asktell.algorithms.auto.strategies.base import DELTA_POINTS, Strategy
 from asktell.algorithms.auto.strategies.fit import errors, summary
-from asktell.algorithms.auto.strategies.fit.best_fit import Usability, best_fit
-from asktell.algorithms.auto.strategies.fit.errors import Misfit
-from asktell.algorithms.auto.strategies.fit.planning import Planner, design_size, start_design
-from asktell.algorithms.auto.strategies.optimum.planning import away_from_failures, safety_probe
-from asktell.algorithms.auto.surrogate import AutoSurrogate
-from asktell.api import Z95, Deltas, Proposal, Recommendation, State, TrialView
-from asktell.arrays import Floats, squared_norms
-from asktell.errors import AskTellError
-from asktell.goals import Calibration, FitSummary
-from asktell.models.failures import FailureMap
-from asktell.models.outliers import screen
-from asktell.models.output.refitting import Fitting, first_iteration_is_due, iteration_is_due, refitted
-from asktell.models.output.training import Training, gather
+from asktell.algorithms.auto.strategies.fit.batch import most_informative, rival_fits
+from asktell.algorithms.auto.strategies.fit.best_fit import best_fit
+from asktell.api import RETRACTED, Deltas, Recommendation, Surrogate, TrialView
+from asktell.arrays import Floats, Ints, Rng, squared_norms
+from asktell.estimates import Estimate
+from asktell.goals.answer import Best
+from asktell.goals.fit import FEWEST_RERUNS, BestFit, Fit, chi_squared_of_reruns
+from asktell.goals.limits import nearest_to_feasible
+from asktell.models.pending import pending_points
 from asktell.models.series.emulator import Emulator, Hyperparameters, fitted
-from asktell.models.series.residuals import Components, modelled, parts, residuals_of
-
-if TYPE_CHECKING:
-    from asktell.core.observed import Observed
+from asktell.models.series.residuals import Components, modelled
 
 _REFIT_GROWTH = 1.1  # of the results. A few steps from the last hyperparameters then suffice
-_STEPWISE = 20  # results for each parameter, up to which each one without noise makes an iteration
-_FEWEST_RERUNS = 3
-_DELTA_POINTS = 256
+_STEPWISE_RESULTS = 20  # for each parameter, up to which each result without noise makes an iteration
+_FIRST_STEP = 0.1  # of each range, from the start
+_WORTH_A_STEP = 1e-5  # the share of χ² that a step without noise must promise
+_MISFIT_SDS = 4.0  # standard deviations of χ², beyond which the best fit is taken to miss the data
 
 
-class CalibrationState(State, frozen=True):
-    hyperparameters: Hyperparameters | None = None  # None until the first iteration
-    centre: Point = ()  # the best fit that the last iteration started from
+class FitState(AutoState, frozen=True):
+    hyperparameters: Hyperparameters | None = None  # of the emulator; None until the first iteration
     sds: dict[str, float] = field(default_factory=dict)  # of the outputs for which none was given
-    requirements: Fitting | None = None
-    changes: int = 0  # at the last iteration
-    withdrawn: int = 0
     changes_at_fit: int = 0
 
 
-class AutoCalibration(Calibration[AutoOptions, CalibrationState]):
-    """The default, for a fit to data."""
+class FitStrategy(Strategy[FitState]):
+    State = FitState
+    policy = FIT
+    parts = frozenset(["exploration", "reruns"])
 
-    name = "auto"
-    Options = AutoOptions
-    State = CalibrationState
-    has_surrogate = True
-    avoids_repeats = True
-    takes_require = True
+    def is_valid(self, state: FitState) -> bool:
+        found = state.hyperparameters
+        if found is None:
+            return not state.answer
+        rows = (state.answer, found.lengths, found.input_warp, found.noise_slopes)
+        has_sds = state.sds.keys() == errors.first_sds(self.goal.data).keys()
+        return has_sds and all(len(row) == self.space.dim for row in rows)
 
-    def check(self) -> None:
-        if self.options.without:
-            raise AskTellError("A fit to data has none of the parts that without names. Leave it out.")
+    def design_size(self) -> int:
+        """There are enough points for the slopes, and under noise some more to tell that from them."""
+        dim = self.space.dim
+        wanted = dim + 1 if self.settings.deterministic else 3 * dim // 2 + 5
+        return min(max(wanted, 3), max(self.search_budget // 2, 3))
 
-    def is_valid(self, state: CalibrationState, trials: TrialView) -> bool:
-        if (found := state.hyperparameters) is None:
-            return True
-        dim, limits = self.space.dim, len(self.settings.requirements)
-        return (
-            all(len(row) == dim for row in (state.centre, found.lengths, found.input_warp, found.noise_slopes))
-            and state.sds.keys() == errors.first_sds(self._fit).keys()
-            and (state.requirements.has_shape(dim, limits) if state.requirements else not limits)
-        )
+    def design(self, trials: TrialView, count: int, rng: Rng) -> Floats:
+        """Without noise it is the start or the centre, and a step along each axis from there."""
+        cube, even = trials.space.cube, super().design(trials, count, rng)
+        if not self.settings.deterministic or trials.region.constrained.any():
+            return even
+        start = self.settings.start_in(trials.space)
+        centre = cube.snap(np.full(self.space.dim, 0.5)) if start is None else cube.to_unit(start)
+        steps = np.maximum(_FIRST_STEP, cube.is_discrete / np.maximum(cube.levels, 1))
+        points = np.vstack([centre, centre + np.diag(np.where(centre + steps < 1, steps, -steps))])
+        done = len(trials.asked_since(0)) - np.count_nonzero(trials.status[trials.asked_since(0)] == RETRACTED)
+        return np.vstack([cube.snap(points)[done : self.design_size()], even])[:count]
 
-    def learn(self, state: CalibrationState, trials: TrialView) -> CalibrationState | None:
-        if not len(trials.y):
-            return None
-        if state.hyperparameters is None:
-            is_due = first_iteration_is_due(trials, design_size(self.space, self.settings))
-        else:
-            # Each Gauss-Newton step builds on the one before.
-            is_step = self._exact and state.changes < trials.changes < _STEPWISE * self.space.dim
-            is_due = is_step or iteration_is_due(trials, state.changes, state.withdrawn)
-        return self._iterated(state, trials) if is_due else None
+    def has_model(self, state: FitState, trials: TrialView) -> bool:
+        return self.has_results(trials) and bool(np.ptp(trials.results.y))
 
-    def propose(self, state: CalibrationState, trials: TrialView, n: int | None) -> Proposal[CalibrationState]:
-        n, first = n or 1, trials.next_id
-        if first < design_size(self.space, self.settings):
-            return Proposal(start_design(trials, self.settings)[first : first + n], state)
-        if state.hyperparameters is None or not len(trials.y) or not np.ptp(trials.results.y):
-            return Proposal(away_from_failures(trials, n, trials.rng("plan")), state)
-        emulator, usability = self._emulator(state, trials), self._usability(state, trials)
-        if (point := safety_probe(usability.failures, np.array(state.centre), trials)) is not None:
-            return Proposal(point[None], state)
-        incumbent = self._best_result(state, trials) if self._exact else None
-        return Proposal(Planner(trials, emulator, usability, self._best_fit(state, trials), incumbent).points(n), state)
+    def iteration_is_due(self, state: FitState, trials: TrialView) -> bool:
+        """Without noise, each Gauss-Newton step builds on the one before."""
+        is_step = self.settings.deterministic and state.changes < trials.changes < _STEPWISE_RESULTS * self.space.dim
+        return is_step or super().iteration_is_due(state, trials)
 
-    def recommend(self, state: CalibrationState, trials: TrialView) -> Recommendation | None:
-        if not len(trials.y):
-            return None
-        state = self._ready(state, trials)
-        measures = {f"sd of {name}": sd for name, sd in state.sds.items()}
-        return dataclasses.replace(self._recommended(state, trials), measures=measures)
+    def centre(self, state: FitState, trials: TrialView) -> Floats:
+        return np.array(self._ready(state, trials).answer)
 
-    def summary(self, state: CalibrationState, trials: TrialView) -> FitSummary:
-        def compute() -> FitSummary:
-            emulator = self._emulator(state, trials) if len(trials.results) > self.space.dim + 1 else None
-            best, misfits = self._answer(state, trials), self._misfits(state, trials)
-            rng = trials.stream("ranges", trials.changes)
-            return summary.summary_of(emulator, best, misfits, self._fit, state.sds, self.space, rng)
-
-        state = self._ready(state, trials)
-        return self.cached("summary", (trials.changes, state), compute)
-
-    def surrogate(self, state: CalibrationState, trials: TrialView) -> Emulator | None:
-        return self._emulator(self._ready(state, trials), trials) if len(trials.y) else None
-
-    def predict_output(self, state: CalibrationState, trials: TrialView, name: str, u: Floats) -> tuple[Floats, Floats]:
-        state, part, observed = self._ready(state, trials), parts(self._fit)[name], self._fit[name]
-        (mean, variance), sd = self._emulator(state, trials).residuals(u), state.sds.get(name, 1.0)
-        return (
-            summary.in_users_units(mean[:, part], observed, sd),
-            summary.in_users_units(np.sqrt(variance[:, part]), observed, sd, offset=False),
-        )
-
-    def margin_models(self, state: CalibrationState, trials: TrialView) -> list[Limit]:
-        requirements = self._usability(self._ready(state, trials), trials).requirements
-        return [] if requirements is None else requirements.limits
-
-    def deltas(self, state: CalibrationState, trials: TrialView) -> Deltas | None:
-        if state.hyperparameters is None or not len(trials.y):
-            return None
-        emulator, here = self._emulator(state, trials), self._answer(state, trials)[None]
-        rng, usability = trials.stream("deltas", trials.changes), self._usability(state, trials)
-        return deltas_of(emulator.improvement_on(here, rng), self.space, here, rng, usability.log_chance, _DELTA_POINTS)
-
-    @property
-    def _fit(self) -> Mapping[str, Observed]:
-        return self.settings.fit or {}
-
-    @property
-    def _exact(self) -> bool:
-        return self.settings.deterministic
-
-    def _rests_on_result(self, trials: TrialView) -> bool:
-        return self._exact or len(trials.results) <= self.space.dim + 1
-
-    def _ready(self, state: CalibrationState, trials: TrialView) -> CalibrationState:
-        """For a look before the first iteration, the state that one would give."""
-        if state.hyperparameters is not None:
-            return state
-        return self.cached("first state", trials.changes, lambda: self._iterated(state, trials))
-
-    def _iterated(self, state: CalibrationState, trials: TrialView) -> CalibrationState:
-        topology, is_first = self.space.cube.topology, state.hyperparameters is None
+    def iterated(self, state: FitState, trials: TrialView) -> FitState:
+        data, is_first = self.goal.data, state.hyperparameters is None
         if is_first:
-            state = replace(state, sds=errors.first_sds(self._fit))
-        if is_first or self._exact:
+            state = replace(state, sds=errors.first_sds(data))
+        if is_first or self.settings.deterministic:
             trial = np.array([self._best_result(state, trials)[0]])
             centre = trials.points(trial)[0]
-            misfits = summary.misfits_of(residuals_of(trials, self._fit, state.sds, trial)[0], self._fit)
+            misfits = summary.misfits_of(self._residuals(state, trials, trial)[0], data)
         else:
             centre = self._best_fit(state, trials)
-            misfits = summary.misfits_at(self._emulator(state, trials), centre, self._fit)
-        sds = errors.estimated_sds(self._fit, state.sds, misfits, self.space.dim)
-        is_stale = trials.changes >= _REFIT_GROWTH * state.changes_at_fit or trials.withdrawn != state.withdrawn
-        state = replace(
-            state, centre=tuple(centre.tolist()), sds=sds, changes=trials.changes, withdrawn=trials.withdrawn
-        )
-        if self.settings.require:
-            limits = refitted(state.requirements, self._margins(trials), trials, centre, frozenset({"zoom", "seeds"}))
-            state = replace(state, requirements=limits)
-        if is_first or is_stale:
+            misfits = summary.misfits_at(self._emulator(state, trials), centre, data)
+        sds = errors.estimated_sds(data, state.sds, misfits, self.space.dim)
+        state = replace(state, answer=tuple(centre.tolist()), sds=sds)
+        if is_first or trials.changes >= _REFIT_GROWTH * state.changes_at_fit or trials.withdrawn != state.withdrawn:
             start = state.hyperparameters or Hyperparameters.usual(self.space.dim)
-            found = fitted(start, self._components(state, trials), centre, topology)
+            found = fitted(start, self._components(state, trials), centre, self.space.cube.topology)
             state = replace(state, hyperparameters=found, changes_at_fit=trials.changes)
-        return state
+        return replace(state, fittings=self.refitted(state, trials))
 
-    def _recommended(self, state: CalibrationState, trials: TrialView) -> Recommendation:
-        reruns = trials.results_of(trials.reruns)
+    def planned(self, state: FitState, trials: TrialView, n: int) -> FitState:
+        """Each run is at the best fit itself, or sharpens the emulator around it, or tries a rival."""
+        emulator, best, policy = self._emulator(state, trials), self._best_fit(state, trials), self.policy
+        turns = golden_sequence(trials.next_id + np.arange(min(n, policy.most_planned)))
+        if self.settings.deterministic:
+            steps = int(self._step_is_due(state, trials, turns[0]))
+        else:
+            steps = int((turns < policy.answer_share).sum())
+        values = len(emulator.components.rest)
+        misses_data = -emulator.predict(best[None])[0][0] > values + _MISFIT_SDS * np.sqrt(2 * values)
+        share = policy.exploring_share_in_doubt if misses_data else policy.exploring_share
+        share *= 0 if "exploration" in self.without else 2 if emulator.exact else 1
+        rivals = min(int((turns > 1 - share).sum()), len(turns) - steps)
+        chosen, usability, rng = np.tile(best, (steps, 1)), self.usability(state, trials), trials.rng("plan")
+        for choose, count in ((rival_fits, rivals), (most_informative, len(turns) - steps - rivals)):
+            if count:
+                taken = np.vstack([pending_points(trials), chosen])
+                chosen = np.vstack([chosen, choose(emulator, best, taken, count, usability, trials.space, rng)])
+        return state.planning(chosen, trials.next_id)
+
+    def recommend(self, state: FitState, trials: TrialView) -> Recommendation | None:
+        if not self.has_results(trials):
+            return None
+        state, reruns = self._ready(state, trials), trials.results_of(trials.reruns)
         if self._rests_on_result(trials):
             trial, value = self._best_result(state, trials)
-            is_met = float((trials.margins(np.array([trial])) >= 0).all()) if self.settings.require else None
-            return Recommendation(trial, -value, 0.0 if self._exact else None, "observed", feasibility=is_met)
-        here, limits = self._answer(state, trials)[None], self._usability(state, trials).requirements
-        chance = None if limits is None else float(np.exp(limits.log_feasibility(here)[0]))
-        point = int(reruns.ids[0]) if len(reruns) else here[0]
-        if len(reruns) >= _FEWEST_RERUNS:
-            found = summary.chi_squared_of_reruns(residuals_of(trials, self._fit, state.sds, reruns.ids))
-            interval = -(found.high or 0.0), -(found.low or 0.0)
-            return Recommendation(point, -found.mean, found.stderr, "confirmed", feasibility=chance, interval=interval)
-        (mean,), (sd,) = self._emulator(state, trials).predict(here)
-        return Recommendation(point, mean, sd, feasibility=chance, interval=(mean - Z95 * sd, min(mean + Z95 * sd, 0)))
+            found = estimates.exactly(-value) if self.settings.deterministic else Estimate(-value)
+            answer = Recommendation.of_estimate(trial, found, "observed")
+        elif len(reruns) >= FEWEST_RERUNS:
+            found = estimates.signed(chi_squared_of_reruns(self._residuals(state, trials, reruns.ids)), -1)
+            answer = Recommendation.of_estimate(int(reruns.ids[0]), found, "confirmed")
+        else:
+            here = self._answer(state, trials)
+            found = self._emulator(state, trials).estimates(here[None])[0]
+            answer = Recommendation.of_estimate(int(reruns.ids[0]) if len(reruns) else here, found)
+        return dataclasses.replace(answer, measures={f"sd of {name}": sd for name, sd in state.sds.items()})
 
-    def _best_result(self, state: CalibrationState, trials: TrialView) -> tuple[int, float]:
-        """The trial with the least χ² of its own, of those that meet the requirements or come nearest; and that χ²."""
+    def completed(self, state: FitState, trials: TrialView, best: Best) -> BestFit:
+        ready, data = self._ready(state, trials), self.goal.data
 
-        def compute() -> tuple[int, float]:
+        def summarize() -> BestFit:
+            emulator = self._emulator(ready, trials) if len(trials.results) > self.space.dim + 1 else None
+            point, rng = self._answer(ready, trials), trials.stream("ranges", trials.changes)
+            if self._rests_on_result(trials):
+                trial = np.array([self._best_result(ready, trials)[0]])
+                misfits = summary.misfits_of(self._residuals(ready, trials, trial)[0], data)
+            else:
+                misfits = summary.misfits_at(self._emulator(ready, trials), point, data)
+            return summary.best_fit_of(best, emulator, point, misfits, data, ready.sds, trials.space, rng)
+
+        found = self.cached("summary", (self._key(ready, trials), best), summarize)
+        return replace(found, params=dict(found.params), ranges=dict(found.ranges), fitted=dict(found.fitted))
+
+    def surrogate(self, state: FitState, trials: TrialView) -> Emulator | None:
+        return self._emulator(self._ready(state, trials), trials) if self.has_results(trials) else None
+
+    def surrogate_of(self, state: FitState, trials: TrialView, output: str) -> Surrogate:
+        state = self._ready(state, trials)
+        return summary.FittedOutput(self._emulator(state, trials), self.goal.data, output, state.sds.get(output, 1.0))
+
+    def deltas(self, state: FitState, trials: TrialView) -> Deltas | None:
+        if state.hyperparameters is None:
+            return None
+        here, rng = self._answer(state, trials)[None], trials.stream("deltas", trials.changes)
+        improvement = self._emulator(state, trials).improvement_on(here, rng)
+        return deltas_of(improvement, trials.space, here, rng, self.usability(state, trials).log_weight, DELTA_POINTS)
+
+    def _rests_on_result(self, trials: TrialView) -> bool:
+        return self.settings.deterministic or len(trials.results) <= self.space.dim + 1
+
+    def _ready(self, state: FitState, trials: TrialView) -> FitState:
+        """Before the first iteration, return the state that one would give."""
+        if state.hyperparameters is not None:
+            return state
+        return self.cached("first state", trials.changes, lambda: self.iterated(state, trials))
+
+    def _key(self, state: FitState, trials: TrialView) -> tuple[object, ...]:
+        return *self.model_key(state, trials), state.hyperparameters, *state.sds.items()
+
+    def _residuals(self, state: FitState, trials: TrialView, ids: Ints) -> Floats:
+        return cast(Fit, self.goal).residuals(lambda name: trials.outputs(name, ids), state.sds)
+
+    def _best_result(self, state: FitState, trials: TrialView) -> tuple[int, float]:
+        """Return the trial with the least χ² of its own that meets the limits or comes nearest, and that χ²."""
+
+        def find() -> tuple[int, float]:
             ids = trials.results.ids[trials.results.inside]
-            values = squared_norms(residuals_of(trials, self._fit, state.sds, ids)) if state.sds else -trials.y
-            margins = trials.margins(ids)
-            lacking = (np.maximum(-margins, 0) / np.where((spread := np.ptp(margins, axis=0)) > 0, spread, 1)).sum(
-                axis=1
-            )
-            row = np.lexsort((values, lacking, self._failures(trials).excess(trials.u)))[0]
+            values = squared_norms(self._residuals(state, trials, ids)) if state.sds else -trials.y
+            excess = self.observations(state, trials).failures.excess(trials.u)
+            rows = np.flatnonzero(excess == excess.min())
+            rows = rows[nearest_to_feasible(trials.margins(ids[rows]))]
+            row = rows[values[rows].argmin()]
             return int(ids[row]), float(values[row])
 
-        return self.cached("best result", (trials.changes, *state.sds.items()), compute)
+        return self.cached("best result", (trials.changes, state.log_axes, *state.sds.items()), find)
 
-    def _answer(self, state: CalibrationState, trials: TrialView) -> Floats:
+    def _answer(self, state: FitState, trials: TrialView) -> Floats:
         if self._rests_on_result(trials):
             return trials.points(np.array([self._best_result(state, trials)[0]]))[0]
         reruns = trials.results_of(trials.reruns)
         return reruns.u[0] if len(reruns) else self._best_fit(state, trials)
 
-    def _misfits(self, state: CalibrationState, trials: TrialView) -> dict[str, Misfit]:
-        if not self._rests_on_result(trials):
-            return summary.misfits_at(self._emulator(state, trials), self._answer(state, trials), self._fit)
-        trial = np.array([self._best_result(state, trials)[0]])
-        return summary.misfits_of(residuals_of(trials, self._fit, state.sds, trial)[0], self._fit)
+    def _components(self, state: FitState, trials: TrialView) -> Components:
+        def create() -> Components:
+            results = modelled(trials.results, np.array(state.answer))
+            return Components.of(results, self._residuals(state, trials, results.ids))
 
-    def _components(self, state: CalibrationState, trials: TrialView) -> Components:
-        def compute() -> Components:
-            results = modelled(trials.results, np.array(state.centre))
-            return Components.of(results, residuals_of(trials, self._fit, state.sds, results.ids))
+        return self.cached("components", (trials.changes, state.log_axes, state.answer, *state.sds.items()), create)
 
-        return self.cached("components", (trials.changes, state.centre, *state.sds.items()), compute)
-
-    def _emulator(self, state: CalibrationState, trials: TrialView) -> Emulator:
-        def compute() -> Emulator:
+    def _emulator(self, state: FitState, trials: TrialView) -> Emulator:
+        def create() -> Emulator:
             assert state.hyperparameters is not None
-            centre, topology = np.array(state.centre), self.space.cube.topology
-            return Emulator(state.hyperparameters, self._components(state, trials), centre, topology)
+            components, topology = self._components(state, trials), self.space.cube.topology
+            return Emulator(state.hyperparameters, components, np.array(state.answer), topology)
 
-        return self.cached("emulator", (trials.changes, state), compute)
+        return self.cached("emulator", self._key(state, trials), create)
 
-    def _margins(self, trials: TrialView) -> Training:
-        def compute() -> Training:
-            screening, flags = screen(trials.results, self._exact), flags_of(trials, self.settings)
-            return gather(screening, trials.margins(trials.results.ids), trials.failed_runs, flags=flags)
-
-        return self.cached("margins", trials.changes, compute)
-
-    def _failures(self, trials: TrialView) -> FailureMap:
-        return self.cached("failures", trials.changes, lambda: FailureMap(trials.results, trials.failed_runs))
-
-    def _usability(self, state: CalibrationState, trials: TrialView) -> Usability:
-        def compute() -> Usability:
-            failures = self._failures(trials)
-            if state.requirements is None:
-                return Usability(failures, None)
-            fits, centre = state.requirements.fits, np.array(state.centre)
-            return Usability(failures, AutoSurrogate(self._margins(trials), fits, centre, self.space, None, False))
-
-        return self.cached("usability", (trials.changes, state), compute)
-
-    def _best_fit(self, state: CalibrationState, trials: TrialView) -> Floats:
-        def compute() -> Floats:
+    def _best_fit(self, state: FitState, trials: TrialView) -> Floats:
+        def find() -> Floats:
             emulator, rng = self._emulator(state, trials), trials.stream("best fit", trials.changes)
-            return best_fit(emulator, np.array(state.centre), self._usability(state, trials), self.space, rng)
+            return best_fit(emulator, np.array(state.answer), self.usability(state, trials), trials.space, rng)
 
-        return self.cached("best fit", (trials.changes, state), compute)
+        return self.cached("best fit", self._key(state, trials), find)
+
+    def _step_is_due(self, state: FitState, trials: TrialView, turn: float) -> bool:
+        """Return whether the emulator's best fit promises a gain, is not under way, and such promises have held."""
+        emulator, here = self._emulator(state, trials), self._best_fit(state, trials)[None]
+        trial, value = self._best_result(state, trials)
+        promised = emulator.floor + squared_norms(emulator.scores(here)[0])[0]
+        length = squared_norms(trials.points(np.array([trial])) - here)[0]
+        is_taken = (squared_norms(trials.pending - here) <= length / 16).any()
+        has_stalled = trials.next_id - len(trials.pending) - trial > self.space.dim + 3
+        is_new = value - promised > _WORTH_A_STEP * value or (trials.margins(np.array([trial])) < 0).any()
+        return bool(is_new and not is_taken and (turn < self.policy.answer_share or not has_stalled))

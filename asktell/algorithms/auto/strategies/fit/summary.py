@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
-from asktell import estimates
 from asktell.algorithms.auto.strategies.fit import errors, ranges
 from asktell.algorithms.auto.strategies.fit.errors import Misfit
 from asktell.api import Z95, Notice
 from asktell.arrays import Floats, Rng, squared_norms, thinned
-from asktell.estimates import Estimate
-from asktell.goals import FitSummary, Fitted
+from asktell.goals.answer import Best, fields_of
+from asktell.goals.fit import BestFit, Fitted
+from asktell.goals.observed import Observed
+from asktell.inference.notices import on_bounds
 from asktell.models.series.emulator import Emulator
 from asktell.models.series.residuals import parts
 from asktell.space import Space
-
-if TYPE_CHECKING:
-    from asktell.core.observed import Observed
 
 _BAND_POINTS = 128
 
@@ -37,14 +36,21 @@ def misfits_of(residuals: Floats, fit: Mapping[str, Observed]) -> dict[str, Misf
     return {name: Misfit(residuals[part], 0.0) for name, part in parts(fit).items()}
 
 
-def chi_squared_of_reruns(residuals: Floats) -> Estimate:
-    """Of their true mean, without bias: the mean product of the residuals of two different runs. It takes three."""
-    count, total = len(residuals), residuals.sum(axis=0)
-    products = residuals @ total - squared_norms(residuals)
-    mean = products.sum() / (count * (count - 1))
-    left_out = (products.sum() - 2 * products) / ((count - 1) * (count - 2))
-    # The jackknife's pseudo-values.
-    return estimates.clipped(estimates.of_sample(count * mean - (count - 1) * left_out), 0.0, np.inf)
+@dataclass(frozen=True)
+class FittedOutput:
+    """The emulator as a `Surrogate` of one output, in the user's units. A series gives a row for each point."""
+
+    emulator: Emulator
+    fit: Mapping[str, Observed]
+    name: str
+    sd: float  # the estimated one, or 1
+
+    def predict(self, u: Floats) -> tuple[Floats, Floats]:
+        observed, part = self.fit[self.name], parts(self.fit)[self.name]
+        residuals, variance = self.emulator.residuals(u)
+        mean = in_users_units(residuals[:, part], observed, self.sd)
+        sd = in_users_units(np.sqrt(variance[:, part]), observed, self.sd, offset=False)
+        return (mean, sd) if observed.is_series else (mean[:, 0], sd[:, 0])
 
 
 def in_users_units(values: Floats, observed: Observed, sd: float, offset: bool = True) -> Floats:
@@ -54,7 +60,8 @@ def in_users_units(values: Floats, observed: Observed, sd: float, offset: bool =
     return found
 
 
-def summary_of(
+def best_fit_of(
+    answer: Best,
     emulator: Emulator | None,
     best: Floats,
     misfits: Mapping[str, Misfit],
@@ -62,8 +69,11 @@ def summary_of(
     sds: Mapping[str, float],
     space: Space,
     rng: Rng,
-) -> FitSummary:
-    """`misfits` are those at the answer `best`. Without an emulator or the data's errors, nothing is ruled out."""
+) -> BestFit:
+    """`misfits` are those at the answer's point `best`.
+
+    Without an emulator or the data's errors, nothing is ruled out.
+    """
     mean = np.concatenate([misfit.residuals for misfit in misfits.values()])
     groups: tuple[tuple[str, ...], ...] = ()
     notices = errors.unknown_errors(fit, space.dim)
@@ -91,6 +101,10 @@ def summary_of(
     for name, part in parts(fit).items():
         observed, sd = fit[name], sds.get(name, 1.0)
         lines = in_users_units(np.array([mean[part], low[part], high[part]]), observed, sd)
-        lines.flags.writeable = False
-        fitted[name] = Fitted(observed.data, sd * observed.errors, *lines)
-    return FitSummary(allowed, groups, fitted, notices)
+        fitted[name] = Fitted.of(observed.data, sd * observed.errors, *lines)
+    # A parameter that may lie in either half of its range is on a bound by chance.
+    idle = [space.names[column] for column in space.cube.free[np.ptp(allowed, axis=0) > 0.5]]
+    notices = (*answer.notices, *notices, *on_bounds(space, best, idle))
+    rows = np.vstack([space.row(answer.params, outside="keep"), space.cube.from_unit(allowed)])
+    fields = fields_of(replace(answer, notices=notices))
+    return BestFit(**fields, ranges=ranges.of_rows(space, rows), confounded=groups, fitted=fitted)

@@ -19,13 +19,17 @@ from asktell.algorithms.auto.strategies.front.objectives import Objectives
 from asktell.algorithms.auto.strategies.front.pareto import MARGIN, Extent, undominated
 from asktell.algorithms.auto.strategies.front.search import anywhere, offspring
 from asktell.arrays import Floats, Ints, Rng
+from asktell.models.pending import JITTER, PendingRuns
 from asktell.surrogates.gp import Marginals
 
 Acquisition = Literal["improvement", "exploration", "knowledge gradient"]
 
-_ROUNDS, _CHILDREN, _PARENTS = 4, 64, 8
-# Exploration takes the front to be so many times wider, and the surrogates to be so many times less sure.
-_WIDER, _BOLDNESS = 2, 1.5
+# The breeding of candidates: its rounds, and the children and parents in each.
+_ROUNDS = 4
+_CHILDREN = 64
+_PARENTS = 8
+_EXPLORING_WIDTH_FACTOR = 2  # exploration takes the front to be so many times wider
+_EXPLORING_SD_FACTOR = 1.5  # and the standard deviations so many times larger
 # Without noise a model can be sure and wrong. So exploration adds doubt: front widths, for a cube's edge from any run.
 _UNSEEN = 0.25
 _TINY = 1e-300
@@ -55,7 +59,7 @@ class HypervolumeImprovement:
 
 def choose(
     objectives: Objectives,
-    known: CurrentFront,
+    current: CurrentFront,
     pending: Floats,
     count: int,
     kind: Acquisition,
@@ -63,23 +67,25 @@ def choose(
     rng: Rng,
 ) -> Floats:
     """The knowledge gradient imagines `horizon` runs at a point, for one noisy run seldom changes a front."""
-    if kind == "knowledge gradient" and len(known.y):
-        return _by_knowledge(objectives, known, pending, count, horizon, rng)
-    return _by_improvement(objectives, known, pending, count, kind == "exploration", rng)
+    if kind == "knowledge gradient" and len(current.y):
+        return _by_knowledge(objectives, current, pending, count, horizon, rng)
+    return _by_improvement(objectives, current, pending, count, kind == "exploration", rng)
 
 
 def _by_improvement(
-    objectives: Objectives, known: CurrentFront, pending: Floats, count: int, exploring: bool, rng: Rng
+    objectives: Objectives, current: CurrentFront, pending: Floats, count: int, exploring: bool, rng: Rng
 ) -> Floats:
-    space, extent, run = objectives.space, known.extent, np.vstack([objectives.first.model.data.u, pending])
+    space, extent, run = objectives.space, current.extent, np.vstack([objectives.least_known.posterior.data.u, pending])
     if exploring:
-        extent = Extent(extent.ideal, np.maximum(_WIDER * extent.width, extent.ideal - objectives.poor))
+        extent = Extent(
+            extent.ideal, np.maximum(_EXPLORING_WIDTH_FACTOR * extent.width, extent.ideal - objectives.poor)
+        )
 
     def gain_after(u: Floats) -> HypervolumeImprovement | None:
-        if not len(known.y):
+        if not len(current.y):
             return None
-        expected = objectives.means(objectives.at(u))[objectives.shortfall(u) == 0] if len(u) else known.y[:0]
-        return HypervolumeImprovement(objectives, np.vstack([known.y, expected]), extent, rng)
+        expected = objectives.means(objectives.at(u))[objectives.shortfall(u) == 0] if len(u) else current.y[:0]
+        return HypervolumeImprovement(objectives, np.vstack([current.y, expected]), extent, rng)
 
     def log_scores(at: list[Marginals], left: Floats) -> Floats:
         if gain is None:  # only the requirements count, but a point that is under way needs no second run
@@ -87,14 +93,16 @@ def _by_improvement(
         mean, sd = gain.moments(at)
         if exploring:
             distances = cdist(at[0].u, run).min(axis=1, keepdims=True) / space.dim**0.5
-            sd = np.hypot(_BOLDNESS * sd, _UNSEEN * distances * objectives.first.training.deterministic)
+            sd = np.hypot(
+                _EXPLORING_SD_FACTOR * sd, _UNSEEN * distances * objectives.least_known.training.deterministic
+            )
         sd = sd * np.sqrt(left)
         # Where no gain is in sight, the least known point leads.
         return np.log(gain.improvement.expected(mean, sd) + 1e-30 * sd.min(axis=1).clip(max=1) + _TINY)
 
     gain, at, scores = gain_after(pending), list[Marginals](), np.empty(0)
     u = np.vstack(
-        [known.u, anywhere(_CHILDREN, space, rng), offspring(known.u, _CHILDREN + 8 * count, 0.5, space, rng)]
+        [current.u, anywhere(_CHILDREN, space, rng), offspring(current.u, _CHILDREN + 8 * count, 0.5, space, rng)]
     )
     usability = np.empty(0)
     for turn in range(_ROUNDS + 1):
@@ -104,7 +112,7 @@ def _by_improvement(
         more = objectives.at(u)
         at = [old + new for old, new in zip(at, more, strict=True)] if turn else more
         scores = np.append(scores, log_scores(more, np.ones((len(u), 1))))
-        usability = np.append(usability, objectives.first.log_usability(u))
+        usability = np.append(usability, objectives.usability.log_weight(u))
 
     variances, chosen = _Variances(objectives, at, pending), list[int]()
     while len(chosen) < count:
@@ -118,19 +126,19 @@ def _by_improvement(
 
 
 def _by_knowledge(
-    objectives: Objectives, known: CurrentFront, pending: Floats, count: int, horizon: float, rng: Rng
+    objectives: Objectives, current: CurrentFront, pending: Floats, count: int, horizon: float, rng: Rng
 ) -> Floats:
-    space, front = objectives.space, known.u[rng.permutation(len(known.u))[:_CHILDREN]]
+    space, front = objectives.space, current.u[rng.permutation(len(current.u))[:_CHILDREN]]
     u = np.vstack([front, anywhere(_CHILDREN, space, rng), offspring(front, 4 * _CHILDREN, 1.0, space, rng)])
-    mean, sd = HypervolumeImprovement(objectives, known.y[:1], known.extent, rng).moments(at := objectives.at(u))
-    usability, variances = np.exp(objectives.first.log_usability(u)), _Variances(objectives, at, pending)
-    contests = RivalPairs.of(mean, sd, usability, len(front))
-    runs = np.union1d(rng.permutation(contests.rival)[:_CHILDREN], rng.permutation(len(u))[:_CHILDREN])
+    mean, sd = HypervolumeImprovement(objectives, current.y[:1], current.extent, rng).moments(at := objectives.at(u))
+    usability, variances = np.exp(objectives.usability.log_weight(u)), _Variances(objectives, at, pending)
+    pairs = RivalPairs.of(mean, sd, usability, len(front))
+    runs = np.union1d(rng.permutation(pairs.rival)[:_CHILDREN], rng.permutation(len(u))[:_CHILDREN])
     # From each model's z to the front's units.
-    slopes = (sd / np.sqrt(np.column_stack([each.variance for each in at])))[contests.leader].T[:, :, None]
-    safety, chosen = objectives.first.training.failures.log_weight(u[runs]), list[int]()
+    slopes = (sd / np.sqrt(np.column_stack([each.variance for each in at])))[pairs.leader].T[:, :, None]
+    safety, chosen = objectives.usability.failures.log_weight(u[runs]), list[int]()
     while len(chosen) < count:
-        values = contests.values(slopes * variances.changes(contests.leader, contests.rival, runs, horizon))
+        values = pairs.values(slopes * variances.changes(pairs.leader, pairs.rival, runs, horizon))
         chosen.append(int(runs[(np.log(values + _TINY) + safety).argmax()]))
         variances.count_as_run(chosen[-1])
     return u[chosen]
@@ -140,34 +148,32 @@ class _Variances:
     """What is left of the candidates' posterior covariances, as points count as run."""
 
     def __init__(self, objectives: Objectives, at: list[Marginals], pending: Floats) -> None:
-        self._models, self._count = [each.model for each in objectives.surrogates], len(at[0])
+        self._posteriors = objectives.posteriors
+        self._count = len(at[0])
         self._points = [a + b for a, b in zip(at, objectives.at(pending), strict=True)] if len(pending) else at
-        self._explained = [np.empty((len(points), 0)) for points in self._points]
+        self._pairs = list(zip(self._posteriors, self._points, strict=True))
+        self._variance = np.array([points.variance for points in self._points])
+        self._white = np.array([posterior.white_at(points) for posterior, points in self._pairs])
+        jitter = np.array([[JITTER * posterior.variances.joint] for posterior in self._posteriors])
+        self._runs = PendingRuns(self._covariance_with, self._white + jitter)
+        self.count_as_run = self._runs.count_as_run
         for row in range(self._count, len(self._points[0])):
             self.count_as_run(row)
 
     @property
     def left(self) -> Floats:
-        """(candidates, objectives): the shares of their variances."""
-        pairs = zip(self._points, self._explained, strict=True)
-        shares = [1 - np.square(explained).sum(axis=1) / points.variance for points, explained in pairs]
-        return np.column_stack(shares)[: self._count].clip(1e-12, 1)
+        """The shares of their variances, as an array (candidates, objectives)."""
+        return (1 - self._runs.explained_variance / self._variance).T[: self._count].clip(1e-12, 1)
 
     def changes(self, leaders: Ints, rivals: Ints, runs: Ints, horizon: float) -> Floats:
-        """(objectives, pairs, runs): the standard deviation of the change in each rival's lead, with its sign."""
+        """Return the signed standard deviation of the change in each rival's lead, as (objectives, pairs, runs)."""
         rows, places = np.unique(np.concatenate([leaders, rivals]), return_inverse=True)
-        found = []
-        for model, points, explained, left in zip(
-            self._models, self._points, self._explained, self.left.T, strict=True
-        ):
-            covariance = (model.covariance(points[rows], points[runs]) - explained[rows] @ explained[runs].T)[places]
-            total = left[runs] * points.variance[runs] + model.white_at(points[runs]) / horizon
-            found.append((covariance[len(leaders) :] - covariance[: len(leaders)]) / np.sqrt(total))
-        return np.array(found)
+        before = np.array([posterior.covariance(points[rows], points[runs]) for posterior, points in self._pairs])
+        covariance = (before - self._runs.explained_covariance(rows, runs))[:, places]
+        total = self.left.T[:, runs] * self._variance[:, runs] + self._white[:, runs] / horizon
+        return (covariance[:, len(leaders) :] - covariance[:, : len(leaders)]) / np.sqrt(total)[:, None]
 
-    def count_as_run(self, row: int) -> None:
-        for column, (model, points) in enumerate(zip(self._models, self._points, strict=True)):
-            here, explained = points[row : row + 1], self._explained[column]
-            covariance = model.covariance(points, here)[:, 0] - explained @ explained[row]
-            total = abs(covariance[row]) + model.white_at(here)[0] + 1e-12 * model.variances.joint
-            self._explained[column] = np.column_stack([explained, covariance / np.sqrt(total)])
+    def _covariance_with(self, row: int) -> Floats:
+        return np.array(
+            [posterior.covariance(points, points[row : row + 1])[:, 0] for posterior, points in self._pairs]
+        )

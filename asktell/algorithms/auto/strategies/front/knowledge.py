@@ -16,7 +16,7 @@ from asktell.arrays import Floats, Ints
 
 _END_SHARE = 0.1  # of the front's area, for which each of its ends counts: the margin beyond it
 _MOST_PAIRS = 192
-_HOPE = 2.0  # standard deviations by which a rival may lie below the reference point
+_REACH_SDS = 2.0  # standard deviations by which a rival may lie below the reference point
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class RivalPairs:
         normal = np.vstack([_normals(y[:front]), np.eye(width)])[group]
         gap = np.abs((normal * (y[leader] - y[rival])).sum(axis=1))
         share = np.where(group < front, 1 / front, _END_SHARE)
-        counts = (rival >= front) & (((y + _HOPE * sd).min(axis=1)[rival] > 0) | (group >= front))
+        counts = (rival >= front) & (((y + _REACH_SDS * sd).min(axis=1)[rival] > 0) | (group >= front))
         weight = share * usability[rival] * counts
         promise = weight * expected_improvement(-gap, np.linalg.norm(normal * sd[rival], axis=1), 0.0)
         # The most promising few of each group are kept, and more of a group that counts for more.

@@ -1,27 +1,25 @@
-"""One surrogate for each objective. The first also knows the requirements, and where runs fail."""
+"""The models of the objectives, side by side."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asktell.algorithms.auto.limits import flags_of
+from asktell import estimates
 from asktell.algorithms.auto.strategies.front.pareto import undominated
-from asktell.algorithms.auto.surrogate import AutoSurrogate
-from asktell.api import TrialView
 from asktell.arrays import Floats
-from asktell.models.outliers import screen
-from asktell.models.output.noise_free import is_noise_free
-from asktell.models.output.training import Training, gather
+from asktell.estimates import PROBABLY_FEASIBLE, Estimate
+from asktell.goals.goal import Goal
+from asktell.goals.limits import feasibility
+from asktell.models.model import TransformedModel
+from asktell.models.output.model import OutputModel
+from asktell.models.output.posterior import LinkedPosterior
+from asktell.models.usability import Usability
 from asktell.space import Space
 from asktell.surrogates.gp import Marginals
-
-if TYPE_CHECKING:
-    from asktell.api import Settings
 
 _LEAST_WIDTH = 0.02  # of the results' typical deviation. Objectives that hardly conflict still need a scale
 _VISIBLE_WIDTH = 4.0  # standard deviations of the means. A narrower front may be nothing but their errors
@@ -31,33 +29,9 @@ _LATEST = 16  # points, which lie near the front
 _LIKELY = 0.9  # that a run on the front succeeds
 
 
-def results_by_objective(trials: TrialView, settings: Settings) -> Floats:
-    """(results, objectives), each to be maximized."""
-    ids = trials.results.ids
-    return settings.signs * np.column_stack([trials.outputs(name, ids) for name in settings.directions])
-
-
-def trainings(trials: TrialView, settings: Settings) -> list[Training]:
-    """A run with a penalty in any objective counts as failed in all."""
-    results, y = trials.results, results_by_objective(trials, settings)
-    levels = np.maximum(y[undominated(y)].min(axis=0), poor_results(y, trials.space.dim)).tolist()
-    screenings = [
-        screen(replace(results, y=column), settings.deterministic, level)
-        for column, level in zip(y.T, levels, strict=True)
-    ]
-    bad = np.any([each.left_out for each in screenings], axis=0)
-    bad &= not bad.all()
-    margins, flags, found = trials.margins(results.ids), flags_of(trials, settings), []
-    for index, (screening, level) in enumerate(zip(screenings, levels, strict=True)):
-        screening = replace(screening, codes=bad & screening.codes, penalties=bad & ~screening.codes)
-        training = gather(screening, margins[:, : 0 if index else None], trials.failed_runs, level, flags)
-        if settings.deterministic or (
-            not training.events and is_noise_free(results[~bad], training.data, trials.space)
-        ):
-            data = replace(training.data, stderr=np.zeros(len(training.data)))
-            training = replace(training, data=data, steady=True)
-        found.append(training)
-    return found
+def levels_of_interest(y: Floats, dim: int) -> Floats:
+    """Return the level of each objective above which all results matter, and not only the best."""
+    return np.maximum(y[undominated(y)].min(axis=0), poor_results(y, dim))
 
 
 def poor_results(y: Floats, dim: int) -> Floats:
@@ -78,20 +52,27 @@ def least_widths(y: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Objectives:
-    surrogates: Sequence[AutoSurrogate]
-    y: Floats  # the results
+    goal: Goal
+    models: dict[str, OutputModel]  # each to be maximized
+    usability: Usability
+    y: Floats  # the results that have every objective
 
-    @property
-    def first(self) -> AutoSurrogate:
-        return self.surrogates[0]
+    @cached_property
+    def posteriors(self) -> list[LinkedPosterior]:
+        return [model.posterior for model in self.models.values()]
+
+    @cached_property
+    def least_known(self) -> OutputModel:
+        """The model with the fewest points, at which all objectives have usually been measured."""
+        return min(self.models.values(), key=lambda model: len(model.training.data))
 
     @property
     def space(self) -> Space:
-        return self.first.space
+        return self.least_known.space
 
     @cached_property
     def least_widths(self) -> Floats:
-        sds = np.array([np.median(each.model.predict(each.model.data.u[-_LATEST:])[1]) for each in self.surrogates])
+        sds = np.array([np.median(each.predict(each.data.u[-_LATEST:])[1]) for each in self.posteriors])
         return np.maximum(least_widths(self.y), _VISIBLE_WIDTH * sds)
 
     @cached_property
@@ -100,26 +81,36 @@ class Objectives:
 
     @cached_property
     def bounds(self) -> Floats:
-        """(2, objectives): what the results suggest that no mean can pass."""
-        return np.array([each.training.bounds for each in self.surrogates]).T
+        """What the results suggest that no mean can pass, as an array (2, objectives)."""
+        return np.array([model.training.bounds for model in self.models.values()]).T
 
     def at(self, u: Floats) -> list[Marginals]:
-        return [each.model.at(u) for each in self.surrogates]
+        return [each.at(u) for each in self.posteriors]
 
     def means(self, at: Sequence[Marginals], caution: float = 0.0) -> Floats:
-        """(points, objectives), less so many standard deviations."""
+        """Return the means (points, objectives), less `caution` standard deviations."""
         columns = [
-            each.model.warp.inverse(here.mean - caution * np.sqrt(here.variance))
-            for each, here in zip(self.surrogates, at, strict=True)
+            each.warp.inverse(here.mean - caution * np.sqrt(here.variance))
+            for each, here in zip(self.posteriors, at, strict=True)
         ]
         return np.column_stack(columns).clip(*self.bounds)
 
     def above(self, at: Sequence[Marginals], levels: Floats) -> tuple[Floats, Floats]:
-        """The means and standard deviations of normal laws that agree with the posteriors above `levels`."""
-        triples = zip(self.surrogates, at, levels.tolist(), strict=True)
-        mean, sd = np.array([each.model.normal_above(here, level) for each, here, level in triples]).transpose(1, 2, 0)
+        """Return the means and standard deviations of normal laws that agree with the posteriors above `levels`."""
+        triples = zip(self.posteriors, at, levels.tolist(), strict=True)
+        mean, sd = np.array([each.normal_above(here, level) for each, here, level in triples]).transpose(1, 2, 0)
         return np.minimum(mean, self.bounds[1]), sd
 
     def shortfall(self, u: Floats) -> Floats:
-        """0 where runs probably succeed and meet the requirements."""
-        return self.first.shortfall(u) + np.maximum(_LIKELY - self.first.training.failures.chance(u), 0)
+        """Return 0 where runs probably succeed and meet the limits."""
+        return self.usability.shortfall(u, least_success=_LIKELY)
+
+    def is_feasible(self, point: Floats, means: Sequence[Estimate]) -> bool:
+        """Return whether a point with these objectives probably meets the limits, as its reader will be told."""
+        if not self.goal.limits:
+            return True
+        models = self.usability.models.items()
+        found = {name: TransformedModel(model, model.sign).estimates(point[None])[0] for name, model in models}
+        for (name, sign), mean in zip(self.goal.signs.items(), means, strict=True):
+            found[name] = estimates.signed(mean, sign)
+        return (feasibility(self.goal.limits, found) or 0.0) >= PROBABLY_FEASIBLE

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.acquisition.hypervolume import directions, reach
+from asktell.acquisition.mutation import mutated
 from asktell.algorithms.auto.strategies.front.objectives import Objectives
 from asktell.algorithms.auto.strategies.front.pareto import Extent
-from asktell.algorithms.auto.strategies.optimum.candidates import mutated
 from asktell.arrays import Floats, Ints, Rng
 from asktell.space import Space
 
@@ -32,7 +32,7 @@ class Effort:
 
 def estimated_front(objectives: Objectives, starts: Floats, space: Space, effort: Effort, rng: Rng) -> Floats:
     """From feasible `starts`. If no point probably meets the requirements, it gives the nearest."""
-    rays = directions(effort.directions, len(objectives.surrogates), rng)
+    rays = directions(effort.directions, len(objectives.models), rng)
     u, y, lacking, new = starts[:0], np.empty((0, rays.shape[1])), np.empty(0), starts
     for turn, step in enumerate([0.0, *np.linspace(_FIRST_STEP, _LAST_STEP, effort.rounds)]):
         if turn:

@@ -13,8 +13,9 @@ from typing import Literal
 import numpy as np
 
 from asktell.acquisition import log_expected_improvement, log_knowledge_gradient
-from asktell.algorithms.auto.strategies.optimum.candidates import BOLDNESS, Candidates
+from asktell.algorithms.auto.strategies.optimum.candidates import EXPLORING_SD_FACTOR, Candidates
 from asktell.arrays import Floats, Ints
+from asktell.models.pending import JITTER, PendingRuns
 
 Acquisition = Literal["knowledge gradient", "expected improvement", "exploration", "feasibility"]
 
@@ -36,43 +37,46 @@ def choose(
     One noisy run seldom changes an answer, so the knowledge gradient values `horizon` runs at a point (Frazier and
     Powell, 2010, doi:10.1287/deca.1100.0190).
     """
-    model, count, contenders = candidates.model, len(candidates.points), candidates.contenders
-    points = candidates.points + model.at(pending) if len(pending) else candidates.points
-    cross, runs = model.run_covariances(points, seeds)
-    white, variance = model.white_at(points) / len(seeds), points.variance.copy()
+    posterior, count, contenders = candidates.posterior, len(candidates.points), candidates.contenders
+    points = candidates.points + posterior.at(pending) if len(pending) else candidates.points
     lead, log_weights = points.mean[:count] - points.mean[0], candidates.log_weights.copy()
     if avoided is not None:
         taken = {row.tobytes() for row in avoided}
         log_weights[[row.tobytes() in taken for row in candidates.points.u]] = -np.inf
 
-    def condition_on(row: int) -> None:
-        sd = np.sqrt(max(runs[row, row], 1e-12 * model.variances.joint) + white[row])
-        on_truth, on_runs = cross[:, row] / sd, runs[:, row] / sd
-        cross[:] -= np.outer(on_truth, on_runs)
-        runs[:] -= np.outer(on_runs, on_runs)
-        variance[:] -= on_truth**2
+    # The variables are the result of new runs at each point, and then the true mean at each.
+    cross, of_runs = posterior.run_covariances(points, seeds)
+    white, total = posterior.white_at(points) / len(seeds), len(points)
+    noise = np.tile(white + JITTER * posterior.variances.joint, 2)
+    runs = PendingRuns(lambda row: np.concatenate([of_runs[:, row], cross[:, row]]), noise)
+
+    def variance_left() -> Floats:
+        return points.variance[:count] - runs.explained_variance[total : total + count]
 
     def acquisition(kind: Acquisition) -> Floats:
         if kind == "knowledge gradient":
-            spread = np.sqrt(np.maximum(runs.diagonal()[:count], 0) + white[:count] / horizon)
-            return log_knowledge_gradient(lead[:contenders], cross[:contenders, :count] / spread)
-        left = np.maximum(variance[:count], 1e-30)
+            run_variance = np.maximum(of_runs.diagonal()[:count] - runs.explained_variance[:count], 0)
+            explained = runs.explained_covariance(slice(total, total + contenders), slice(count))
+            spread = np.sqrt(run_variance + white[:count] / horizon)
+            return log_knowledge_gradient(lead[:contenders], (cross[:contenders, :count] - explained) / spread)
+        left = np.maximum(variance_left(), 1e-30)
         informative = 0.5 * np.log(left / (left + white[:count]))  # one more noisy run adds little where many have been
         if kind == "feasibility":
             return informative
-        return informative + log_expected_improvement(lead, np.sqrt(left) * (BOLDNESS if kind == "exploration" else 1))
+        factor = EXPLORING_SD_FACTOR if kind == "exploration" else 1
+        return informative + log_expected_improvement(lead, factor * np.sqrt(left))
 
-    for row in range(count, len(points)):
-        condition_on(row)
+    for row in range(count, total):
+        runs.count_as_run(row)
     chosen = []
     for kind in acquisitions:
         row = int((acquisition(kind) + log_weights).argmax())
-        # The knowledge gradient sees the objective alone, while a requirement may still be in doubt.
-        if not candidates.limited and variance[row] < _TESTED * white[row] and kind != "knowledge gradient":
+        # The knowledge gradient sees the objective alone, while a limit may still be in doubt.
+        if not candidates.limited and kind != "knowledge gradient" and variance_left()[row] < _TESTED * white[row]:
             row = int((acquisition("knowledge gradient") + log_weights).argmax())
         chosen.append(row)
         if len(chosen) < len(acquisitions):
-            condition_on(row)
+            runs.count_as_run(row)
         if avoided is not None:
             log_weights[(candidates.points.u == points.u[row]).all(axis=1)] = -np.inf
     return points.u[chosen]

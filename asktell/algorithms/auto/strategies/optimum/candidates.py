@@ -7,41 +7,46 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell.acquisition import log_expected_improvement
+from asktell.acquisition.mutation import mutated
 from asktell.algorithms.auto.strategies.optimum.regions import SearchRegion
-from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.arrays import Floats, Rng
-from asktell.models.output.posterior import Model
+from asktell.models.output.model import OutputModel
+from asktell.models.output.posterior import LinkedPosterior
+from asktell.models.usability import Usability
 from asktell.space import Space
 from asktell.surrogates.gp import Marginals
 
-BOLDNESS = 2.0  # exploration takes the model to be this many times less sure than it says
-_HOPELESS = 1e12  # off the log score of a point far beyond a wall
+EXPLORING_SD_FACTOR = 2.0  # exploration takes the standard deviations to be so many times larger
+_HOPELESS_PENALTY = 1e12  # off the log score of a point far beyond a wall
 
 
 @dataclass(frozen=True)
 class Candidates:
     """The point to beat first, then its rivals, then other points, which may teach much about the rivals."""
 
-    model: Model
+    posterior: LinkedPosterior
     points: Marginals
     contenders: int  # it and its rivals
     log_weights: Floats  # lower where runs fail or requirements are unlikely to hold
     limited: bool  # whether requirements or failures confine the answer
 
 
-def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) -> Candidates:
-    space, model, low, high, exploring = surrogate.space, search.model, search.low, search.high, search.exploring
-    answer, scale = model.at(search.base[None]), 0.4 * (high - low)
-    only_feasibility_counts = surrogate.shortfall(answer.u)[0] > 0
+def find_candidates(model: OutputModel, usability: Usability, search: SearchRegion, rng: Rng) -> Candidates:
+    space, posterior, exploring = model.space, search.posterior, search.exploring
+    low, high = search.low, search.high
+    answer, scale = posterior.at(search.base[None]), 0.4 * (high - low)
+    only_feasibility_counts = usability.shortfall(answer.u)[0] > 0
 
     def assess(u: Floats) -> tuple[Marginals, Floats, Floats]:
         cube = space.cube
         u = np.where(space.region.constrained, u, cube.snap(np.clip(cube.unwrapped(u, (low + high) / 2), low, high)))
-        wanted = ~surrogate.holds(u) if exploring and surrogate.model is not surrogate.whole else search.holds(u, cube)
-        points = model.at(u[wanted] if wanted.any() else u)
-        variance = BOLDNESS**2 * points.variance if exploring else model.variance_of_change(points, answer)
+        wanted = ~model.holds(u) if exploring and model.posterior is not model.whole else search.holds(u, cube)
+        points = posterior.at(u[wanted] if wanted.any() else u)
+        variance = (
+            EXPLORING_SD_FACTOR**2 * points.variance if exploring else posterior.variance_of_change(points, answer)
+        )
         # Under faint noise all other gains can be so small that no weight would keep the search off a wall.
-        log_weights = surrogate.log_usability(points.u) - _HOPELESS * surrogate.training.failures.is_hopeless(points.u)
+        log_weights = usability.log_weight(points.u) - _HOPELESS_PENALTY * usability.failures.is_hopeless(points.u)
         log_score = (
             0.0 if only_feasibility_counts else log_expected_improvement(points.mean - answer.mean, np.sqrt(variance))
         )
@@ -60,16 +65,16 @@ def find_candidates(surrogate: AutoSurrogate, search: SearchRegion, rng: Rng) ->
     drawn = np.argsort(-log_score - rng.gumbel(size=len(log_score)), kind="stable")[:64]
     rivals = np.union1d(drawn, np.argsort(-log_score, kind="stable")[:8])
     rows = np.r_[rivals, np.setdiff1d(rng.permutation(first_round)[:40], rivals)]
-    answer_weight = -np.inf if exploring else surrogate.log_usability(answer.u)
+    answer_weight = -np.inf if exploring else usability.log_weight(answer.u)
     log_weights = np.r_[answer_weight, log_weights[rows]]
-    return Candidates(model, answer + points[rows], 1 + len(rivals), log_weights, surrogate.is_limited)
+    return Candidates(posterior, answer + points[rows], 1 + len(rivals), log_weights, usability.confines_answer)
 
 
 def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:
-    model, base, low, high = search.model, search.base, search.low, search.high
+    posterior, base, low, high = search.posterior, search.base, search.low, search.high
     region, scale, here = space.region, 0.4 * (high - low), np.tile(base, (96, 1))
-    inside = np.flatnonzero(model.data.inside & search.holds(model.data.u, space.cube))
-    ranked = np.vstack([here[:1], model.data.u[inside[np.argsort(-model.at_data.mean[inside], kind="stable")]]])
+    inside = np.flatnonzero(posterior.data.inside & search.holds(posterior.data.u, space.cube))
+    ranked = np.vstack([here[:1], posterior.data.u[inside[np.argsort(-posterior.at_data.mean[inside], kind="stable")]]])
     good = ranked[(len(ranked) * rng.random(64) ** 2).astype(int)]
     anywhere = region.draw(rng, 64)
     # All parameters moved toward one level, for a simulator whose parameters are alike.
@@ -83,12 +88,3 @@ def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:
             np.where(region.constrained | space.cube.is_choice, base, levelled),
         ]
     )
-
-
-def mutated(u: Floats, scale: Floats, space: Space, rng: Rng) -> Floats:
-    """Each point moved along a few axes or all of them, by a thirtieth of `scale` up to all of it."""
-    n, dim = u.shape
-    moves = rng.random((n, dim)) < np.maximum(rng.random((n, 1)) ** 2, 1 / dim)
-    moves[np.arange(n), rng.integers(dim, size=n)] = True
-    spread = np.maximum(scale * 10 ** rng.uniform(-1.5, 0, (n, 1)), space.cube.least_spread)
-    return space.region.near(u, spread * moves, rng)

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from asktell.algorithms.auto.surrogate import AutoSurrogate
 from asktell.api import Notice
 from asktell.errors import listed
-from asktell.models.screening import far_results
+from asktell.models.output.model import OutputModel
 
 
-def notices_of(surrogate: AutoSurrogate, log_axes: tuple[int, ...]) -> tuple[Notice, ...]:
-    training, fitted, space, found = surrogate.training, surrogate.whole.hyperparameters, surrogate.space, {}
-    if log_axes:
-        names = listed(space.names[column] for column in space.cube.free[list(log_axes)].tolist())
-        found["log-scale"] = (
-            f"The answer lies at the low end of a range that spans decades, so a log scale is used for {names}. "
-            "Give log=True there, and no runs are spent on finding that out."
-        )
-    if len(surrogate.contradicted):
+def notices_of(model: OutputModel) -> tuple[Notice, ...]:
+    training, fitted = model.training, model.whole.hyperparameters
+    found = {}
+    if len(model.contradicted):
         found["false-exact"] = (
             "stderr=0 claims that a result is the exact mean, but the other results contradict that for trial "
-            f"{listed(surrogate.contradicted.tolist())}. It counts as noisy. Leave stderr out where it is not known."
+            f"{listed(model.contradicted.tolist())}. It counts as noisy. Leave stderr out where it is not known."
         )
     if fitted.ageing:
         found["drift"] = (
@@ -31,9 +25,9 @@ def notices_of(surrogate: AutoSurrogate, log_axes: tuple[int, ...]) -> tuple[Not
             f"A few runs are worse than their reruns by as much as {fitted.output.rare_event:.3g}. They count in the "
             "mean, which so few of them leave uncertain. Give more runs, or longer ones."
         )
-    if not training.exact and surrogate.estimate.poorly_predicted:
+    if not training.exact and model.predicts_poorly:
         found["poor-predictions"] = (
             "Runs that the model expected to be good have fallen short of its predictions, so the interval is widened. "
             "Use confirm for a mean that rests on no model."
         )
-    return (*(Notice(kind, text) for kind, text in found.items()), *far_results(training.screening))
+    return (*(Notice(kind, text) for kind, text in found.items()), *training.screening.notices())
