@@ -6,7 +6,6 @@ import functools
 import msgspec
 import numpy as np
 import pytest
-from asktell.algorithms.analysis import outputs
 from cli_kit import optimizer
 from contract_kit import bowl, create, each, noisy, point, run
 from scipy import stats
@@ -14,6 +13,7 @@ from scipy import stats
 import asktell as at
 from asktell import estimates
 from asktell.acquisition import regret_bound
+from asktell.models.output import standalone
 
 TODAY = {"x": 0.9, "y": 0.1}
 WITH_SURROGATE = ["auto", "gps-c", "gps", "gp-ucb-pe", "gp-bucb", "sawgp", "sawgp-simple"]
@@ -90,8 +90,8 @@ def test_an_event_that_no_rerun_showed_may_still_happen():
 
 
 def test_no_model_of_an_output_is_fitted_until_it_is_read_and_then_of_the_results_at_that_time(monkeypatch):
-    fits, refit = [], outputs.refit
-    monkeypatch.setattr(outputs, "refit", lambda *given, **named: fits.append(1) or refit(*given, **named))
+    fits, refit = [], standalone.refit
+    monkeypatch.setattr(standalone, "refit", lambda *given, **named: fits.append(1) or refit(*given, **named))
     search = shop(budget=24)
     best, before = search.best(), at.from_json(search.to_json())
     assert search.status().complete == 24 and not fits

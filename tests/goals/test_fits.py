@@ -12,7 +12,7 @@ from goal_kit import DATA, DECAY, SD, TIMES, TRUTH, decay, driven, fitting, nois
 from scipy.optimize import curve_fit
 
 import asktell as at
-from asktell.algorithms.auto.strategies.fit.summary import chi_squared_of_reruns
+from asktell.goals.fit import chi_squared_of_reruns
 
 
 def exactly(params, seed):

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 
 import asktell as at
-from asktell.algorithms.optimizers import Modelling
 from asktell.core.events import Asked, Outcomes, Told
 from asktell.core.progress import Progress
 from asktell.core.settings import Settings
@@ -67,13 +66,14 @@ def bowl(parameters=SHOP, count=60, offset=500.0, scale=100.0, failed=lambda id:
     space = at.Space(parameters, settings.pop("constraints", ()))
     settings = {"budget": 100, "objective": "cost", "stop": at.Stop(delta4=0.002 * scale or None)} | settings
     state = OptimizerState(space, Settings(algorithm="bowl", direction="minimize", seed=1, **settings))
-    optimizer = resumed(holding(type("Bowl", (Bowl,), {"offset": offset, "scale": scale}), Modelling), state)
+    optimizer = resumed(holding(type("Bowl", (Bowl,), {"offset": offset, "scale": scale})), state)
     for id, (*draw, noise) in enumerate(spread_evenly(count, space.dim + 1)):
         u = 0.37 + (np.array([draw]) - 0.37) / (1 + (id / 25) ** 2)
         value = np.nan if failed(id) else offset + scale * (optimizer.algorithm.height(u)[0] + 0.04 * (noise - 0.5))
         outputs = {"service": np.array([0.8 + 0.25 * noise])} if feasibility is not None else {}
         state.apply(Asked(space.cube.from_unit(u), np.array([1000 + id])))
-        state.apply(Told(np.array([id]), Outcomes(np.array([value]), outputs=outputs, reason=reason)))
+        outputs[state.goal.value_output] = np.array([value])
+        state.apply(Told(np.array([id]), Outcomes(np.isnan([value]), outputs, reason=reason)))
         if (id % 5 == 4 or id == count - 1) and np.isfinite(state.table.value).any():
             state.apply(Asked(progress=_row(optimizer, id + 1, feasibility)))
     return optimizer
