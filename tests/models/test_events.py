@@ -29,7 +29,7 @@ def kinds(best):
 )
 def test_floods_count_in_the_cost_of_a_dike(name, settings):
     optimizer = create(name, DIKE, budget=45, **settings)
-    best = in_batches(dike, optimizer)
+    best = at.optimize(dike, optimizer)
     assert best.params["h"] > 3 and best.low < true_cost(best.params) < best.high
     assert "rare-events" in kinds(best) and "left-out" not in kinds(best) and optimizer.status().regret is None
 
@@ -51,7 +51,7 @@ def test_jackpots_count_too():
         rng = np.random.default_rng(seed)
         return params["h"] + 0.1 * rng.normal() - 1e4 * (rng.random() < 0.05 * params["h"])
 
-    best = in_batches(gamble, create("auto", DIKE, budget=60))
+    best = at.optimize(gamble, create("auto", DIKE, budget=60))
     assert best.params["h"] > 4 and best.low < best.params["h"] * (1 - 500) < best.high
 
 

@@ -27,7 +27,7 @@ def falling(x, noise):
 
 @pytest.mark.parametrize(("name", "noise"), [("auto", "constant"), ("auto", 0), ("gps-c", "constant"), ("random", 0)])
 def test_the_answer_keeps_away_from_where_runs_often_fail(name, noise):
-    best = told(create(name, LINE, budget=70, noise=noise), falling, lambda x: 0.6 * x).best()
+    best = told(create(name, LINE, budget=70, noise=noise), falling, lambda x: 0.6 * x, n=1).best()
     assert 0.6 * best.params["x"] < 0.25 and best.failure_chance == pytest.approx(0.6 * best.params["x"], abs=0.12)
     assert "a run fails with chance" in repr(best)
 

@@ -71,7 +71,7 @@ def test_the_interval_on_a_rate_has_a_width_and_stays_between_the_outcomes(outco
 
     (worse, better), span, rates = outcomes, np.ptp(outcomes), []
     for seed in range(3):
-        optimizer = searched(simulate, seed=seed, n=5, direction="maximize")
+        optimizer = searched(simulate, seed=seed, direction="maximize")
         rates.append(pass_rate(point(best := optimizer.best())))
         assert best.low < worse + span * rates[-1] < best.high
         assert all(worse <= row.low < row.high - 0.03 * span and row.high <= better for row in optimizer.history)
