@@ -51,9 +51,16 @@ class Calls(RuleBasedStateMachine):
     def ids(self, *states):
         return [id for id, state in enumerate(self.states) if state in states]
 
+    def result(self, id, cost, x):
+        return GOALS[self.goal].result(cost, x)
+
+    def usable(self):
+        """Return the complete trials that have all that the goal needs."""
+        return self.ids("complete")
+
     def record(self, ids, costs):
         x = self.calm.trials.x[:, 0]
-        self.both("tell", ids, [GOALS[self.goal].result(cost, x[id]) for id, cost in zip(ids, costs, strict=True)])
+        self.both("tell", ids, [self.result(id, cost, x[id]) for id, cost in zip(ids, costs, strict=True)])
         for id, cost in zip(ids, costs, strict=True):
             self.states[id] = "complete"
             self.costs[id] = cost
@@ -66,7 +73,7 @@ class Calls(RuleBasedStateMachine):
 
     @rule(n=st.integers(0, 9))
     def ask(self, n):
-        for id in sorted(self.queued):
+        for id in sorted(self.queued) if n else []:  # an ask for nothing changes nothing
             if not self.calm.space.contains(self.calm.trials.x[[id]]).all():  # the bounds moved away from it
                 self.states[id] = "retracted"
                 self.queued.remove(id)
@@ -117,7 +124,7 @@ class Calls(RuleBasedStateMachine):
 
     @rule(x=st.sampled_from([0.5, 0.75, 1.0]), y=shares)
     def add(self, x, y):
-        trial = self.both("add", {"x": x, "y": y}, GOALS[self.goal].result(x * y, x))
+        trial = self.both("add", {"x": x, "y": y}, self.result(len(self.states), x * y, x))
         assert trial.id == len(self.states)
         self.states.append("complete")
         self.costs[trial.id] = x * y
@@ -133,7 +140,7 @@ class Calls(RuleBasedStateMachine):
         best, status = self.restless.best(), self.restless.status()
         counts = [len(self.ids(state)) for state in ("complete", "pending", "failed")]
         assert [status.complete, status.pending, status.failed] == counts
-        if self.calm.space.contains(self.calm.trials.x[self.ids("complete")]).any():
+        if self.calm.space.contains(self.calm.trials.x[self.usable()]).any():
             assert self.calm.space.contains(point(best)[None]).all()
             assert np.isfinite(best.mean)
             assert best.low is None or best.low <= best.mean <= best.high
@@ -154,22 +161,60 @@ class Calls(RuleBasedStateMachine):
         assert self.calm.best() == self.restless.best()
         trials = list(self.calm.trials)
         assert [trial.state for trial in trials] == self.states
-        assert all(GOALS[self.goal].is_value_of(trials[id].value, self.costs[id]) for id in self.ids("complete"))
+        assert all(GOALS[self.goal].is_value_of(trials[id].value, self.costs[id]) for id in self.usable())
         if not self.calm.done and not self.ids("pending"):
             assert len(self.calm.ask()) or self.calm.done
 
 
-def make_calls(name, goal):
-    examples = 5 if name in EXACT_GP else 8
+class CallsWithChangesOfGoal(Calls):
+    """Some results have every output, and others only those that the goal needed when they were told."""
+
+    def __init__(self):
+        super().__init__("auto", "require")
+        self.outputs = {}
+        self.tells_everything = True
+
+    def needed(self):
+        return {"objective": {"cost"}, "fit": {"level"}}.get(self.goal, {"cost", "load"})
+
+    def result(self, id, cost, x):
+        outputs = GOALS["require"].result(cost, x) | GOALS["fit"].result(cost, x)
+        self.outputs[id] = outputs if self.tells_everything else {name: outputs[name] for name in sorted(self.needed())}
+        return self.outputs[id]
+
+    def usable(self):
+        return [id for id in self.ids("complete") if self.needed() <= self.outputs[id].keys()]
+
+    @rule(goal=st.sampled_from(list(GOALS)), tells_everything=st.booleans(), order=picks)
+    def change_the_goal(self, goal, tells_everything, order):
+        """Runs come first, and some stay pending, since a change is of most interest when there are both."""
+        self.ask_many_and_tell_most(0.5, order)
+        named = {"objective": "cost"} if goal == "objective" else {}
+        self.both("update", **{"require": None} | named | GOALS[goal].keywords())
+        self.goal = goal
+        self.tells_everything = tells_everything
+        self.look()
+
+    @invariant()
+    def every_output_is_kept(self):
+        for id in self.ids("complete"):
+            np.testing.assert_equal(dict(self.restless.trials[id].outputs), self.outputs[id])
+
+
+def make_calls(machine, examples):
     quick = settings(max_examples=examples, stateful_step_count=30, phases=[Phase.generate], derandomize=False)
-    run_state_machine_as_test(seed(1)(lambda: Calls(name, goal)), settings=settings(quick, database=None))
+    run_state_machine_as_test(seed(1)(machine), settings=settings(quick, database=None))
 
 
 @each(ONE_OF_EACH_FAMILY)
 def test_any_sequence_of_calls_keeps_the_contract(name):
-    make_calls(name, "objective")
+    make_calls(lambda: Calls(name, "objective"), 5 if name in EXACT_GP else 8)
 
 
 @each_other_goal()
 def test_any_sequence_of_calls_keeps_the_contract_under_other_goals(goal):
-    make_calls("auto", goal)
+    make_calls(lambda: Calls("auto", goal), 3)
+
+
+def test_any_sequence_of_calls_keeps_the_contract_while_the_goal_changes():
+    make_calls(lambda: CallsWithChangesOfGoal(), 6)

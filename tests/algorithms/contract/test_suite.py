@@ -54,9 +54,7 @@ def test_contract(check, name):
 
 @pytest.mark.parametrize("check", CHECKS)
 @each_other_goal()
-def test_contract_under_other_goals(check, goal, request):
-    if (goal, check) == ("fit", telling.a_result_counts_once_and_bad_ones_change_nothing):
-        request.applymarker(pytest.mark.xfail(reason="a fit takes None for a failed run, which the other goals refuse"))
+def test_contract_under_other_goals(check, goal):
     optimizers = check.under(goal)("auto", budget=runs_for("auto"))
     assert optimizers or (goal, check) == ("fit", asking.maximizing_mirrors_minimizing)
 
