@@ -5,11 +5,14 @@ import numpy as np
 from picture_kit import SAVED, Bowl, bowl, spread_evenly
 
 import asktell as at
-from asktell.algorithms.optimizers import Modelling
 from asktell.core.events import Asked, Outcomes, Timing, Told
 from asktell.core.recorder import state_of
 from asktell.core.state import OptimizerState
-from asktell.goals import Calibration, FitSummary, ParetoPoint, TradeOff
+from asktell.estimates import signed
+from asktell.goals.answer import fields_of
+from asktell.goals.fit import BestFit
+from asktell.goals.front import TradeOff
+from asktell.inference.interfaces import AnyGoal, ParetoPoint
 from asktell.optimizer import holding, resumed
 from asktell.study import layout
 from asktell.study.runners import RunnerStatus, Start
@@ -24,35 +27,42 @@ def around(mean, stderr):
     return at.Estimate(mean, stderr, mean - 1.96 * stderr, mean + 1.96 * stderr)
 
 
-class Trading(Bowl, TradeOff):
+class AnyGoalBowl(Bowl, AnyGoal):
+    def front(self, state, trials):
+        return None
+
+    def limit_models(self, state, trials):
+        return {}
+
+    def surrogate_of(self, state, trials, output):
+        return self.surrogate(state, trials)
+
+
+class Trading(AnyGoalBowl):
     def front(self, state, trials):
         return [
             ParetoPoint(np.array([u, 0.37]), (around(-100 * u**2, 0.7), around(40 * u, 0.3)), "model")
             for u in (0.37, 0.97, 0.03, 0.67, 0.19, 0.53, 0.83)
         ]
 
-    def knee(self, state, trials):
-        return self.front(state, trials)[0]
-
-    def surrogate_of(self, state, trials, objective):
-        return self.surrogate(state, trials)
+    def completed(self, state, trials, best):
+        power, flow = self.front(state, trials)[0].means
+        return TradeOff(**fields_of(best), objectives={"power": signed(power, -1), "flow": flow})
 
 
-class Fitting(Bowl, Calibration):
-    def summary(self, state, trials):
+class Fitting(AnyGoalBowl):
+    def completed(self, state, trials, best):
         data, mean = self.settings.fit["level"].data, 6 / (1 + 0.37 * HOURS)
-        fitted = at.Fitted(data, np.full(12, 0.1), mean, mean - 0.13, mean + 0.13)
-        return FitSummary(np.array([[0.31, 0.42], [0.43, 0.33]]), (), {"level": fitted}, ())
-
-    def predict_output(self, state, trials, name, u):
-        return 6 / (1 + u[:, :1] * HOURS), np.full((len(u), 12), 0.1)
+        fitted = {"level": at.Fitted.of(data, np.full(12, 0.1), mean, mean - 0.13, mean + 0.13)}
+        ranges = {"speed": (1344.0, 1632.0), "valve": (0.33, 0.42)}
+        return BestFit(**fields_of(best), ranges=ranges, confounded=(), fitted=fitted)
 
 
 def _modelled_by(algorithm, simulate, **goal):
     """Thirty results on even points, with a progress row after every fifth."""
     settings = at.create("auto", PUMP, budget=50, seed=1, **goal).settings
     state = OptimizerState(PUMP, msgspec.structs.replace(settings, algorithm="bowl", options={}))
-    teller = resumed(holding(algorithm, Modelling), state)
+    teller = resumed(holding(algorithm), state)
     rows = state_of(bowl(PUMP.parameters, 30, algorithm.offset, algorithm.scale)).history
     for id, u in enumerate(spread_evenly(30, 3)):
         state.apply(Asked(PUMP.cube.from_unit(u[None, :2]), np.array([1000 + id])))
@@ -98,7 +108,10 @@ def at_work(folder):
             began = SAVED - 700 + 80 * id
             contents.state.commit(Asked(PUMP.cube.from_unit(u[None]), np.array([1000 + id]), time=began))
             if id not in (2, 7, 8):
-                outcomes, timing = Outcomes(np.array([10 * u.sum()])), Timing(began, 120 + id, "node1")
+                outcomes, timing = (
+                    Outcomes(np.array([False]), {"value": np.array([10 * u.sum()])}),
+                    Timing(began, 120 + id, "node1"),
+                )
                 contents.state.commit(Told(np.array([id]), outcomes, timing, time=began + 120 + id))
     starts = {id: Start(SAVED - 700 + 80 * id, f"node{id % 3 + 1}") for id in (2, 7, 8)}
     (folder / layout.RUNNERS).mkdir()

@@ -66,7 +66,9 @@ def test_the_report_gives_times_hosts_the_seeds_limit_and_the_way_to_retry(tmp_p
     optimizer = at.create("random", at.Space({"x": at.Real(0.1, 1, log=True)}), direction="minimize", max_seed=32767)
     for trial, value, seconds in zip(optimizer.ask(4), [1, 2, 3, np.nan], [20, 30, 70, 0], strict=True):
         timing = Timing(1.7e9, seconds, HOSTILE)
-        optimizer._state.commit(Told(np.array([trial.id]), Outcomes(np.array([value], float)), timing))
+        optimizer._state.commit(
+            Told(np.array([trial.id]), Outcomes(np.isnan([value]), {"value": np.array([value], float)}), timing)
+        )
     optimizer.add({"x": -1}, 0, outside="keep")
     page = Page(optimizer, tmp_path / "report.html")
     assert f"A run took 20 s to 70 s (median 30 s) on '{HOSTILE_AS_TEXT}' · 1 result outside the space" in page.text

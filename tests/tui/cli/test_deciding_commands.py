@@ -8,8 +8,8 @@ from cli_kit import cli, optimizer, stored, strict_json, write_config
 from contract_kit import noisy, run
 
 import asktell as at
-from asktell.core.progress import with_evidence
 from asktell.core.recorder import state_of
+from asktell.goals.answer import with_details
 from asktell.views import decision
 
 MODEL = """
@@ -121,12 +121,12 @@ def test_a_mistake_is_refused_before_any_run(top, message, tmp_path):
 )  # fmt: skip
 def test_the_headline(direction, gain, sentence):
     class Known:
-        def improvement(self):
+        def improvement(self, best):
             return at.Estimate(*gain)
 
     settings = optimizer(direction=direction, objective="cost", baseline={"x": 0, "y": 0}).settings
     best = at.Best(params={"x": 1, "y": 1}, mean=0, stderr=None, low=None, high=None, basis="model")
-    assert decision.headline(with_evidence(best, Known()), settings) == sentence
+    assert decision.headline(with_details(best, Known()), settings) == sentence
 
 
 def test_an_export_says_which_runs_are_the_baselines_and_imports_again(searched, tmp_path):

@@ -10,7 +10,11 @@ def test_status_shows_times_retries_retractions_and_kept_points(tmp_path):
     study = at.Study.create(tmp_path / "study", optimizer(max_seed=99))
     study.ask(3)
     with transaction(study) as contents:
-        contents.state.commit(Told(np.array([0]), Outcomes(np.array([1.0])), Timing(1.7e9, 30, "node\x1b[2J")))
+        contents.state.commit(
+            Told(
+                np.array([0]), Outcomes(np.array([False]), {"value": np.array([1.0])}), Timing(1.7e9, 30, "node\x1b[2J")
+            )
+        )
     study.fail([1, 2])
     study.retract(2)
     study.add({"x": 2, "y": 0}, 0.5, outside="keep")

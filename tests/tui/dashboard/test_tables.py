@@ -77,7 +77,13 @@ async def test_enter_shows_a_trial_and_the_end_of_its_log(study):
 async def test_a_trial_tells_of_its_run_until_it_is_retried(study):
     (trial,) = study.ask(1)
     with transaction(study) as contents:
-        contents.state.commit(Told(np.array([40]), Outcomes(np.array([np.nan])), Timing(1_700_049_600, 90, HOSTILE)))
+        contents.state.commit(
+            Told(
+                np.array([40]),
+                Outcomes(np.array([True])),
+                Timing(1_700_049_600, 90, HOSTILE),
+            )
+        )
     async with watching(study.folder) as viewer:
         sheet = await viewer.press("3", "enter")
         assert re.search(r"started +2023-11-1[56] .*\n│ took +90 s", sheet) and HOSTILE_AS_TEXT in sheet
