@@ -65,12 +65,12 @@ def feasibility(limits: Sequence[Limit], means: Mapping[str, Estimate]) -> float
     chance = 1.0
     for quantity in dict.fromkeys(limit.quantity for limit in limits):
         found = means[quantity]
-        misses = {1.0: 0.0, -1.0: 0.0}  # the chances of lying too low and too high
+        holds: dict[float, float] = {}  # by sign, the chance of meeting the tightest limit on that side
         for limit in limits:
             if limit.quantity == quantity:
-                holds = estimates.chance_above(estimates.signed(found, limit.sign), limit.sign * limit.level)
-                misses[limit.sign] = max(misses[limit.sign], 1 - holds)
-        chance *= max(1 - sum(misses.values()), 0.0)
+                side = estimates.chance_above(estimates.signed(found, limit.sign), limit.sign * limit.level)
+                holds[limit.sign] = min(holds.get(limit.sign, 1.0), side)
+        chance *= max(sum(holds.values()) - (len(holds) - 1), 0.0)
     return chance
 
 

@@ -32,7 +32,7 @@ def test_the_callers_threads_return_even_after_an_error(two_threads, monkeypatch
         raise ZeroDivisionError(threads())
 
     monkeypatch.setenv("ASKTELL_BLAS_THREADS", setting)
-    monkeypatch.setattr(at.GPSC, "_propose", crash)
+    monkeypatch.setattr(at.GPSC.algorithm_type, "propose", crash)
     with pytest.raises(ZeroDivisionError) as error:
         create("gps-c").ask()
     assert (error.value.args[0], threads()) == ({inside}, {2})

@@ -1,7 +1,5 @@
 """Retried trials, released trials under new bounds or a new budget, small seeds, and points outside the space."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -29,10 +27,6 @@ def finish(optimizer):
     return offered
 
 
-def format_of(optimizer):
-    return json.loads(optimizer.to_json())["format"]
-
-
 @pytest.mark.parametrize("name", SOME)
 def test_failed_trials_are_offered_again_as_they_were_at_no_cost(name):
     optimizer, failed = make(name), []
@@ -43,11 +37,10 @@ def test_failed_trials_are_offered_again_as_they_were_at_no_cost(name):
                 failed.append(trial)
             else:
                 optimizer.tell(trial, bowl(trial.params))
-    assert format_of(optimizer) == 1
     optimizer.retry()
     resumed = at.from_json(optimizer.to_json())
     assert finish(optimizer) == finish(resumed) == failed
-    assert optimizer.to_json() == resumed.to_json() and format_of(optimizer) == 2
+    assert optimizer.to_json() == resumed.to_json()
     assert [(trial.state, trial.reason) for trial in optimizer.trials] == [("complete", None)] * 16
 
 
@@ -79,7 +72,7 @@ def test_released_trials_obey_narrower_bounds_and_cost_no_budget(name, release_f
     offered = finish(optimizer)
     assert len(offered) == 16 and all(trial.params["x"] <= 0.2 for trial in offered)
     assert {t.id for t in first if t.params["x"] <= 0.2} <= {trial.id for trial in offered}
-    assert at.from_json(optimizer.to_json()).done and format_of(optimizer) == 1
+    assert at.from_json(optimizer.to_json()).done
 
 
 @pytest.mark.parametrize(("confirm", "origins"), [(0, ["asked"] * 5), (2, ["asked"] * 3 + ["confirming"] * 2)])
@@ -105,13 +98,13 @@ def test_no_seed_is_larger_than_max_seed(name):
     optimizer = make(name, max_seed=99, confirm=2)
     optimizer.add({"x": 0.5, "y": 0.5}, 1.0)
     resumed = at.from_json(optimizer.to_json())
-    assert finish(optimizer) == finish(resumed) and format_of(optimizer) == 2
+    assert finish(optimizer) == finish(resumed)
     assert 1 <= optimizer.trials.seeds.min() <= optimizer.trials.seeds.max() <= 99
 
 
 def test_a_max_seed_that_limits_nothing_changes_nothing():
     assert make(max_seed=2**64).to_json() == make(max_seed=None).to_json() == make().to_json()
-    assert "max_seed" not in make().to_json()
+    assert make(max_seed=2**64).settings.max_seed is None
 
 
 def test_an_added_seed_obeys_max_seed():
@@ -136,10 +129,8 @@ def test_a_point_kept_outside_is_never_the_answer(name, noise):
     with pytest.raises(at.AskTellError, match='outside="keep"'):
         optimizer.add({"x": 1.1, "n": 2}, -5.0)
     optimizer.add({"x": 0.5, "n": 2}, 1.0, outside="keep")
-    assert format_of(optimizer) == 1
     for params in ({"x": 1.1, "n": 2}, {"x": 0.5, "n": 3}):
         assert optimizer.add(params, -5.0, outside="keep").params == params
-    assert format_of(optimizer) == 2
     for each in (optimizer, at.from_json(optimizer.to_json())):
         space.row(each.best().params)
         at.optimize(lambda params, seed: params["x"], each)

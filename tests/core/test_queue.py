@@ -80,19 +80,11 @@ def test_a_damaged_queue_is_refused(queue):
         at.from_json(json.dumps(document))
 
 
-def test_only_a_study_that_uses_an_addition_needs_the_new_format(tmp_path):
-    study = at.Study.create(tmp_path / "plain", optimizer("auto"))
-    study.update(stop=at.Stop(patience=3))
-    assert format_of(study.folder) == 1 and study.settings.stop.regret is None
-    assert not any(
-        word in study.to_json() + (study.folder / "journal.jsonl").read_text()
-        for word in ('"regret"', '"queue"', '"baseline"')
-    )
+def test_a_study_opens_with_its_queue_and_its_rules(tmp_path):
     for name, change in {"a": lambda s: s.enqueue(HERE), "b": lambda s: s.update(stop=at.Stop(regret=1))}.items():
         change(changed := at.Study.create(tmp_path / name, optimizer("auto")))
-        assert format_of(changed.folder) == json.loads(changed.to_json())["format"] == 2
+        assert format_of(changed.folder) == json.loads(changed.to_json())["format"] == 3
         assert at.Study.open(changed.folder).to_json() == changed.to_json()
-    assert format_of(at.Study.create(tmp_path / "c", optimizer(baseline=HERE)).folder) == 2
 
 
 @each()
@@ -138,16 +130,3 @@ def test_without_noise_a_baseline_that_is_the_start_runs_once():
 def test_a_bad_baseline_is_refused(baseline, message):
     with pytest.raises(at.AskTellError, match=message):
         optimizer(space=at.Space({"x": at.Real(0, 1), "kind": at.Choice(["a", "b"])}), baseline=baseline)
-
-
-def test_a_plug_ins_own_option_named_baseline_still_reaches_it():
-    class Own(at.Algorithm):
-        name = "own-baseline"
-
-        class Options(at.Options, frozen=True):
-            baseline: float = 0.0
-
-        def propose(self, state, trials, n):
-            return at.Proposal(np.full((1, 2), self.options.baseline), state)
-
-    assert optimizer(Own, baseline=0.5).ask()[0].params == {"x": 0.5, "y": 0.5}

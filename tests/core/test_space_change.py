@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from cli_kit import cli, write_config
@@ -65,7 +63,6 @@ def test_all_that_waits_gets_the_fill_too():
     assert optimizer.settings.baseline == {"x": 2.0, "kind": "lifo"}
     assert optimizer.trials[-1].gradient == {"x": 3.0}
     assert optimizer.ask(1)[0].params == {"x": 0.25, "kind": "lifo"}
-    assert json.loads(optimizer.to_json())["format"] == 2
 
 
 def test_a_fill_outside_the_new_range_keeps_the_results_but_none_is_the_answer():

@@ -22,7 +22,7 @@ def test_a_registered_class_is_created_saved_and_loaded(tmp_path):
     assert_same_state(run(copy.deepcopy(first)), straight)
     assert len(first.trials) == 11
     assert bowl(point(straight.best())) < 0.05
-    assert json.loads(straight.to_json())["format"] == 2
+    assert json.loads(straight.to_json())["format"] == 3
 
 
 def test_a_study_resumes_it_from_the_journal(tmp_path):
@@ -32,7 +32,7 @@ def test_a_study_resumes_it_from_the_journal(tmp_path):
         study.tell(batch := study.ask(), noisy(batch))
     assert study.options == Shrink.Options(rate=0.8)
     assert_same_state(study, run(create("shrink", rate=0.8)))
-    assert json.loads((tmp_path / "journal.jsonl").read_text().splitlines()[0])["format"] == 2
+    assert json.loads((tmp_path / "journal.jsonl").read_text().splitlines()[0])["format"] == 3
     with pytest.raises(at.AskTellError, match=r"the option rate is 0\.8 there"):
         at.Study.create(tmp_path, create("shrink"), exist_ok=True)
 

@@ -25,11 +25,14 @@ def with_option(name):
         (variant(name="my.module:Class"), "needs a name"),
         (variant(name="auto"), "'auto' belongs to asktell"),
         (variant(name="shrink"), "'shrink' belongs to plugin_kit.Shrink"),
-        (type("Mine", (at.GPSC,), {}), "'gps-c' belongs to"),
+        (type("Mine", (at.GPSC,), {}), "subclass of asktell.Algorithm"),
         (variant(at.Algorithm), "lacks 'propose'"),
         (variant(Options=dict), r"Options\(at.Options, frozen=True\)"),
         (variant(State=at.Options), r"State\(at.State, frozen=True\)"),
-        *((with_option(name), f"clash.*'{name}'") for name in ("budget", "space", "constraints", "algorithm")),
+        *(
+            (with_option(name), f"clash.*'{name}'")
+            for name in ("budget", "space", "fill", "algorithm", "baseline", "fit")
+        ),
     ],
 )
 def test_an_incomplete_class_or_a_taken_name_is_refused(given, message):

@@ -1,6 +1,5 @@
 """Ordinals, and conditional and periodic parameters."""
 
-import json
 from collections import Counter
 
 import numpy as np
@@ -131,18 +130,16 @@ def test_the_two_ends_of_a_stepped_period_are_one_value():
 
 
 @pytest.mark.parametrize(
-    ("space", "format"),
+    "space",
     [
-        (at.Space({"x": at.Real(0, 1), "k": at.Choice([1, 2])}, ["2*x <= 1"]), 1),
-        (at.Space({"x": at.Real(0, 1)}, ["x*x <= 0.5"]), 2),
-        (at.Space({"x": at.Real(0, 1, periodic=True)}), 2),
-        (at.Space({"x": at.Ordinal([1, 2])}), 2),
-        (NESTED, 2),
+        at.Space({"x": at.Real(0, 1), "k": at.Choice([1, 2])}, ["2*x <= 1"]),
+        at.Space({"x": at.Real(0, 1)}, ["x*x <= 0.5"]),
+        at.Space({"x": at.Real(0, 1, periodic=True)}),
+        at.Space({"x": at.Ordinal([1, 2])}),
+        NESTED,
     ],
 )
-def test_only_a_space_that_needs_it_is_stored_in_format_2(space, format):
+def test_each_kind_of_space_reads_back(space):
     text = random(space).to_json()
-    assert json.loads(text)["format"] == format
-    assert format == 2 or not any(word in text for word in ('"when"', '"periodic"', '"former"'))
     assert (again := at.from_json(text).space) == space
     assert repr(again) == repr(space)

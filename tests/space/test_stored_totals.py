@@ -13,6 +13,10 @@ def total(params):
     return sum(params.values()) - params["n"]
 
 
+def as_format_2(text):
+    return text.replace('"format":3', '"format":2')
+
+
 def run(search, count):
     for _ in range(count):
         for trial in search.ask(1):
@@ -41,8 +45,10 @@ def test_a_stored_study_keeps_the_trials_that_break_a_total_out_of_its_answer(
             old.enqueue(TOO_MUCH)
         assert total(old.best().params) > 8
         snapshot, values = old.to_json(), [trial.value for trial in old.trials]
+    first, *others = (tmp_path / "journal.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "journal.jsonl").write_text("".join([as_format_2(first.rpartition(',"check"')[0]) + "}\n", *others]))
 
-    for search in (at.from_json(snapshot), at.Study.open(tmp_path)):
+    for search in (at.from_json(as_format_2(snapshot)), at.Study.open(tmp_path)):
         assert [trial.value for trial in search.trials] == values
         assert total(search.best().params) <= 8
         run(search, 3)

@@ -29,8 +29,8 @@ class Created(Timed, frozen=True, tag="created"):
     snapshot: Snapshot
 
 
-class Upgraded(Timed, frozen=True, tag="upgraded"):
-    """The lines before this one are of an earlier format."""
+class Upgraded(Timed, frozen=True, tag="upgrade asktell to read on"):
+    """The lines before this one are of an earlier format. Releases that do not know the event quote its name."""
 
     format: int
 

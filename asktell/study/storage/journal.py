@@ -6,10 +6,9 @@ The checksum also covers the line's number, so a line that was lost or doubled s
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -111,15 +110,6 @@ class Journal:
                 raise
         for line in lines:
             self.position = self.position.after(line)
-
-    def change_first(self, change: Callable[[bytes], bytes]) -> None:
-        """Replace the file, with its first entry changed. It needs the lock, and every line to have been read."""
-        with self._reading() as file:
-            first, *rest = file.readlines()
-        entry = _bare(first)[:-_CHECK_LENGTH] + b"}" if _has_check(_bare(first)) else _bare(first)
-        lines = [_with_checksum(change(entry), 1), *rest]
-        write_atomically(self.path, lines)
-        self.position = functools.reduce(Position.after, lines, Position())
 
     def _line_at(self, offset: int) -> bytes:
         with self._reading() as file:

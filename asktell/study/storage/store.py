@@ -6,7 +6,6 @@ Reading takes no lock. A writer locks, reads what others appended, cuts off a to
 from __future__ import annotations
 
 import contextlib
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from asktell.study.storage.journal import Journal, Position
 from asktell.study.storage.owners import Owner
 
 _DECODER = msgspec.json.Decoder(Entry, dec_hook=codec.to_array)
+_UPGRADED = codec.encode(Upgraded(0)).partition(b",")[0]  # how such a line begins
 _LINES_BEFORE_INDEX = 500
 _BYTES_A_LINE = 4_000  # a long line takes as long to replay as a line for each this many bytes
 
@@ -66,10 +66,7 @@ class Store:
         if contents is None or self._journal.was_rewritten():
             contents = self._caught_up(self._from_index())
         else:
-            earlier_format = contents.notes.format
             self._caught_up(contents)
-            if contents.notes.format > earlier_format:  # line 1 has changed too
-                contents = self._caught_up(self._from_index())
         self._contents = contents
         return contents
 
@@ -87,7 +84,6 @@ class Store:
             try:
                 yield contents
                 if self._unwritten:
-                    self._raise_format(contents, self._unwritten)
                     self._journal.append(self._unwritten)
             except BaseException:
                 if self._unwritten:
@@ -124,19 +120,12 @@ class Store:
 
     def _queue(self, entry: Entry) -> None:
         assert self._unwritten is not None and self._contents is not None
+        if self._contents.notes.format < snapshot.FORMAT and not isinstance(entry, Upgraded):
+            self._queue(Upgraded(snapshot.FORMAT))
         if isinstance(entry, Asked | Reoffered) and self._asker != self._contents.notes.asker:
             self._queue(Asking(self._asker))
         self._unwritten.append(codec.encode(entry))
         self._contents.note(entry)
-
-    def _raise_format(self, contents: Contents, unwritten: list[bytes]) -> None:
-        """Line 1 is changed first, so that an older release asks for an upgrade and reports no damage."""
-        if contents.notes.format < snapshot.FORMAT:
-            newest = rb"\g<1>%d" % snapshot.FORMAT
-            self._journal.change_first(lambda line: re.sub(rb'("format":\s*)\d+', newest, line, count=1))
-            unwritten.insert(0, codec.encode(Upgraded(snapshot.FORMAT)))
-            contents.notes.format = snapshot.FORMAT
-            self._indexed = Position()
 
     def _caught_up(self, contents: Contents | None) -> Contents:
         for line, intact in self._journal.new_lines():
@@ -157,7 +146,7 @@ class Store:
 
     def _apply(self, contents: Contents | None, line: bytes, intact: bool) -> Contents:
         try:
-            if contents is None and b'"format"' in line:
+            if (contents is None and b'"format"' in line) or line.startswith(_UPGRADED):
                 snapshot.check_format(line)
         except AskTellError as error:
             raise AskTellError(f"{self._journal.path}: {error}") from None
@@ -172,9 +161,7 @@ class Store:
                 created = codec.decode(line, Created)
                 notes = Notes(created.time, created.time, created.snapshot.format)
                 return Contents(snapshot.restore(created.snapshot), notes)
-            if contents.notes.format < snapshot.FORMAT:
-                line = migrations.with_new_outcomes(line, contents.state.goal)
-            contents.apply(_DECODER.decode(line))
+            contents.apply(_DECODER.decode(migrations.with_new_outcomes(line, contents.state.goal)))
         except (msgspec.DecodeError, ValueError, IndexError, RecursionError) as error:
             raise self._damaged(str(error).rstrip(".")) from None
         return contents

@@ -1,13 +1,14 @@
 import contextlib
 import itertools
 import random
+import shutil
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_kit import PROCESSES, format_of, not_on_windows, optimizer, stored, strict_json
+from cli_kit import PROCESSES, not_on_windows, optimizer, stored, strict_json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -36,7 +37,7 @@ def values(folder):
 def test_every_line_is_strict_json_that_names_its_event(journal):
     lines = [strict_json(line) for line in journal.splitlines()]
     assert [line["event"] for line in lines[:4]] == ["created", "asking", "asked", "told"]
-    assert lines[0]["format"] == 1
+    assert lines[0]["format"] == 3
 
 
 @settings(max_examples=40)
@@ -84,7 +85,7 @@ def test_a_blank_line_is_named_as_such(tmp_path, journal):
 
 def test_a_line_is_repaired_by_correcting_it_and_dropping_its_check(tmp_path, journal):
     lines = journal.splitlines(keepends=True)
-    lines[3] = b'{"event": "told", "ids": [0], "outcomes": {"values": [7]}}\n'
+    lines[3] = b'{"event": "told", "ids": [0], "outcomes": {"failed": [false], "outputs": {"value": [7]}}}\n'
     (tmp_path / "journal.jsonl").write_bytes(b"".join(lines))
     assert values(tmp_path)[:2] == [7, 1.5]
 
@@ -96,7 +97,7 @@ def test_a_journal_that_went_through_windows_goes_on(tmp_path, journal):
 
 
 def test_a_later_format_is_refused_untouched(tmp_path, journal):
-    (tmp_path / "journal.jsonl").write_bytes(later := journal.replace(b'"format":1', b'"format":999'))
+    (tmp_path / "journal.jsonl").write_bytes(later := journal.replace(b'"format":3', b'"format":999'))
     with pytest.raises(at.AskTellError, match=r"format 999.*Upgrade"):
         at.Study.open(tmp_path)
     assert stored(tmp_path) == later
@@ -178,17 +179,24 @@ def test_the_index_changes_nothing_and_can_be_thrown_away(tmp_path, indexed, spo
 
 
 def test_the_index_hides_no_damage(tmp_path, indexed):
-    (tmp_path / "journal.jsonl").write_bytes(stored(tmp_path).replace(b'"values":[0.5]', b'"values":[0.6]'))
+    (tmp_path / "journal.jsonl").write_bytes(stored(tmp_path).replace(b'"value":[0.5]', b'"value":[0.6]'))
     with pytest.raises(at.AskTellError, match="line 4:"):
         at.Study.open(tmp_path)
 
 
-def test_the_format_rises_only_when_it_must_and_every_reader_follows(tmp_path, indexed):
-    reader, writer, before = Reader.open(tmp_path), at.Study.open(tmp_path), stored(tmp_path).splitlines()
-    assert format_of(tmp_path) == 1
-    indexed.retry()
-    assert format_of(tmp_path) == 2 and stored(tmp_path).splitlines()[1:-1] == before[1:]
-    writer.tell(12, 3.0)
+def test_an_earlier_format_is_continued_in_the_newest_and_every_reader_follows(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[2] / "format1/study", tmp_path / "study")
+    reader, first, second = Reader.open(folder), at.Study.open(folder), at.Study.open(folder)
+    before, id = stored(folder), int(first.pending.ids[0])
+    first.update(budget=500)
+    second.tell(id, {"cost": 3.0, "load": 1.0})
+    added = [strict_json(line) for line in stored(folder).removeprefix(before).splitlines()]
+    assert [line.get("format") for line in added] == [3, None, None]
     assert reader.refresh()
-    assert reader.optimizer().to_json() == indexed.to_json() == at.Study.open(tmp_path).to_json()
-    assert indexed.trials[12].value == 3.0
+    assert reader.optimizer().to_json() == first.to_json() == at.Study.open(folder).to_json()
+    assert first.trials[id].value == 3.0
+
+    later = stored(folder).replace(b'"format":3', b'"format":4')
+    (folder / "journal.jsonl").write_bytes(later)
+    with pytest.raises(at.AskTellError, match=r"format 4.*Upgrade"):
+        at.Study.open(folder)
