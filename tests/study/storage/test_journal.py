@@ -85,7 +85,7 @@ def test_a_blank_line_is_named_as_such(tmp_path, journal):
 
 def test_a_line_is_repaired_by_correcting_it_and_dropping_its_check(tmp_path, journal):
     lines = journal.splitlines(keepends=True)
-    lines[3] = b'{"event": "told", "ids": [0], "outcomes": {"failed": [false], "outputs": {"value": [7]}}}\n'
+    lines[3] = b'{"event": "told", "ids": [0], "outcomes": {"failed": [false], "outputs": {"cost": [7]}}}\n'
     (tmp_path / "journal.jsonl").write_bytes(b"".join(lines))
     assert values(tmp_path)[:2] == [7, 1.5]
 
@@ -179,7 +179,7 @@ def test_the_index_changes_nothing_and_can_be_thrown_away(tmp_path, indexed, spo
 
 
 def test_the_index_hides_no_damage(tmp_path, indexed):
-    (tmp_path / "journal.jsonl").write_bytes(stored(tmp_path).replace(b'"value":[0.5]', b'"value":[0.6]'))
+    (tmp_path / "journal.jsonl").write_bytes(stored(tmp_path).replace(b'":[0.5]', b'":[0.6]'))
     with pytest.raises(at.AskTellError, match="line 4:"):
         at.Study.open(tmp_path)
 
