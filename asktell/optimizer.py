@@ -32,7 +32,7 @@ from asktell.errors import AskTellError, PendingError, brief, listed
 from asktell.goals.answer import Best, Ranked
 from asktell.goals.front import FrontPoint
 from asktell.goals.goal import Direction
-from asktell.goals.keywords import goal_of, settings_fields
+from asktell.goals.keywords import goal_of, settings_fields, states_goal
 from asktell.goals.observed import Observed
 from asktell.inference import checks
 from asktell.inference.context import Context
@@ -110,6 +110,8 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
                 "An optimizer needs an algorithm. Make one with create, as in create('auto', space, ...)."
             )
         _check_is_space(space)
+        if not states_goal("fit", fit):
+            options["fit"], fit = fit, None
         goal = goal_of({"direction": direction, "objective": objective, "objectives": objectives, "fit": fit})
         given: dict[str, Any] = {**settings_fields(goal), "stop": stop, "confirm": confirm, "require": require}
         settings = Settings(

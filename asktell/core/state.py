@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import msgspec
@@ -67,6 +68,7 @@ class OptimizerState:
         self.search = Search()
         self.has_drawn_seed = False  # as against a given one; known only until the state is stored
         self.formats: Formats = {}  # the number formats of a study's simulator, which no snapshot holds
+        self._replayed: list[Ints] | None = None  # in a replay, the results that the goal has yet to be applied to
         self.revision = 0  # rises with every event; the key of caches
         self.listener: Callable[[Event], None] | None = None  # a study's journal; if it raises, nothing changes
 
@@ -222,6 +224,16 @@ class OptimizerState:
             self.listener(event)
         self.apply(event)
 
+    @contextmanager
+    def replaying(self) -> Iterator[None]:
+        """Apply the goal to the results of many events at once, which is several times faster than one by one."""
+        self._replayed = []
+        try:
+            yield
+        finally:
+            self._catch_up()
+            self._replayed = None
+
     def apply(self, event: Event) -> None:
         table, search = self.table, self.search
         self._tick(event)
@@ -258,8 +270,17 @@ class OptimizerState:
 
     def _record(self, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
         self.table.record(ids, outcomes, timing)
-        self.apply_goal(ids[~outcomes.failed])
         self.search.changes += len(ids)
+        if self._replayed is None:
+            self.apply_goal(ids[~outcomes.failed])
+        else:
+            self._replayed.append(ids)
+
+    def _catch_up(self) -> None:
+        if self._replayed:
+            ids = np.concatenate(self._replayed)
+            self._replayed.clear()
+            self.apply_goal(np.setdiff1d(ids[self.table.state[ids] != PENDING], list(self.table.reasons)))
 
     def _withdraw(self, count: int) -> None:
         self.search.changes += count
@@ -287,6 +308,7 @@ class OptimizerState:
 
     def _apply_update(self, event: Updated) -> None:
         search = self.search
+        self._catch_up()
         if event.settings is not None:
             self._change_goal(event.settings)
         self.settings = self.settings.changed(budget=event.budget, stop=event.stop)

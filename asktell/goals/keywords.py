@@ -15,6 +15,11 @@ from asktell.goals.optimum import Optimum
 GOAL_KEYWORDS = ("objectives", "fit", "direction", "objective")
 
 
+def states_goal(name: str, value: object) -> bool:
+    """Return whether a keyword belongs to the goal. As text, `fit` is the option of gps-c and its kin, `fit="once"`."""
+    return name in GOAL_KEYWORDS and not (name == "fit" and isinstance(value, str))
+
+
 def goal_of(keywords: Mapping[str, Any], require: Iterable[str] = ()) -> Goal:
     """Return the goal that the keywords state. One that is None counts as left out."""
     given = [name for name in GOAL_KEYWORDS if keywords.get(name) is not None]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec.structs import replace
 
 from asktell import estimates
 from asktell.api import Notice
@@ -31,10 +32,18 @@ def ranking(context: Context, count: int) -> list[Ranked]:
     found = leaders(context, answer, max(count, POOL))
     chances = _chances(found).tolist()
     first = Ranked(**fields_of(answer), chance=chances[0], difference=estimates.exactly(0))
-    with_details(first, details_of(answer))
-    vars(first)["baseline"] = answer.baseline  # which may rest on fields that only the answer has
     rows = range(1, min(count, len(found.points)))
-    return [first, *(finished(context, _rival(context, answer, found, row, chances[row])) for row in rows)]
+    rivals = [finished(context, _rival(context, answer, found, row, chances[row])) for row in rows]
+    ranked = [_within_feasibility(each) for each in (with_details(first, details_of(answer)), *rivals)]
+    vars(ranked[0])["baseline"] = answer.baseline  # which may rest on fields that only the answer has
+    return ranked
+
+
+def _within_feasibility(point: Ranked) -> Ranked:
+    """A share of the draws has an error of its own, which must not lift it above the chance of meeting the limits."""
+    if point.feasibility is None or point.chance <= point.feasibility:
+        return point
+    return with_details(replace(point, chance=point.feasibility), details_of(point))
 
 
 def _rival(context: Context, answer: Best, found: Leaders, row: int, chance: float) -> Ranked:

@@ -13,7 +13,7 @@ from asktell.algorithms.registry import create
 from asktell.core.results.outcomes import one_outcome
 from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, brief, listed, needs_extra
-from asktell.goals.keywords import GOAL_KEYWORDS
+from asktell.goals.keywords import states_goal
 from asktell.integrations.goals import seeking
 from asktell.optimizer import Optimizer
 from asktell.space import Choice, Integer, Parameter, Real, Space
@@ -46,7 +46,8 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
 
     def __init__(self, vocs: gest.VOCS, algorithm: str = "auto", **settings: Any) -> None:
         super().__init__(vocs)
-        if taken := sorted({*GOAL_KEYWORDS, "require"} & set(settings)):
+        taken = sorted(name for name, value in settings.items() if states_goal(name, value) or name == "require")
+        if taken:
             raise AskTellError(f"The VOCS decides {taken[0]}. Leave it out of the generator.")
         self.vocs = vocs
         # In a relation, a name such as "a-b" would read as a difference.

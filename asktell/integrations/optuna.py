@@ -19,7 +19,7 @@ from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, needs_extra
 from asktell.goals.answer import Best
 from asktell.goals.front import FrontPoint
-from asktell.goals.keywords import GOAL_KEYWORDS
+from asktell.goals.keywords import states_goal
 from asktell.integrations.optuna_budget import is_beyond, prune_surplus, started_trials, stop_loop
 from asktell.integrations.optuna_search import FREE, PROBE, Problem, Search, Tree, parameter_of, problem_of
 from asktell.space import Space
@@ -53,7 +53,10 @@ class AskTellSampler(optuna.samplers.BaseSampler):
 
     def __init__(self, algorithm: str = "auto", seed: int | None = None, **settings: Any) -> None:
         optimizer_class(algorithm)
-        if taken := sorted({*GOAL_KEYWORDS, "require", "start"} & set(settings)):
+        taken = sorted(
+            name for name, value in settings.items() if states_goal(name, value) or name in ("require", "start")
+        )
+        if taken:
             raise AskTellError(f"The Optuna study decides {taken[0]}. Leave it out of the sampler.")
         if "baseline" in settings:
             raise AskTellError(

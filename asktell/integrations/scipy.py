@@ -20,6 +20,7 @@ from asktell.arrays import Floats
 from asktell.core.settings import KEYWORDS
 from asktell.core.stopping import Stop
 from asktell.errors import AskTellError, brief, listed
+from asktell.goals.keywords import states_goal
 from asktell.optimizer import Optimizer
 from asktell.space import Integer, Parameter, Real, Space
 from asktell.space.parameters import finite_number
@@ -128,7 +129,9 @@ def _check_only_minimizes(given: dict[str, Any], algorithm: str) -> None:
         raise AskTellError("minimize can only minimize. To maximize, return the negative from your function.")
     if "start" in given:
         raise AskTellError("The search starts at x0. Give the point there, and leave start out of the options.")
-    if goals := sorted(name for name in ("objectives", "fit", "require") if given.get(name)):
+    goals = [name for name in ("fit", "objectives") if given.get(name) and states_goal(name, given[name])]
+    goals += ["require"] * bool(given.get("require"))
+    if goals:
         raise AskTellError(f"minimize seeks the least of one number, and cannot take {goals[0]}. Use at.optimize.")
 
 

@@ -129,12 +129,12 @@ def _optimizer(document: dict[str, Any], simulator: Simulator | None, here: Path
         raise AskTellError(f"There is no key {brief(key)}. {suggest(key, known)}")
     keywords = {key: value for key, value in document.items() if key in (*KEYWORDS, *own)}
     options = _table(document, "options")
-    for key in options.keys() & {*_KEYS, *keywords, "space", "self"}:
+    for key in options.keys() & {*set(_KEYS).difference(own), *keywords, "space", "self"}:
         raise AskTellError(f"{key} does not belong under [options]. Give it once, above the first [table].")
     if not (tables := _table(document, "parameters")):
         raise AskTellError("It has no parameters. Add a [parameters] table with lines like x = { low = 0, high = 1 }.")
     parameters = {name: _parameter(name, table) for name, table in tables.items()}
-    if "fit" in keywords:
+    if "fit" in keywords and "fit" not in own:
         keywords["fit"] = {name: _observed(name, table, here) for name, table in _table(document, "fit").items()}
     formats = {} if simulator is None else formats_in(texts_of(simulator, here), parameters)
     constraints = document.get("constraints", ())

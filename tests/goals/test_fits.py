@@ -170,7 +170,7 @@ def test_it_resumes_exactly_and_looking_changes_nothing(settings):
     for until in (2, 4, 8, 12, 16):
         assert driven(broken, noisy_decay, 2, until).best().ranges.keys() == TRUTH.keys()
         broken = broken if until == 8 else at.from_json(broken.to_json())
-    assert broken.to_json() == whole.to_json() and json.loads(whole.to_json())["format"] == 2
+    assert broken.to_json() == whole.to_json() and json.loads(whole.to_json())["format"] == 3
     assert broken.best().ranges == whole.best().ranges
 
 
@@ -263,11 +263,19 @@ def test_bad_data_and_settings_are_refused_with_the_cause(make, message):
         make()
 
 
-def test_a_snapshot_with_a_missing_or_shortened_series_is_refused(fitted):
-    for spoil in (lambda told: told.pop("3"), lambda told: told.update({"3": told["3"][:32]})):
-        spoil((document := json.loads(fitted.to_json()))["trials"]["series"]["level"])
-        with pytest.raises(at.AskTellError, match=r"damaged.*level"):
-            at.from_json(json.dumps(document))
+def test_a_damaged_series_in_a_snapshot_is_never_taken_for_a_result(fitted):
+    def spoiled(spoil):
+        document = json.loads(fitted.to_json())
+        spoil(document["trials"]["series"]["level"])
+        return at.from_json(json.dumps(document))
+
+    with pytest.raises(at.AskTellError, match="damaged: trial 3"):
+        spoiled(lambda told: told.pop("3"))
+    with pytest.raises(at.AskTellError, match=r"damaged.*level"):
+        spoiled(lambda told: told.update({"3": told["3"][:28]}))
+    shortened = spoiled(lambda told: told.update({"3": told["3"][:32]}))
+    assert shortened.trials[3].value is None
+    assert "1 of the results lack 'level'" in shortened.best().notices[-1].text
 
 
 def test_a_rerun_script_with_changed_data_is_told_which_value_differs(tmp_path):

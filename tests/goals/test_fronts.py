@@ -64,7 +64,7 @@ def test_it_resumes_exactly_and_looking_changes_nothing():
     for until in (2, 8, 12, 14, 16):
         driven(broken, noisy_trade, 2, until).front(), broken.best(), broken.status()
         broken = broken if until == 8 else at.from_json(broken.to_json())
-    assert broken.to_json() == whole.to_json() and json.loads(whole.to_json())["format"] == 2
+    assert broken.to_json() == whole.to_json() and json.loads(whole.to_json())["format"] == 3
     assert at.from_json(json.dumps(json.loads(whole.to_json()), sort_keys=True)).best() == whole.best()
 
 
@@ -188,7 +188,6 @@ def test_new_bounds_leave_the_front_inside_them():
         ({"stop": at.Stop(target=1)}, "stop rule target cannot go with objectives"),
         ({"stop": at.Stop(patience=3)}, "stop rule patience cannot go"),
         ({"stop": at.Stop(regret=1)}, "stop rule regret cannot go"),
-        ({"baseline": {"x": 0, "y": 0}}, "Give that design as start, or enqueue it"),
     ],
 )
 def test_what_cannot_go_with_objectives_is_refused_by_name(settings, message):
@@ -211,18 +210,3 @@ def test_other_algorithms_and_calls_refuse_and_name_what_would_work():
         with pytest.raises(at.AskTellError, match=message):
             call()
     assert optimizer.trials[0].state == "pending"
-
-
-def test_a_plug_in_keeps_its_own_options_of_these_names():
-    class Older(at.Algorithm):
-        name = "older"
-
-        class Options(at.Options, frozen=True):
-            fit: str = "once"
-            objectives: int = 1
-
-        def propose(self, state, trials, n):
-            return at.Proposal(trials.region.draw(trials.rng("draw"), 1), state)
-
-    optimizer = at.create(Older, SQUARE, direction="minimize", fit="always", objectives=3)
-    assert (optimizer.options.fit, optimizer.options.objectives, optimizer.settings.goal) == ("always", 3, None)

@@ -195,7 +195,7 @@ def _failures(
     for name in goal.needed_outputs:
         if name in lists:
             faults = [goal.data[name].fault_in(name, row) for row in lists[name]]
-            failed |= [fault is not None for fault in faults]
+            failed |= np.array([fault is not None for fault in faults], bool)
             reason = reason or next(filter(None, faults), None)
         elif name in outputs and np.isnan(outputs[name]).any():
             failed |= np.isnan(outputs[name])

@@ -128,10 +128,17 @@ class Store:
         self._contents.note(entry)
 
     def _caught_up(self, contents: Contents | None) -> Contents:
-        for line, intact in self._journal.new_lines():
-            contents = self._apply(contents, line, intact)
+        lines = self._journal.new_lines()
         if contents is None:
-            raise AskTellError(f"Line 1 of {self._journal.path} is missing or cut short. Restore the file from a copy.")
+            first = next(lines, None)
+            if first is None:
+                raise AskTellError(
+                    f"Line 1 of {self._journal.path} is missing or cut short. Restore the file from a copy."
+                )
+            contents = self._apply(None, *first)
+        with contents.state.replaying():
+            for line, intact in lines:
+                self._apply(contents, line, intact)
         if contents.notes.format < snapshot.FORMAT:
             migrations.upgrade(contents.state)
         return contents

@@ -105,7 +105,7 @@ def test_it_needs_no_budget_and_plain_losers_drop_out_first():
     assert status.confidence >= 0.95 and status.regret <= 0.5
     assert runs[[0, 3, 4]].max() < 10 < runs[[1, 2]].min()
     assert [optimizer.history[row].measures["designs"] for row in (0, -1)] == [5, 1]
-    assert '"format":2' in optimizer.to_json()
+    assert '"format":3' in optimizer.to_json()
 
 
 def test_shared_seeds_cancel_what_the_designs_have_in_common():

@@ -193,7 +193,7 @@ def test_an_earlier_format_is_continued_in_the_newest_and_every_reader_follows(t
     added = [strict_json(line) for line in stored(folder).removeprefix(before).splitlines()]
     assert [line.get("format") for line in added] == [3, None, None]
     assert reader.refresh()
-    assert reader.optimizer().to_json() == first.to_json() == at.Study.open(folder).to_json()
+    assert reader.optimizer().to_json() == first.to_json() == Reader.open(folder).optimizer().to_json()
     assert first.trials[id].value == 3.0
 
     later = stored(folder).replace(b'"format":3', b'"format":4')

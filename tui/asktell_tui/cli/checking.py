@@ -26,7 +26,7 @@ from asktell.study.config import read_config
 from asktell.views.live.listing import is_study
 from asktell.views.text import counted, duration, number, point_text, printable
 from asktell.views.wording import value_name
-from asktell_tui.cli.commands.new import CONFIG
+from asktell_tui.cli.common import CONFIG
 from asktell_tui.cli.launch import program_of, warn_of_unused
 from asktell_tui.cli.summaries import Row, aligned
 from asktell_tui.typed import typed, typed_point

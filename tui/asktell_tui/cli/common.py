@@ -12,6 +12,8 @@ import typer
 
 from asktell.errors import AskTellError
 
+CONFIG = "study.toml"  # the name that `new` writes and `check` looks for
+
 
 class Code(enum.IntEnum):
     RUN_FAILED = 1

@@ -14,10 +14,10 @@ import typer
 from asktell.errors import AskTellError, listed
 from asktell.plumbing.quoting import joined
 from asktell_tui.cli.commands.run import ConfigOption
-from asktell_tui.cli.common import say
+from asktell_tui.cli.common import CONFIG, say
 from asktell_tui.typed import typed
 
-CONFIG, MODEL = "study.toml", "model.py"
+MODEL = "model.py"
 
 
 def new(
