@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from asktell.algorithms.registry import ENTRY_POINTS
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -27,7 +29,7 @@ def imported_by(file):
             case ast.ImportFrom(module=module, names=names, level=level):
                 source = ".".join(filter(None, [name_of(file) * bool(level), module]))  # only stubs import relatively
                 yield from (f"{source}.{it.name}" if f"{source}.{it.name}" in MODULES else source for it in names)
-            case ast.Constant(value=str(text)) if "." in text or text == "random_search":
+            case ast.Constant(value=str(text)) if ("." in text or text == "random_search") and text != ENTRY_POINTS:
                 yield from (text, f"asktell.algorithms.{text}")
 
 

@@ -80,9 +80,9 @@ def it_has_iterated(name, optimizer):
 
 
 @after(resuming.a_snapshot_survives_tools_that_rewrite_json)
-def the_format_is_the_released_one(name, optimizer):
+def the_format_is_the_newest(name, optimizer):
     assert optimizer.status().failed >= 2
-    assert strict_json(optimizer.to_json())["format"] == 1
+    assert strict_json(optimizer.to_json())["format"] == 3
 
 
 @after(asking.asks_of_any_size_spend_exactly_the_budget)
