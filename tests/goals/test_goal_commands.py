@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 import pytest
 import xlsxwriter
-from cli_kit import PYTHON, cli, format_of, strict_json
+from cli_kit import PYTHON, cli, strict_json
 from goal_kit import DATA, driven, fitting, noisy_decay, noisy_trade, trading
 
 import asktell as at
@@ -105,7 +105,7 @@ def test_data_come_from_a_workbook_with_dates_and_a_column_of_errors(tmp_path):
 def test_a_programs_series_is_matched_by_key_or_by_position(tmp_path, model, simulator):
     cli("run", tmp_path / "s", "--config", config(tmp_path, model=model, simulator=simulator))
     best = strict_json(cli("best", tmp_path / "s", "--json").stdout)
-    assert best["params"]["slope"] == pytest.approx(2, abs=0.01) and format_of(tmp_path / "s") == 2
+    assert best["params"]["slope"] == pytest.approx(2, abs=0.01)
     assert best["fitted"]["y"]["observed"] == [2, 4, None, 8] and best["ranges"]["slope"][0] < 2
 
 

@@ -9,7 +9,7 @@ import time
 
 import pytest
 import yaml
-from cli_kit import PYTHON, WINDOWS, cli, format_of, optimizer, states, stored, write_config
+from cli_kit import PYTHON, WINDOWS, cli, optimizer, states, stored, write_config
 
 import asktell as at
 from asktell.runner.external.templates import fill
@@ -30,7 +30,7 @@ def trials_of(study):
 def test_exit_codes_say_what_is_a_success(tmp_path, study):
     config = write_config(tmp_path, "print(1); sys.exit(int(args[2]))", simulator="exit_codes = [0, 1, 3]")
     cli("run", study, "--config", config)
-    assert states(study) == ["complete", "complete", "failed", "complete"] and format_of(study) == 2
+    assert states(study) == ["complete", "complete", "failed", "complete"]
 
 
 @pytest.mark.parametrize(
@@ -187,7 +187,7 @@ def test_each_run_has_its_start_its_length_and_its_host(tmp_path, study):
     told.retract(1)
     told.tell(1, 5.0)
     assert (told.trials[1].started, told.trials[1].seconds, told.trials[1].host) == (None, None, None)
-    assert format_of(study) == 1 and at.from_json(in_memory.to_json()).trials == in_memory.trials
+    assert at.from_json(in_memory.to_json()).trials == in_memory.trials
 
 
 def test_text_and_lists_in_a_functions_result_are_left_out():

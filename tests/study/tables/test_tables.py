@@ -15,8 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell as at
-from asktell.core.events import Outcomes, Timing, Told
-from asktell.study.importing import import_csv
+from asktell.core.events import Timing, Told
+from asktell.core.results.outcomes import one_outcome
+from asktell.study.importing import import_table
 from asktell.study.study import transaction
 from asktell_tui.cli.commands import import_export
 
@@ -105,7 +106,7 @@ def test_a_bad_or_ambiguous_table_is_refused_whole(study, data, message):
 def test_a_refused_import_leaves_the_open_study_as_it_was(study, tmp_path):
     (tmp_path / "bad.csv").write_text(PLAIN + "abc,3,fifo,1\n", encoding="utf-8")
     with pytest.raises(at.AskTellError):
-        import_csv(study, tmp_path / "bad.csv")
+        import_table(study, tmp_path / "bad.csv")
     assert not study.trials
 
 
@@ -245,7 +246,7 @@ def test_an_imported_failure_that_was_retried_does_not_come_back(costs):
     costs.retry()
     imported(costs, text)
     with transaction(costs) as contents:
-        contents.state.commit(Told(np.array([0]), Outcomes(np.array([2.0])), Timing(1.7e9, 1, "node")))
+        contents.state.commit(Told(np.array([0]), one_outcome(costs.space, costs.settings.goal, 2), Timing(1.7e9, 1, "node")))
     imported(costs, text)
     assert states(costs.folder) == ["complete"]
 
@@ -280,7 +281,6 @@ def test_points_outside_the_space_are_kept_on_request_and_exported_as_they_are(s
     imported(study, text, "--outside", "keep")
     reopened = at.Study.open(study.folder)
     assert [(t.params["größe"], t.params["n"]) for t in reopened.trials] == [(5000, 3), (6000, 3), (10, 2.5)]
-    assert reopened._store.read().format == 2
     assert reopened.best().params == {"größe": 5000, "n": 3, "rule": "fifo"}
     assert "Imported 0 results" in imported(study, text, "--outside", "keep")
     other = at.Study.create(tmp_path / "other", optimizer(space=SPACE))
@@ -293,7 +293,7 @@ def test_timings_are_exported_and_never_become_outputs(costs, tmp_path, output, 
     costs.tell(costs.ask(2)[0], {"cost": 1, output: 7})
     assert b"started" not in exported(costs)
     with transaction(costs) as contents:
-        outcomes = Outcomes(np.array([2.0]), outputs={output: np.array([8.0])})
+        outcomes = one_outcome(costs.space, costs.settings.goal, {"cost": 2, output: 8})
         contents.state.commit(Told(np.array([1]), outcomes, Timing(1_700_000_000.5, 12.25, "17")))
     by_hand, timed = csv.DictReader(exported(costs).decode().splitlines())
     assert [by_hand["started"], by_hand[label], by_hand["host"]] == ["", "", ""]

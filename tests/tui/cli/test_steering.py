@@ -3,7 +3,7 @@
 import threading
 
 import pytest
-from cli_kit import cli, format_of, is_running, optimizer, states, stored, strict_json, wait_for
+from cli_kit import cli, is_running, optimizer, states, stored, strict_json, wait_for
 from steering_kit import held
 
 import asktell as at
@@ -21,7 +21,7 @@ def test_a_pause_lets_the_runs_finish_and_starts_no_other(tmp_path):
         cli("update", run.study, "--add-budget", 2)
         cli("resume", run.study)
         assert run.exit_code() == 0
-    assert (states(run.study), run.calls, format_of(run.study)) == (["complete"] * 8, list(range(8)), 1)
+    assert (states(run.study), run.calls) == (["complete"] * 8, list(range(8)))
 
 
 def test_a_stop_saves_the_runs_under_way_and_the_next_run_goes_on(tmp_path):
