@@ -15,7 +15,8 @@ from asktell.core.results.trials import Trial
 from asktell.errors import AskTellError, brief
 from asktell.goals.answer import Best
 from asktell.optimizer import Optimizer
-from asktell.runner.function import Function, Target, check_arguments, run_function, state_in
+from asktell.runner.adapters import state_in
+from asktell.runner.function import Function, Target, check_arguments, run_function
 from asktell.runner.function_fingerprint import edited, fingerprint_of
 from asktell.runner.loop import Hooks
 from asktell.runner.results import why_no_answer

@@ -17,8 +17,10 @@ import numpy as np
 from asktell.core.recorder import Recorder, record, state_of
 from asktell.core.results.table import FAILED
 from asktell.core.results.trials import Batch, Trial
+from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, ConflictError, PendingError, named_trials
 from asktell.optimizer import Optimizer
+from asktell.runner.goal_changes import named_outcomes
 from asktell.runner.results import Run
 from asktell.runner.spool import ResultSpool
 from asktell.runner.status import published
@@ -43,10 +45,21 @@ class Steering:
     cancelled: Sequence[int] = ()  # since it last looked
 
 
+def state_in(target: Optimizer[Any, Any] | Study) -> OptimizerState:
+    if isinstance(target, Study):
+        with reading(target) as contents:
+            return contents.state
+    return state_of(target)
+
+
 class Adapter:
     def __init__(self, optimizer: Optimizer[Any, Any]) -> None:
         self.target: Optimizer[Any, Any] | Study = optimizer
         self._recorder: Recorder = optimizer
+
+    @property
+    def state(self) -> OptimizerState:
+        return state_in(self.target)
 
     @contextlib.contextmanager
     def running(self, describe: Callable[[], RunnerStatus]) -> Iterator[None]:
@@ -135,7 +148,7 @@ class StudyAdapter(Adapter):
                 layout.append_log(layout.run_folder(self._study.folder, id), run.log)
 
     def spooled(self, id: int) -> Run | None:
-        return self._spool.read(id, self.target.settings.goal)
+        return self._spool.read(id)
 
     def discard(self, ids: Iterable[int]) -> None:
         for id in ids:
@@ -183,12 +196,13 @@ class StudyAdapter(Adapter):
 
 
 def _record(recorder: Recorder, results: Mapping[int, Run], again: Sequence[int]) -> None:
+    state = state_of(recorder)
     if again:
-        table = state_of(recorder).table
+        table = state.table
         recorder.release(again)
         recorder.retry([id for id in again if table.state[id] == FAILED and table.inside[id]])
     for id, run in results.items():
         try:
-            record(state_of(recorder), np.array([id]), run.outcomes, run.timing)
+            record(state, np.array([id]), named_outcomes(run, state), run.timing)
         except ConflictError:
             logger.warning("Trial %d was told another result while it ran, and keeps that one.", id)

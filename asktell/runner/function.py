@@ -17,14 +17,21 @@ from pathlib import Path
 from typing import Any
 
 from asktell.core.events import Timing
-from asktell.core.recorder import state_of
 from asktell.core.results.trials import Trial
 from asktell.core.settings import Settings
-from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief
 from asktell.optimizer import Optimizer
-from asktell.runner.adapters import Adapter, StudyAdapter
-from asktell.runner.executors.workers import Inline, PoolTask, Threads, Workers, checked_count, client_of, workers_of
+from asktell.runner.adapters import Adapter, StudyAdapter, state_in
+from asktell.runner.executors.workers import (
+    Call,
+    Inline,
+    PoolTask,
+    Threads,
+    Workers,
+    checked_count,
+    client_of,
+    workers_of,
+)
 from asktell.runner.loop import Hooks, Loop
 from asktell.runner.outages import Outages, is_probe
 from asktell.runner.printing import copied_to
@@ -33,7 +40,6 @@ from asktell.runner.startup import FunctionStartup
 from asktell.space import Params, Space
 from asktell.space.parameters import finite_number
 from asktell.study import Study, layout
-from asktell.study.study import reading
 from asktell.supervisor.output import LiveTail, Log
 from asktell.supervisor.signals import Delays, children_used
 
@@ -52,15 +58,16 @@ def run_function(
     count = checked_count(workers)
     pool: Any = executor or (Inline() if count in (None, 1) else Threads(count or 1))
     folder = str(target.folder) if isinstance(target, Study) else None
-    call = functools.partial(_call, function, target.space, target.settings, folder)
+    settings = target.settings
+    call = functools.partial(_call, function, target.space, settings, folder)
     outages = Outages(state_in(target), wait, "optimize(..., wait=)")
     startup = FunctionStartup(outages.can_probe, lambda: target.done, lambda: why_no_answer(state_in(target)))
     adapter = StudyAdapter(target) if isinstance(target, Study) else Adapter(target)
     with _workers(pool, call, count) as running:
-        Loop(adapter, running, startup, outages, hooks).run()
+        Loop(adapter, running, settings, startup, outages, hooks).run()
 
 
-def _workers(pool: Any, call: Callable[[Trial], Run], count: int | None) -> contextlib.AbstractContextManager[Workers]:
+def _workers(pool: Any, call: Call, count: int | None) -> contextlib.AbstractContextManager[Workers]:
     if client_of(pool) is None:
         return contextlib.nullcontext(workers_of(pool, functools.partial(PoolTask, pool, call), count))
     from asktell.runner.executors.dask import function_workers
@@ -88,14 +95,9 @@ def check_arguments(function: object, target: object, workers: int | None, execu
     checked_count(workers)
 
 
-def state_in(target: Target) -> OptimizerState:
-    if isinstance(target, Study):
-        with reading(target) as contents:
-            return contents.state
-    return state_of(target)
-
-
-def _call(function: Function, space: Space, settings: Settings, study: str | None, trial: Trial) -> Run:
+def _call(
+    function: Function, space: Space, settings: Settings, study: str | None, trial: Trial, new_settings: Settings | None
+) -> Run:
     """Make one run, wherever the executor puts it. Only a study keeps a log."""
     printed = io.BytesIO()
     keeps_log = study is not None
@@ -113,7 +115,7 @@ def _call(function: Function, space: Space, settings: Settings, study: str | Non
         summary = traceback.format_exception_only(error)[0].strip()[:500]
         run = Run(failure(f"{summary}\n{trace[-_TRACEBACK_LETTERS:].rstrip()}"), broke=True)
     else:
-        run = run_of(result, space, settings)
+        run = run_of(result, space, new_settings or settings)
     log.close()
     timing = Timing(started, time.monotonic() - began, platform.node())
     if delay := _delays.after(timing.seconds, may_be_signalled=children_used() != used):  # it ran a program

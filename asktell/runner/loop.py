@@ -14,10 +14,12 @@ from concurrent.futures import Future
 from msgspec.structs import replace
 
 from asktell.core.results.trials import Trial
+from asktell.core.settings import Settings
 from asktell.errors import AskTellError, listed
 from asktell.runner.adapters import Adapter
 from asktell.runner.executors.task import Task
 from asktell.runner.executors.workers import Workers
+from asktell.runner.goal_changes import GoalWatch
 from asktell.runner.interrupts import Interrupts
 from asktell.runner.outages import Outages
 from asktell.runner.results import Lost, Run, RunError, failure
@@ -41,13 +43,25 @@ class Hooks:
 
 
 class Loop:
-    def __init__(self, adapter: Adapter, workers: Workers, startup: StartupCheck, outages: Outages, hooks: Hooks):
+    """`settings` are those with which the workers were set up."""
+
+    def __init__(
+        self,
+        adapter: Adapter,
+        workers: Workers,
+        settings: Settings,
+        startup: StartupCheck,
+        outages: Outages,
+        hooks: Hooks,
+    ) -> None:
         self._adapter = adapter
         self._workers = workers
         self._hooks = hooks
         self._startup = startup
         self._outages = outages
+        self._goal = GoalWatch(adapter.state, settings)
         self._under_way: dict[int, Trial] = {}  # by id
+        self._of_todays_goal: set[int] = set()  # those that have started since the goal last changed
         self._tasks: dict[int, Task] = {}  # of those that have been handed to the workers
         self._cancelled: set[int] = set()
         self._is_paused = self._is_stopping = False
@@ -105,7 +119,7 @@ class Loop:
         elif self._outages.is_down:
             self._outages.check_wait(self._adapter.target.pending.ids.tolist())
             self._sleep()
-        elif held := self._startup.flush():
+        elif held := self._goal.check.flush() or self._startup.flush():
             self._untold |= held
         elif not self._probe(is_end=True):
             if not (self._hooks.lingers() if self._adapter.target.done else self._adapter.can_wait()):
@@ -114,7 +128,15 @@ class Loop:
         self._tell()
         return True
 
+    def _follow_goal(self) -> None:
+        before = self._goal.new_settings
+        if refused := self._goal.look(self._adapter.state):
+            self._adapter.target.release(refused)
+        if self._goal.new_settings is not before:
+            self._of_todays_goal.clear()
+
     def _steer(self) -> None:
+        self._follow_goal()
         steering = self._adapter.steering()
         self._is_paused = steering.is_paused
         self._is_stopping |= steering.must_stop
@@ -152,7 +174,11 @@ class Loop:
         rate = self._accepted / (now - self._began + 1e-3)
         with self._interrupts.allowed():
             free = self._workers.capacity(rate, max(self._ask_seconds)) - len(self._under_way)
-        if free <= 0 or self._added or not self._startup.wants_more or not self._outages.wants_more:
+        if (
+            free <= 0
+            or self._added
+            or not all(it.wants_more for it in (self._startup, self._goal.check, self._outages))
+        ):
             return
         # Someone may have released a trial that is still ours.
         trials = [
@@ -164,6 +190,7 @@ class Loop:
         if self._added:
             self._adapter.target.release(trials)
             return
+        self._follow_goal()  # it may have changed while the ask waited for the study's lock
         self._under_way |= {trial.id: trial for trial in trials}
         for trial in trials:
             if (run := self._adapter.spooled(trial.id)) is not None:
@@ -173,7 +200,8 @@ class Loop:
                 self._start(trial.id, trial)
 
     def _start(self, id: int, trial: Trial) -> None:
-        task = self._tasks[id] = self._workers.task(trial)
+        task = self._tasks[id] = self._workers.task(trial, self._goal.new_settings)
+        self._of_todays_goal.add(id)
         try:
             with self._interrupts.allowed():
                 task.launch()
@@ -184,7 +212,7 @@ class Loop:
     def _on_done(self, id: int, future: Future[Run]) -> None:
         """Queue the outcome of a run. After a signal it is dropped, because the signal may have cut the run short."""
         try:
-            run = future.result()
+            run = self._goal.checked(future.result())
             if self._interrupts.arrived:
                 return
             if id != _PROBE:
@@ -229,13 +257,24 @@ class Loop:
     def _leave(self, id: int) -> Trial:
         self._tasks.pop(id, None)
         self._cancelled.discard(id)
+        self._of_todays_goal.discard(id)
         return self._under_way.pop(id)
 
     def _accept(self, id: int, run: Run) -> None:
         if run.outcomes.gradients and self._adapter.target.space.names != self._names:
             # Its slopes are in the order of the space before an update.
             run = dataclasses.replace(run, outcomes=replace(run.outcomes, gradients={}))
+        is_of_todays_goal = id in self._of_todays_goal
+        if run.is_of_wrong_form and id in self._tasks and not is_of_todays_goal:
+            self._release(id)  # it may well serve the goal that has come since
+            return
         trial = self._leave(id)
+        if is_of_todays_goal:
+            passed = self._goal.check.accept(id, run, is_rerun=False)
+            if passed.pop(id, None) is None:
+                self._outages.lost(id)  # a result of the wrong form is no sign of an outage
+                return
+            self._untold |= passed
         self._outages.ended(trial, run)
         # A baseline or an enqueued point is run many times over, which says little of the other points.
         is_rerun = id < self._first_new or trial.origin in ("baseline", "enqueued")
@@ -271,7 +310,7 @@ class Loop:
         finally:
             self._workers.stop()
         self._tell_successes()
-        self._adapter.target.release(sorted({*self._under_way, *self._startup.held} - {_PROBE}))
+        self._adapter.target.release(sorted({*self._under_way, *self._startup.held, *self._goal.check.held} - {_PROBE}))
 
     def _tell_successes(self) -> None:
         self._collect([(id, run) for id, run in self._next(0) if isinstance(run, Run) and not run.broke])

@@ -13,7 +13,8 @@ from asktell.core.results.outcomes import failures, one_outcome
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, listed
+from asktell.goals.goal import UNNAMED
 from asktell.goals.observed import WRONG_LENGTH
 from asktell.space import Space
 
@@ -37,6 +38,12 @@ class Run:
     refused: bool = False  # its result is not of the form that the study takes
     log: bytes = b""  # from a worker that cannot write to the study's folder
     timing: Timing | None = None
+    taken_for: str | None = None  # the output that its result was taken for, if that came without a name
+    is_unnamed: bool = False  # it ran while the objective had no name
+
+    @property
+    def is_of_wrong_form(self) -> bool:
+        return self.refused or (self.outcomes.reason or "").startswith(WRONG_LENGTH)
 
     @property
     def succeeded(self) -> bool:
@@ -48,31 +55,42 @@ def failure(reason: str) -> Outcomes:
 
 
 def run_of(result: object, space: Space, settings: Settings) -> Run:
-    """From a number or a dict of outputs, in which "stderr" and "gradient" stand for those keywords of `tell`.
+    """Read a number or a dict of outputs, in which "stderr" and "gradient" stand for those keywords of `tell`.
 
     Names, dates and lists that are not fitted are no outputs, and are left out.
     """
+    goal = settings.goal
     stderr = gradient = None
+    taken_for: str | None = goal.sought_outputs[0]
     if isinstance(result, Mapping):
-        is_bare = settings.goal.is_unnamed
-        named = ["value"] if is_bare else settings.goal.needed_outputs
+        needed = goal.needed_outputs
         outputs = dict(result)
-        stderr, gradient = (None if key in named else outputs.pop(key, None) for key in ("stderr", "gradient"))
-        outputs = {key: value for key, value in outputs.items() if key in named or _is_output(key, value)}
-        result = outputs["value"] if is_bare and "value" in outputs else outputs
+        stderr, gradient = (None if key in needed else outputs.pop(key, None) for key in ("stderr", "gradient"))
+        outputs = {key: value for key, value in outputs.items() if key in needed or _is_output(key, value)}
+        result = outputs.get(UNNAMED, outputs) if goal.is_unnamed else outputs
+        taken_for = None
     try:
-        outcomes = one_outcome(space, settings.goal, result, stderr, gradient)
+        outcomes = one_outcome(space, goal, result, stderr, gradient)
     except AskTellError as error:
-        return Run(failure(str(error)), broke=True, refused=True)
-    return Run(outcomes, broke=(outcomes.reason or "").startswith(WRONG_LENGTH))
+        return refusal(str(error))
+    is_wrong_length = (outcomes.reason or "").startswith(WRONG_LENGTH)
+    return Run(outcomes, broke=is_wrong_length, taken_for=taken_for, is_unnamed=goal.is_unnamed)
+
+
+def refusal(reason: str) -> Run:
+    return Run(failure(reason), broke=True, refused=True)
 
 
 def why_no_answer(state: OptimizerState) -> str:
     table = state.table
-    if not state.at_baseline(table.ids(COMPLETE)).all():
+    complete = table.ids(COMPLETE)
+    if len(complete) and table.incomplete[complete].all():
+        return f"There is no answer yet: no result has all of the outputs {listed(state.goal.needed_outputs)}."
+    if not state.at_baseline(complete[~table.incomplete[complete]]).all():
         return "There is no answer: no result lies within today's bounds."
-    if not (failed := table.ids(FAILED).tolist()):
-        return f"There is no answer yet: no trial {'but the baseline ' * bool(table.count(COMPLETE))}has a result."
+    failed = table.ids(FAILED).tolist()
+    if not failed:
+        return f"There is no answer yet: no trial {'but the baseline ' * bool(len(complete))}has a result."
     which = "its only finished trial" if len(failed) == 1 else f"all {len(failed):,} finished trials"
     return f"There is no answer: {which} failed. Trial {failed[-1]}: {table.full_reasons.get(failed[-1])}"
 

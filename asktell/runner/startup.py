@@ -9,6 +9,7 @@ from asktell.runner.results import Run, RunError
 
 _COMMAND_FAILURES = 8
 _FUNCTION_FAILURES = 25
+_REFUSALS_OF_NEW_GOAL = 3  # few, since this simulator is known to work, and its runs may be long
 
 
 class StartupCheck(ABC):
@@ -96,3 +97,22 @@ class FunctionStartup(StartupCheck):
         if self._has_seen_enough() and not self._is_done():
             return f"{self._explain()}\nFix the function, or give a start at which it works."
         return None
+
+
+class NewGoalStartup(StartupCheck):
+    """After a change of the goal, a result that does not serve it is held back, so that it costs no budget."""
+
+    def _holds(self, run: Run) -> bool:
+        return run.is_of_wrong_form
+
+    def _has_seen_enough(self) -> bool:
+        return len(self.held) >= _REFUSALS_OF_NEW_GOAL
+
+    def _error(self) -> str | None:
+        if not self.held:
+            return None
+        id = min(self.held)
+        return (
+            f"The goal has changed, and the simulator does not give what it needs. Trial {id}: "
+            f"{self.held[id].outcomes.reason}\nNo budget is lost. Change the simulator or the goal, and run again."
+        )

@@ -74,14 +74,22 @@ class Config:
         return study
 
     def update(self, study: Study, fill: Params | None = None, old_results: OldResults | None = None) -> None:
-        """As `create` on a study that exists, but the space may differ too. `fill` adds to the file's own."""
+        """As `create` on a study that exists, but the goal and the space may differ too. `fill` adds to the file's."""
         settings = self.optimizer.settings
         with transaction(study) as contents:
             # The file may still hold the fill of an earlier update.
             old = contents.state.space
             own = {name: each for name, each in self.fill.items() if name not in old.names or name in old.conditions}
             fill = own | (fill or {})
-            study.update(budget=settings.budget, stop=settings.stop, space=self.optimizer.space, fill=fill)
+            study.update(
+                budget=settings.budget,
+                stop=settings.stop,
+                space=self.optimizer.space,
+                fill=fill,
+                require=settings.require,
+                noise=settings.noise,
+                **settings.goal.keywords,
+            )
             check_same_study(contents.optimizer, self.optimizer, study.folder)
             # To say what value the earlier runs had is to say that they hold for the simulator that now takes it.
             self._configure(study, old_results or ("keep" if fill else None))

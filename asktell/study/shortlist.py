@@ -14,10 +14,16 @@ from asktell.optimizer import Optimizer
 
 
 def selection_of(search: Optimizer[Any, Any], top: int, **keywords: Any) -> Select:
-    """It has a seed of its own and none of the search's results, whose luck has put these points on the list."""
+    """Return a selection among the search's leading points.
+
+    It has a seed of its own and none of the search's results, whose luck has put these points on the list.
+    """
     if not search.settings.goal.is_mean_value:
-        goal = search.settings.goal.keyword
-        raise AskTellError(f"select compares designs on one objective, but this search has {goal}. Give it confirm.")
+        raise AskTellError(
+            "select picks the design whose runs have the best mean of one output. With "
+            f"{search.settings.goal.keyword} no one mean says which design is best, so that has no meaning. "
+            "Give it confirm, which reruns the answer."
+        )
     if search.settings.require:
         raise AskTellError(
             "select compares the objective alone, so it could pick a design that misses the limits. To check the "

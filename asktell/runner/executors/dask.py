@@ -19,12 +19,13 @@ from pathlib import Path
 from typing import Any
 
 from asktell.core.results.trials import Trial
+from asktell.core.settings import Settings
 from asktell.errors import AskTellError, needs_extra
 from asktell.plumbing import codec
 from asktell.runner.executors.encryption import exposure_of, is_exposed
 from asktell.runner.executors.roster import Roster
-from asktell.runner.executors.task import Task
-from asktell.runner.executors.workers import Workers, client_of, dask_workers
+from asktell.runner.executors.task import Order, Task
+from asktell.runner.executors.workers import Call, Workers, client_of, dask_workers
 from asktell.runner.outages import is_probe
 from asktell.runner.results import Lost, Run, RunError, failure
 from asktell.study import layout
@@ -37,7 +38,9 @@ with needs_extra("dask"):
 logger = logging.getLogger("asktell")
 
 # On a worker:
-RunThere = Callable[[bytes, Callable[[bytes], None]], Run | None]  # of an encoded trial, and what sends its log's tail
+RunThere = Callable[
+    [bytes, Callable[[bytes], None]], Run | None
+]  # of an encoded `Order`, and what sends its log's tail
 Prepare = Callable[[Any], RunThere]  # of the worker
 Cancel = Callable[[int, Any], None]  # of a trial's id, and the worker
 
@@ -48,7 +51,7 @@ _UNFIT = "this worker cannot take asktell's job"
 
 
 @contextlib.contextmanager
-def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int | None) -> Iterator[Workers]:
+def function_workers(executor: Any, call: Call, workers: int | None) -> Iterator[Workers]:
     """Run a function on Dask. `executor` is a client, or what its `get_executor` gives."""
     try:
         # As `submit` would, but unpacked inside the task, where a missing module can be named.
@@ -65,8 +68,8 @@ def function_workers(executor: Any, call: Callable[[Trial], Run], workers: int |
         yield tasks.workers(workers)
 
 
-def _run_encoded(call: Callable[[Trial], Run], trial: bytes, send_tail: object) -> Run:
-    return call(codec.decode(trial, Trial))
+def _run_encoded(call: Call, order: bytes, send_tail: object) -> Run:
+    return call(*codec.decode(order, Order))
 
 
 def _guarded(prepare: Prepare, topic: str) -> tuple[Callable[[Any], str | None], Callable[[int, bytes], Run | None]]:
@@ -85,7 +88,7 @@ def _guarded(prepare: Prepare, topic: str) -> tuple[Callable[[Any], str | None],
             return explained(dask_worker, error)
         return None
 
-    def asktell_trial(number: int, trial: bytes) -> Run | None:
+    def asktell_trial(number: int, order: bytes) -> Run | None:
         worker = distributed.get_worker()
         try:
             run = prepare(worker)
@@ -93,7 +96,7 @@ def _guarded(prepare: Prepare, topic: str) -> tuple[Callable[[Any], str | None],
             # Not returned, because Dask does not retire a worker that holds a result which no other can take.
             raise LookupError(_UNFIT, worker.address, explained(worker, error)) from None
         worker.log_event(topic, [number, "start", worker.address, platform.node()])
-        return run(trial, lambda tail: worker.log_event(topic, [number, "tail", tail]))
+        return run(order, lambda tail: worker.log_event(topic, [number, "tail", tail]))
 
     return problem_of, asktell_trial
 
@@ -135,15 +138,15 @@ class Tasks:
     def workers(self, limit: int | None, stop: Callable[[], None] = lambda: None) -> Workers:
         return dask_workers(self._client, self._roster, self.task, limit, stop)
 
-    def task(self, trial: Trial) -> Task:
+    def task(self, trial: Trial, new_settings: Settings | None = None) -> Task:
         number = next(self._numbers)
-        task = self._under_way[number] = _DaskTask(self, number, trial, self._roster.allowed())
+        task = self._under_way[number] = _DaskTask(self, number, Order(trial, new_settings), self._roster.allowed())
         task.future.add_done_callback(lambda _: self._under_way.pop(number))
         return task
 
-    def submit(self, number: int, trial: Trial, allowed: frozenset[str] | None) -> Any:
+    def submit(self, number: int, order: Order, allowed: frozenset[str] | None) -> Any:
         restriction = {} if allowed is None else {"workers": sorted(allowed)}
-        return self._executor.submit(self._function, number, codec.encode(trial), pure=False, **restriction)
+        return self._executor.submit(self._function, number, codec.encode(order), pure=False, **restriction)
 
     def cancel(self, id: int, address: str) -> None:
         if self._cancel is not None:
@@ -186,11 +189,12 @@ class Tasks:
 
 
 class _DaskTask(Task):
-    def __init__(self, tasks: Tasks, number: int, trial: Trial, allowed: frozenset[str] | None) -> None:
+    def __init__(self, tasks: Tasks, number: int, order: Order, allowed: frozenset[str] | None) -> None:
         super().__init__()
         self._tasks = tasks
         self._number = number
-        self.trial = trial
+        self._order = order
+        self.trial = order.trial
         self.allowed = allowed  # the addresses of the workers that may run it; None for any
         self._submitted: Any = None
         self._addresses: list[str] = []  # of the workers on which it has started
@@ -198,7 +202,7 @@ class _DaskTask(Task):
     def launch(self) -> None:
         if self.allowed is not None and not self.allowed:
             return  # Dask would take an empty list for any worker, so it waits here for `reconsider`
-        self._submitted = self._tasks.submit(self._number, self.trial, self.allowed)
+        self._submitted = self._tasks.submit(self._number, self._order, self.allowed)
         # Dask has one thread for all callbacks, and a result that went with its worker takes a whole run to fetch.
         self._submitted.add_done_callback(lambda _: threading.Thread(target=self._relay, daemon=True).start())
         if self.future.done():  # `reconsider` may have dropped it meanwhile

@@ -6,9 +6,19 @@ import contextlib
 import time
 from abc import ABC, abstractmethod
 from concurrent.futures import Future, InvalidStateError
+from typing import NamedTuple
 
+from asktell.core.results.trials import Trial
+from asktell.core.settings import Settings
 from asktell.runner.results import Lost, Run
 from asktell.study.runners import Start
+
+
+class Order(NamedTuple):
+    """What a worker in another place is sent for one run."""
+
+    trial: Trial
+    new_settings: Settings | None  # if the goal has changed since the workers were set up
 
 
 class Task(ABC):

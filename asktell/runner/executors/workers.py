@@ -17,6 +17,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from asktell import limits
 from asktell.core.results.trials import Trial
+from asktell.core.settings import Settings
 from asktell.errors import AskTellError
 from asktell.runner.executors.roster import Roster
 from asktell.runner.executors.task import Task
@@ -26,6 +27,10 @@ from asktell.study.runners import Start, Trouble
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+# Both take a trial, and the settings if the goal has changed since the workers were set up.
+Call = Callable[[Trial, Settings | None], Run]
+MakeTask = Callable[[Trial, Settings | None], Task]
 
 _DELIVERY_SECONDS = 0.5  # seconds from the end of a run until another has reached its worker, the ask aside
 _ASK_TIME_GROWTH = 2.0  # the next refit has a quarter more results than the last, and its cost grows with their cube
@@ -37,7 +42,7 @@ _REMINDER_SECONDS = 600.0  # seconds between notices that a cluster has no worke
 
 @dataclass(frozen=True)
 class Workers:
-    task: Callable[[Trial], Task]
+    task: MakeTask
     size: Callable[[], int]  # how many runs go at once; any more that are started wait their turn
     limit: int | None = None  # if fewer are wanted
     stop: Callable[[], None] = lambda: None  # ends the runs under way, if that can be done
@@ -105,11 +110,12 @@ class Threads(Executor):
 class PoolTask(Task):
     """A call on an executor, which can take back one that waits, but cannot end one that runs."""
 
-    def __init__(self, pool: Executor, call: Callable[[Trial], Run], trial: Trial) -> None:
+    def __init__(self, pool: Executor, call: Call, trial: Trial, new_settings: Settings | None) -> None:
         super().__init__()
         self._pool = pool
         self._call = call
         self._trial = trial
+        self._new_settings = new_settings
         self._submitted: Future[Run] | None = None
         self._is_withdrawn = False
 
@@ -123,7 +129,7 @@ class PoolTask(Task):
         return self._start
 
     def launch(self) -> None:
-        self._submitted = self._pool.submit(self._call, self._trial)
+        self._submitted = self._pool.submit(self._call, self._trial, self._new_settings)
         self._submitted.add_done_callback(self._relay)
 
     def withdraw(self) -> None:
@@ -162,18 +168,16 @@ def checked_count(workers: int | None) -> int | None:
     return count
 
 
-def workers_of(executor: Any, task: Callable[[Trial], Task], limit: int | None) -> Workers:
+def workers_of(executor: Any, task: MakeTask, limit: int | None) -> Workers:
     # `Executor` does not tell its size, but the standard pools, and those modelled on them, hold it here.
     # One of unknown size counts as larger than `limit`, so that no trial is sent to wait in line.
     size = getattr(executor, "_max_workers", None)
     return Workers(task, lambda: size or (limits.WORKERS + 1 if limit else os.cpu_count() or 1), limit)
 
 
-def dask_workers(
-    client: Any, roster: Roster, task: Callable[[Trial], Task], limit: int | None, stop: Callable[[], None]
-) -> Workers:
+def dask_workers(client: Any, roster: Roster, task: MakeTask, limit: int | None, stop: Callable[[], None]) -> Workers:
     size = _DaskSize(client, roster, limit)
-    return Workers(lambda trial: size.watching(task(trial)), size, limit, stop, True, lambda: size.trouble)
+    return Workers(lambda *order: size.watching(task(*order)), size, limit, stop, True, lambda: size.trouble)
 
 
 class _DaskSize:

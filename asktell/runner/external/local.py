@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import os
 import platform
 import threading
@@ -18,6 +19,7 @@ from msgspec.structs import replace
 from asktell.arrays import Bools, Floats
 from asktell.core.results.table import COMPLETE
 from asktell.core.results.trials import Trial
+from asktell.core.settings import Settings
 from asktell.goals.limits import nearest_to_feasible
 from asktell.plumbing import codec
 from asktell.plumbing.files import remove_folder, writing
@@ -40,7 +42,7 @@ from asktell.supervisor.messages import Ended, Job, Orphan
 def local_workers(program: Program, study: Study, workers: int | None) -> Workers:
     size = workers or 1
     machine = _Machine(program, study, size)
-    return Workers(lambda trial: _ProgramTask(machine, trial), lambda: size, stop=machine.processes.stop)
+    return Workers(functools.partial(_ProgramTask, machine), lambda: size, stop=machine.processes.stop)
 
 
 class _Machine:
@@ -72,9 +74,12 @@ class _Machine:
 
 
 class _ProgramTask(Task):
-    def __init__(self, machine: _Machine, trial: Trial) -> None:
+    def __init__(self, machine: _Machine, trial: Trial, new_settings: Settings | None) -> None:
         super().__init__()
-        self._machine, self._trial, self._cancellation = machine, trial, Cancellation()
+        self._machine = machine
+        self._program = machine.program.with_settings(new_settings)
+        self._trial = trial
+        self._cancellation = Cancellation()
         self._is_withdrawn = False
 
     def launch(self) -> None:
@@ -94,7 +99,9 @@ class _ProgramTask(Task):
             self._end(error)
 
     def _run(self) -> Run:
-        machine, program, trial = self._machine, self._machine.program, self._trial
+        machine = self._machine
+        program = self._program
+        trial = self._trial
         if is_probe(trial):
             return _probe(program, trial, Place(layout.probe_folder(machine.folder), self._execute))
         folder, key = layout.run_folder(machine.folder, trial.id), machine.key(trial)
@@ -134,7 +141,8 @@ def run_program(study: Study, program: Program, workers: Workers, hooks: Hooks) 
         has_worked = contents.notes.has_worked
         outages = Outages(contents.state, program.simulator.wait or 0.0, "wait under [simulator]", has_worked)
     startup = CommandStartup(outages.can_probe, advice)
-    Loop(StudyAdapter(study), workers, startup, outages, dataclasses.replace(hooks, on_turn=after_turn)).run()
+    tidying = dataclasses.replace(hooks, on_turn=after_turn)
+    Loop(StudyAdapter(study), workers, program.settings, startup, outages, tidying).run()
     tidy()
 
 
@@ -166,19 +174,20 @@ def _advice(program: Program, folder: Path) -> str:
 def _keep_best(study: Study) -> None:
     """Delete the folders of successful runs, but for that of the best result that meets the requirements.
 
-    With several objectives, each result that no other beats is a best one.
+    With several objectives, each result that no other beats is a best one. A result that lacks a needed output cannot
+    be judged, so its folder stays.
     """
     ours = (mark.parent for mark in (study.folder / layout.RUNS).glob(f"*/{layout.MARK}"))
     numbered = ((folder.name.partition(".")[0], folder) for folder in ours if layout.is_ours(folder))
     folders = {int(id): folder for id, folder in numbered if id.isdecimal()}
     with reading(study) as contents:
-        table = contents.state.table
-        ids = table.ids(COMPLETE)
-        if len(ids := ids[np.isin(ids, list(folders))]) < 2:
+        state = contents.state
+        goal = state.goal
+        ids = np.intersect1d(np.flatnonzero(state.status == COMPLETE), list(folders)).astype(int)
+        if len(ids) < 2:
             return
-        state, goal = contents.state, contents.state.goal
         is_best = nearest_to_feasible(state.margins(ids))
-        scores = [state.settings.sign * table.value[ids]]
+        scores = [state.settings.sign * state.table.value[ids]]
         scores += [goal.signs[name] * state.output(name, ids) for name in list(goal.objectives)[1:]]
         is_best[is_best] = _undominated(np.column_stack(scores)[is_best])
     for id in ids[~is_best].tolist():

@@ -66,6 +66,10 @@ class Program:
         program._check_outputs()
         return program
 
+    def with_settings(self, new_settings: Settings | None) -> Program:
+        """Return the program that reads its results for a goal which has changed."""
+        return self if new_settings is None else replace(self, settings=new_settings)
+
     def texts(self) -> list[str]:
         """Everything that is filled in."""
         return [*self.simulator.command, *(template.text for template in self.inputs.templates.values())]
@@ -112,7 +116,7 @@ class Program:
             for name in wanted:
                 if name not in groups:
                     raise AskTellError(f"result.pattern has no group for the output {name!r}. {suggest(name, groups)}")
-        elif pattern is not None and not self.settings.goal.is_mean_value and len(wanted) > 1:
+        elif pattern is not None and len(wanted) > 1:
             raise AskTellError(
                 f"result.pattern finds one number, but {listed(wanted)} are needed. Give each a named group."
             )
@@ -179,11 +183,13 @@ class Program:
         return _with_own_error(run, ended) if run.broke else run
 
     def _read_result(self, ended: Ended, folder: Path) -> Run:
-        source, fit = self.simulator.result, self.settings.goal.data
+        source = self.simulator.result
+        fit = self.settings.goal.data
         try:
             series = {
                 name: read_series(_written(table.file, ended, folder, whole=True), name, table, fit[name])
                 for name, table in self.simulator.series.items()
+                if name in fit
             }
             data = _written(source.file, ended, folder)
         except AskTellError as error:

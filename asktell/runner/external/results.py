@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Mapping
 
@@ -33,14 +34,19 @@ def read_run(
         return Run(failure(str(error)), broke=True)
     if isinstance(result, str):
         return Run(failure(f"the simulator said {brief(result)}"))
-    if series and not isinstance(result, dict):  # a lone number is the one output that is left
-        others = [name for name in settings.goal.needed_outputs if name not in series]
-        result = dict.fromkeys(others if len(others) == 1 else (), result)
-    return run_of({**result, **series} if series and isinstance(result, dict) else result, space, settings)
+    if not series:
+        return run_of(result, space, settings)
+    if isinstance(result, dict):
+        return run_of({**result, **series}, space, settings)
+    others = [name for name in settings.goal.needed_outputs if name not in series]
+    if len(others) != 1:
+        return run_of(series, space, settings)
+    # A lone number is the one output that is left.
+    return dataclasses.replace(run_of({others[0]: result, **series}, space, settings), taken_for=others[0])
 
 
 def _without_pattern(text: str, last: str, settings: Settings) -> object:
-    if settings.fit and last.startswith("[") and last.endswith("]"):
+    if settings.goal.data and last.startswith("[") and last.endswith("]"):
         return parse_json(last)
     if not last.endswith("}"):
         return _number(last, "Print the result alone on the last line, or give result.pattern.")
@@ -53,7 +59,7 @@ def _without_pattern(text: str, last: str, settings: Settings) -> object:
         raise AskTellError(f"The result has {len(found):,} outputs; the limit is {limits.OUTPUTS:,}. Write fewer.")
     # Files also hold names, dates and lists, which are no outputs.
     outputs = {key: value for key, value in found.items() if key == "gradient" or isinstance(value, float | bool)}
-    for name in filter(found.__contains__, settings.fit or settings.goal.objectives or ["value"]):
+    for name in filter(found.__contains__, settings.goal.sought_outputs):
         outputs[name] = np.nan if found[name] is None else found[name]
     return outputs
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,10 +18,13 @@ _SAME_KEY = 1e-3  # of the closest two keys of the data, which allows for the di
 
 def check_sources(simulator: Simulator, settings: Settings) -> None:
     """Refuse a simulator that could never give the outputs that are fitted."""
-    fit: Mapping[str, Observed] = settings.goal.data
+    fit = settings.goal.data
+    without_source = [name for name in fit if name not in simulator.series]
     for name, source in simulator.series.items():
+        if name not in fit and not without_source:
+            continue  # it may be left from an earlier goal, and is not read
         if name not in fit:
-            fix = suggest(name, fit) if fit else f"Add its data under [fit.{name}], or remove it."
+            fix = suggest(name, without_source)
             raise AskTellError(f"series names the output {name!r}, for which there are no data. {fix}")
         if source.key is not None and fit[name].keys is None:
             raise AskTellError(f"The series {name!r} is matched by key, but its data have none. Give them a key too.")

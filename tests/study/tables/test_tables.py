@@ -246,7 +246,9 @@ def test_an_imported_failure_that_was_retried_does_not_come_back(costs):
     costs.retry()
     imported(costs, text)
     with transaction(costs) as contents:
-        contents.state.commit(Told(np.array([0]), one_outcome(costs.space, costs.settings.goal, 2), Timing(1.7e9, 1, "node")))
+        contents.state.commit(
+            Told(np.array([0]), one_outcome(costs.space, costs.settings.goal, 2), Timing(1.7e9, 1, "node"))
+        )
     imported(costs, text)
     assert states(costs.folder) == ["complete"]
 

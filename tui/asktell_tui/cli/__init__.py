@@ -17,7 +17,7 @@ import typer
 
 import asktell
 from asktell.errors import AskTellError, ConflictError
-from asktell_tui.cli.commands import ask_tell, compare, front, import_export, new, run, show, steer
+from asktell_tui.cli.commands import ask_tell, compare, front, import_export, new, run, show, steer, update
 from asktell_tui.cli.common import Code, say
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
@@ -30,7 +30,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         steer.retry,
         steer.retract,
         steer.enqueue,
-        ask_tell.update,
+        update.update,
     ],
     "Drive a study yourself": [ask_tell.ask, ask_tell.tell, ask_tell.release],
     "Look": [show.status, show.best, show.watch, show.report, show.algorithms],

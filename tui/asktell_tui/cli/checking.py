@@ -98,8 +98,9 @@ def _seconds(run: Run) -> float:
 
 
 def _numbers(run: Run, settings: Settings) -> dict[str, float]:
-    """The objective first."""
-    others = {printable(name): float(values[0]) for name, values in run.outcomes.outputs.items()}
+    """Return the numbers of a run by name, with its value first."""
+    outputs = run.outcomes.outputs
+    others = {printable(name): float(outputs[name][0]) for name in outputs if name != settings.goal.value_output}
     return {value_name(settings): value_of(run.outcomes, settings.goal), **others}
 
 

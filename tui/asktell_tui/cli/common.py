@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from asktell.errors import AskTellError
+from asktell.errors import AskTellError, brief
 
 CONFIG = "study.toml"  # the name that `new` writes and `check` looks for
 
@@ -48,6 +48,17 @@ def print_json(value: object) -> None:
     import json
 
     print(json.dumps(value, allow_nan=False))
+
+
+def parsed_number(text: str | None, what: str) -> float | None:
+    from asktell.study.tables.numerals import printed_number
+
+    if text is None:
+        return None
+    number = printed_number(text)
+    if number is None:
+        raise AskTellError(f"{what} must be a number, such as -1.5e-3, not {brief(text)}.")
+    return number
 
 
 def parsed_json(text: str, option: str) -> Any:

@@ -15,9 +15,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from msgspec.structs import replace
 
-from asktell.core.results.trials import Trial
 from asktell.plumbing import codec
 from asktell.plumbing.files import remove_folder, writing
+from asktell.runner.executors.task import Order
 from asktell.runner.external.dask.bundle import unpacked
 from asktell.runner.external.processes import Cancellation, Processes
 from asktell.runner.external.program import Place
@@ -39,14 +39,15 @@ class RemoteProgram:
         self._program = unpacked(bundle, self._folder / "inputs")
         self._cancellations: dict[int, Cancellation] = {}  # of the runs under way, by trial
 
-    def run(self, encoded_trial: bytes, send_tail: Callable[[bytes], None]) -> Run:
-        trial = codec.decode(encoded_trial, Trial)
+    def run(self, order: bytes, send_tail: Callable[[bytes], None]) -> Run:
+        trial, new_settings = codec.decode(order, Order)
+        program = self._program.with_settings(new_settings)
         folder = Path(tempfile.mkdtemp(dir=self._folder), str(trial.id))
         cancellation = self._cancellations[trial.id] = Cancellation()
         ended = threading.Event()
         threading.Thread(target=_send_tails, args=[folder, send_tail, ended], daemon=True).start()
         try:
-            run = self._program.run(trial, Place(folder, functools.partial(self._start, cancellation)))
+            run = program.run(trial, Place(folder, functools.partial(self._start, cancellation)))
             return dataclasses.replace(run, log=(folder / layout.LOG).read_bytes())
         finally:
             ended.set()

@@ -4,28 +4,24 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import asktell as at
-from asktell.errors import AskTellError, brief, listed, named_trials
+from asktell.errors import AskTellError, listed, named_trials
 from asktell_tui.cli.commands.import_export import SheetOption, say_summary
-from asktell_tui.cli.commands.steer import actions_on
 from asktell_tui.cli.common import (
     Code,
     ColumnOption,
     DecimalOption,
-    OldResultsOption,
     StudyPath,
     parsed_json,
+    parsed_number,
     print_json,
     say,
 )
-from asktell_tui.typed import typed, typed_point
-
-if TYPE_CHECKING:
-    from asktell.core.stopping import Stop
+from asktell_tui.typed import typed
 
 
 def ask(study: StudyPath, n: Annotated[int, typer.Option("-n", min=1, help="At most this many trials.")] = 1) -> None:
@@ -89,50 +85,8 @@ def tell(
     elif failed is not None or is_failure(value or ""):
         opened.fail(id, failed or value or "")
     else:
-        result = _number(value, "A result") if outputs is None else parsed_json(outputs, "--outputs")
-        opened.tell(id, result, stderr=_number(stderr, "stderr"), gradient=_slopes(gradient))
-
-
-def update(
-    study: StudyPath,
-    budget: Annotated[str | None, typer.Option(metavar="N", help="The new total, or 'none' for no limit.")] = None,
-    stop: Annotated[
-        list[str] | None, typer.Option(metavar="RULE=VALUE", help="Set a stop rule, or drop it with RULE=none.")
-    ] = None,
-    config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take the space, budget, rules and simulator from it.")
-    ] = None,
-    fill: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="What earlier runs had, of a parameter that it adds.")
-    ] = None,
-    add_budget: Annotated[int | None, typer.Option(min=1, metavar="N", help="So many more runs.")] = None,
-    old_results: OldResultsOption = None,
-) -> None:
-    """Go on with a new budget or new stop rules, or change the space."""
-    from asktell.study.study import transaction
-
-    if budget is None and not stop and config is None and add_budget is None and old_results is None:
-        raise AskTellError("Say what to change, with --budget, --add-budget, --stop, --config or --old-results.")
-    if budget is not None and add_budget is not None:
-        raise AskTellError("Give either the new total with --budget, or the extra runs with --add-budget.")
-    if fill and config is None:
-        raise AskTellError("--fill gives the earlier value of a parameter that a config adds. Give --config too.")
-    actions = actions_on(study)
-    with transaction(opened := actions.study):
-        if config is not None:
-            from asktell.study.config import read_config
-
-            read = read_config(config)
-            read.update(opened, typed_point(fill or [], read.optimizer.space), old_results)
-        elif old_results is not None:
-            from asktell.study.simulator.old_results import adopt_stored
-
-            adopt_stored(opened, old_results)
-        changes: dict[str, Any] = {} if budget is None else {"budget": _number_or_none(budget, "--budget")}
-        opened.update(stop=_changed_rules(opened.settings.stop, stop or []), **changes)
-        added = None if add_budget is None else actions.add_budget(add_budget)
-    if added is not None:
-        say(added)
+        result = parsed_number(value, "A result") if outputs is None else parsed_json(outputs, "--outputs")
+        opened.tell(id, result, stderr=parsed_number(stderr, "stderr"), gradient=_slopes(gradient))
 
 
 def release(
@@ -152,29 +106,6 @@ def release(
         say(f"No {'such ' if id else ''}trial is pending, so none was released.")
 
 
-def _number(text: str | None, what: str) -> float | None:
-    from asktell.study.tables.numerals import printed_number
-
-    if text is None:
-        return None
-    if (number := printed_number(text)) is None:
-        raise AskTellError(f"{what} must be a number, such as -1.5e-3, not {brief(text)}.")
-    return number
-
-
-def _number_or_none(text: str, what: str) -> float | None:
-    return None if text.strip().lower() == "none" else _number(text, what)
-
-
 def _slopes(text: str | None) -> Any:
-    """JSON, or bare numbers with commas between them."""
+    """Read a gradient from JSON, or from bare numbers with commas between them."""
     return None if text is None else parsed_json(text if text.lstrip()[:1] in "[{" else f"[{text}]", "--gradient")
-
-
-def _changed_rules(stop: Stop, changes: list[str]) -> Stop:
-    from asktell.core.stopping import with_rules
-
-    pairs = (change.partition("=") for change in changes)
-    return with_rules(
-        stop, {rule: _number_or_none(text, f"The value in --stop {rule}=VALUE") for rule, _, text in pairs}
-    )
