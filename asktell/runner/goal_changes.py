@@ -64,7 +64,7 @@ def named_outcomes(run: Run, state: OptimizerState) -> Outcomes:
     name = _name_of_unnamed(state)
 
     def renamed(columns: dict[str, Floats]) -> dict[str, Floats]:
-        return {name: column for column in columns.values()}
+        return {name: columns[UNNAMED]} if columns else {}
 
     old = run.outcomes
     return replace(old, outputs=renamed(old.outputs), stderr=renamed(old.stderr), gradients=renamed(old.gradients))

@@ -174,11 +174,8 @@ class Loop:
         rate = self._accepted / (now - self._began + 1e-3)
         with self._interrupts.allowed():
             free = self._workers.capacity(rate, max(self._ask_seconds)) - len(self._under_way)
-        if (
-            free <= 0
-            or self._added
-            or not all(it.wants_more for it in (self._startup, self._goal.check, self._outages))
-        ):
+        wants_more = self._startup.wants_more and self._goal.check.wants_more and self._outages.wants_more
+        if free <= 0 or self._added or not wants_more:
             return
         # Someone may have released a trial that is still ours.
         trials = [

@@ -38,9 +38,7 @@ with needs_extra("dask"):
 logger = logging.getLogger("asktell")
 
 # On a worker:
-RunThere = Callable[
-    [bytes, Callable[[bytes], None]], Run | None
-]  # of an encoded `Order`, and what sends its log's tail
+RunThere = Callable[[bytes, Callable[[bytes], None]], Run | None]  # of an encoded order, and what sends a log's tail
 Prepare = Callable[[Any], RunThere]  # of the worker
 Cancel = Callable[[int, Any], None]  # of a trial's id, and the worker
 

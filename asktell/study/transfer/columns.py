@@ -9,12 +9,28 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from asktell.core.state import OptimizerState
+from asktell.goals.goal import Goal
 from asktell.space import Parameter, Space, Value
 from asktell.space.parameters import Listed
 
 Kind = Literal[
-    "id", "seed", "state", "parameter", "value", "stderr", "output", "series", "gradient", "reason", "origin", "timing"
+    "id",
+    "seed",
+    "state",
+    "parameter",
+    "objective",
+    "value",
+    "stderr",
+    "output",
+    "series",  # one value of a fitted series
+    "list",  # all values of any other list, as JSON
+    "gradient",
+    "reason",
+    "origin",
+    "timing",
 ]
+
+CHI_SQUARED = "chi-squared"  # what the column OBJECTIVE says in a fit
 
 # A spreadsheet may compute a cell that starts so. An apostrophe makes it text, and so needs one itself.
 _NEEDS_APOSTROPHE = re.compile(r"[\s=+\-@＝＋－＠']|.*\s\Z", re.DOTALL)
@@ -26,37 +42,43 @@ _INNER_APOSTROPHE = re.compile(r"""(?<=[;\t\r\n])'(?=['" ]*[=+\-@])""")
 class Column(NamedTuple):
     kind: Kind
     name: str = ""  # of the parameter, the output or the timing
+    of: str = ""  # the output that a standard error or a slope belongs to, unless that is the trial's value
 
     @property
     def long_label(self) -> str:
-        """For when a parameter has taken the short one."""
+        """The label for when a parameter has taken the short one."""
         return f"{self.kind} {self.name}" if self.name and self.kind != "timing" else f"trial {self.label}"
 
     @property
     def label(self) -> str:
-        return self.long_label if self.kind == "gradient" else self.name or self.kind
+        if self.kind == "list":
+            return f"{self.name}[]"
+        label = self.long_label if self.kind == "gradient" else self.name or self.kind
+        return f"{label} of {self.of}" if self.of else label
 
 
 ID, SEED, STATE = Column("id"), Column("seed"), Column("state")
 VALUE, STDERR, REASON = Column("value"), Column("stderr"), Column("reason")
 OWN = (ID, SEED, STATE, VALUE, STDERR, REASON)
-ORIGIN = Column("origin")  # always under its long label, which leaves the word to users
+# These two are always under their long labels, which leaves the words to users.
+OBJECTIVE = Column("objective")  # says what VALUE holds, since the goal may be another when the table is read
+ORIGIN = Column("origin")
 TIMINGS = tuple(Column("timing", name) for name in ("started", "seconds", "host"))
 
 
-def required_outputs(state: OptimizerState) -> list[str]:
-    """Those without which a row is no result. The values of a series are not among them, for some may be gaps."""
-    return [name for name in state.settings.goal.needed_outputs if name not in state.settings.goal.series_names]
+def value_name(goal: Goal) -> str:
+    """Return what the column OBJECTIVE says under this goal."""
+    return goal.value_output or CHI_SQUARED
 
 
-def series_cells(state: OptimizerState) -> dict[str, tuple[str, int]]:
-    """A fitted series has a column for each value, from name[1] on. Each label, with its series and position."""
-    fit = state.settings.goal.data
-    return {
-        f"{name}[{at + 1}]": (name, at)
-        for name in state.settings.goal.series_names
-        for at in range(len(fit[name].data))
-    }
+def needed_numbers(goal: Goal) -> list[str]:
+    """Return the needed outputs that are single numbers."""
+    return [name for name in goal.needed_outputs if name not in goal.series_names]
+
+
+def series_cells(goal: Goal) -> dict[str, tuple[str, int]]:
+    """Return the label of each value of the fitted series, from name[1] on, with its series and its position."""
+    return {f"{name}[{at + 1}]": (name, at) for name in goal.series_names for at in range(len(goal.data[name].data))}
 
 
 def keyed_labels(state: OptimizerState) -> dict[str, str]:
@@ -65,7 +87,7 @@ def keyed_labels(state: OptimizerState) -> dict[str, str]:
     So a table still fits when the data are sorted anew or cut. A key that comes again is numbered, as name[day=7 #2].
     """
     found = {}
-    for name, observed in (state.settings.goal.data).items():
+    for name, observed in state.goal.data.items():
         seen: Counter[str] = Counter()
         for at, key in enumerate(observed.keys or () if observed.is_series else ()):
             text = key if isinstance(key, str) else repr(key + 0.0).removesuffix(".0")
@@ -76,9 +98,10 @@ def keyed_labels(state: OptimizerState) -> dict[str, str]:
 
 
 def output_names(state: OptimizerState) -> list[str]:
-    """The outputs that were told or are required, other than the objective."""
-    names = dict.fromkeys([*required_outputs(state), *state.other_outputs, *series_cells(state)])
-    return [name for name in names if name != state.settings.objective]
+    """Return the labels of the numbers that were told or are needed, apart from a trial's value."""
+    goal = state.goal
+    names = dict.fromkeys([*needed_numbers(goal), *state.other_outputs, *series_cells(goal)])
+    return [name for name in names if name != goal.value_output]
 
 
 def labels(state: OptimizerState, columns: Sequence[Column]) -> list[str]:
@@ -90,7 +113,7 @@ def labels(state: OptimizerState, columns: Sequence[Column]) -> list[str]:
     def label(column: Column) -> str:
         if column.kind == "series" and column.name in keyed:
             return keyed[column.name]
-        if column == ORIGIN:
+        if column in (OBJECTIVE, ORIGIN):
             return column.long_label
         if column.kind == "timing":
             return column.long_label if column.name in named else column.label
@@ -101,12 +124,12 @@ def labels(state: OptimizerState, columns: Sequence[Column]) -> list[str]:
 
 
 def folded(text: str) -> str:
-    """The same for all ways of typing a name: in any letter case, with spaces for underscores."""
+    """Return the same text for all ways of typing a name: in any letter case, with spaces for underscores."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
 
 
 def as_text(text: str) -> str:
-    """A cell that no spreadsheet takes for a formula, and that `from_text` reads back unchanged."""
+    """Return a cell that no spreadsheet takes for a formula, and that `from_text` reads back unchanged."""
     text = _INNER_FORMULA.sub("'", text)
     return f"'{text}" if _NEEDS_APOSTROPHE.match(text) else text
 
@@ -116,19 +139,19 @@ def from_text(cell: str) -> str:
 
 
 def spelt(value: Value) -> str:
-    """A parameter's value as a simulator or a spreadsheet gets it: numbers in full, and JSON's words."""
+    """Return a parameter's value as a simulator or a spreadsheet gets it: numbers in full, and JSON's words."""
     if value is None or isinstance(value, bool):
         return {None: "null", True: "true", False: "false"}[value]
     return str(value)
 
 
 def labelled(space: Space) -> dict[str, Listed]:
-    """The parameters whose cells name a choice, as against a number. They include the choices that were taken out."""
+    """Return the parameters whose cells name a choice, as against a number, with the choices that were taken out."""
     return {name: p for name, p in space.recorded.items() if isinstance(p, Listed) and p.has_indices}
 
 
 def choice_cells(parameter: Listed) -> list[str]:
-    """A different cell for each choice, even for both of 1 and "1"."""
+    """Return a different cell for each choice, even for both of 1 and "1"."""
     others = {spelt(choice) for choice in parameter.choices if not isinstance(choice, str)}
     return [
         spelt(choice) if not isinstance(choice, str) else f"'{choice}" if choice in others else as_text(choice)
@@ -137,7 +160,7 @@ def choice_cells(parameter: Listed) -> list[str]:
 
 
 def cell_value(parameter: Parameter | Listed, value: Value) -> Value:
-    """What a table of typed cells holds for an active parameter. There None is an empty cell, and so needs a word."""
+    """Return what a table of typed cells holds for an active parameter. None would be an empty cell, so is a word."""
     if not isinstance(parameter, Listed):
         return value
     if value is None:

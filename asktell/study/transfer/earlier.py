@@ -15,7 +15,7 @@ from asktell.core.events import Outcomes
 from asktell.core.results.table import ADDED, COMPLETE, FAILED, PENDING
 from asktell.core.state import OptimizerState
 
-_Numbers = tuple[float | None, ...]  # the value, and then the other outputs; None for NaN
+_Numbers = tuple[float | None, ...]  # whether it failed, the outputs, and checksums of the lists; None for NaN
 _Version = tuple[int, int]  # a trial's id, and which of the results that it has had
 
 
@@ -43,8 +43,9 @@ class EarlierResults:
         table = state.table
         self._table = table
         self._source = source
-        self._outputs = [name for name in (state.goal.value_output, *outputs) if name in table.outputs.names]
-        self._series = sorted(state.goal.series_names)
+        # A column that is new to the study makes no row new, unless the goal needs it.
+        compared = {*table.outputs.names, *table.series, *state.goal.needed_outputs}
+        self._outputs = [name for name in outputs if name in compared]
         self._points = list(map(_point, table.x))
         self._numbers = [self._numbers_of(table.outcomes_of(id)) for id in range(len(table))]
         self._unused: dict[tuple[bytes, _Numbers, int | None], deque[_Version]] = defaultdict(deque)
@@ -61,7 +62,7 @@ class EarlierResults:
         self._seen.add(id)
 
     def match(self, line: int, x: Floats, seed: int | None, outcomes: Outcomes) -> bool:
-        """Whether the study has this row. If not, the row is remembered as a possible correction."""
+        """Tell whether the study has this row. If not, the row is remembered as a possible correction."""
         row = _NewRow(line, _point(x), self._numbers_of(outcomes), seed)
         waiting = self._unused.get((row.point, row.numbers, seed), deque())
         while waiting:
@@ -75,7 +76,7 @@ class EarlierResults:
         return False
 
     def corrections(self) -> list[Correction]:
-        """The new rows that have the point or the numbers of a result which the table seems to have had, and lacks."""
+        """List the new rows with the point or the numbers of a result that the table seems to have had, and lacks."""
         table = self._table
         by_point: dict[object, deque[int]] = defaultdict(deque)
         by_numbers: dict[object, deque[int]] = defaultdict(deque)
@@ -96,7 +97,7 @@ class EarlierResults:
         return [Correction(line, id) for line, id in sorted(found.items())]
 
     def _missing(self) -> list[int]:
-        """The results without a row that came from this file, or from one whose other rows are in it."""
+        """List the results without a row that came from this file, or from one whose other rows are in it."""
         table, count = self._table, len(self._points)
         is_imported = (table.origin[:count] == ADDED) & np.isin(table.state[:count], (COMPLETE, FAILED))
         sources = {self._source, *(int(table.source[id]) for id in self._seen if table.origin[id] == ADDED)}
@@ -113,7 +114,7 @@ class EarlierResults:
 
     def _numbers_of(self, outcomes: Outcomes) -> _Numbers:
         outputs = (outcomes.outputs[name][0] if name in outcomes.outputs else math.nan for name in self._outputs)
-        series = (zlib.crc32(outcomes.series.get(name, [b""])[0]) for name in self._series)
+        series = (zlib.crc32(outcomes.series.get(name, [b""])[0]) for name in self._outputs)
         return _without_nan([outcomes.failed[0], *outputs, *series])
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import csv
 import io
+import json
 import math
 import re
 import tempfile
@@ -22,11 +23,11 @@ from asktell.space import Real, Value
 from asktell.space.parameters import Listed
 from asktell.study.transfer.columns import (
     ID,
+    OBJECTIVE,
     ORIGIN,
     REASON,
     SEED,
     STATE,
-    STDERR,
     TIMINGS,
     VALUE,
     Column,
@@ -38,16 +39,18 @@ from asktell.study.transfer.columns import (
     output_names,
     series_cells,
     spelt,
+    value_name,
 )
 
 _ROWS_AT_ONCE = 2_000
 _NEEDS_QUOTES = re.compile('[",;\t\r\n]')  # every usual separator, so that no reader's guess splits a cell
 _SHEET_ROWS, _SHEET_COLUMNS = 2**20, 2**14  # what an .xlsx sheet has
+_CELL_LETTERS = 2**15 - 1  # in one of its cells
 _COLUMN_WIDTH = 12  # in characters; a narrower column shows a seed of ten digits as 1.2E+09
 
 
 def export_csv(state: OptimizerState, *, pending: bool = False) -> Iterator[bytes]:
-    """The file in parts. With `pending`, only the trials that await a result, as a form to fill in."""
+    """Yield the file in parts. With `pending` it has only the trials that await a result, as a form to fill in."""
     ids, columns = _table(state, pending)
     header = ",".join(_quoted(as_text(label)) for label in labels(state, columns))
     choices = [cell for p in labelled(state.space).values() for cell in choice_cells(p)]
@@ -60,15 +63,18 @@ def export_csv(state: OptimizerState, *, pending: bool = False) -> Iterator[byte
 
 
 def export_xlsx(state: OptimizerState, *, pending: bool = False, sheet: str = "trials") -> bytes:
-    """The same table as a workbook with one sheet. Text is stored as text, so nothing in it is computed."""
+    """Return the same table as a workbook with one sheet. Text is stored as text, so nothing in it is computed."""
     ids, columns = _table(state, pending)
     _check_fits(sheet, len(ids) + 1, len(columns))
+    for column in columns:
+        if column.kind == "list" and any(len(str(cell)) > _CELL_LETTERS for cell in _values(state, column, ids)):
+            raise AskTellError(f"The list {brief(column.name)} is too long for a workbook's cell. Export to CSV.")
     rows = (row for part in _parts(ids) for row in zip(*(typed_cells(state, c, part) for c in columns), strict=True))
     return xlsx_of(labels(state, columns), rows, sheet)
 
 
 def csv_of(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> bytes:
-    """Any small table."""
+    """Return any small table as CSV."""
     lines = (
         [_quoted(as_text(c)) if isinstance(c, str) else "" if c is None else spelt(c) for c in row]
         for row in (header, *rows)
@@ -115,25 +121,61 @@ def _check_fits(sheet: str, rows: int, columns: int) -> None:
 
 
 def every_column(state: OptimizerState) -> list[Column]:
-    """All that a table of this study's trials may have, in their order."""
-    series = series_cells(state)
+    """List all the columns that a table of this study's trials may have, in their order."""
+    table = state.table
+    series = series_cells(state.goal)
     parameters = [Column("parameter", name) for name in state.space.names]
     outputs = [Column("series" if name in series else "output", name) for name in output_names(state)]
-    gradients = [Column("gradient", name) for name in state.space.names]
-    return [ID, SEED, STATE, *parameters, VALUE, *outputs, STDERR, *gradients, REASON, ORIGIN, *TIMINGS]
+    lists = [Column("list", name) for name in table.series]
+    # An earlier objective may have had standard errors and gradients too.
+    others = [name for name in table.stderr.names if name != state.goal.value_output]
+    stderr = [Column("stderr", of=of) for of in ("", *others)]
+    others = [name for name in table.gradients.names if name != state.goal.value_output]
+    gradients = [Column("gradient", name, of) for of in ("", *others) for name in state.space.names]
+    results = [OBJECTIVE, VALUE, *outputs, *lists, *stderr, *gradients]
+    return [ID, SEED, STATE, *parameters, *results, REASON, ORIGIN, *TIMINGS]
 
 
 def _table(state: OptimizerState, pending: bool) -> tuple[Ints, list[Column]]:
     table = state.table
     ids = table.ids(PENDING) if pending else np.arange(len(table))
-    is_needed = {
-        "stderr": not np.isnan(state.stderr[ids]).all(),
-        "gradient": state.gradient is not None and not pending,
-        "reason": bool(table.reasons) and not pending,
-        "origin": np.isin(table.origin[ids], (BASELINE, ENQUEUED)).any(),
-        "timing": table.has_timings and (table.host[ids] >= 0).any(),
-    }
-    return ids, [column for column in every_column(state) if is_needed.get(column.kind, True)]
+
+    def is_written(column: Column) -> bool:
+        output = column.of or state.goal.value_output
+        match column.kind:
+            case "objective":
+                return not state.goal.is_unnamed
+            case "list":
+                return any(_unfitted_list(state, column.name, id) is not None for id in ids.tolist())
+            case "stderr":
+                return not np.isnan(table.stderr[output][ids]).all()
+            case "gradient":
+                return output in table.gradients.names and not pending
+            case "reason":
+                return bool(table.reasons) and not pending
+            case "origin":
+                return bool(np.isin(table.origin[ids], (BASELINE, ENQUEUED)).any())
+            case "timing":
+                return table.has_timings and bool((table.host[ids] >= 0).any())
+        return True
+
+    return ids, list(filter(is_written, every_column(state)))
+
+
+def _unfitted_list(state: OptimizerState, name: str, id: int) -> Floats | None:
+    """Return a trial's list of this name, unless it has none or it is a whole series of today's fit."""
+    data = state.table.series[name].get(id)
+    if data is None or _is_fitted(state, name, id):
+        return None
+    return unpacked(data)
+
+
+def _is_fitted(state: OptimizerState, name: str, id: int) -> bool:
+    """Tell whether a trial has a series of this name that today's data can be compared with."""
+    data = state.table.series.get(name, {}).get(id)
+    if data is None or name not in state.goal.series_names:
+        return False
+    return not state.table.incomplete[id] or state.goal.data[name].fault_in(name, unpacked(data)) is None
 
 
 def _parts(ids: Ints) -> Iterator[Ints]:
@@ -151,7 +193,7 @@ def _csv_cells(state: OptimizerState, column: Column, ids: Ints) -> list[str]:
 
 
 def typed_cells(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
-    """The cells of one column as a workbook holds them, with None for an empty one."""
+    """Return the cells of one column as a workbook holds them, with None for an empty one."""
     if (parameter := _choice_of(state, column)) is None:
         return _values(state, column, ids)
     cells = [cell_value(parameter, choice) for choice in parameter.choices]
@@ -159,7 +201,7 @@ def typed_cells(state: OptimizerState, column: Column, ids: Ints) -> list[Value]
 
 
 def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
-    """None for an empty cell."""
+    """Return the values of a column that names no choices, with None for an empty cell."""
     table = state.table
     match column.kind, column.name:
         case "id", _:
@@ -172,14 +214,21 @@ def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
             return [table.reasons.get(id) for id in ids.tolist()]
         case "output", name:
             return _numbers(table.outputs[name][ids])
+        case "objective", _:
+            return [value_name(state.goal)] * len(ids)
         case "series", label:
             name, _, place = label.removesuffix("]").rpartition("[")
-            told = (table.series.get(name, {}).get(id) for id in ids.tolist())
-            return _numbers(np.array([math.nan if data is None else unpacked(data)[int(place) - 1] for data in told]))
+            at = int(place) - 1
+            told = [table.series[name][id] if _is_fitted(state, name, id) else None for id in ids.tolist()]
+            return _numbers(np.array([math.nan if data is None else unpacked(data)[at] for data in told]))
+        case "list", name:
+            lists = (_unfitted_list(state, name, id) for id in ids.tolist())
+            return [None if values is None else json.dumps(values.tolist()) for values in lists]
         case "stderr", _:
-            return _numbers(state.stderr[ids])
+            return _numbers(table.stderr[column.of or state.goal.value_output][ids])
         case "gradient", name:
-            return _numbers(table.gradients[state.goal.value_output][ids, state.space.names.index(name)])
+            gradients = table.gradients[column.of or state.goal.value_output]
+            return _numbers(gradients[ids, state.space.names.index(name)])
         case "parameter", name:
             parameter, x = state.space.recorded[name], _x(state, column, ids)
             if isinstance(parameter, Real):
@@ -211,7 +260,7 @@ def _moment(seconds: float) -> str | None:
 
 
 def local_time(seconds: float) -> datetime:
-    """In UTC where Windows has no local time, which is before 2 January 1970."""
+    """Return the local time, or UTC where Windows has none, which is before 2 January 1970."""
     moment = datetime.fromtimestamp(seconds, UTC)
     with contextlib.suppress(OSError):
         moment = moment.astimezone()

@@ -9,6 +9,7 @@ from asktell import limits
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, brief, listed
 from asktell.study.transfer.columns import (
+    OBJECTIVE,
     ORIGIN,
     OWN,
     TIMINGS,
@@ -47,7 +48,7 @@ class Names:
         own = [column for column in OWN if column != VALUE or value_label is None]
         pairs = [] if value_label is None else [(value_label, VALUE)]
         pairs += [(column.label, column) for column in (*self._parameters, *own, *outputs, *gradients)]
-        pairs += [(column.long_label, column) for column in (*own, *outputs, ORIGIN, *TIMINGS)]
+        pairs += [(column.long_label, column) for column in (*own, *outputs, OBJECTIVE, ORIGIN, *TIMINGS)]
         pairs += [(label, Column("output", name)) for name, label in keyed_labels(state).items()]
         pairs += [(f"params_{column.name}", column) for column in self._parameters]  # as Optuna exports them
         pairs += [(f"user_attrs_{column.name}", column) for column in outputs]
@@ -60,7 +61,7 @@ class Names:
         return self._exact.get(label) or self._folded.get(folded(from_text(label)))
 
     def count(self, labels: Sequence[str]) -> int:
-        """How many different columns a line names."""
+        """Return how many different columns a line names."""
         return len({self.find(label) for label in labels[: 4 * limits.PARAMETERS]} - {None})
 
     def no_header(self) -> AskTellError:
@@ -70,7 +71,7 @@ class Names:
         )
 
     def assign(self, header: Sequence[str], line: int) -> tuple[dict[Column, int], dict[str, int]]:
-        """The positions of the columns that were recognized, and of the rest by label."""
+        """Return the positions of the columns that were recognized, and of the rest by label."""
         columns: dict[Column, int] = {}
         others: dict[str, int] = {}
         timings, extras = _timings(header), _bookkeeping(header).difference(self._value_labels)
@@ -100,7 +101,7 @@ class Names:
 
 
 def _bookkeeping(header: Sequence[str]) -> set[str]:
-    """The folded labels of what other tools record about a run. Elsewhere, `duration` or `run` may be an output."""
+    """Return the folded labels of what other tools record of a run. Elsewhere `duration` or `run` may be an output."""
     labels = list(map(folded, header))
     extras = {*_OPTUNA_EXTRAS, *(label for label in labels if label.startswith("system attrs "))}
     if any(label.startswith(("params ", "datetime start")) for label in labels):
@@ -109,7 +110,7 @@ def _bookkeeping(header: Sequence[str]) -> set[str]:
 
 
 def _timings(header: Sequence[str]) -> set[int]:
-    """Where an export has them. It has all three beside `value`, so that `seconds` alone is still a user's output."""
+    """Find an export's timings. It has all three beside `value`, so that `seconds` alone is still a user's output."""
     positions = {folded(label): position for position, label in enumerate(header)}
     found = {positions.get(column.long_label, positions.get(column.label, -1)) for column in TIMINGS}
     return found if -1 not in found and VALUE.label in positions else set()

@@ -13,6 +13,7 @@ from datetime import datetime
 import numpy as np
 
 from asktell.arrays import unpacked
+from asktell.core.events import Outcomes
 from asktell.core.results.table import RETRACTED
 from asktell.core.state import OptimizerState
 from asktell.core.storage.overwriting import holds_reason, numbers_in, stamp, stamp_loss
@@ -23,7 +24,19 @@ from asktell.study.tables.delimited import Record, long_cells
 from asktell.study.tables.numerals import is_blank, is_failure, is_rounding_of, readings
 from asktell.study.tables.sheet import cell_at, is_workbook
 from asktell.study.transfer import exporting
-from asktell.study.transfer.columns import ID, ORIGIN, TIMINGS, Column, folded, from_text, labels, spelt
+from asktell.study.transfer.columns import (
+    CHI_SQUARED,
+    ID,
+    OBJECTIVE,
+    ORIGIN,
+    TIMINGS,
+    VALUE,
+    Column,
+    folded,
+    from_text,
+    labels,
+    spelt,
+)
 from asktell.study.transfer.header import Names
 
 STAMP_LABEL = "front check"
@@ -41,7 +54,7 @@ def trials_loss(state: OptimizerState, data: bytes) -> str | None:
     """The `Loss` of a table of trials: each cell must be empty, or say what its trial has or once had."""
     try:
         (_, header), *rows = _records(data)
-        columns = _columns(state, header)
+        columns = _columns(state, header, has_rows=bool(rows))
         for start in range(0, len(rows), _ROWS_AT_ONCE):
             _check_rows(state, header, columns, rows[start : start + _ROWS_AT_ONCE])
     except _Foreign as foreign:
@@ -52,7 +65,7 @@ def trials_loss(state: OptimizerState, data: bytes) -> str | None:
 def with_stamp(
     state: OptimizerState, header: Sequence[str], rows: Sequence[Sequence[Value]]
 ) -> tuple[list[str], list[list[Value]]]:
-    """A front's table with a last column, whose first cell lets `front_loss` recognize it."""
+    """Return a front's table with a last column, whose first cell lets `front_loss` recognize it."""
     word = stamp(state, _content([header, *rows]))
     return [*header, STAMP_LABEL], [[*row, word if at == 0 else None] for at, row in enumerate(rows)]
 
@@ -77,13 +90,13 @@ def front_loss(state: OptimizerState, front: Sequence[Sequence[Value]], data: by
 
 
 def _content(table: Sequence[Sequence[Value]]) -> str:
-    """The same text for a table whether it was read from CSV or from a workbook."""
+    """Return the same text for a table whether it was read from CSV or from a workbook."""
     rows = (["" if cell is None else spelt(cell).removesuffix(".0") for cell in row] for row in table)
     return "\n".join("\t".join(row).rstrip("\t") for row in rows)
 
 
 def _records(data: bytes) -> list[Record]:
-    """Every row that is not blank. The reader of `import` will not do, because it skips titles and comments."""
+    """Return every row that is not blank. The reader of `import` will not do, for it skips titles and comments."""
     try:
         rows = _workbook_records(data) if is_workbook(data) else _text_records(data)
     except (AskTellError, csv.Error):
@@ -112,8 +125,8 @@ def _workbook_records(data: bytes) -> list[Record]:
     return rows
 
 
-def _columns(state: OptimizerState, header: list[str]) -> dict[int, Column]:
-    """The column at each position that has a heading."""
+def _columns(state: OptimizerState, header: list[str], has_rows: bool) -> dict[int, Column]:
+    """Return the column at each position that has a heading."""
     possible = exporting.every_column(state)
     written = dict(zip(labels(state, possible), possible, strict=True))
     series = {Column("output", column.name): column for column in possible if column.kind == "series"}
@@ -123,6 +136,9 @@ def _columns(state: OptimizerState, header: list[str]) -> dict[int, Column]:
         column = written.get(label) or written.get(from_text(label)) or names.find(label)
         if column is not None:
             columns[at] = series.get(column, column)
+        elif label.strip() and (state.search.first_trial_of_goal or not has_rows):
+            # An earlier goal had other headings. Each cell under one is still compared with what its trial was told.
+            columns[at] = Column("output", from_text(label))
     if ID not in columns.values():
         raise _Foreign("it is no table of this study's trials")
     if others := [label for at, label in enumerate(header) if label.strip() and at not in columns]:
@@ -135,8 +151,11 @@ def _check_rows(state: OptimizerState, header: list[str], columns: dict[int, Col
     ids = [_id(state, line, cells, id_at) for line, cells in rows]
     stored = {at: exporting.typed_cells(state, column, np.array(ids)) for at, column in columns.items()}
     for row, (line, cells) in enumerate(rows):
+        earlier = _EarlierRow(state, ids[row], columns, cells)
         for at, cell in enumerate(cells):
-            if not cell.strip() or (at in columns and _is_held(state, ids[row], columns[at], cell, stored[at][row])):
+            if not cell.strip() or (at in columns and earlier.holds(columns[at], cell)):
+                continue
+            if at in columns and _is_held(state, ids[row], columns[at], cell, stored[at][row]):
                 continue
             where = f" under {brief(header[at])}" if at in columns else ""
             is_result = at in columns and columns[at].kind in ("value", "output", "series")
@@ -144,6 +163,38 @@ def _check_rows(state: OptimizerState, header: list[str], columns: dict[int, Col
             raise _Foreign(
                 f"line {line} has {brief(cell)}{where}, which this study does not have for trial {ids[row]}{advice}"
             )
+
+
+class _EarlierRow:
+    """A row that may have been exported under an earlier goal, which had its numbers in other columns."""
+
+    def __init__(self, state: OptimizerState, id: int, columns: dict[int, Column], cells: list[str]) -> None:
+        self._is_earlier = id < state.search.first_trial_of_goal
+        results = state.table.results_of(id) if self._is_earlier else []
+        self._numbers = {number for result in results for number in _told_numbers(result)}
+        stated = [from_text(cell_at(cells, at)) for at, column in columns.items() if column == OBJECTIVE]
+        self._is_fit = stated == [CHI_SQUARED] if stated else any(result.series for result in results)
+
+    def holds(self, column: Column, cell: str) -> bool:
+        if not self._is_earlier:
+            return False
+        if column == OBJECTIVE:
+            return True
+        if column == VALUE and self._is_fit:  # the χ² against earlier data was never told, but worked out
+            return bool(self._numbers) and bool(readings(from_text(cell)))
+        if column.kind == "list":
+            return all(self._has(entry) for entry in cell.strip("[] ").split(", ") if entry != "NaN")
+        return column.kind in ("value", "output", "series", "stderr", "gradient") and self._has(from_text(cell))
+
+    def _has(self, text: str) -> bool:
+        numbers = readings(text)
+        if self._numbers.intersection(numbers):
+            return True
+        return any(is_rounding_of(number, told) for number in numbers for told in self._numbers)
+
+
+def _told_numbers(result: Outcomes) -> list[float]:
+    return numbers_in(result) + [number for (data,) in result.series.values() for number in unpacked(data).tolist()]
 
 
 def _id(state: OptimizerState, line: int, cells: list[str], at: int) -> int:
@@ -186,7 +237,7 @@ def _is_same_timing(text: str, stored: Value) -> bool:
 
 
 def _states(state: OptimizerState, id: int) -> set[str]:
-    """Those that a trial has been in."""
+    """Return the states that a trial has been in."""
     table = state.table
     found = {"failed" if result.failed[0] else "complete" for result in table.results_of(id)}
     if table.state[id] == RETRACTED or id in table.former:
@@ -195,7 +246,7 @@ def _states(state: OptimizerState, id: int) -> set[str]:
 
 
 def _was_told(state: OptimizerState, id: int, column: Column, text: str) -> bool:
-    """Whether it is a failure of the trial, or part of a result that has since been replaced."""
+    """Tell whether a cell is a failure of the trial, or part of a result that has since been replaced."""
     numbers = readings(text)
     if column.kind == "reason":
         return holds_reason(state.table, id, text)
@@ -203,8 +254,5 @@ def _was_told(state: OptimizerState, id: int, column: Column, text: str) -> bool
         return holds_reason(state.table, id, re.sub(r"^\w+[\s:]*", "", text))
     if any(map(math.isnan, numbers)):
         return "failed" in _states(state, id)
-    told = []
-    for result in state.table.former.get(id, ()):
-        told += numbers_in(result)
-        told += [number for (data,) in result.series.values() for number in unpacked(data).tolist()]
+    told = [number for result in state.table.former.get(id, ()) for number in _told_numbers(result)]
     return any(number in told or any(is_rounding_of(number, each) for each in told) for number in numbers)

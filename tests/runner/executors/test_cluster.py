@@ -13,6 +13,7 @@ from steering_kit import held
 
 import asktell as at
 from asktell import limits
+from asktell.runner.executors.workers import Threads
 from asktell.runner.external.dask import cluster, remote
 from asktell.study.runners import Runners
 from asktell.views.live.workers import log_tail
@@ -38,6 +39,35 @@ def test_a_client_is_an_executor(client):
     run.update(budget=12)
     at.optimize(lambda params, seed: 1.0, run, executor=client.get_executor())
     assert run.status().complete == 12
+
+
+def test_workers_read_later_runs_of_a_function_for_a_new_goal(client):
+    run = optimizer("auto", objective="cost", budget=4)
+    fit = {"level": at.Observed([0.5, 0.5], sd=0.1)}
+
+    def model(params, seed):
+        return {"cost": 1.0, "level": [params["x"], params["y"]]}
+
+    at.optimize(model, run, 1, client, callback=lambda trial: run.update(fit=fit))
+    assert ["level" in trial.outputs for trial in run.trials] == [False, True, True, True]
+
+
+def test_workers_read_later_runs_of_a_program_for_a_new_goal(client, tmp_path):
+    model = f"""
+        open({str(tmp_path / "started")!r}, "w").close()
+        while not os.path.exists({str(tmp_path / "go")!r}):
+            time.sleep(0.01)
+        print('{{"cost": 1, "level": [%s, %s]}}' % (args[0], args[1]))
+    """
+    config = write_config(tmp_path / "project", model, top='algorithm = "auto"\nobjective = "cost"\nbudget = 3')
+    options = ["--config", config, "--dask", client.scheduler.address, "--workers", 1]
+    running = Threads(1).submit(cli, "run", tmp_path / "s", *options)
+    wait_for((tmp_path / "started").exists)
+    study = at.Study.open(tmp_path / "s")
+    study.update(fit={"level": at.Observed([0.5, 0.5], sd=0.1)})
+    (tmp_path / "go").touch()
+    running.result(60)
+    assert ["level" in trial.outputs for trial in study.trials] == [False, True, True]
 
 
 def test_a_function_that_cannot_reach_the_workers_is_refused_before_any_run(client):

@@ -1,4 +1,3 @@
-import math
 import os
 
 import pytest
@@ -28,7 +27,7 @@ def read(text, pattern=None, of=PLAIN):
     ],
 )
 def test_the_result_is_found(text, pattern, value):
-    assert read(text, pattern).outcomes.values.tolist() == [value]
+    assert read(text, pattern).outcomes.outputs["value"].tolist() == [value]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +40,7 @@ def test_the_result_is_found(text, pattern, value):
 )
 def test_several_outputs_are_found(text, pattern):
     outcomes = read(text, pattern, NAMED).outcomes
-    assert (outcomes.values, outcomes.stderr, outcomes.outputs) == ([1], [0.5], {"wait": [2]})
+    assert (outcomes.stderr, outcomes.outputs) == ({"cost": [0.5]}, {"cost": [1], "wait": [2]})
 
 
 @pytest.mark.parametrize(
@@ -50,7 +49,7 @@ def test_several_outputs_are_found(text, pattern):
 )
 def test_a_simulator_may_say_that_a_point_has_no_result(text, pattern):
     run = read(text, pattern, NAMED)
-    assert math.isnan(run.outcomes.values[0]) and not run.broke
+    assert not run.succeeded and not run.broke
 
 
 @pytest.mark.parametrize(

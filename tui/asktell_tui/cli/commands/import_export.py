@@ -85,7 +85,7 @@ def snapshot(study: SourcePath, file: Target, force: ForceOption = False) -> Non
 
 
 def is_xlsx(file: Path) -> bool:
-    """Of a table that is to be written, which is else CSV."""
+    """Tell whether a table is to be written as a workbook, and not as CSV."""
     if (suffix := file.suffix.lower()) in (".xls", ".xlsb", ".xlsm", ".ods"):
         raise AskTellError(f"asktell reads {suffix} files, but does not write them. End the name in .xlsx or .csv.")
     return suffix == ".xlsx"
@@ -97,6 +97,9 @@ def say_summary(summary: Summary, verb: str) -> None:
     lines = summary.lines
     failures = f" and {counted(len(lines['failed']), 'failure')}" if lines["failed"] else ""
     say(f"{verb} {counted(len(lines['stored']), 'result')}{failures}.")
+    if summary.lacking:
+        lacking = counted(len(summary.lacking), "incomplete result")
+        say(f"Among them: {lacking}, without an output that the goal needs: line {listed(summary.lacking)}.")
     if summary.retracted:
         say(f"Retracted {named_trials(summary.retracted)}, which the table has corrected.")
     if lines["known"]:
@@ -141,7 +144,7 @@ def _is_standard_output(file: Path) -> bool:
 
 
 def _harmless(part: bytes) -> bytes:
-    """For a terminal, which would obey an escape sequence in a label. A file or a pipe gets the exact text."""
+    """Spell out control codes for a terminal, which would obey them. A file or a pipe gets the exact text."""
     from asktell.views.text import printable_lines
 
     return printable_lines(part.decode("utf-8-sig", errors="replace")).encode()
