@@ -243,10 +243,13 @@ def _tell(state: OptimizerState, row: Row, meanings: Meanings) -> RowStatus:
 
 
 def _may_be_other_output(state: OptimizerState, row: Row) -> bool:
-    """Tell whether the study knows of any output but today's objective, which the row does not name either."""
+    """Tell whether a value may be another output than today's objective: one that the row does not name."""
     if row.outcomes.failed[0] or state.goal.value_output is None:
         return False
-    return bool({*state.table.outputs.names, *state.table.series} - {*row.outcomes.outputs, *row.outcomes.series})
+    known = {*state.table.outputs.names, *state.table.series}
+    if not known:
+        return row.seed is not None  # it was exported, and no result shows under which objective
+    return bool(known - {*row.outcomes.outputs, *row.outcomes.series})
 
 
 def _has_number(table: TrialTable, id: int, number: float) -> bool:

@@ -147,7 +147,7 @@ class Study:
 
         Raises:
             AskTellError: the optimizer's class is not registered; or the folder holds a study, and `exist_ok` is false
-                or that study differs in another way.
+                or that study differs in another way. Another goal or space is taken by `update`.
         """
         from asktell.algorithms.registry import check_resumable
         from asktell.optimizer import Optimizer
@@ -251,6 +251,12 @@ class Study:
         """The algorithm that its optimizer holds."""
         with reading(self) as contents:
             return contents.optimizer.algorithm
+
+    @property
+    def has_surrogate(self) -> bool:
+        """Whether its algorithm has a model, and so `predict` and the Δ."""
+        with reading(self) as contents:
+            return contents.optimizer.has_surrogate
 
     @property
     def options(self) -> Any:

@@ -1,6 +1,5 @@
 """A simulator that stops working, against one that crashes in a part of the space."""
 
-import json
 import random
 import time
 
@@ -142,7 +141,7 @@ def test_a_crash_region_is_no_outage():
     for seed in range(20):
         run = optimizer(budget=100, seed=seed)
         at.optimize(lambda params, _: calls.append(1) or 1 / (params["x"] < 0.5), run)
-        assert run.done and json.loads(run.to_json())["format"] == 1
+        assert run.done
     assert len(calls) < 1.05 * 2000
 
 

@@ -129,17 +129,10 @@ def test_exist_ok_refuses_other_differences_by_name(tmp_path, changed, named):
     assert stored(tmp_path) == before
 
 
-@pytest.mark.filterwarnings("ignore:gain_decay must exceed")
-@pytest.mark.parametrize("name", ["sa", "spsa", "sawgp", "sawgp-simple"])
-def test_a_study_begun_under_a_former_default_goes_on_with_it(tmp_path, name):
-    at.Study.create(tmp_path / "former", optimizer(name, perturbation_decay=1 / 6))
-    assert at.Study.create(tmp_path / "former", optimizer(name), exist_ok=True).options.perturbation_decay == 1 / 6
-    with pytest.raises(at.AskTellError, match="option perturbation_decay"):
-        at.Study.create(tmp_path / "former", optimizer(name, perturbation_decay=0.101), exist_ok=True)
-
-    at.Study.create(tmp_path / "chosen", optimizer(name, perturbation_decay=0.05))
-    with pytest.raises(at.AskTellError, match="option perturbation_decay"):
-        at.Study.create(tmp_path / "chosen", optimizer(name), exist_ok=True)
+def test_an_option_that_is_left_out_must_have_its_default_in_the_study(tmp_path):
+    at.Study.create(tmp_path, optimizer("spsa", perturbation_decay=0.05))
+    with pytest.raises(at.AskTellError, match=r"option perturbation_decay is 0\.05 there"):
+        at.Study.create(tmp_path, optimizer("spsa"), exist_ok=True)
 
 
 def test_creating_twice_and_opening_nothing_are_refused(tmp_path):

@@ -130,8 +130,15 @@ def _from_workbook(
     if not tables:
         raise names.no_header()
     fitting = [name for name, table in tables.items() if table.rows and table.columns.keys() >= set(needed)]
+    if not fitting:  # a table may lack the columns of outputs that were not measured
+        fitting = [name for name, table in tables.items() if table.rows and _has_some_results(table, needed)]
     _check_one_sheet(fitting)
     return tables[fitting[0]] if fitting else max(tables.values(), key=lambda table: len(table.columns))
+
+
+def _has_some_results(sheet: Sheet, needed: Sequence[Column]) -> bool:
+    results = {column for column in needed if column.kind in ("value", "output")}
+    return sheet.columns.keys() >= set(needed) - results and not results.isdisjoint(sheet.columns)
 
 
 def _without_header(header: list[str], rows: list[Record]) -> list[Record]:

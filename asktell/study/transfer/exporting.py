@@ -219,7 +219,9 @@ def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
         case "series", label:
             name, _, place = label.removesuffix("]").rpartition("[")
             at = int(place) - 1
-            told = [table.series[name][id] if _is_fitted(state, name, id) else None for id in ids.tolist()]
+            by_id = table.series.get(name, {})
+            unfitted = {id for id in ids[table.incomplete[ids]].tolist() if not _is_fitted(state, name, id)}
+            told = (None if id in unfitted else by_id.get(id) for id in ids.tolist())
             return _numbers(np.array([math.nan if data is None else unpacked(data)[at] for data in told]))
         case "list", name:
             lists = (_unfitted_list(state, name, id) for id in ids.tolist())

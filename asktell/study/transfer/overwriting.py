@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import csv
 import io
@@ -43,6 +44,7 @@ STAMP_LABEL = "front check"
 
 _ROWS_AT_ONCE = 2_000
 _SEPARATOR_LINE = re.compile(r"\Asep=.\r?\n")  # by which Excel is told the separator
+_NOT_FINITE = ("NaN", "Infinity", "-Infinity")  # in a list
 _FEWEST_DIGITS_OF_A_SETTING = 2  # whoever runs a trial by hand rounds its parameters
 
 
@@ -151,11 +153,12 @@ def _check_rows(state: OptimizerState, header: list[str], columns: dict[int, Col
     ids = [_id(state, line, cells, id_at) for line, cells in rows]
     stored = {at: exporting.typed_cells(state, column, np.array(ids)) for at, column in columns.items()}
     for row, (line, cells) in enumerate(rows):
-        earlier = _EarlierRow(state, ids[row], columns, cells)
+        is_earlier = ids[row] < state.search.first_trial_of_goal
+        earlier = _EarlierRow(state.table.results_of(ids[row]), columns, cells) if is_earlier else None
         for at, cell in enumerate(cells):
-            if not cell.strip() or (at in columns and earlier.holds(columns[at], cell)):
+            if not cell.strip() or (at in columns and _is_held(state, ids[row], columns[at], cell, stored[at][row])):
                 continue
-            if at in columns and _is_held(state, ids[row], columns[at], cell, stored[at][row]):
+            if at in columns and earlier is not None and earlier.holds(columns[at], cell):
                 continue
             where = f" under {brief(header[at])}" if at in columns else ""
             is_result = at in columns and columns[at].kind in ("value", "output", "series")
@@ -168,29 +171,26 @@ def _check_rows(state: OptimizerState, header: list[str], columns: dict[int, Col
 class _EarlierRow:
     """A row that may have been exported under an earlier goal, which had its numbers in other columns."""
 
-    def __init__(self, state: OptimizerState, id: int, columns: dict[int, Column], cells: list[str]) -> None:
-        self._is_earlier = id < state.search.first_trial_of_goal
-        results = state.table.results_of(id) if self._is_earlier else []
-        self._numbers = {number for result in results for number in _told_numbers(result)}
+    def __init__(self, results: list[Outcomes], columns: dict[int, Column], cells: list[str]) -> None:
+        self._numbers = sorted(n for result in results for n in _told_numbers(result) if not math.isnan(n))
         stated = [from_text(cell_at(cells, at)) for at, column in columns.items() if column == OBJECTIVE]
         self._is_fit = stated == [CHI_SQUARED] if stated else any(result.series for result in results)
 
     def holds(self, column: Column, cell: str) -> bool:
-        if not self._is_earlier:
-            return False
         if column == OBJECTIVE:
             return True
         if column == VALUE and self._is_fit:  # the χ² against earlier data was never told, but worked out
             return bool(self._numbers) and bool(readings(from_text(cell)))
         if column.kind == "list":
-            return all(self._has(entry) for entry in cell.strip("[] ").split(", ") if entry != "NaN")
+            return all(self._has(entry) for entry in cell.strip("[] ").split(", ") if entry not in _NOT_FINITE)
         return column.kind in ("value", "output", "series", "stderr", "gradient") and self._has(from_text(cell))
 
     def _has(self, text: str) -> bool:
-        numbers = readings(text)
-        if self._numbers.intersection(numbers):
-            return True
-        return any(is_rounding_of(number, told) for number in numbers for told in self._numbers)
+        for number in readings(text):
+            at = bisect.bisect_left(self._numbers, number)
+            if any(is_rounding_of(number, told) for told in self._numbers[max(0, at - 1) : at + 1]):
+                return True
+        return False
 
 
 def _told_numbers(result: Outcomes) -> list[float]:

@@ -98,7 +98,7 @@ def test_a_snapshot_moves_a_study_with_its_pending_trials(study, tmp_path):
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
-    [(lambda text: text[:99], "damaged"), (lambda text: text.replace('"format":1', '"format":999'), "format 999")],
+    [(lambda text: text[:99], "damaged"), (lambda text: text.replace('"format":3', '"format":999'), "format 999")],
 )
 def test_a_damaged_snapshot_gets_one_line(tmp_path, spoil, message):
     (tmp_path / "s.json").write_text(spoil(optimizer().to_json()))
