@@ -15,12 +15,12 @@ from asktell import inference, limits
 from asktell.api import COMPLETE, FAILED, PENDING, Algorithm, OptionsT, Proposal, StateT, TrialView
 from asktell.arrays import Floats, Ints
 from asktell.core import schedule
-from asktell.core.budget import left_to_confirm, stop_reason
 from asktell.core.events import Asked, Reoffered, StoredState, Updated
 from asktell.core.points import repeats
 from asktell.core.progress import Progress, Status, StopReason
 from asktell.core.recorder import Recorder
 from asktell.core.results.trials import Batch
+from asktell.core.schedule import left_to_confirm, stop_reason
 from asktell.core.settings import Noise, Settings, parse_options
 from asktell.core.space_change import carried_settings
 from asktell.core.state import OptimizerState

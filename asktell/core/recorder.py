@@ -12,11 +12,11 @@ from msgspec.structs import replace
 from asktell import limits
 from asktell.arrays import Bools, Ints
 from asktell.core import queue
-from asktell.core.budget import is_spent, room_for_queue
 from asktell.core.events import Added, Enqueued, Outcomes, Released, Retracted, Retried, Timing, Told
 from asktell.core.results.outcomes import check_partial, failures, is_several, many_outcomes, one_outcome, select
 from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES, TrialTable
 from asktell.core.results.trials import Batch, Trial, trial_of
+from asktell.core.schedule import is_spent, room_for_queue
 from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.errors import AskTellError, ConflictError, brief, listed

@@ -6,11 +6,47 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints, same_rows
 from asktell.core import queue
-from asktell.core.budget import left_in_queue, left_of_baseline
 from asktell.core.events import Asked, Retracted
-from asktell.core.progress import Progress
+from asktell.core.progress import Progress, StopReason
 from asktell.core.results.table import ADDED, BASELINE, ENQUEUED, FAILED, RETRACTED
 from asktell.core.state import OptimizerState
+
+
+def left_to_confirm(state: OptimizerState) -> int:
+    """Return how many confirming runs are still to be asked."""
+    confirm = state.settings.confirm
+    if not confirm or not state.has_result:
+        return 0
+    left = state.budget.left() or 0
+    return left if state.search.stop_reason is None else max(0, min(left, confirm - len(state.reruns)))
+
+
+def room_for_queue(state: OptimizerState) -> int | None:
+    """Return how many enqueued runs the budget can pay for beside the confirming runs, or None for no limit."""
+    return state.budget.left(kept=max(0, state.settings.confirm - len(state.reruns)))
+
+
+def left_in_queue(state: OptimizerState) -> int:
+    """Return how many enqueued runs can be asked now. They do not wait for a search that a rule has stopped."""
+    return least(queue.length(state.queue), room_for_queue(state)) if state.queue else 0
+
+
+def left_of_baseline(state: OptimizerState) -> int:
+    """Return how many of the baseline's own runs are still to be asked."""
+    wanted, table = queue.baseline_runs(state.settings), state.table
+    if not wanted:
+        return 0
+    if state.settings.deterministic and state.at_baseline(np.flatnonzero(state.status != RETRACTED)).any():
+        return 0  # a result that is there already serves
+    return max(0, wanted - int(np.count_nonzero((table.origin == BASELINE) & ~table.incomplete)))
+
+
+def is_spent(state: OptimizerState) -> bool:
+    return state.left_to_search == 0 and left_to_confirm(state) == 0 and left_in_queue(state) == 0
+
+
+def stop_reason(state: OptimizerState) -> StopReason | None:
+    return state.search.stop_reason or ("budget" if is_spent(state) else None)
 
 
 def users_runs(state: OptimizerState, most: int | None) -> Asked | None:
@@ -50,8 +86,8 @@ def cancel_unwanted(state: OptimizerState) -> None:
     if budget is None or not len(released):
         return
     is_kept = state.search.confirming_from is None and table.count(FAILED) < budget - kept
-    excess = state.asked - budget + (kept if is_kept else 0)
-    if excess > 0:
+    excess = state.budget.excess(kept if is_kept else 0)
+    if excess:
         state.commit(Retracted(released[-excess:]))
 
 

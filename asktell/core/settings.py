@@ -101,15 +101,19 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
 
 def parse_options(given: Mapping[str, Any], kind: type[S], algorithm: str) -> S:
-    """An algorithm's own options, with a misspelt or ill-typed one refused by name."""
+    """Return an algorithm's own options, and refuse a misspelt or ill-typed one by name.
+
+    An option may also come under its stored key, which `msgspec.field(name=...)` keeps when it is renamed.
+    """
+    stored_keys = dict(zip(kind.__struct_fields__, kind.__struct_encode_fields__, strict=True))
     for name, value in given.items():
-        if name not in kind.__struct_fields__:
+        if name not in stored_keys and name not in stored_keys.values():
             hint = _MISPLACED.get(name) or suggest(name, (*kind.__struct_fields__, *KEYWORDS))
             raise AskTellError(f"{algorithm} has no option {name!r}. {hint}")
         if isinstance(value, float | np.floating):
             finite_number(value, f"The option {name}")
     try:
-        return codec.convert(given, kind)
+        return codec.convert({stored_keys.get(name, name): value for name, value in given.items()}, kind)
     except (msgspec.ValidationError, TypeError, ValueError) as error:
         cause = str(error).replace("$.", "") + _allowed_words(kind, str(error))
         raise AskTellError(f"An option of {algorithm} is wrong: {cause}. Correct it, or leave it out.") from None

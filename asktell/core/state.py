@@ -12,6 +12,7 @@ import numpy as np
 from asktell import limits
 from asktell.arrays import Bools, Codes, Floats, Ints, Rng, same_rows, unpacked
 from asktell.core import queue
+from asktell.core.budget import Budget
 from asktell.core.events import (
     Added,
     Asked,
@@ -83,21 +84,26 @@ class OptimizerState:
         return np.where(table.incomplete, np.int8(RETRACTED), table.state) if table.incomplete.any() else table.state
 
     @property
+    def budget(self) -> Budget:
+        return Budget.of(self.settings.budget, self.table)
+
+    @property
     def asked(self) -> int:
-        """Trials that count against the budget."""
-        return int(np.count_nonzero(self.table.origin != ADDED)) - len(self.table.cancelled())
+        """How many trials count against the budget."""
+        return self.budget.spent
 
     @property
     def left_to_search(self) -> int | None:
-        """How many more trials the search may ask; None for no limit."""
+        """How many more trials the search may ask, or None for no limit."""
         if self.search.stop_reason is not None or self.search.confirming_from is not None:
             return 0
         if self.settings.budget is None:
             return None
-        left, kept = max(0, self.settings.budget - self.asked), self.settings.confirm
-        if 0 < left <= kept and not self.has_result and not self.table.count(PENDING):
-            return left  # with nothing to confirm, the runs that were kept for it go to the search
-        return max(0, left - kept)
+        budget = self.budget
+        left = budget.left(self.settings.confirm)
+        if left == 0 and not self.has_result and not self.table.count(PENDING):
+            return budget.left()  # with nothing to confirm, the runs that were kept for it go to the search
+        return left
 
     @property
     def has_result(self) -> bool:
@@ -320,7 +326,7 @@ class OptimizerState:
         if starts_again:
             self.algorithm_state = None  # the algorithm goes on from the trials alone
             search.changes += 1
-        if starts_again or event.budget is None or self.asked < event.budget - self.settings.confirm:
+        if starts_again or self.budget.left(self.settings.confirm) != 0:
             search.confirming_from = None
             search.spread = ()
 

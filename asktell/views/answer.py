@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from asktell.core.budget import stop_reason
 from asktell.core.recorder import state_of
 from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
+from asktell.core.schedule import stop_reason
 from asktell.core.settings import Settings
 from asktell.goals.answer import Best
 from asktell.optimizer import Optimizer

@@ -108,3 +108,11 @@ def test_a_broken_plug_in_is_listed_with_its_cause_and_breaks_nothing_else(tmp_p
     assert type(create("shrink").algorithm) is Shrink
     with pytest.raises(at.AskTellError, match="Did you mean 'shrink'"):
         create("shrinc")
+
+
+def test_a_renamed_option_opens_its_stored_search():
+    stored = at.create(with_option("level"), at.Space({"x": at.Real(0, 1)}), direction="minimize", level=4).to_json()
+    options = msgspec.defstruct("Options", [("depth", int, msgspec.field(default=1, name="fit"))], bases=(at.Options,))
+    at.register(variant(Options=options))
+    resumed = at.from_json(stored.replace('"level"', '"fit"'))
+    assert resumed.options.depth == 4 and resumed.settings.options == {"fit": 4}

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from asktell.core.budget import stop_reason
+from asktell.core.schedule import stop_reason
 from asktell.errors import AskTellError, named_trials
 from asktell.study import Study, layout
 from asktell.study.runners import Runners

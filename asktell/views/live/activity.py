@@ -10,9 +10,9 @@ import msgspec
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.core.budget import stop_reason
 from asktell.core.recorder import Recorder
 from asktell.core.results.table import COMPLETE, PENDING
+from asktell.core.schedule import stop_reason
 from asktell.core.state import OptimizerState
 from asktell.core.stopping import Stop
 from asktell.plumbing.quoting import quoted

@@ -11,10 +11,10 @@ from typing import Any
 from textual.app import App
 from textual.message import Message
 
-from asktell.core.budget import room_for_queue
 from asktell.core.queue import length
 from asktell.core.results.table import FAILED
 from asktell.core.results.trials import Trial, trial_of
+from asktell.core.schedule import room_for_queue
 from asktell.errors import AskTellError, brief
 from asktell.space import Params, Space
 from asktell.study.transfer.columns import spelt

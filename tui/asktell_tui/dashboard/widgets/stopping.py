@@ -8,8 +8,8 @@ import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
-from asktell.core.budget import stop_reason
 from asktell.core.recorder import Recorder
+from asktell.core.schedule import stop_reason
 from asktell.views import wording
 from asktell.views.decision import NO_VERDICT
 from asktell.views.live.frame import Frame
