@@ -61,7 +61,7 @@ def around(value: float, reach: float) -> Estimate:
 
 
 def between(mean: float, low: float, high: float) -> Estimate:
-    """With the standard error of a normal law whose interval is as wide."""
+    """Return an estimate with these ends, and the standard error of a normal law whose interval is as wide."""
     return Estimate(float(mean) + 0.0, float(high - low) / 2 / Z95, float(low) + 0.0, float(high) + 0.0)
 
 
@@ -93,7 +93,7 @@ def difference(a: Estimate, b: Estimate) -> Estimate:
 
 
 def of_draws(mean: float, draws: Floats) -> Estimate:
-    """With the interval that holds 95 % of the draws from a posterior."""
+    """Return an estimate whose interval holds 95 % of the draws from a posterior."""
     low, high = np.quantile(draws, [0.025, 0.975]).tolist()
     return between(mean, min(low, mean), max(high, mean))
 
@@ -150,7 +150,7 @@ def with_unseen(found: Estimate, runs: int, every: Floats, points: Floats) -> Es
 
 
 def chance_above(found: Estimate, level: float) -> float:
-    """That the true mean is at least `level`, by a normal law on each side of the estimate."""
+    """Return the chance that the true mean is at least `level`, by a normal law on each side of the estimate."""
     lead = found.mean - level
     if found.low is None or found.high is None:
         return (1 + (lead >= 0)) / 3  # Laplace's rule of succession, for a single run

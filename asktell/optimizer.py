@@ -429,7 +429,7 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         state.commit(schedule.first_reruns(state, np.array(rows), schedule.least(room, n), progress))
 
     def _context(self, learned: StateT | None = None) -> Context:
-        """By default it has the state after the iteration that is due, which is not stored."""
+        """Return the search as it stands. By default that is after the iteration that is due, which is not stored."""
         if learned is None:
             learned = self.algorithm.cached("the provisional state", self._state.revision, self._iterated)[0]
         return Context(self._state, self._trials, self.algorithm, learned, self._is_plug_in)

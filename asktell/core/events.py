@@ -40,7 +40,7 @@ class Outcomes(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Timing(msgspec.Struct, frozen=True):
-    """Of one run of the simulator."""
+    """When and where one run of the simulator took place."""
 
     started: float  # seconds since 1970, by the clock of its host
     seconds: float

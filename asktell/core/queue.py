@@ -13,7 +13,8 @@ from asktell.core.settings import Settings
 
 FEWEST_PAIRS = 2  # of confirming runs, for an interval
 # Fewer runs give a uselessly wide interval, and more would know the baseline better than the search knows its answer.
-_FEWEST_OF_BASELINE, _MOST_OF_BASELINE = 4, 20
+_FEWEST_OF_BASELINE = 4
+_MOST_OF_BASELINE = 20
 _BASELINE_SHARE = 0.1  # of the budget
 
 

@@ -192,7 +192,7 @@ class Recorder:
 
 
 def state_of(recorder: Recorder) -> OptimizerState:
-    """For the layers above. It is no attribute, because users must not build on it."""
+    """Return the state, for the layers above. It is no attribute, because users must not build on it."""
     return recorder._state
 
 

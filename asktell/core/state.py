@@ -107,7 +107,7 @@ class OptimizerState:
 
     @property
     def has_result(self) -> bool:
-        """Any that an answer could come from."""
+        """Whether any result is one that an answer could come from."""
         return bool((self.table.inside & (self.status == COMPLETE)).any())
 
     @property
@@ -142,7 +142,7 @@ class OptimizerState:
 
     @property
     def baseline(self) -> Floats | None:
-        """As a row."""
+        """Today's design as a row, if there is one."""
         params = self.settings.baseline
         return self.space.row(params, outside="keep") if params else None
 
@@ -181,11 +181,11 @@ class OptimizerState:
         return trial_seeds(self.settings.seed, ids, self.settings.max_seed)
 
     def margins(self, ids: Ints) -> Floats:
-        """(trials, requirements): by how much each result meets each limit of `require`; negative if it does not."""
+        """Return by how much each result meets each limit, as (trials, limits). It is negative for a miss."""
         return self.goal.margins(lambda name: self.output(name, ids), len(ids))
 
     def output(self, name: str, ids: Ints) -> Floats:
-        """(trials,), or for a fitted series (trials, values). It is NaN where a trial lacks the output."""
+        """Return an output of each trial, with a row each for a fitted series. It is NaN where a trial lacks it."""
         if name not in self.goal.series_names:
             return self.table.outputs[name][ids].clip(-limits.RESULT, limits.RESULT)
         rows = np.full((len(ids), len(self.goal.data[name].data)), np.nan)
@@ -197,7 +197,7 @@ class OptimizerState:
         return rows
 
     def quantity(self, name: str, ids: Ints) -> Floats:
-        """As `output`, but `name` may also be a sum of outputs that a limit bounds."""
+        """Return an output of each trial, or a sum of outputs that a limit bounds."""
         return self.goal.quantity(name, lambda output: self.output(output, ids))
 
     def apply_goal(self, ids: Ints | None = None) -> None:

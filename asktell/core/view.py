@@ -50,7 +50,7 @@ class TrialView:
 
     @property
     def y(self) -> Floats:
-        """Their results, to be maximized."""
+        """The results of those trials, to be maximized."""
         return self._of_inside(self.results.y)
 
     @property
@@ -117,17 +117,17 @@ class TrialView:
 
     @property
     def status(self) -> Codes:
-        """By id: PENDING, COMPLETE, FAILED or RETRACTED."""
+        """The state of each trial, by id: PENDING, COMPLETE, FAILED or RETRACTED."""
         return read_only(self._state.status)
 
     @property
     def origin(self) -> Codes:
-        """By id: ASKED, ADDED, CONFIRMING, ENQUEUED or BASELINE."""
+        """The origin of each trial, by id: ASKED, ADDED, CONFIRMING, ENQUEUED or BASELINE."""
         return read_only(self._state.table.origin)
 
     @property
     def inside(self) -> Bools:
-        """By id: whether the point is feasible in today's space."""
+        """Whether the point of each trial, by id, is feasible in today's space."""
         return read_only(self._state.table.inside)
 
     @property
@@ -158,7 +158,7 @@ class TrialView:
         return first + np.flatnonzero(self._state.table.origin[first:] == ASKED)
 
     def placeable(self, ids: Ints) -> Ints:
-        """Those of `ids` that have a point. One that differs in a parameter which has since been fixed has none.
+        """Return the `ids` that have a point. A trial has none if it differs in a parameter that is now fixed.
 
         Nor has a baseline outside the space, which may be so far away that it would distort a model.
         """
@@ -189,7 +189,7 @@ class TrialView:
         return state.settings.sign * state.gradient[ids][:, cube.free] * cube.slope(state.table.x[ids])
 
     def margins(self, ids: Ints) -> Floats:
-        """(len(ids), requirements): by how much each result meets each limit of `require`; negative if it does not."""
+        """Return by how much each result meets each limit of `require`, as (len(ids), limits). A miss is negative."""
         return self._state.margins(ids)
 
     def outputs(self, name: str, ids: Ints) -> Floats:

@@ -84,7 +84,7 @@ class Observed(Written, frozen=True, dict=True, omit_defaults=True):
         return np.broadcast_to(np.array(1.0 if self.sd is None else self.sd, float), self.data.shape)
 
     def residuals(self, outputs: Floats) -> Floats:
-        """(..., known values): how far the outputs (..., values) lie above the data, in units of `errors`."""
+        """Return how far the outputs (..., values) lie above the known data, in units of `errors`."""
         known = self.known
         with np.errstate(over="ignore"):
             found = (outputs[..., known] - self.data[known]) / self.errors[known]

@@ -21,15 +21,19 @@ from asktell.surrogates.gp import Posterior
 _FEWEST_RESULTS = 10  # an earlier answer is a point of the initial design
 _NEAR_BOUND = 0.005  # of the range
 _FEWEST_LEVELS = 4  # with fewer, most values lie on a bound
-_TYPICAL_POINTS = 32
-_DRAWS, _NEIGHBOURS = 100, 4
+_TYPICAL_POINTS = 32  # random ones, with which the answer is compared
+_DRAWS = 100  # of the answer's lead over each of them
+_NEIGHBOURS = 4  # whose ranks are compared with that of a result
 _FEW = 0.25  # of the random points
 _BEYOND_LUCK = 5.0  # standard deviations. A model may take pure noise for narrow peaks, and be sure of them
-_SLICES, _STEPS = 3, 7  # lines along each axis, and points on each
+_SLICES = 3  # lines along each axis
+_STEPS = 7  # points on each
 _MOST_SLICED = 50  # parameters
-_SLIGHT, _ROUNDING = 0.2, 1e-4  # of the greatest effect of a parameter
+_SLIGHT = 0.2  # of the greatest effect of a parameter, up to which another may count as idle
+_ROUNDING = 1e-4  # of the same, up to which an effect is none however small the errors are
 _MOST_LEFT_OUT = 1000  # results; leaving each out costs their cube
-_SURPRISE, _TOO_MANY = 3.0, 0.05  # standard deviations, and the share of results beyond them: 0.003 if all is well
+_SURPRISE = 3.0  # standard deviations
+_TOO_MANY = 0.05  # the share of results beyond them, which is 0.003 if all is well
 
 
 def further_notices(context: Context, answer: Best) -> tuple[Notice, ...]:
@@ -105,7 +109,7 @@ def _of_surrogate(context: Context, answer: Best) -> tuple[tuple[Notice, ...], l
 
 
 def too_noisy(surrogate: Surrogate, results: Results, point: Floats, others: Floats, rng: Rng) -> tuple[Notice, ...]:
-    """If the answer is clearly better than few of some random points."""
+    """Return a notice if the answer is clearly better than only a few of some random points."""
     mean, sd = surrogate.predict(u := np.vstack([point, others]))
     draws = joint_draws(surrogate, u, rng, _DRAWS)
     errors = np.minimum(sd[0], [location_and_scale(column)[1] for column in (draws[:, 1:] - draws[:, :1]).T])
@@ -132,7 +136,7 @@ def _neighbours_agree(results: Results) -> bool:
 def idle_parameters(
     surrogate: Surrogate, feasibility: Callable[[Floats], Floats], point: Floats, others: Floats, space: Space
 ) -> list[str]:
-    """Those that, from the answer and from other points, move the mean by less than its error, and little at all."""
+    """Return the parameters that move the mean by little, and by less than its error, wherever they are tried."""
     cube, dim = space.cube, space.dim
     if not 1 < dim <= _MOST_SLICED:
         return []
@@ -159,7 +163,7 @@ def no_effect(names: list[str]) -> tuple[Notice, ...]:
 
 
 def poor_predictions(surrogate: Surrogate) -> tuple[Notice, ...]:
-    """For a plain Gaussian process. `auto` checks its own predictions, and widens its interval."""
+    """Return a notice if a plain Gaussian process misses its results. `auto` checks its own predictions."""
     if not isinstance(surrogate, Posterior) or not 1 / _TOO_MANY <= len(surrogate.data) <= _MOST_LEFT_OUT:
         return ()
     errors, variances = surrogate.leave_one_out()

@@ -62,7 +62,7 @@ class Events:
         return sum((event.mean(u) for event in self.kinds), np.zeros(len(u)))
 
     def reach(self, u: Floats) -> Floats:
-        """(2, points): how far a 95 % interval of that reaches down and up."""
+        """Return how far a 95 % interval of what they add reaches down and up, as (2, points)."""
         ends = sum((np.array(event.interval(u)) for event in self.kinds), np.zeros((2, len(u))))
         return np.abs(ends - self.mean(u))
 
@@ -70,6 +70,6 @@ class Events:
         return self.reach(u).mean(axis=0) / Z95
 
     def errors(self, u: Floats, rng: Rng, count: int) -> Floats:
-        """(count, points): joint draws of what they truly add, less what `mean` says."""
+        """Return joint draws (count, points) of what they truly add, minus what `mean` says."""
         draws = (event.size * event.odds.draw_jointly(u, rng, count) for event in self.proved)
         return sum(draws, np.zeros((count, len(u)))) - self.mean(u)

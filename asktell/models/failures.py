@@ -41,7 +41,7 @@ class FailureMap:
         return len(self._failed)
 
     def chance(self, u: Floats) -> Floats:
-        """That a run is short of every wall, as an inverse-distance vote of the nearest finished trials."""
+        """Return the chance that a run is short of every wall, by an inverse-distance vote of the nearest trials."""
         if self._tree is None:
             return np.ones(len(u))
         distance, rows = self._tree.query(u, list(range(1, min(_NEIGHBOURS, self._tree.n) + 1)))
@@ -49,7 +49,7 @@ class FailureMap:
         return (weights * (rows < len(self._succeeded))).sum(axis=1) / weights.sum(axis=1)
 
     def excess(self, u: Floats) -> Floats:
-        """By how much the chance of failing passes what an answer may have; 0 unless it depends on the point."""
+        """Return by how much the chance of failing is too high for an answer. It is 0 unless the point matters."""
         if (odds := self._varying_odds) is None:
             return np.zeros(len(u))
         return np.maximum(odds.chance(u) - self._allowed, 0)
@@ -59,7 +59,7 @@ class FailureMap:
         return (self.chance(u) < 0.5) | (self.excess(u) > 0)
 
     def log_weight(self, u: Floats) -> Floats:
-        """At most 0: what to add to the log of a density or score."""
+        """Return what to add to the log of a density or score, which is at most 0."""
         weight = 4 * np.log(np.maximum(self.chance(u), _LEAST_WEIGHT))
         if (odds := self._varying_odds) is not None:
             mean, sd = odds.if_varying.at(u)
@@ -67,7 +67,7 @@ class FailureMap:
         return weight
 
     def failure_chance(self, u: Floats) -> Floats:
-        """That a run fails, for a reader."""
+        """Return the chance that a run fails, as a reader is told it."""
         if not len(self._failed):
             return np.zeros(len(u))
         if self._odds is not None:
@@ -89,7 +89,7 @@ class FailureMap:
         return len(distinct_rows(succeeded[near])[0]) >= 2 * len(point) + 4
 
     def distance(self, point: Floats) -> float:
-        """To the nearest point beyond a wall."""
+        """Return the distance to the nearest point beyond a wall."""
         return float(np.linalg.norm(self._beyond_wall - point, axis=1).min(initial=np.inf))
 
     def may_be_chance(self, point: Floats) -> bool:
@@ -130,7 +130,7 @@ class FailureMap:
 
     @cached_property
     def _odds(self) -> ChanceModel | None:
-        """None unless the runs show that chance has a part in the failures."""
+        """The model of the chance of failing, or None unless the runs show that chance has a part in it."""
         if not len(self._failed) or not (comes_and_goes(*self._runs) or are_interleaved(*self._runs)):
             return None
         return ChanceModel(*self._runs, np.concatenate([self._succeeded.seeds, self._failed.seeds]))

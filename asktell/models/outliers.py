@@ -20,15 +20,19 @@ from asktell.models.events import Event, Events
 from asktell.surrogates.chance import ChanceModel, are_interleaved, comes_and_goes, places
 
 # Gaps, in ranges of the results on their near side. A model's link can bridge a wall up to the second.
-_FAR, _PENALTY = 4.0, 100.0
-_FEWEST_ORDINARY, _ORDINARY_SHARE = 5, 0.25
+_FAR = 4.0
+_PENALTY = 100.0
+_FEWEST_ORDINARY = 5  # of the early results, which must lie on the near side of a gap
+_ORDINARY_SHARE = 0.25  # the same as a share
 _EARLY = 24  # the first results, which are spread over the whole space
-_CLUSTER, _FEWEST_APART = 0.05, 3  # the radius of a tight cluster in the cube, and the results that must lie outside it
+_CLUSTER = 0.05  # the radius of a tight cluster in the cube
+_FEWEST_APART = 3  # results, which must lie outside it
 _CLEAR_GAP = 0.25  # a gap parts two kinds if it is this share of the typical distance of the far results
 _MOST_TIERS = 3
 _LARGEST = 1e250  # leaves a link room to scale a penalty without overflow
 _CONVINCING_REPEATS = 3  # an event with a chance of a half would repeat so often in one study in eight
-_NEIGHBOURS, _AMONG_WORST = 3, 0.3  # a result on a slope has neighbours whose ranks average at most this
+_NEIGHBOURS = 3
+_AMONG_WORST = 0.3  # a result on a slope has neighbours whose ranks average at most this
 _NEARER = 0.5  # a far result is tested anew if it is this much nearer to the answer than those that were
 _MOST_TESTED = 4  # points
 
@@ -87,7 +91,7 @@ class Screening:
         return self.codes | self.penalties
 
     def smoothed(self) -> Results:
-        """Each result with the mean cost of events at its point, in place of any event that it met.
+        """Return each result with the mean cost of events at its point, in place of any event that it met.
 
         These have the same mean as the results, and none of the events' noise.
         """

@@ -30,7 +30,7 @@ class Screened:
 
     @cached_property
     def results(self) -> Results:
-        """All but the penalties."""
+        """The results without the penalties."""
         return self.screening.results[~self.screening.left_out]
 
     @cached_property

@@ -1,23 +1,4 @@
-"""What the frozen files are made, compared and continued with."""
-
-from pathlib import Path
-
-import msgspec
-
-import asktell as at
-from asktell.study.config import read_config
-from asktell.study.simulator.relocation import configured
-from asktell.study.study import configure
-
-
-def study_in(scratch, text):
-    """Of this config, with no path of this machine in its journal."""
-    (path := Path(scratch, "study.toml")).write_text(text)
-    config = read_config(path)
-    study = at.Study.create(Path(scratch, "study"), config.optimizer)
-    if config.simulator is not None:
-        configure(study, msgspec.structs.replace(configured(config.simulator, path, study.folder), here="."))
-    return study
+"""What the frozen files are compared and continued with."""
 
 
 def without_additions(now, then):

@@ -49,7 +49,7 @@ def moved(u: Floats, source: Space, target: Space) -> Floats:
 
 
 def moved_to_run(u: Floats, source: TrialView, target: TrialView) -> Floats:
-    """As `moved`, but a point that has been run stays that very point, whatever the rounding."""
+    """Move points to the other cube, so that one which has been run stays that very point, whatever the rounding."""
     if source is target:
         return u
     points, count = moved(u, source.space, target.space), len(source.results)

@@ -36,7 +36,7 @@ class Tried:
 
 
 def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng, rounded: Callable[[Floats], Floats]) -> Floats:
-    """For a deterministic simulator: `x` with each point that was tried swapped for an untried one near it.
+    """Swap each row of `x` that was tried for an untried one near it, since an exact result would only repeat.
 
     Fewer rows come back only if the space is exhausted. `rounded` gives the rows that the simulator can be sent.
     """

@@ -261,7 +261,7 @@ def _gradients(given: Any, space: Space, failed: Bools) -> Floats:
 
 
 def _gradient(given: Any, space: Space) -> Floats:
-    """From a list in the declared order, or a dict, which may leave out fixed and conditional parameters."""
+    """Read a list in the declared order, or a dict, which may leave out fixed and conditional parameters."""
     if isinstance(given, Mapping):
         for name in given:
             if name not in space.parameters:

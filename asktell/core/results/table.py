@@ -215,7 +215,7 @@ class TrialTable:
             ]
 
     def replace_points(self, x: Floats, gradients: Mapping[str, Floats]) -> None:
-        """With those of another space, which may have other columns."""
+        """Replace the points by those of another space, which may have other columns."""
         self.width = x.shape[1]
         self._buffers["x"] = np.ascontiguousarray(x), self._size
         for name, rows in gradients.items():

@@ -59,7 +59,7 @@ class Batch(Sequence[Trial]):
 
     @property
     def x(self) -> Floats:
-        """(trials, parameters), in the user's units and order. A choice or label is its index; inactive is NaN."""
+        """The points (trials, parameters) in the user's units. A choice is its index, and an inactive value is NaN."""
         return self._state.table.x[self._ids]
 
     @property

@@ -165,7 +165,7 @@ def holds_reason(table: TrialTable, id: int, text: str) -> bool:
 
 
 def numbers_in(outcomes: Outcomes) -> list[float]:
-    """All that one trial was told, apart from its series."""
+    """Return all the numbers that one trial was told, apart from its series."""
     arrays = [*outcomes.outputs.values(), *outcomes.stderr.values(), *outcomes.gradients.values()]
     numbers = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
     return numbers[~np.isnan(numbers)].tolist()

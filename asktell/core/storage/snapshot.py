@@ -174,7 +174,7 @@ def _check_points(state: OptimizerState) -> None:
 
 
 def _history_of(rows: list[Progress], space: Space) -> History:
-    """With the parameters in their declared order again, in case a tool has sorted the keys."""
+    """Put the parameters in their declared order again, in case a tool has sorted the keys."""
 
     def in_order(row: Progress) -> Progress:
         if not set(space.names) - space.conditions.keys() <= row.params.keys() <= set(space.names):

@@ -17,10 +17,13 @@ from asktell.surrogates.gp import TrainingData, fit, log_likelihood
 
 Term = Literal["seeds", "additive", "trend", "bends", "warp"]  # "bends" is the input warp, and "warp" the output's
 
-_STEPS, _TRIAL_STEPS = 16, 5  # of L-BFGS-B: for a start that is followed, and for one that is only tried
+_STEPS = 16  # of L-BFGS-B, for a start that is followed
+_TRIAL_STEPS = 5  # for one that is only tried
 _WORTH_FOLLOWING = 4.0  # how far a tried start's log probability may trail the best one's
 # The gains in log likelihood below which a term is dropped. The additive term has many ways to fit the noise.
-_WORTH_SEEDS, _WORTH_ADDITIVE, _WORTH_AGEING = 1.5, 4.0, 4.0
+_WORTH_SEEDS = 1.5
+_WORTH_ADDITIVE = 4.0
+_WORTH_AGEING = 4.0
 _SIGN_OF_AGEING = 2.0  # standard errors, from which a fit with it is tried
 _SIGN_OF_SLOPES = 2.0  # likewise, for noise that grows across the space
 _WORTH_SLOPES = 3.0  # beyond the half for each slope that chance alone would gain
@@ -52,7 +55,7 @@ def fit_hyperparameters(
     afresh: bool = True,
     of_interest: float = math.inf,
 ) -> Hyperparameters:
-    """From the `earlier` ones, and from rival readings of the results, `afresh` ones too.
+    """Fit from the `earlier` hyperparameters and from rival readings of the results, with `afresh` new ones too.
 
     `without` names terms to leave out. A `local` model spans the data's own box, not the cube. The output warp is
     linear above `of_interest`.
@@ -241,7 +244,7 @@ def _ripples(start: Hyperparameters) -> list[Hyperparameters]:
 
 
 def _pruned(found: Hyperparameters, data: TrainingData) -> Hyperparameters:
-    """With the best mean, and without the terms that do little but fit the noise."""
+    """Return the hyperparameters with the best mean, and without the terms that do little but fit the noise."""
     best = log_likelihood(found.process(data), data, differentiate=False)
     for worth, dropped in (
         (_WORTH_ADDITIVE, {"additive": 0.0}),

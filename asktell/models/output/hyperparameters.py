@@ -86,8 +86,9 @@ class Hyperparameters(Struct, frozen=True, dict=True):
         return Logit(worse, better - worse)
 
     def at_level(self, level: float) -> Hyperparameters:
-        """For the same results, when events add so much to the mean. That changes with every run, by far more than
-        the results differ, so it cannot wait for the next fit.
+        """Return the hyperparameters for the same results, when events add `level` to the mean.
+
+        That changes with every run, by far more than the results differ, so it cannot wait for the next fit.
         """
         if level == self.output.level:
             return self
@@ -95,13 +96,13 @@ class Hyperparameters(Struct, frozen=True, dict=True):
         return replace(self, output_warp=warp, output=replace(self.output, level=level))
 
     def noise_factors(self, u: Floats) -> Floats:
-        """Of the noise's variance at these points."""
+        """Return the factor on the noise's variance at each point."""
         if not self.noise_slopes:
             return np.ones(len(u))
         return LogLinear(Hyperparameter("noise_slopes", self.noise_slopes)).factors((u - self.low) / self.width) ** 2
 
     def process(self, data: TrainingData, priors: Hyperpriors | None = None, unit: float = 1.0) -> GaussianProcess:
-        """Those hyperparameters that have `priors` are free to be fitted."""
+        """Return the Gaussian process, in which the hyperparameters that have `priors` are free to be fitted."""
         hyperpriors, v = priors or {}, self.variances
 
         def named(name: str, log: bool = True) -> Hyperparameter:
@@ -143,7 +144,7 @@ class Hyperparameters(Struct, frozen=True, dict=True):
 
 
 def hyperpriors(dim: int, fixed_axes: tuple[int, ...], is_rate: bool) -> Hyperpriors:
-    """On the logs, for results of variance 1. They are wide, and rank the terms: a trend and a joint term come first.
+    """Return wide priors on the logs, for results of variance 1. They favour a trend and a joint term.
 
     The input warp leaves `fixed_axes` alone. Yes-or-no results say little, so their model is kept stiffer.
     """

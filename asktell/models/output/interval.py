@@ -100,7 +100,7 @@ def noise_check(model: LinkedPosterior, weights: Floats, variance: float) -> flo
 
 
 def _shortfall(model: LinkedPosterior) -> tuple[float, bool]:
-    """By how much results fell short where they were predicted to be good, in z, and whether that is beyond chance.
+    """Return by how much promising results fell short of their predictions, in z, and whether that is beyond chance.
 
     Each point of the later half is predicted from the results before its seed was first used. The search chose it
     as it chooses the answer, so this measures the winner's curse along with all that the model has wrong.

@@ -21,7 +21,8 @@ from asktell.surrogates.gp.stationary import LengthScales
 from asktell.surrogates.gp.warps import Box, InputWarp, Logit
 
 _MEAN_VARIANCE = Constant(Hyperparameter("mean", 1.0))  # the fitted constant mean is not known exactly
-_SCORING_STEPS, _DAMPING = 6, 0.8  # all points move at once, so a whole step can oscillate
+_SCORING_STEPS = 6
+_DAMPING = 0.8  # all points move at once, so a whole step can oscillate
 _SETTLED = 0.02  # of the noise's standard deviation
 _OUTLIER = 3.0  # standard deviations
 _OUTLIER_GROWTH = 0.3  # for each √run, so that from 100 runs on ever less is discounted, and the mean is reached
@@ -91,7 +92,7 @@ class LinkedPosterior(Posterior):
         return self.process.mean + self.gram @ self.weights
 
     def residuals(self) -> Floats:
-        """From the true mean, so with all that runs on one seed share."""
+        """Return the residuals from the true mean, which include all that runs on one seed share."""
         return self.z - self._fitted_z()
 
     def forecasts(self, rows: Ints) -> tuple[Floats, Floats]:
@@ -113,7 +114,7 @@ class LinkedPosterior(Posterior):
         return mean + slope * (at.mean - z), slope * np.sqrt(at.variance)
 
     def linked(self) -> TrainingData:
-        """Its data, with the means at which a fit takes the link's tangents."""
+        """Return its data, with the means at which a fit takes the link's tangents."""
         return self.data if self.hyperparameters.output.outcomes else dataclasses.replace(self.data, fitted=self.means)
 
     def white_at(self, points: Marginals) -> Floats:
@@ -128,7 +129,7 @@ class LinkedPosterior(Posterior):
         return np.square(self.warp.sd(means) * np.exp(self.warp.log_slope(means)))
 
     def robust(self, varying: bool = False) -> LinkedPosterior:
-        """With Huber's weights on outliers. With `varying`, each point's noise follows the residuals around it."""
+        """Give outliers Huber's weights. With `varying`, each point's noise also follows the residuals around it."""
         if len(self.data) <= _NEIGHBOURS or self.hyperparameters.output.outcomes:
             return self
         # A good outlier may be a narrow peak, until it is rerun.
@@ -141,7 +142,7 @@ class LinkedPosterior(Posterior):
         return self.with_noise(self.noise + np.diag(extra + (scale**2 - 1) * self._white))
 
     def with_exact_results(self, trials: Ints) -> tuple[LinkedPosterior, Ints]:
-        """With the results of these trials taken as exact, but for those that the others contradict, which it names."""
+        """Take the results of these trials as exact, and return with that the trials which the others contradict."""
         if not (claimed := np.isin(self.data.trial, trials)).any():
             return self, trials[:0]
         of_mean = np.maximum(self._left_out - self.noise.diagonal(), 0)
@@ -152,12 +153,12 @@ class LinkedPosterior(Posterior):
         return model, self.data.trial[contradicted]
 
     def ageing_score(self) -> float:
-        """By how many standard errors the results rise or fall with their age, beyond what the model explains."""
+        """Return by how many standard errors the results change with their age, beyond what the model explains."""
         age = self.factor.forward(self.data.age)
         return float(abs(age @ self.whitened) / (np.linalg.norm(age) + 1e-300))
 
     def unequal_noise_score(self) -> float:
-        """By how many standard deviations the sizes of the left-out errors follow x more than by chance.
+        """Return by how many standard deviations the sizes of the left-out errors follow x more than by chance.
 
         This is the studentized statistic of Breusch and Pagan's test, n R², whose law is chi-squared.
         """
@@ -168,7 +169,7 @@ class LinkedPosterior(Posterior):
         return (statistic - dim) / math.sqrt(2 * dim)
 
     def unexplained_variance(self) -> float:
-        """Of the better half of the results: their left-out errors' mean square, beyond the white noise.
+        """Return the mean square of the better results' left-out errors, beyond the white noise.
 
         A point with many reruns shows its own noise, so the rest of its error cannot be luck.
         """
@@ -182,7 +183,7 @@ class LinkedPosterior(Posterior):
         return suspects[np.argsort(-sizes[suspects], kind="stable")[: 1 + int(_MOST_OUTLIERS * len(sizes))]]
 
     def scores(self) -> Floats:
-        """Each point's left-out log density in the output's units, with Student's tails, so that models compare."""
+        """Return each point's left-out log density. With Student's tails and in the output's units, models compare."""
         density = -0.5 * np.log(self._left_out) - 3.5 * np.log1p(self.left_out_scores**2 / 5)  # 6 degrees of freedom
         return density + self.warp.log_slope(self.means)
 

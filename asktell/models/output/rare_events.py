@@ -16,7 +16,8 @@ from asktell.estimates import rate_interval
 from asktell.surrogates.gp import TrainingData
 
 _NEIGHBOURS = 6
-_FEWEST, _MOST = 20, 1500  # points
+_FEWEST = 20  # points, below which neighbours say too little
+_MOST = 1500  # the latest, which bounds the cost
 _RARE = 30.0  # median residuals. Less is common in a skewed cost, which the link serves better
 _LEAST_SHIFT = 0.3  # of the mean, in median residuals. A long study meets a far result in any skewed cost
 _BEYOND_NOISE = 8.0  # standard deviations of the modelled noise, from which a rerun's fall is an event
@@ -28,7 +29,7 @@ class RareEvents(NamedTuple):
 
 
 def rare_events(data: TrainingData) -> RareEvents:
-    """Among the better half of the points, each judged by the median of its neighbours, so without any model."""
+    """Look for rare events among the better points. Each is judged by the median of its neighbours, not by a model."""
     if len(data) < _FEWEST:
         return RareEvents()
     rows = np.union1d(np.arange(len(data))[-_MOST:], np.flatnonzero(data.count > 1)[-_MOST:])

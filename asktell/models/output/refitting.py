@@ -36,7 +36,7 @@ def results_per_iteration(results: int) -> int:
 
 
 def first_iteration_is_due(trials: TrialView, design: int) -> bool:
-    """With many workers, the last of the design may be slow to come."""
+    """Half of the design suffices once all of it is asked, since with many workers the rest may be slow to come."""
     return len(trials.results) >= max(3, design // 2 if trials.next_id >= design else design)
 
 

@@ -103,7 +103,7 @@ class Training:
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
-        """That the results suggest for a mean."""
+        """The bounds that the results suggest for a mean."""
         if outcomes := self.output.outcomes:
             return outcomes[0], outcomes[1]
         told = self.screening.results.y[~self.screening.left_out] if self.events else self.values
@@ -123,7 +123,7 @@ class Training:
 
     @cached_property
     def runs(self) -> Floats:
-        """At each row's point, which has several rows if its results were told unlike noises."""
+        """The number of runs at each row's point, which has several rows if its results were told unlike noises."""
         if not (self.data.stderr > 0).any():
             return self.data.count
         group = distinct_rows(self.data.u)[1]
@@ -150,7 +150,7 @@ class Training:
 
     @property
     def has_faint_noise(self) -> bool:
-        """Or none. A solver's tolerance gives such noise."""
+        """Whether there is no noise, or as little as a solver's tolerance gives."""
         return not self.events.proved and self.noise_near_best <= _FAINT_NOISE * self.spread
 
     @cached_property

@@ -23,10 +23,13 @@ from asktell.space.cube import FLAT, Topology
 from asktell.surrogates.gp import TrainingData
 from asktell.surrogates.gp.stationary import squared_distances
 
-MOST_MODELLED, MOST_FITTED = 320, 160  # points
+MOST_MODELLED = 320  # points, in a posterior
+MOST_FITTED = 160  # in a fit of its hyperparameters, which factors the matrix many times
 
 # Gains in left-out log density. The local model was fitted to the points that judge it, which flatters it.
-_TO_GO_LOCAL, _TO_STAY_LOCAL, _TO_SHRINK = 10.0, 8.0, 2.0
+_TO_GO_LOCAL = 10.0
+_TO_STAY_LOCAL = 8.0
+_TO_SHRINK = 2.0
 
 
 class Fits(State, frozen=True):

@@ -75,14 +75,14 @@ class Hyperparameters(State, frozen=True):
 
 
 def fitted(start: Hyperparameters, components: Components, centre: Floats, topology: Topology) -> Hyperparameters:
-    """To the strong components."""
+    """Return the hyperparameters that fit the strong components."""
     data = replace(components.data, y=components.data.y[:, : len(centre) + _BEYOND_SLOPES])
     found = fit(start.process(centre, topology, components.exact), data, _STEPS, component_likelihood)
     return msgspec.structs.replace(start, **found.values)
 
 
 class Emulator:
-    """As a `Model`, it describes minus the χ² of the mean outputs."""
+    """The posterior of the components. As a `Model`, it describes minus the χ² of the mean outputs."""
 
     def __init__(
         self, hyperparameters: Hyperparameters, components: Components, centre: Floats, topology: Topology
@@ -93,18 +93,18 @@ class Emulator:
         self.floor = components.floor
 
     def scores(self, u: Floats) -> tuple[Floats, Floats]:
-        """Their means and variances (..., components) at the points (..., dim)."""
+        """Return the means and variances (..., components) of the scores at the points (..., dim)."""
         mean, variance = self.posterior.predict(u.reshape(-1, self.dim))
         shape = (*u.shape[:-1], len(self.components.basis))
         return mean.reshape(shape), variance.reshape(shape)
 
     def residuals(self, u: Floats) -> tuple[Floats, Floats]:
-        """Their means and variances (points, values)."""
+        """Return the means and variances (points, values) of the residuals."""
         (mean, variance), basis = self.scores(u), self.components.basis
         return self.components.rest + mean @ basis, variance @ basis**2 + self.components.rest_variance
 
     def noise(self, u: Floats) -> Floats:
-        """(points, components): by how much the runs' noise inflates the squared scores. A fit cancels it in some."""
+        """Return by how much the runs' noise inflates each squared score. A fit cancels it in the first few."""
         return self.posterior.passed_on(u) * (np.arange(len(self.components.basis)) >= self.dim) * (not self.exact)
 
     def cautious(self, u: Floats) -> Floats:
@@ -132,7 +132,7 @@ class Emulator:
         return [Estimate(mean, sd, mean - Z95 * sd, min(mean + Z95 * sd, 0.0)) for mean, sd in moments]
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
-        """(count, points). The weak components are about the same at all good points."""
+        """Only the strong components are drawn, since the weak ones are about the same at all good points."""
         variances, axes = np.linalg.eigh(self.posterior.covariances(u, self.strong))
         errors = rng.standard_normal((self.strong, count, len(u))) @ (axes * np.sqrt(variances.clip(min=0))[:, None]).mT
         draws = -np.square(self.scores(u)[0].T[: self.strong, None] + errors).sum(axis=0)

@@ -97,7 +97,7 @@ def _white_noise(strengths: Floats, data: TrainingData, length: int) -> tuple[fl
 
 
 def _groups(u: Floats) -> tuple[Ints, Ints]:
-    """As `distinct_rows`, but a point's runs make several groups if there is room. Their scatter shows the noise."""
+    """Group the runs by point, in several groups a point if there is room, so that their scatter shows the noise."""
     first, point = distinct_rows(u)
     order = np.argsort(point, kind="stable")
     rank = (np.arange(len(u)) - np.searchsorted(point[order], point[order]))[np.argsort(order)]

@@ -25,7 +25,8 @@ from asktell.surrogates.gp.stationary import LengthScales, SquaredExponential
 
 # For the logs of the length, the remainder's variance and the nugget: one step, and the bounds.
 _STEPS = np.array([0.15, 0.7, 1.5])
-_LOWEST, _HIGHEST = np.log([0.45, 1e-6, 1e-12]), np.log([5.0, 100.0, 1.0])
+_LOWEST = np.log([0.45, 1e-6, 1e-12])
+_HIGHEST = np.log([5.0, 100.0, 1.0])
 _FREE = Normal(0.0, 1.0, -math.inf, math.inf)  # marks a hyperparameter for a gradient; its density is not used
 _BOWL = 100.0  # its variance, beside the quadratic's 1; from 10 to 300 does alike
 _METRIC_RATE = 0.5  # over the dimension; from 0.3 to 0.7 does alike
@@ -77,7 +78,7 @@ class _Misfit(Kernel, frozen=True):
 
 
 class LocalModel:
-    """Of the objective, and of the margins (n, requirements) too, which share its covariance.
+    """A model of the objective and of the margins (n, limits), which share its covariance.
 
     The points come nearest first. They are `scarce` if they will never fit a whole quadratic with some to spare.
     """
@@ -122,7 +123,7 @@ class LocalModel:
         return Shape(length=length, remainder=remainder, nugget=nugget), turn * lengths / np.exp(np.log(lengths).mean())
 
     def means_and_slopes(self, z: Floats) -> tuple[Floats, Floats]:
-        """Of each output at one point: (outputs,) and (outputs, dim)."""
+        """Return the mean (outputs,) and the slopes (outputs, dim) of each output at one point."""
         z = z / self.scale
         gaps, linear = self._z - z, 1 + self._z @ z
         bumps = self.shape.remainder * np.exp(-0.5 * squared_norms(gaps) / self.shape.length**2)
@@ -131,7 +132,7 @@ class LocalModel:
         return means, (self._weights.T @ slopes + 2 * self._curvatures[:, None] * z) / self.scale
 
     def means(self, z: Floats) -> Floats:
-        """(points, outputs)."""
+        """Return the means as an array (points, outputs)."""
         return self.posterior.kernel(Inputs(z / self.scale), self.posterior.inputs) @ self._weights
 
     def best_step(self, radius: float, normals: Floats, room: Floats, curved: Limits | None = None) -> Floats:
@@ -169,7 +170,7 @@ class LocalModel:
 
 
 def _in_radii(limits: Limits | None, radius: float, origin: Floats) -> list[dict[str, object]]:
-    """Those that a step could reach, as SLSQP takes them: their room is a distance, in units of the radius."""
+    """Return the limits that a step could reach, as SLSQP takes them, with their room in units of the radius."""
     if limits is None:
         return []
     normals, room = limits(origin)

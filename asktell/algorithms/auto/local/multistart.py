@@ -16,11 +16,13 @@ _CATCH_UP_FACTOR = 2.0  # a search behind the incumbent goes on while so many ti
 _REACH = 0.3  # a search's first radius, as a share of the distance to a better point
 _SAME_BASIN = 0.3  # of that radius: a search that comes so near a better point is over
 _LOWEST_START = 1.5  # spreads below the incumbent, where a point is no longer worth a search
-_PAUSE, _PAUSE_FOR_A_DISCRETE = 1.5, 8  # runs of the global search between two local ones, for each parameter
+_PAUSE = 1.5  # runs of the global search between two local ones, for each direction
+_PAUSE_FOR_A_DISCRETE = 8  # and for each parameter that a local search cannot move
 # Among ripples or steps a local search shrinks into the nearest pit, while the global model sees the slope beneath.
 _ROUGH = 0.7  # the roughness that ends a search. A smooth, steep valley reaches 0.6 before its metric is learned
 _PAUSE_IF_ROUGH = 15  # runs for each direction
-_MOST_COMPARED, _MOST_REMEMBERED = 600, 200
+_MOST_COMPARED = 600  # points, among which the next start is sought
+_MOST_REMEMBERED = 200  # starts and ends of searches
 
 
 class Multistart(State, frozen=True):
@@ -36,7 +38,7 @@ class Multistart(State, frozen=True):
 def local_points(
     state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int
 ) -> tuple[Floats | None, Multistart]:
-    """None when it is the turn of the global search."""
+    """Return the next steps of a local search, or None when it is the turn of the global search."""
     data, search = training.data, state.search
     if search is not None:
         own = np.flatnonzero(training.eligible & ((data.trial >= search.first) | (data.trial == search.centre)))
@@ -58,7 +60,7 @@ def local_points(
 
 
 def nearest_better(distances: Floats) -> tuple[Ints, Floats]:
-    """For points in order from the best: each one's nearest better point, and how far that is; the first has none.
+    """Return the nearest better point of each, and its distance. The points come in order from the best.
 
     This is nearest-better clustering (Preuss, 2010, doi:10.1145/1830761.1830793).
     """
@@ -84,7 +86,7 @@ def _is_over(search: LocalSearch, own: Ints, training: Training, directions: Dir
 
 
 def _next_search(state: Multistart, training: Training, directions: Directions, next_id: int) -> LocalSearch | None:
-    """At the incumbent, if that is new. Else, after a pause, at a good point that is far from any better one."""
+    """Start at the incumbent if that is new, and otherwise, after a pause, at a good point far from any better one."""
     data, incumbent, frozen = training.data, training.incumbent, int(directions.frozen.sum())
     pause = _PAUSE * (len(directions) + 2) + _PAUSE_FOR_A_DISCRETE * frozen
     if incumbent is None or (state.done and not training.exact):

@@ -13,10 +13,12 @@ from asktell.api import COMPLETE, PENDING, State, TrialView
 from asktell.arrays import Floats, Rng
 from asktell.space import Space
 
-_FIRST_STEP, _LONGEST_STEP = 0.1, 0.25
+_FIRST_STEP = 0.1  # of a range
+_LONGEST_STEP = 0.25
 # A step that gets shorter than this share of the box starts again from the first, for it would gain by descending
 # into ripples. That is right at the end, so the limit falls as this power of the budget that is left.
-_SHORTEST_STEP, _REFINEMENT = 0.03, 5
+_SHORTEST_STEP = 0.03
+_REFINEMENT = 5
 _FINEST_STEP = 1e-5  # where that limit stops, so that a step cannot shrink for ever
 
 
@@ -43,7 +45,7 @@ def after_others(polling: Polling, runs: int) -> Polling:
 
 
 def outcomes_of(polling: Polling, trials: TrialView) -> dict[int, float]:
-    """Of the awaited polls that have ended."""
+    """Return the result of each awaited poll that has ended."""
     asked = np.array([poll.trial for poll in polling.awaited if poll.trial < trials.next_id], np.int64)
     finished = asked[trials.status[asked] != PENDING]
     valid = (trials.status[finished] == COMPLETE) & (trials.margins(finished) >= 0).all(axis=1)

@@ -22,11 +22,14 @@ from asktell.models.pending import pending_points
 from asktell.space import Space
 from asktell.surrogates.gp.pending import PendingDeviation
 
-FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.6
+FIRST_RADIUS = 0.3  # in the cube
+_LARGEST_RADIUS = 0.6
 _FINE = 100  # values, from which a discrete parameter is moved like a real one
 _MOST_DIRECTIONS = 60  # the metric has their square, which is stored at every ask
-_MOST_POINTS, _POINTS_A_DIRECTION = 120, 4  # in the model, whichever is more
-_GROWTH, _KEPT = 1.6, 0.8  # after a success the radius is so many steps, but at least this share of itself
+_MOST_POINTS = 120  # in the model
+_POINTS_A_DIRECTION = 4  # unless that makes more
+_GROWTH = 1.6  # after a success the radius is so many steps
+_KEPT = 0.8  # but at least this share of itself
 _SHRINKAGE = 0.7  # after √dim failures
 _LEAST_RADIUS = 0.25  # of the distance to the model's points, for it cannot resolve a much shorter step
 _SAME_PLACE = 1e-3  # of the radius
@@ -72,7 +75,7 @@ class Directions:
         return not (self.frozen.any() or self.space.conditions)
 
     def at(self, point: Floats) -> Directions | None:
-        """Those of the parameters that are active there."""
+        """Return the directions of the parameters that are active at the point."""
         return self.of(self.space, ~self.space.cube.active(point)) if self.space.conditions else self
 
     def alike(self, u: Floats, here: Floats) -> Bools:
@@ -106,7 +109,7 @@ class Neighbourhood:
         return self.space.region.project(self.centre + z @ (self.directions.basis @ self.axes).T)
 
     def model_step(self, radius: float, taken: Floats) -> Floats | None:
-        """None if the model's maximum is at a point that is `taken`, or where runs fail."""
+        """Return the model's maximum, or None if that is at a point that is `taken`, or where runs fail."""
         normals, room = self.space.region.limits_near(self.centre)
         curved = self._curved_limits if self.space.region.is_curved else None
         point = self.points(
@@ -121,7 +124,7 @@ class Neighbourhood:
         return normals @ moves, room
 
     def geometry_steps(self, radius: float, taken: Floats, count: int, rng: Rng) -> Floats:
-        """By an upper confidence bound, with the `taken` points counted as run."""
+        """Choose points by an upper confidence bound, with the `taken` points counted as run."""
         model, drawn = self.model, rng.standard_normal((_CANDIDATES + 4 * count, len(self.axes)))
         drawn *= radius * rng.uniform(0.3, 1, (len(drawn), 1)) / np.linalg.norm(drawn, axis=1, keepdims=True)
         z = self.coordinates(u := self.points(drawn))
@@ -142,7 +145,7 @@ class Neighbourhood:
 def step(
     search: LocalSearch, best: int, training: Training, directions: Directions, trials: TrialView, count: int
 ) -> tuple[Floats, LocalSearch]:
-    """So many points, and the search as it stands now that the trial `best` is its best."""
+    """Return `count` points, and the search as it stands now that the trial `best` is its best."""
     new = max(training.finished - search.seen, 0)
     around = Neighbourhood(replace(search, centre=best), training, directions, trials.space)
     if best != search.centre:

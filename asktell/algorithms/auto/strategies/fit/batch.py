@@ -11,7 +11,8 @@ from asktell.models.series.emulator import Emulator
 from asktell.models.usability import Usability
 from asktell.space import Space
 
-_DRAWS, _STEPS = 16, 6
+_DRAWS = 16  # plausible fits
+_STEPS = 6  # of least squares, toward each
 _STRETCHES = np.array([2.0, 4.0, 8.0])  # runs beyond the plausible fits teach their slopes best
 _PULL = 3.0  # about 1/sd of a uniform coordinate
 _OPTIMISM = 2.0  # standard deviations

@@ -18,7 +18,8 @@ _LEAST_FREEDOM = 2.0  # the assumption makes up for what the data lack of so man
 _LEAST_ERROR = 1e-9  # of the data's size, for data that a simulator matches exactly
 _LEAST_SHARE = 0.1  # of the squared residuals that is the data's, however noisy the simulator
 _FALSE_ALARM = 0.005  # the chance that the right model is said to miss its data
-_STREAKS, _FEWEST_FOR_STREAKS = 3.1, 10  # standard errors of an autocorrelation, and values
+_STREAKS = 3.1  # standard errors of an autocorrelation
+_FEWEST_FOR_STREAKS = 10  # values
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def size_of(observed: Observed) -> float:
 
 
 def freedoms(fit: Mapping[str, Observed], dim: int) -> dict[str, float]:
-    """Each output's share of the degrees of freedom that fitting leaves."""
+    """Return each output's share of the degrees of freedom that fitting leaves."""
     counts = {name: int(observed.known.sum()) for name, observed in fit.items()}
     return {name: count * max(1 - dim / sum(counts.values()), 0) for name, count in counts.items()}
 
@@ -47,7 +48,7 @@ def first_sds(fit: Mapping[str, Observed]) -> dict[str, float]:
 def estimated_sds(
     fit: Mapping[str, Observed], sds: Mapping[str, float], misfits: Mapping[str, Misfit], dim: int
 ) -> dict[str, float]:
-    """From the misfits under the earlier `sds`, as in iteratively reweighted least squares."""
+    """Estimate the errors from the misfits under the earlier `sds`, as iteratively reweighted least squares does."""
     found, assumed, freedom = {}, first_sds(fit), freedoms(fit, dim)
     for name, sd in sds.items():
         squares = float(misfits[name].residuals @ misfits[name].residuals)
@@ -105,7 +106,7 @@ def judged(
 
 
 def _autocorrelation(misfit: Misfit) -> float:
-    """From each value to the next, if it is beyond chance and beyond what the simulator's noise could cause; else 0."""
+    """Return the correlation of successive residuals, or 0 if chance or the simulator's noise could cause it."""
     residuals, count = misfit.residuals, len(misfit.residuals)
     squares = float(residuals @ residuals)
     if count < _FEWEST_FOR_STREAKS or squares < count / 4:  # residuals far below the errors say nothing about those

@@ -16,9 +16,12 @@ from asktell.models.series.emulator import Emulator
 from asktell.space import Choice, Space, Value
 
 _STARTS = 32  # from which other fits that are as good are sought
-_PROFILE_ROUNDS, _WALK_ROUNDS, _WALKERS = 9, 20, 96
+_PROFILE_ROUNDS = 9  # of the search for the end of each profile
+_WALK_ROUNDS = 20  # of the random walk from those ends
+_WALKERS = 96
 _SLACK = 1.04  # of the rise in χ², for a profile approaches its end from either side
-_WIDE, _OPEN = 0.25, 0.9  # shares of a parameter's bounds: a range that is a problem, and one that says nothing
+_WIDE = 0.25  # of a parameter's bounds, from which its range is a problem
+_OPEN = 0.9  # and from which it says nothing
 _WIDENED = 4.0  # times the range that a parameter would have if the others were known
 
 

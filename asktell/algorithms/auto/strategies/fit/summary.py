@@ -32,7 +32,7 @@ def misfits_at(emulator: Emulator, point: Floats, fit: Mapping[str, Observed]) -
 
 
 def misfits_of(residuals: Floats, fit: Mapping[str, Observed]) -> dict[str, Misfit]:
-    """Of one run."""
+    """Return the misfit of each output in one run."""
     return {name: Misfit(residuals[part], 0.0) for name, part in parts(fit).items()}
 
 
@@ -54,7 +54,7 @@ class FittedOutput:
 
 
 def in_users_units(values: Floats, observed: Observed, sd: float, offset: bool = True) -> Floats:
-    """(..., all values), with NaN in the gaps, from residuals (..., known values); or from their errors."""
+    """Turn residuals (..., known values), or their errors, into all of an output's values, with NaN in the gaps."""
     found = np.full((*values.shape[:-1], len(observed.data)), np.nan)
     found[..., observed.known] = values * sd * observed.errors[observed.known] + offset * observed.data[observed.known]
     return found

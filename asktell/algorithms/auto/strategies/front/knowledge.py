@@ -32,7 +32,7 @@ class RivalPairs:
 
     @classmethod
     def of(cls, y: Floats, sd: Floats, usability: Floats, front: int) -> RivalPairs:
-        """Among candidates whose first rows are the `front`. `y` is scaled, with the reference point at the origin."""
+        """Pair candidates, whose first rows are the `front`. `y` is scaled, with the reference point at the origin."""
         (count, width), rays = y.shape, y.clip(min=1e-9) / np.linalg.norm(y.clip(min=1e-9), axis=1, keepdims=True)
         group = np.append((rays @ rays[:front].T).argmax(axis=1), front + np.repeat(np.arange(width), count))
         leader, rival = np.append(np.arange(front), y[:front].argmax(axis=0))[group], np.arange(len(group)) % count
@@ -49,14 +49,14 @@ class RivalPairs:
         return cls(leader[kept], rival[kept], normal[kept], gap[kept], weight[kept], group[kept])
 
     def values(self, changes: Floats) -> Floats:
-        """Of each run. `changes` (objectives, pairs, runs) are the standard deviations by which it moves the leads."""
+        """Return the worth of each run, which moves the leads by the sds `changes` (objectives, pairs, runs)."""
         sd = np.sqrt(np.square(changes * self.normal.T[:, :, None]).sum(axis=0))
         gains = self.weight[:, None] * expected_improvement(np.broadcast_to(-self.gap[:, None], sd.shape), sd, 0.0)
         return np.maximum.reduceat(gains, np.unique(self.group, return_index=True)[1]).sum(axis=0)
 
 
 def _normals(front: Floats) -> Floats:
-    """Of the planes through each point's neighbours."""
+    """Return the normal of the plane through each point's neighbours."""
     width = front.shape[1]
     near = front[np.argsort(np.square(front[:, None] - front).sum(axis=2), axis=1, kind="stable")[:, : 2 * width + 1]]
     near = near - near.mean(axis=1, keepdims=True)

@@ -44,7 +44,7 @@ def poor_results(y: Floats, dim: int) -> Floats:
 
 
 def least_widths(y: Floats) -> Floats:
-    """For the extent of a front among the results `y`."""
+    """Return the least width that a front among the results `y` is taken to have in each objective."""
     deviations = np.abs(y[:_EARLY] - np.median(y[:_EARLY], axis=0))
     typical = np.where((median := np.median(deviations, axis=0)) > 0, median, deviations.mean(axis=0))
     return _LEAST_WIDTH * np.where(typical > 0, typical, np.maximum(np.abs(y[0]), 1))

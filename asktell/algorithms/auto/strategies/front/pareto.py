@@ -14,7 +14,7 @@ MARGIN = 0.1  # of a front's width: how far below its nadir the reference point 
 
 
 def undominated(y: Floats) -> Bools:
-    """Of equal points, the first."""
+    """Return which points no other beats. Of equal points, only the first counts."""
     return moocore.is_nondominated(y, maximise=True)
 
 
@@ -27,13 +27,13 @@ class Extent:
 
     @classmethod
     def of(cls, y: Floats, least: Floats) -> Extent:
-        """Of the front among the points `y`. No width is less than `least`."""
+        """Return the extent of the front among the points `y`, with no width less than `least`."""
         y = y[undominated(y)]
         found = cls(y.max(axis=0), np.maximum(np.ptp(y, axis=0), least))
         return cls(found.ideal, np.maximum(found.ideal - y[found.proper(y)].min(axis=0), least))
 
     def scaled(self, y: Floats, margin: float = MARGIN) -> Floats:
-        """In widths above the reference point."""
+        """Return the points in widths of the front above the reference point."""
         return (y - self.ideal) / self.width + 1 + margin
 
     def with_trades(self, y: Floats) -> Floats:
@@ -50,7 +50,7 @@ class Extent:
         return int(squared_norms((y - self.ideal) / self.width).argmin())
 
     def spread(self, y: Floats, first: int) -> Ints:
-        """All rows from `first` on, each the farthest from those before it."""
+        """Order all rows, beginning with `first`, so that each is the farthest from those before it."""
         scaled, order = self.scaled(y).clip(min=0), [first]
         gaps = np.full(len(y), np.inf)
         for _ in range(len(y) - 1):

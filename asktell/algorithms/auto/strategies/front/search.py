@@ -18,7 +18,8 @@ from asktell.arrays import Floats, Ints, Rng
 from asktell.space import Space
 
 _CAUTION = 0.25  # standard deviations off each mean, so that no far extrapolation makes the front
-_FIRST_STEP, _LAST_STEP = 0.6, 0.15  # of the cube: the longest mutation in a round
+_FIRST_STEP = 0.6  # of the cube, as the longest mutation in the first round
+_LAST_STEP = 0.15  # and in the last
 _FAR_SHARE = 4  # one in so many children is drawn anywhere, in the first few rounds
 _FAR_ROUNDS = 3
 
@@ -31,7 +32,7 @@ class Effort:
 
 
 def estimated_front(objectives: Objectives, starts: Floats, space: Space, effort: Effort, rng: Rng) -> Floats:
-    """From feasible `starts`. If no point probably meets the requirements, it gives the nearest."""
+    """Search from feasible `starts`. If no point probably meets the limits, return the nearest."""
     rays = directions(effort.directions, len(objectives.models), rng)
     u, y, lacking, new = starts[:0], np.empty((0, rays.shape[1])), np.empty(0), starts
     for turn, step in enumerate([0.0, *np.linspace(_FIRST_STEP, _LAST_STEP, effort.rounds)]):

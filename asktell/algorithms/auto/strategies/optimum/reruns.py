@@ -12,7 +12,7 @@ _FEW = 4  # results that may all be luck
 
 
 def lone_result(training: Training, trials: TrialView, after_fit: bool) -> Floats | None:
-    """After each fit, what may be a rare event, or else a best result that stands alone: luck or a narrow peak.
+    """After each fit, return the point of what may be a rare event, or else of a best result that stands alone.
 
     The first rerun, of the best result, asks whether there is any noise. While none has differed, poor results are
     rerun too, for the best may have met all of a demand, and do so on most seeds.
