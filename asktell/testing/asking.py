@@ -92,10 +92,11 @@ def the_start_comes_first_and_confirming_runs_last(subject: Subject) -> Iterator
     optimizer = expect_spent(subject.run(subject.create(budget=subject.budget // 2, start=start, confirm=4)))
     trials, best = optimizer.trials, answer(optimizer)
     expect_equal("the first point", trials[0].params, start)
-    reruns = trials[-4:][np.array([trial.params == best.params for trial in trials[-4:]]).nonzero()[0]]
+    last = trials[-4:]
+    reruns = last[np.array([trial.params == best.params for trial in last])]
     least = 2 if subject.goal.spreads_reruns else 4
     expect(len(reruns) >= least, f"only {len(reruns)} of the last 4 trials are at the answer")
-    expect_equal("the unused seeds among them", len(set(trials[-4:].seeds) - set(trials[:-4].seeds)), 4)
+    expect_equal("the unused seeds among them", len(set(last.seeds) - set(trials[:-4].seeds)), 4)
     expect_equal("the answer's basis", best.basis, "confirmed")
     rerun_mean = subject.goal.value(noisy(reruns).mean())
     is_their_mean = math.isclose(best.mean, rerun_mean, rel_tol=subject.goal.rerun_tolerance)

@@ -59,6 +59,11 @@ def test_contract_under_other_goals(check, goal):
     assert optimizers or (goal, check) == ("fit", asking.maximizing_mirrors_minimizing)
 
 
+def test_an_unknown_goal_is_refused_with_the_known_ones():
+    with pytest.raises(at.AskTellError, match="'objectives', 'fit'"):
+        CHECKS[0].under("front")
+
+
 @each()
 def test_a_saved_file_gives_back_the_same_class(name, tmp_path):
     optimizer = create(name)
