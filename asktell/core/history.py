@@ -29,9 +29,13 @@ class History(Sequence[Progress]):
         return self._encoded
 
     def copy(self) -> History:
-        twin = History(encoded=self._encoded)
-        twin._rows = self._rows.copy()
-        return twin
+        return self.since(0)
+
+    def since(self, first: int) -> History:
+        """Return a copy of the rows from `first` on, without decoding any."""
+        later = History(encoded=self._encoded[first:])
+        later._rows = self._rows[first:]
+        return later
 
     def __len__(self) -> int:
         return len(self._rows)

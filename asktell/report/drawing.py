@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from asktell.errors import needs_extra
 from asktell.views.plots.axes import Axis
-from asktell.views.plots.plot import Heat, MarkKind, Marks, Plot
+from asktell.views.plots.plot import Grid, Heat, MarkKind, Marks, Plot
 from asktell.views.text import number, printable
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ _MARKS: dict[MarkKind, dict[str, Any]] = {
     "front": {"marker": "o", "markersize": 4, "color": BLUE, "markeredgewidth": 0, "zorder": 4},
     "rerun": {"marker": "D", "markersize": 6, "color": GREEN, "markeredgecolor": "white", "zorder": 4.5},
     "knee": {"marker": "*", "markersize": 15, "color": ORANGE, "markeredgecolor": "white", "zorder": 5},
+    "baseline": {"marker": "s", "markersize": 7, "color": INK, "markeredgecolor": "white", "zorder": 4.5},
     "data": {"marker": "o", "markersize": 4, "color": INK, "markeredgewidth": 0},
 }
 
@@ -40,13 +41,12 @@ def need_matplotlib() -> None:
         importlib.import_module("matplotlib")
 
 
-def draw_grid(figure: Figure, plots: Sequence[Plot], columns: int, height: float) -> Figure:
-    """`height` is that of one row, in inches."""
-    columns = min(columns, len(plots))
-    rows = math.ceil(len(plots) / columns)
-    figure.set_size_inches(_WIDTH, rows * height)
+def draw_grid(figure: Figure, grid: Grid) -> Figure:
+    columns = min(grid.columns, len(grid.plots))
+    rows = math.ceil(len(grid.plots) / columns)
+    figure.set_size_inches(_WIDTH, rows * grid.row_height)
     figure.set_layout_engine("constrained", hspace=0.08, wspace=0.05)
-    for index, plot in enumerate(plots, 1):
+    for index, plot in enumerate(grid.plots, 1):
         _draw(figure.add_subplot(rows, columns, index), plot, _WIDTH / columns)
     legend = {
         label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)

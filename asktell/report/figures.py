@@ -10,16 +10,17 @@ from asktell.core.recorder import state_of
 from asktell.errors import AskTellError
 from asktell.report.drawing import draw_grid, draw_importance, need_matplotlib
 from asktell.report.source import Source, optimizer_of
-from asktell.views.goals.fit import fit_plots
-from asktell.views.goals.front import Front
+from asktell.views.goals import view_of
+from asktell.views.goals.fit import FitGallery
+from asktell.views.goals.front import FrontGallery
 from asktell.views.plots import history
 from asktell.views.plots.landscape import Landscape, Layer
-from asktell.views.wording import why_no_answer
+from asktell.views.plots.plot import Grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_SLICES = MOST_FITS = 12
+MOST_SLICES = 12
 
 
 def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figure | None = None) -> Figure:
@@ -34,8 +35,8 @@ def plot_convergence(source: Source, *, whole_range: bool = False, figure: Figur
         AskTellError: `source` cannot be read.
     """
     optimizer = optimizer_of(source)
-    plot = history.convergence(state_of(optimizer), history.outline(optimizer.history), whole_range)
-    return draw_grid(_or_new(figure), [plot], columns=1, height=4.2)
+    plot = history.convergence(state_of(optimizer), history.outline(history.rows_of_goal(optimizer)), whole_range)
+    return draw_grid(_or_new(figure), Grid([plot], columns=1, row_height=4.2))
 
 
 def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
@@ -49,10 +50,11 @@ def plot_deltas(source: Source, *, figure: Figure | None = None) -> Figure:
         AskTellError: `source` cannot be read, or has neither.
     """
     optimizer = optimizer_of(source)
-    if not (trends := history.trends(state_of(optimizer), history.outline(optimizer.history))):
+    trends = history.trends(state_of(optimizer), history.outline(history.rows_of_goal(optimizer)))
+    if not trends:
         raise AskTellError(f"{optimizer.name} has reported no Δ and no measure of its own. Use plot_convergence.")
     plots = [dataclasses.replace(trend.plot, title=trend.reading) for trend in trends]
-    return draw_grid(_or_new(figure), plots, columns=2, height=2.6)
+    return draw_grid(_or_new(figure), Grid(plots, columns=2, row_height=2.6))
 
 
 def plot_slices(source: Source, names: Sequence[str] | None = None, *, figure: Figure | None = None) -> Figure:
@@ -72,7 +74,7 @@ def plot_slices(source: Source, names: Sequence[str] | None = None, *, figure: F
     if not names:
         raise AskTellError("No parameter varies at the answer, so there is nothing to slice. Use plot_convergence.")
     plots = [dataclasses.replace(landscape.slice(name), title="") for name in names]
-    return draw_grid(_or_new(figure), plots, columns=2 if len(plots) == 4 else 3, height=2.7)
+    return draw_grid(_or_new(figure), Grid(plots, columns=2 if len(plots) == 4 else 3, row_height=2.7))
 
 
 def plot_map(source: Source, x: str, y: str, *, layer: Layer = "mean", figure: Figure | None = None) -> Figure:
@@ -88,7 +90,7 @@ def plot_map(source: Source, x: str, y: str, *, layer: Layer = "mean", figure: F
         AskTellError: `source` cannot be read or has no answer, or `x`, `y` or `layer` is none of those.
     """
     plot = _landscape(source).map(x, y, layer)
-    return draw_grid(_or_new(figure), [plot], columns=1, height=5.2)
+    return draw_grid(_or_new(figure), Grid([plot], columns=1, row_height=5.2))
 
 
 def plot_importance(source: Source, *, figure: Figure | None = None) -> Figure:
@@ -109,6 +111,8 @@ def plot_importance(source: Source, *, figure: Figure | None = None) -> Figure:
 def plot_front(source: Source, *, figure: Figure | None = None) -> Figure:
     """The Pareto front over the single results, for each pair of objectives. Some points have their 95 % intervals.
 
+    Today's design is marked, if the study has a `baseline`.
+
     Args:
         source: an optimizer, a study, or the path of a study folder or a snapshot.
         figure: what is drawn on and returned; by default a new one of pyplot's.
@@ -116,10 +120,9 @@ def plot_front(source: Source, *, figure: Figure | None = None) -> Figure:
     Raises:
         AskTellError: `source` cannot be read, or has no answer or only one objective.
     """
-    optimizer = _landscape(source).optimizer
-    front = Front(state_of(optimizer), optimizer.front())
-    plots = [dataclasses.replace(front.plot(*pair), title="") for pair in front.pairs]
-    return draw_grid(_or_new(figure), plots, columns=3, height=5.2 if len(plots) == 1 else 3.2)
+    found = _landscape(source)
+    gallery = FrontGallery(state_of(found.optimizer), found.optimizer.front(), found.best.baseline)
+    return draw_grid(_or_new(figure), gallery.grid())
 
 
 def plot_fit(source: Source, *, figure: Figure | None = None) -> Figure:
@@ -133,15 +136,18 @@ def plot_fit(source: Source, *, figure: Figure | None = None) -> Figure:
         AskTellError: `source` cannot be read, or has no answer or no data.
     """
     found = _landscape(source)
-    if not (pairs := fit_plots(found.best, found.optimizer.settings)[:MOST_FITS]):
+    gallery = FitGallery(found.best, found.optimizer.settings.goal.data)
+    if not gallery.page_count:
         raise AskTellError("This study fits no data. Give it fit, or use plot_convergence.")
-    return draw_grid(_or_new(figure), [plot for pair in pairs for plot in pair], columns=2, height=3.4)
+    return draw_grid(_or_new(figure), gallery.grid())
 
 
 def _landscape(source: Source) -> Landscape:
     optimizer = optimizer_of(source)
-    if (best := optimizer.best()) is None:
-        raise AskTellError(f"There is nothing to plot. {why_no_answer(state_of(optimizer))} Tell a result first.")
+    best = optimizer.best()
+    if best is None:
+        why = view_of(optimizer.settings).why_no_answer(state_of(optimizer))
+        raise AskTellError(f"There is nothing to plot. {why} Tell a result first.")
     return Landscape(optimizer, best)
 
 

@@ -8,16 +8,14 @@ from typing import Any
 from asktell.core.progress import Progress
 from asktell.core.recorder import state_of
 from asktell.goals.answer import Best, Ranked, details_of, first_outputs
-from asktell.goals.front import FrontPoint
 from asktell.inference.answer import AnswerDetails
 from asktell.optimizer import Optimizer
 from asktell.report.markup import Html, element
 from asktell.study import Study
 from asktell.study.study import reading
-from asktell.views import decision, wording
-from asktell.views.answer import answer_rows, state_line
-from asktell.views.goals import fit
-from asktell.views.text import answer_numbers, chance, number, point_values, printable
+from asktell.views import answer, wording
+from asktell.views.goals import view_of
+from asktell.views.text import Row, answer_numbers, chance, number, point_values, printable, with_interval
 
 _DIGITS = 6  # or more, to tell the ends of an interval apart
 _MOST_PARAMETERS = 50
@@ -37,54 +35,53 @@ def html_of(shown: Best | Optimizer[Any, Any] | Study) -> str:
 
 
 def _search(optimizer: Optimizer[Any, Any], title: str) -> list[Html]:
-    state, best = state_of(optimizer), optimizer.best()
-    heading = element("p", element("b", title), f": {state_line(optimizer)}")
+    view = view_of(optimizer.settings)
+    heading = element("p", element("b", title), f": {answer.state_line(optimizer)}")
+    best = optimizer.best()
     if best is None:
-        return [heading, element("p", wording.why_no_answer(state))]
-    verdict = decision.verdict(optimizer.status(), best, state)
+        return [heading, element("p", view.why_no_answer(state_of(optimizer)))]
+    verdict = view.verdict(optimizer.status())
     return [heading, *_answer(best, [("can I stop?", verdict)] if verdict else [])]
 
 
-def _answer(best: Best, more: Sequence[Sequence[str]] = ()) -> list[Html]:
-    if not isinstance(
-        known := details_of(best), AnswerDetails
-    ):  # a row of the history, or an answer from another process
+def _answer(best: Best, more: Sequence[Row] = ()) -> list[Html]:
+    details = details_of(best)
+    if not isinstance(details, AnswerDetails):  # a row of the history, or an answer from another process
         values = {name: number(it, _DIGITS) if isinstance(it, float) else it for name, it in best.params.items()}
-        return [_table((), _bare_rows(best)), _point(values, {})]
-    space, settings = known.state.space, known.state.settings
-    facts = answer_rows(best, settings, _DIGITS, _title(best))
-    if headline := decision.headline(best, settings):
+        return [_table((), _bare_rows(best)), _point({"value": values})]
+    state = details.state
+    facts = answer.answer_rows(best, state, _DIGITS)
+    if headline := answer.headline(best, state):
         facts.append(("baseline", headline))
     if isinstance(best, Ranked):
         facts.append(("chance to be the best", chance(best.chance)))
-    allowed = {name: fit.allowed(best, name, space) for name in best.ranges}
-    tables = [_table((), [*facts, *more]), _point(point_values(best.params, space), allowed)]
-    if outputs := decision.output_rows(best, settings):
-        tables.append(_table(("output", "mean", "95 % interval"), outputs))
+    columns = {"value": point_values(best.params, state.space)}
+    if ranges := view_of(state.settings).ranges(best, state.space):
+        columns[f"{ranges.meaning} (95 %)"] = ranges.by_name
+    if state.settings.baseline:
+        columns[answer.TODAY.lower()] = point_values(state.settings.baseline, state.space)
+    tables = [_table((), [*facts, *more]), _point(columns)]
+    if outputs := answer.output_table(best, state):
+        tables.append(_table([title.lower() for title in outputs.header], outputs.rows))
     return tables
 
 
-def _point(values: Mapping[str, object], allowed: Mapping[str, str]) -> Html:
+def _point(columns: Mapping[str, Mapping[str, object]]) -> Html:
+    """Each column has its cells by the names of the parameters."""
+    names = list(dict.fromkeys(name for column in columns.values() for name in column))
     rows = [
-        (printable(name), printable(value), *([allowed.get(name, "")] if allowed else []))
-        for name, value in list(values.items())[:_MOST_PARAMETERS]
+        (printable(name), *(printable(column.get(name, "")) for column in columns.values()))
+        for name in names[:_MOST_PARAMETERS]
     ]
-    if len(values) > len(rows):
-        rows.append(("…", f"{len(values) - len(rows):,} more"))
-    return _table(("parameter", "value", *(["the data allow (95 %)"] if allowed else [])), rows)
+    if len(names) > len(rows):
+        rows.append(("…", f"{len(names) - len(rows):,} more"))
+    return _table(("parameter", *columns), rows)
 
 
-def _title(best: Best) -> str | None:
-    if isinstance(best, FrontPoint) and not best.knee:
-        return "a point"
-    return "design" if isinstance(best, Ranked) else None
-
-
-def _bare_rows(best: Best) -> list[tuple[str, ...]]:
+def _bare_rows(best: Best) -> list[Row]:
     rows = [("iteration", f"{best.iteration:,}")] if isinstance(best, Progress) else []
     for name, estimate in ({"mean": best} | dict(first_outputs(best, 0))).items():
-        mean, interval = answer_numbers(estimate)
-        rows.append((printable(name), mean if interval is None else f"{mean} (95 % interval {interval})"))
+        rows.append((printable(name), with_interval(*answer_numbers(estimate), "95 % interval ")))
     if best.feasibility is not None:
         rows.append(("require", wording.feasibility(best)))
     if failures := wording.failures(best):

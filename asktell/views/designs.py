@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from asktell.optimizer import Optimizer, provisional_state
-from asktell.views.decision import design
+from asktell.views.text import design
 
 _MOST_SHOWN = 100
 

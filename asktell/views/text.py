@@ -15,6 +15,8 @@ from asktell.goals.answer import Best
 from asktell.space import Ordinal, Parameter, Params, Real, Space, Value
 from asktell.space.parameters import Listed
 
+Row = tuple[str, ...]  # of a table
+
 MISSING = "–"
 INACTIVE = "(inactive)"  # a parameter whose condition fails; in a column of values, MISSING
 
@@ -78,6 +80,10 @@ def answer_numbers(best: Best | Estimate, digits: int = 6) -> tuple[str, str | N
     return mean, f"{low} to {high}"
 
 
+def with_interval(mean: str, interval: str | None, label: str = "95 %: ") -> str:
+    return mean if interval is None else f"{mean} ({label}{interval})"
+
+
 def parameter_value(parameter: Parameter, value: Value, digits: int = _LEAST_DIGITS) -> str:
     """Write a choice or a step exactly, and a continuous value to a thousandth of its range or better."""
     if isinstance(parameter, Real) and not parameter.levels and isinstance(value, int | float):
@@ -112,6 +118,15 @@ def point_text(params: Params, space: Space) -> str:
     names = [name for name in space.names if name in params]
     shown = [f"{printable(name)} = {value_in(params, name, space)}" for name in names[:_MOST_IN_A_LINE]]
     return ", ".join(shown) + ", …" * (len(names) > len(shown))
+
+
+def design(params: Params, space: Space) -> str:
+    """Write the parameters that vary on one line. Where a single choice names the designs, write only its value."""
+    free = {name: parameter for name, parameter in space.parameters.items() if parameter.levels != 1}
+    values = {name: parameter_value(parameter, params[name]) for name, parameter in free.items() if name in params}
+    if len(free) == len(values) == 1 and isinstance(params[next(iter(values))], str):
+        return next(iter(values.values()))
+    return ", ".join(f"{printable(name)} = {value}" for name, value in values.items())
 
 
 def parameter_range(parameter: Parameter) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asktell.arrays import Ints
 from asktell.core.progress import Progress, StopReason
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.settings import Settings
@@ -22,12 +23,6 @@ DELTA_MEANINGS = (
     "chance that a promising one beats the best",
     "expected gain of a promising point",
 )
-FRONT_DELTA_MEANINGS = (
-    "chance that a random point extends the front",
-    "hypervolume gain of a random point",
-    "chance that a promising one extends it",
-    "hypervolume gain of a promising point",
-)
 MEASURES = {
     "spread": "width of the sampling distribution",
     "step": "size of the latest step",
@@ -40,6 +35,8 @@ MEASURES = {
     "designs": "designs that are still in",
     "confidence": "chance that the leader is within the tolerance",
 }
+
+NO_VERDICT = "No verdict"
 
 BASES = {"model": "estimated by a model", "confirmed": "confirmed by reruns", "observed": "observed"}
 
@@ -59,27 +56,6 @@ STOP_REASONS: dict[StopReason, str] = {
 }
 
 
-def objective_name(settings: Settings) -> str:
-    return "χ²" if settings.fit else printable(settings.objective or "value")
-
-
-def value_name(settings: Settings) -> str:
-    """Of single runs' values."""
-    return "χ² at sd 1" if not settings.goal.values_match_answers else objective_name(settings)
-
-
-def delta_meanings(settings: Settings) -> tuple[str, ...]:
-    return FRONT_DELTA_MEANINGS if settings.objectives else DELTA_MEANINGS
-
-
-def goal(settings: Settings) -> str:
-    if settings.fit:
-        return f"fit {printable(listed(settings.fit, most=4))}"
-    if settings.objectives:
-        return " and ".join(f"{way} {printable(name)}" for name, way in settings.objectives.items())
-    return settings.direction if settings.objective is None else f"{settings.direction} {objective_name(settings)}"
-
-
 def basis(best: Best, settings: Settings) -> str:
     if has_equal_reruns(best):
         return "every rerun gave this result"
@@ -89,7 +65,7 @@ def basis(best: Best, settings: Settings) -> str:
 
 
 def feasibility(best: Best) -> str:
-    """For a study with `require`."""
+    """Say whether the limits hold, in a study that has some."""
     odds = chance(best.feasibility or 0.0)
     if best.meets_requirements:
         return f"feasible with chance {odds}"
@@ -97,7 +73,7 @@ def feasibility(best: Best) -> str:
 
 
 def failure_chance(best: Best) -> str | None:
-    """As a percentage; None where that would be 0."""
+    """Return it as a percentage, or None where that would be 0."""
     odds = best.failure_chance or 0.0
     return chance(odds) if odds >= 0.01 else None
 
@@ -109,6 +85,8 @@ def failures(best: Best) -> str | None:
 
 def why_no_answer(state: OptimizerState) -> str:
     table = state.table
+    if lacking := incomplete_results(state):
+        return f"No answer yet: {lacking}."
     if outside_count(state):
         return "No result lies within today's bounds."
     if failed := table.count(FAILED):
@@ -138,12 +116,28 @@ def outside_results(state: OptimizerState) -> str | None:
     return f"{counted(count, 'result')} outside the space, which cannot be the answer" if count else None
 
 
+def incomplete_ids(state: OptimizerState) -> Ints:
+    """Return the results that lack an output which the goal needs, as they may after it has changed."""
+    return np.flatnonzero(state.table.incomplete & (state.table.state == COMPLETE))
+
+
+def lacking_outputs(state: OptimizerState, ids: Ints) -> str:
+    return printable(listed(state.goal.lacking_outputs(lambda name: state.output(name, ids)), most=3))
+
+
+def incomplete_results(state: OptimizerState) -> str | None:
+    ids = incomplete_ids(state)
+    if not len(ids):
+        return None
+    return f"{counted(len(ids), 'result')} without {lacking_outputs(state, ids)}, which the goal needs"
+
+
 def can_retry(state: OptimizerState) -> bool:
     return bool(state.may_run(state.table.ids(FAILED)).any())
 
 
 def stop_rules(settings: Settings) -> list[str]:
-    """Each continues "It stops"."""
+    """Return phrases that each continue "It stops"."""
     stop, rules = settings.stop, []
     if settings.budget is not None:
         rules.append(f"at {counted(settings.budget, 'run')}")
@@ -163,22 +157,25 @@ def stop_rules(settings: Settings) -> list[str]:
     return rules
 
 
-def recent_change(history: Sequence[Progress], settings: Settings) -> str | None:
-    """What the last quarter of the runs did to μₙ(x*): a sign of progress that every algorithm has."""
-    if not history or not settings.goal.has_steady_scale:
+def recent_change(history: Sequence[Progress], sign: float) -> str | None:
+    """Say what the last quarter of the runs did to μₙ(x*), which is a sign of progress that every algorithm has."""
+    if not history:
         return None
     last = history[-1]
-    if not (index := bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)):
+    index = bisect_right(history, 0.75 * last.runs, key=lambda row: row.runs)
+    if not index:
         return None
     before = history[index - 1]
-    span, gain = f"the last {counted(last.runs - before.runs, 'run')}", settings.sign * (last.mean - before.mean)
+    span = f"the last {counted(last.runs - before.runs, 'run')}"
+    gain = sign * (last.mean - before.mean)
     if not last.meets_requirements:
         return f"Still searching: {span} found no probably feasible point."
     if not before.meets_requirements:
         return f"Improving: {span} found a probably feasible point."
     if not gain:
         return f"Level: {span} did not change the best mean."
-    size, margin = number(abs(gain), 2), 0.0 if last.high is None else last.high - last.mean
+    size = number(abs(gain), 2)
+    margin = 0.0 if last.high is None else last.high - last.mean
     if abs(gain) <= margin:
         return f"Level: {span} moved the best mean by {size}, within its ±{number(margin, 2)}."
     if gain > 0:

@@ -5,10 +5,9 @@ import pytest
 from picture_kit import PIPES, bowl, pipes
 
 import asktell as at
-from asktell.views.decision import design
 from asktell.views.plots.axes import parameter_axis
 from asktell.views.plots.landscape import Landscape
-from asktell.views.text import parameter_range
+from asktell.views.text import design, parameter_range
 
 
 @pytest.fixture(scope="module")

@@ -58,4 +58,4 @@ def test_recent_change_is_judged_against_the_interval_and_the_direction(earlier,
     optimizer = bowl()
     *rows, last = optimizer.history
     rows = [*(msgspec.structs.replace(row, mean=earlier) for row in rows), last]
-    assert wording.recent_change(rows, optimizer.settings).startswith(f"{verdict}: the last 15 runs")
+    assert wording.recent_change(rows, optimizer.settings.sign).startswith(f"{verdict}: the last 15 runs")

@@ -9,15 +9,19 @@ from typing import Any
 from asktell.algorithms.registry import optimizer_over
 from asktell.api import Notice
 from asktell.arrays import Floats
+from asktell.core.history import History
 from asktell.core.progress import Progress
 from asktell.core.results.table import PENDING
 from asktell.core.state import OptimizerState
+from asktell.core.update import is_new_goal
 from asktell.errors import AskTellError
 from asktell.goals.answer import Best
 from asktell.optimizer import Optimizer, provisional_row
-from asktell.views import decision, wording
+from asktell.views import wording
+from asktell.views.answer import headline
 from asktell.views.designs import Designs, designs_of
-from asktell.views.goals.front import Front
+from asktell.views.goals import view_of
+from asktell.views.goals.gallery import Gallery
 from asktell.views.plots.history import outline
 from asktell.views.plots.landscape import Landscape
 
@@ -26,13 +30,11 @@ from asktell.views.plots.landscape import Landscape
 class Findings:
     """What is worked out only for a reader, and so is in no row of the history."""
 
+    best: Best | None
     headline: str | None
     verdict: str | None
-    notices: tuple[Notice, ...]
     designs: Designs | None
-    front: Front | None = None
-    fit: Best | None = None  # with its ranges, and its outputs beside the data
-    failure_chance: str | None = None  # at the answer
+    gallery: Gallery | None
 
 
 class Frame:
@@ -43,7 +45,8 @@ class Frame:
 
     def __init__(self, state: OptimizerState, times: Floats) -> None:
         self.state, self.times = state.copy(), times.copy()
-        self.history = self.state.history
+        self.view = view_of(state.settings)
+        self.history = self._rows_of_goal()
         self.outline = outline(self.history)
         self.findings: Findings | None = None  # an earlier frame's, until its own have been worked out
 
@@ -57,13 +60,22 @@ class Frame:
         return self.history[-1] if self.history and self.state.has_result else None
 
     @property
+    def answer(self) -> Best | None:
+        """The latest row, unless the goal has plots of its own. The answer beside those is the one that they show."""
+        return self.findings.best if self.findings and self.findings.gallery else self.best
+
+    def asks_the_same_as(self, other: Frame) -> bool:
+        """Return whether the two have one space and one goal, so that what was found for one may stand for both."""
+        return self.state.space == other.state.space and not is_new_goal(self.state, other.state.settings)
+
+    @property
     def has_unseen_results(self) -> bool:
         return self.state.search.changes != self.state.search.changes_at_last_row
 
     def add_provisional(self, row: Progress) -> None:
         """The row may be an earlier frame's: it holds until an iteration has overtaken it."""
         if row.iteration == len(self.state.history) + 1 and row.runs <= self.finished:
-            self.history = self.state.history.copy()
+            self.history = self._rows_of_goal()
             self.history.append(row)
             self.outline = outline(self.history)
 
@@ -71,30 +83,29 @@ class Frame:
         return provisional_row(self.optimizer)
 
     def find(self) -> Findings | None:
-        """None without an answer, and where a plug-in is not installed, whose stored rows still show."""
+        """Return None if the algorithm is a plug-in that is not installed. Its stored rows still show."""
         try:
             optimizer = self.optimizer
         except AskTellError:
             return None
-        if (best := optimizer.best()) is None:
-            return None
-        verdict = decision.verdict(optimizer.status(), best, self.state)
-        settings = self.state.settings
-        front = Front(self.state, optimizer.front()) if settings.objectives else None
-        headline, fit = decision.headline(best, settings), best if settings.fit else None
+        best = optimizer.best()
         return Findings(
-            headline, verdict, best.notices, designs_of(optimizer), front, fit, wording.failure_chance(best)
+            best=best,
+            headline=None if best is None else headline(best, self.state),
+            verdict=None if best is None else self.view.verdict(optimizer.status()),
+            designs=designs_of(optimizer),
+            gallery=self.view.gallery(optimizer, best),
         )
 
     def failure_chance(self, selected: Best | None) -> str | None:
-        """How often a run fails at the selected point of a front, or else at the answer."""
-        if selected is not None:
-            return wording.failure_chance(selected)
-        return None if self.findings is None else self.findings.failure_chance
+        """Return how often a run fails at a selected point, or else at the answer."""
+        point = selected or (self.findings.best if self.findings else None)
+        return None if point is None else wording.failure_chance(point)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return self.findings.notices if self.findings else self.best.notices if self.best else ()
+        best = self.findings.best if self.findings else self.best
+        return () if best is None else best.notices
 
     @cached_property
     def optimizer(self) -> Optimizer[Any, Any]:
@@ -102,4 +113,9 @@ class Frame:
 
     @cached_property
     def landscape(self) -> Landscape | None:
-        return None if (best := self.optimizer.best()) is None else Landscape(self.optimizer, best)
+        best = self.optimizer.best()
+        return None if best is None else Landscape(self.optimizer, best)
+
+    def _rows_of_goal(self) -> History:
+        """The rows of earlier goals answer another question, so no widget sees them."""
+        return self.state.history.since(self.state.search.first_row_of_goal)

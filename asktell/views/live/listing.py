@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell.study import layout
+from asktell.views.goals import view_of
 from asktell.views.live.activity import Phase
 from asktell.views.live.progress import finished
 from asktell.views.live.watcher import WatchedStudy
 from asktell.views.plots.history import answer_digits
 from asktell.views.text import MISSING, answer_numbers, point_text, printable
-from asktell.views.wording import goal
 
 _DEPTH = 3  # as in results/2031/junction
 _MOST_FOLDERS = 5_000  # that are looked into, since the folder may be a whole home
@@ -55,10 +55,10 @@ def entry_of(study: WatchedStudy, folder: Path) -> Entry:
     state, budget = frame.state, frame.state.settings.budget
     runs = f"{finished(state):,}" + ("" if budget is None else f"/{budget:,}")
     if (best := frame.best) is None:
-        return Entry(*known, runs, goal(state.settings))
+        return Entry(*known, runs, view_of(state.settings).aim)
     mean, interval = answer_numbers(best, answer_digits(state))
     sureness = (interval or MISSING) if best.meets_requirements else "✗ infeasible"
-    return Entry(*known, runs, goal(state.settings), mean, sureness, point_text(best.params, state.space))
+    return Entry(*known, runs, view_of(state.settings).aim, mean, sureness, point_text(best.params, state.space))
 
 
 def _subfolders(folder: Path) -> Iterator[Path]:

@@ -10,9 +10,10 @@ import time
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from asktell.core.results.table import COMPLETE, FAILED, PENDING
+from asktell.core.results.table import FAILED, PENDING
 from asktell.core.state import OptimizerState
-from asktell.views.text import answer_numbers, counted, duration, number
+from asktell.views.goals import view_of
+from asktell.views.text import counted, duration
 
 _LINES = 10  # of plain progress over a whole budget
 _QUIET_SECONDS = 60  # and at least this often while results come
@@ -41,7 +42,8 @@ class Meter:
         if is_over:  # the answer follows
             parts.append(f"took {duration(self._seconds)}")
         elif count != budget:
-            if (best := _best_so_far(state)) is not None:
+            best = view_of(state.settings).best_so_far(state)
+            if best is not None:
                 parts.append(f"best {best}")
             if is_paused:
                 parts.append("paused")
@@ -148,21 +150,3 @@ def on_terminal() -> bool:
 
 def finished(state: OptimizerState) -> int:
     return state.asked - state.table.count(PENDING)
-
-
-def _best_so_far(state: OptimizerState) -> str | None:
-    """From the last iteration, because a newer answer would take time from the search."""
-    if not state.settings.goal.has_steady_scale:
-        return None
-    if state.history:
-        row = state.history[-1]
-        mean, interval = answer_numbers(row)
-        return (
-            mean + ("" if interval is None else f" ({interval})") + ("" if row.meets_requirements else " (infeasible)")
-        )
-    values, sign = state.table.value[state.table.state == COMPLETE], state.settings.sign
-    return (
-        f"{number(sign * float((sign * values).max()), 4)} (one run)"
-        if len(values) and not state.settings.require
-        else None
-    )

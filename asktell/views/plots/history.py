@@ -4,20 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from asktell.arrays import Bools, Floats, Ints
+from asktell.arrays import Floats
 from asktell.core.progress import Progress
+from asktell.core.recorder import state_of
 from asktell.core.results.table import COMPLETE, FAILED
 from asktell.core.state import OptimizerState
+from asktell.optimizer import Optimizer
+from asktell.views.goals import view_of
 from asktell.views.plots import axes
+from asktell.views.plots.marks import result_marks, shown_ids, thinned
 from asktell.views.plots.plot import Line, Marks, Plot
 from asktell.views.text import digits_for, number, printable
-from asktell.views.wording import DELTA_NAMES, MEASURES, delta_meanings, value_name
+from asktell.views.wording import DELTA_NAMES, MEASURES
 
 _MOST_ROWS = 400
-_MOST_MARKS = 4000
 _LEAST_LATER = 20  # results that set the scale of a plot
 
 
@@ -39,9 +43,9 @@ class Trend:
         return self.plot.threshold is not None and self.latest <= self.plot.threshold
 
 
-def thinned(count: int, most: int = _MOST_MARKS) -> Ints:
-    """Evenly spread positions, the first and the last among them: more would add nothing to a picture."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+def rows_of_goal(optimizer: Optimizer[Any, Any]) -> list[Progress]:
+    """Return the history without the rows of earlier goals, which answer another question."""
+    return optimizer.history[state_of(optimizer).search.first_row_of_goal :]
 
 
 def outline(history: Sequence[Progress]) -> list[Progress]:
@@ -55,7 +59,7 @@ def outline(history: Sequence[Progress]) -> list[Progress]:
 
 
 def answer_digits(state: OptimizerState) -> int:
-    """For an answer that has no standard error to round it by."""
+    """Return the digits of an answer that has no standard error to round it by."""
     return max(6, digits_for(state.table.value))
 
 
@@ -65,14 +69,19 @@ def answer_line(rows: Sequence[Progress], label: str = "best mean μₙ(x*)") ->
 
 
 def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bool = False) -> Plot:
-    rows = () if not state.settings.goal.values_match_answers else rows
-    table, line, name = state.table, answer_line(rows), value_name(state.settings)
-    ids, failed = shown_ids(state, COMPLETE), shown_ids(state, FAILED)
+    table = state.table
+    view = view_of(state.settings)
+    name = view.value_name
+    if name != view.mean_name:  # two different quantities cannot share an axis
+        rows = ()
+    line = answer_line(rows)
+    ids = shown_ids(state, COMPLETE)
+    failed = shown_ids(state, FAILED)
     values = table.value[ids]
-    if state.settings.fit:  # a fit spreads its runs on purpose
+    if view.has_log_results:
         y = replace(axes.log_around(np.concatenate([values, line.y])), label=name)
     elif whole_range or not len(values):
-        y = axes.around(np.concatenate([table.value[table.state == COMPLETE], line.y]), name)
+        y = axes.around(np.concatenate([table.value[state.status == COMPLETE], line.y]), name)
     else:
         y = axes.around(_telling_values(values, rows), name)
     marks = (
@@ -117,24 +126,11 @@ def trends(state: OptimizerState, rows: Sequence[Progress]) -> list[Trend]:
 
     if any(row.deltas for row in rows):
         deltas = np.array([row.deltas or (np.nan,) * 4 for row in rows]).T
-        return list(map(trend, DELTA_NAMES, delta_meanings(state.settings), deltas, state.settings.stop.thresholds))
+        return list(
+            map(trend, DELTA_NAMES, view_of(state.settings).delta_meanings, deltas, state.settings.stop.thresholds)
+        )
     names = dict.fromkeys(name for row in rows for name in row.measures)
     return [
         trend(printable(name), MEASURES.get(name, ""), np.array([row.measures.get(name, np.nan) for row in rows]))
         for name in names
     ]
-
-
-def shown_ids(state: OptimizerState, code: int) -> Ints:
-    ids = state.table.ids(code)
-    return ids[thinned(len(ids))]
-
-
-def result_marks(state: OptimizerState, ids: Ints, x: Floats, y: Floats) -> tuple[Marks, Marks]:
-    """Results that met the limits of `require` in their own run, and those that did not."""
-    met = meets_limits(state, ids)
-    return Marks("result", x[met], y[met]), Marks("misses limits", x[~met], y[~met])
-
-
-def meets_limits(state: OptimizerState, ids: Ints) -> Bools:
-    return np.asarray((state.margins(ids) >= 0).all(axis=1))

@@ -19,11 +19,11 @@ from asktell.errors import AskTellError, brief, listed, suggest
 from asktell.goals.answer import Best
 from asktell.optimizer import Optimizer
 from asktell.space import Ordinal, Space
+from asktell.views.goals import view_of
 from asktell.views.plots import axes
 from asktell.views.plots.axes import Axis
-from asktell.views.plots.history import result_marks, shown_ids
+from asktell.views.plots.marks import result_marks, shown_ids
 from asktell.views.plots.plot import Heat, Line, Marks, Plot
-from asktell.views.wording import objective_name
 
 Layer = Literal["mean", "sd", "density"]
 LAYERS: tuple[Layer, ...] = ("mean", "sd", "density")
@@ -80,7 +80,9 @@ class Landscape:
     def slice(self, name: str) -> Plot:
         """The model's mean and 95 % band along one parameter, with the others held at x*."""
         state, column, x = state_of(self.optimizer), self._column(name), self._axis(name)
-        ids, label = self._shown(COMPLETE, [column]), objective_name(state.settings)
+        view = view_of(state.settings)
+        label = view.mean_name
+        ids = self._shown(COMPLETE, [column])
         values = state.table.value[ids]
         results = result_marks(state, ids, state.table.x[ids, column], values)
         star = Marks("x*", self._centre[[column]], np.array([self.best.mean]))
@@ -95,8 +97,9 @@ class Landscape:
             at = (at[:, None] + np.outer(widths, [-0.35, 0.35, 0.5])).ravel()
             mean, sd = np.repeat(mean, 3), np.repeat(sd, 3)
             mean[2::3] = np.nan  # a gap after each stair
-        line = Line(at, mean, "model", low := mean - Z95 * sd, high := mean + Z95 * sd)
-        on_slice = results if self._space.dim == 1 and state.settings.goal.values_match_answers else ()
+        low, high = mean - Z95 * sd, mean + Z95 * sd
+        line = Line(at, mean, "model", low, high)
+        on_slice = results if self._space.dim == 1 and view.value_name == label else ()
         y = axes.around(np.concatenate([low, high, star.y]), label)
         return Plot(f"Slice along {x.label}", x, y, (line,), (*on_slice, star))
 
@@ -117,7 +120,7 @@ class Landscape:
             return Plot("Where it has sampled", x, y, marks=marks, heat=self._histogram(x, y, columns))
         v, u = (np.indices(_MAP_SHAPE).reshape(2, -1) + 0.5) / np.array(_MAP_SHAPE)[:, None]
         mean, sd = (part.reshape(_MAP_SHAPE) for part in self._predict(self._rows({across: u, up: v})))
-        objective = objective_name(state.settings)
+        objective = view_of(state.settings).mean_name
         match layer:
             case "mean":
                 title, heat = f"Mean {objective}", self._mean_heat(mean)
@@ -139,8 +142,8 @@ class Landscape:
     def _held(self) -> Floats:
         """x* in the cube. A parameter that is inactive there waits at its value in the best run that had it."""
         state, cube = state_of(self.optimizer), self._space.cube
-        u, ids = cube.to_unit(self._centre), state.table.ids(COMPLETE)
-        ids = ids[state.table.inside[ids]]
+        u = cube.to_unit(self._centre)
+        ids = np.flatnonzero((state.status == COMPLETE) & state.table.inside)
         for axis in np.flatnonzero(np.isnan(self._centre[cube.free])):
             if len(having := ids[~np.isnan(state.table.x[ids, cube.free[axis]])]):
                 best = having[(state.settings.sign * state.table.value[having]).argmax()]
@@ -183,7 +186,7 @@ class Landscape:
         return cube.from_unit(u)
 
     def _predict(self, rows: Floats) -> tuple[Floats, Floats]:
-        """NaN where an inequality is broken. Equalities are let go, since no parameter could move alone."""
+        """Return NaN where an inequality is broken. Equalities are ignored, as no parameter can move alone on one."""
         inequalities = np.array([not each.equality for each in self._space.comparisons], bool)
         broken = self._space.region.broken(rows)[:, inequalities].any(axis=1)
         mean, sd = self.optimizer.predict(rows)

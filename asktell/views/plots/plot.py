@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from asktell.arrays import Floats
 from asktell.views.plots.axes import Axis
 
-MarkKind = Literal["result", "misses limits", "failed", "x*", "front", "rerun", "knee", "selected", "data"]
+MarkKind = Literal["result", "misses limits", "failed", "x*", "front", "rerun", "knee", "selected", "baseline", "data"]
 
 
 @dataclass(frozen=True)
@@ -55,3 +56,12 @@ class Plot:
     def off_scale(self) -> int:
         """How many marks lie beyond the y axis."""
         return sum(int(((marks.y < self.y.low) | (marks.y > self.y.high)).sum()) for marks in self.marks)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The plots of one figure, row by row."""
+
+    plots: Sequence[Plot]
+    columns: int
+    row_height: float  # in inches

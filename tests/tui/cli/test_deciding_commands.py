@@ -8,9 +8,7 @@ from cli_kit import cli, optimizer, stored, strict_json, write_config
 from contract_kit import noisy, run
 
 import asktell as at
-from asktell.core.recorder import state_of
-from asktell.goals.answer import with_details
-from asktell.views import decision
+from asktell.views.goals import view_of
 
 MODEL = """
 import json, random
@@ -43,7 +41,7 @@ def test_the_improvement_leads_the_summary_and_the_report(searched, tmp_path):
     )
     cli("report", study, tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
-    parts = [headline, "Mean cost at the best point", "Other outputs", "Leading designs", "Can the search stop?"]
+    parts = [headline, "Mean cost at the best point", "<h2>Outputs", "Leading designs", "Can the search stop?"]
     assert sorted(parts, key=page.index) == parts
 
 
@@ -120,13 +118,8 @@ def test_a_mistake_is_refused_before_any_run(top, message, tmp_path):
     ],
 )  # fmt: skip
 def test_the_headline(direction, gain, sentence):
-    class Known:
-        def improvement(self, best):
-            return at.Estimate(*gain)
-
     settings = optimizer(direction=direction, objective="cost", baseline={"x": 0, "y": 0}).settings
-    best = at.Best(params={"x": 1, "y": 1}, mean=0, stderr=None, low=None, high=None, basis="model")
-    assert decision.headline(with_details(best, Known()), settings) == sentence
+    assert view_of(settings).headline({"cost": at.Estimate(*gain)}) == sentence
 
 
 def test_an_export_says_which_runs_are_the_baselines_and_imports_again(searched, tmp_path):
@@ -151,6 +144,6 @@ def test_there_is_no_yes_without_a_tolerance_and_no_verdict_without_a_bound(sear
         "auto", optimizer().space, direction="minimize", noise=0, budget=20, seed=1, stop=at.Stop(regret=9)
     )
     run(exact, noisy)
-    verdict = decision.verdict(exact.status(), exact.best(), state_of(exact))
+    verdict = view_of(exact.settings).verdict(exact.status())
     assert verdict == "No verdict: no bound is known to hold without noise, so the rule regret cannot stop it."
     assert exact.status().stop_reason == "budget"

@@ -23,12 +23,12 @@ from asktell.runner.external.program import Program
 from asktell.runner.results import Lost, Run, RunError
 from asktell.space import Params
 from asktell.study.config import read_config
+from asktell.views.goals import view_of
 from asktell.views.live.listing import is_study
-from asktell.views.text import counted, duration, number, point_text, printable
-from asktell.views.wording import value_name
+from asktell.views.text import Row, counted, duration, number, point_text, printable
 from asktell_tui.cli.common import CONFIG
 from asktell_tui.cli.launch import program_of, warn_of_unused
-from asktell_tui.cli.summaries import Row, aligned
+from asktell_tui.cli.summaries import aligned
 from asktell_tui.typed import typed, typed_point
 
 _MOST_OUTPUTS = 6  # on a line
@@ -101,7 +101,7 @@ def _numbers(run: Run, settings: Settings) -> dict[str, float]:
     """Return the numbers of a run by name, with its value first."""
     outputs = run.outcomes.outputs
     others = {printable(name): float(outputs[name][0]) for name in outputs if name != settings.goal.value_output}
-    return {value_name(settings): value_of(run.outcomes, settings.goal), **others}
+    return {view_of(settings).value_name: value_of(run.outcomes, settings.goal), **others}
 
 
 def _read(run: Run, settings: Settings) -> str:

@@ -18,7 +18,7 @@ from asktell.study.config import Config
 from asktell.study.simulator.old_results import OldResults, adopt_stored
 from asktell.study.simulator.relocation import project_of
 from asktell.study.study import continue_as, reading, transaction
-from asktell.views.decision import verdict
+from asktell.views.goals import view_of
 from asktell.views.wording import STOP_REASONS
 from asktell_tui.cli.common import say
 from asktell_tui.cli.progress import Display
@@ -125,12 +125,13 @@ def _conclude(study: Study, folder: Path) -> None:
             raise RunError(why_no_answer(contents.state))
         reason = STOP_REASONS[status.stop_reason or "budget"]
         say(f"Done: {reason}. {status.complete:,} complete, {status.failed:,} failed.")
-        if (status.confidence is not None or study.settings.stop.regret is not None) and (
-            settled := verdict(status, best, contents.state)
-        ):
-            say(f"Is it settled? {settled}")
+        view = view_of(study.settings)
+        verdict = view.verdict(status)
+        if verdict and (status.confidence is not None or study.settings.stop.regret is not None):
+            say(f"Is it settled? {verdict}")
         if status.failed:
             say(f"If the failures were not the points' fault, run them again at no cost: {typed('retry', folder)}")
         print(best_text(best, contents.state), flush=True)
-        if study.settings.objectives:
-            say(f"For the other trade-offs: {typed('front', folder)}")
+        if view.next_step is not None:
+            subject, command = view.next_step
+            say(f"For {subject}: {typed(command, folder)}")

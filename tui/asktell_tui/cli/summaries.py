@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,22 +14,28 @@ from asktell.core.recorder import state_of
 from asktell.core.results.table import RETRACTED
 from asktell.core.state import OptimizerState
 from asktell.errors import named_trials
-from asktell.goals.answer import Best, Ranked, first_outputs
-from asktell.goals.fit import Fitted
+from asktell.goals.answer import Best, Ranked, fields_of
 from asktell.goals.front import FrontPoint
 from asktell.optimizer import Optimizer
 from asktell.study import Reader
 from asktell.study.runners import Runners
 from asktell.study.transfer.columns import spelt
-from asktell.views import decision, wording
-from asktell.views.answer import answer_rows
-from asktell.views.goals import fit
+from asktell.views import answer, ranking, wording
+from asktell.views.goals import view_of
 from asktell.views.live.workers import Circumstances
 from asktell.views.plots.history import answer_digits
-from asktell.views.text import INACTIVE, counted, number, point_values, printable
+from asktell.views.text import (
+    INACTIVE,
+    Row,
+    answer_numbers,
+    counted,
+    number,
+    point_text,
+    point_values,
+    printable,
+    with_interval,
+)
 from asktell_tui.typed import typed
-
-Row = tuple[str, ...]
 
 
 def best_fields(best: Best | None, state: OptimizerState) -> dict[str, Any] | None:
@@ -38,91 +44,90 @@ def best_fields(best: Best | None, state: OptimizerState) -> dict[str, Any] | No
     fields = _point_fields(best)
     if len(best.outputs) > 1:
         fields["outputs"] = msgspec.to_builtins(best.outputs)
-    if state.settings.baseline:
+    if best.baseline is not None:
         fields["improvement"] = msgspec.to_builtins(best.improvement)
-    if state.settings.fit:
-        fitted = {name: _fitted_fields(found) for name, found in best.fitted.items()}
-        fields |= {"ranges": best.ranges, "confounded": best.confounded, "fitted": fitted}
-    return fields
+        fields["baseline"] = msgspec.to_builtins(best.baseline)
+    return fields | view_of(state.settings).json_fields(best)
 
 
 def front_fields(point: FrontPoint) -> dict[str, Any]:
-    """With the objectives alone, since every other output would need a model of its own."""
-    return _point_fields(point) | {"outputs": msgspec.to_builtins(first_outputs(point, 0))}
+    """Its outputs are the objectives alone, since every other would need a model of its own."""
+    return _point_fields(point, knee=point.knee) | {"outputs": msgspec.to_builtins(point.objectives)}
 
 
-def ranking_fields(ranking: Sequence[Ranked]) -> list[dict[str, Any]]:
-    return [_point_fields(entry) for entry in ranking]
+def ranking_fields(leaders: Sequence[Ranked]) -> list[dict[str, Any]]:
+    return [_point_fields(entry, chance=entry.chance, difference=entry.difference) for entry in leaders]
 
 
-def ranking_text(ranking: Sequence[Ranked], reader: Reader) -> str:
+def ranking_text(leaders: Sequence[Ranked], reader: Reader) -> str:
     state = reader.require_state()
-    table = aligned([decision.RANKING_HEADER, *decision.ranking_rows(ranking, state.space)])
-    lines = [decision.ranking_verdict(ranking, state.settings), table]
-    is_tied = any(notice.kind == "tied" for entry in ranking for notice in entry.notices)
-    can_select = not (state.settings.algorithm == "select" or state.settings.deterministic or state.settings.require)
-    if is_tied and can_select and reader.path.is_dir():
+    table = aligned([ranking.RANKING_HEADER, *ranking.ranking_rows(leaders, state.space)])
+    lines = [ranking.ranking_verdict(leaders, state.settings), table]
+    is_tied = any(notice.kind == "tied" for entry in leaders for notice in entry.notices)
+    if is_tied and view_of(state.settings).can_settle_ties() and reader.path.is_dir():
         lines.append(f"To settle it: {printable(typed('select', reader.path, '--tolerance', 'NUMBER'))}")
     return "\n".join(lines)
 
 
 def status_fields(optimizer: Optimizer[Any, Any], is_paused: bool) -> dict[str, Any]:
-    """Without the runs' times and hosts, so that equal searches print the same."""
+    """It leaves out the runs' times and hosts, so that equal searches print the same."""
     state = state_of(optimizer)
     extras = {
         "retracted": state.table.count(RETRACTED),
         "outside": wording.outside_count(state),
+        "incomplete": len(wording.incomplete_ids(state)),
         "enqueued": length(state.queue),
         "max_seed": state.settings.max_seed,
         "paused": is_paused,
     }
     fields = msgspec.structs.asdict(optimizer.status()) | {key: value for key, value in extras.items() if value}
-    return fields | _verdict(optimizer.best()) if optimizer.settings.require else fields
+    best = optimizer.best() if state.settings.require or state.settings.baseline else None
+    if state.settings.baseline:
+        fields["baseline"] = None if best is None else msgspec.to_builtins(best.baseline)
+    return fields | _feasibility_fields(best) if state.settings.require else fields
 
 
 def best_text(best: Best, state: OptimizerState) -> str:
     values = point_values(best.params, state.space)
     values |= {name: spelt(value) for name, value in best.params.items() if value is None or isinstance(value, bool)}
-    params: list[Row] = [
-        (
-            f"  {printable(name)}",
-            values.get(name, INACTIVE),
-            f"(95 %: {fit.allowed(best, name, state.space)})" if name in best.ranges else "",
-        )
+    ranges = view_of(state.settings).ranges(best, state.space)
+    allowed = {name: f"(95 %: {ends})" for name, ends in ranges.by_name.items()} if ranges else {}
+    today = {name: f"(today: {value})" for name, value in answer.baseline_values(state).items()}
+    columns = [column for column in (allowed, today) if column]
+    params = [
+        (f"  {printable(name)}", values.get(name, INACTIVE), *(column.get(name, "") for column in columns))
         for name in state.space.names
     ]
-    lines = [decision.headline(best, state.settings), aligned(_answer_rows(best, state)), "at", aligned(params)]
-    if outputs := decision.output_rows(best, state.settings):
-        rows = [(f"  {name}", mean, f"(95 %: {ends})" if " to " in ends else ends) for name, mean, ends in outputs]
-        lines += ["where", aligned(rows), decision.outputs_left_out(state)]
+    lines = [answer.headline(best, state), aligned(_answer_rows(best, state)), "at", aligned(params)]
+    if outputs := answer.output_table(best, state):
+        rows = [outputs.header, *outputs.rows]
+        if best.baseline is None:  # three columns need no header
+            rows = [(name, mean, f"(95 %: {ends})" if " to " in ends else ends) for name, mean, ends in outputs.rows]
+        lines += ["where", textwrap.indent(aligned(rows), "  "), outputs.left_out]
     return "\n".join(filter(None, lines))
 
 
 def status_text(reader: Reader) -> str:
     optimizer, state = reader.optimizer(), reader.require_state()
     status, settings = optimizer.status(), state.settings
+    view = view_of(settings)
     budget = "" if settings.budget is None else f"; {state.asked:,} of {settings.budget:,} asked"
     retracted = f", {count:,} retracted" if (count := state.table.count(RETRACTED)) else ""
     counts = f"{status.complete:,} complete, {status.pending:,} pending, {status.failed:,} failed{retracted}"
     rows: list[Row] = [
-        ("search", f"{settings.algorithm}, to {wording.goal(settings)}, at iteration {status.iteration:,}"),
+        ("search", f"{settings.algorithm}, to {view.aim}, at iteration {status.iteration:,}"),
         ("state", _state_text(reader, status.stop_reason and wording.STOP_REASONS[status.stop_reason])),
         ("trials", counts + budget),
         *_trial_rows(reader),
     ]
     best = optimizer.best()
-    rows += [("answer", wording.why_no_answer(state))] if best is None else _answer_rows(best, state)
-    if best is not None and (headline := decision.headline(best, settings)):
-        rows.append(("baseline", headline))
-    if verdict := decision.verdict(status, best, state):
-        rows.append(("can I stop?", verdict))
-    deltas = zip(
-        wording.DELTA_NAMES,
-        status.deltas or (),
-        wording.delta_meanings(settings),
-        settings.stop.thresholds,
-        strict=False,
-    )
+    if best is None:
+        rows.append(("answer", view.why_no_answer(state)))
+    else:
+        rows += [*_answer_rows(best, state), *_baseline_rows(best, state)]
+        if verdict := view.verdict(status):
+            rows.append(("can I stop?", verdict))
+    deltas = zip(wording.DELTA_NAMES, status.deltas or (), view.delta_meanings, settings.stop.thresholds, strict=False)
     signs: list[Row] = []
     for name, delta, meaning, threshold in deltas:
         rule = "" if threshold is None else f"; stops at {number(threshold, 6)}"
@@ -137,16 +142,11 @@ def aligned(rows: Sequence[Row]) -> str:
     return "\n".join("  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows)
 
 
-def _fitted_fields(found: Fitted) -> dict[str, list[float | None]]:
-    columns = {name: getattr(found, name) for name in ("observed", "sd", "mean", "low", "high", "residuals")}
-    return {name: [None if math.isnan(x) else x for x in column.tolist()] for name, column in columns.items()}
+def _point_fields(best: Best, **further: object) -> dict[str, Any]:
+    return msgspec.to_builtins(fields_of(best) | further) | _feasibility_fields(best)
 
 
-def _point_fields(best: Best) -> dict[str, Any]:
-    return msgspec.to_builtins(best) | _verdict(best)
-
-
-def _verdict(best: Best | None) -> dict[str, Any]:
+def _feasibility_fields(best: Best | None) -> dict[str, Any]:
     if best is None:
         return {"feasibility": None, "meets_requirements": None}
     if best.feasibility is None:
@@ -162,6 +162,8 @@ def _trial_rows(reader: Reader) -> list[Row]:
         rows.append(("queue", f"{counted(waiting, 'run')} will be asked next"))
     if outside := wording.outside_results(state):
         rows.append(("outside", outside))
+    if incomplete := wording.incomplete_results(state):
+        rows.append(("incomplete", incomplete))
     if times := wording.run_times(state):
         rows.append(("a run", times))
     if state.settings.max_seed:
@@ -170,7 +172,16 @@ def _trial_rows(reader: Reader) -> list[Row]:
 
 
 def _answer_rows(best: Best, state: OptimizerState) -> list[Row]:
-    return answer_rows(best, state.settings, answer_digits(state))
+    return answer.answer_rows(best, state, answer_digits(state))
+
+
+def _baseline_rows(best: Best, state: OptimizerState) -> list[Row]:
+    headline = answer.headline(best, state)
+    if headline is None or best.baseline is None:
+        return []
+    scores = answer.baseline_scores(best, state)
+    means = ", ".join(f"{printable(name)} {with_interval(*answer_numbers(score))}" for name, score in scores.items())
+    return [("baseline", headline), ("today", f"{means} at {point_text(best.baseline.params, state.space)}".strip())]
 
 
 def _state_text(reader: Reader, stopped: str | None) -> str:

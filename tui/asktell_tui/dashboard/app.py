@@ -17,14 +17,13 @@ from textual.widgets import Footer, Static, TabbedContent, TabPane
 
 from asktell.core.progress import Progress
 from asktell.plumbing.files import StrPath
-from asktell.space import Space
 from asktell.views.live.activity import OPENING
 from asktell.views.live.frame import Findings, Frame
 from asktell.views.live.watcher import WatchedStudy, Watcher
 from asktell.views.text import printable, printable_lines
 from asktell_tui.dashboard.background import Background
 from asktell_tui.dashboard.screens.compare import Compare
-from asktell_tui.dashboard.screens.dialogs import QuitDialog, help_dialog
+from asktell_tui.dashboard.screens.dialogs import AnswerDialog, QuitDialog, help_dialog
 from asktell_tui.dashboard.screens.forms import WAYS
 from asktell_tui.dashboard.screens.iterations import Iterations
 from asktell_tui.dashboard.screens.model import Model
@@ -76,7 +75,7 @@ class Dashboard(ThemedApp[bool]):
     @dataclass
     class Answered(Message):
         index: int  # of the study
-        space: Space  # an update may change it while the answer is worked out
+        frame: Frame  # an update may change the space or the goal while its answer is worked out
         row: Progress | str | None  # a provisional row, or why there is none
         findings: Findings | None
 
@@ -137,10 +136,13 @@ class Dashboard(ThemedApp[bool]):
         self._show(body=self.current in news)
 
     def on_dashboard_answered(self, answered: Answered) -> None:
+        frame = self.studies[answered.index].frame
+        if frame is None or not frame.asks_the_same_as(answered.frame):
+            return
         self._faults.pop(answered.index, None)
         if isinstance(answered.row, str):
             self._faults[answered.index] = answered.row
-        elif (frame := self.studies[answered.index].frame) is not None and frame.state.space == answered.space:
+        else:
             frame.findings = answered.findings
             if answered.row is not None:
                 frame.add_provisional(answered.row)
@@ -242,8 +244,11 @@ class Dashboard(ThemedApp[bool]):
         if (frame := self.studies[index].frame) is None:
             self.background.cancel(index)
             return
-        if earlier is not None and earlier.state.space != frame.state.space:
-            earlier = None  # its findings are of other parameters
+        if earlier is not None and not frame.asks_the_same_as(earlier):
+            earlier = None  # all that was found for it answers another question
+            self._faults.pop(index, None)
+            if index == self.current and isinstance(self.screen, AnswerDialog):
+                self.pop_screen()
         if earlier is not None:
             frame.findings = earlier.findings
             if frame.has_unseen_results and earlier.best is not None and earlier.best.provisional:
@@ -256,7 +261,7 @@ class Dashboard(ThemedApp[bool]):
                 findings = frame.find() if frame.state.has_result else None
             except Exception as error:  # the trials and the stored rows are still worth showing
                 row, findings = f"The latest answer could not be computed: {error}", None
-            self.post_message(self.Answered(index, frame.state.space, row, findings))
+            self.post_message(self.Answered(index, frame, row, findings))
 
         self.call_after_refresh(self.background.submit, index, job, earlier is None)
 

@@ -30,14 +30,14 @@ def front(
     """Show or export the Pareto front of a study with several objectives."""
     from asktell.runner.results import why_no_answer
     from asktell.study import Reader
-    from asktell.views.goals.front import Front
+    from asktell.views.goals.front import FrontGallery
     from asktell_tui.cli import summaries
     from asktell_tui.cli.commands import import_export
 
     if as_json and file is not None:
         raise AskTellError("Give either FILE or --json, which prints.")
     reader = Reader.open(study)
-    found = Front(reader.require_state(), reader.optimizer().front())
+    found = FrontGallery(reader.require_state(), reader.optimizer().front())
     if not found.points:
         if file is not None:
             raise AskTellError(f"{why_no_answer(found.state)} Nothing was written.")

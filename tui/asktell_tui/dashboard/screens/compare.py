@@ -54,8 +54,7 @@ class StudyList(Panel):
         algorithm = runs = mean = interval = MISSING
         if frame is not None:
             settings, runs = frame.state.settings, f"{frame.finished:,}"
-            aim = settings.direction[:3] if settings.goal.is_mean_value else settings.goal.keyword
-            algorithm = f"{printable(settings.algorithm)}, {aim}"
+            algorithm = f"{printable(settings.algorithm)}, {frame.view.short_aim}"
             if (best := frame.best) is not None:
                 mean, span = answer_numbers(best, history.answer_digits(frame.state))
                 interval = span or MISSING

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
@@ -25,16 +26,14 @@ from asktell.goals.answer import Best
 from asktell.space import Params, Space
 from asktell.study import layout
 from asktell.study.transfer.exporting import local_time
-from asktell.views import decision, wording
-from asktell.views.goals import fit
-from asktell.views.goals.front import objective_rows
+from asktell.views import answer, ranking, wording
+from asktell.views.goals.gallery import Selection
 from asktell.views.live import workers
 from asktell.views.live.frame import Frame
 from asktell.views.plots.history import answer_digits
 from asktell.views.text import (
     INACTIVE,
     MISSING,
-    answer_numbers,
     duration,
     number,
     parameter_range,
@@ -108,10 +107,10 @@ class AnswerDialog(Dialog):
     class Worked(Message):
         parts: list[RenderableType]
 
-    def __init__(self, frame: Frame, background: Background, on_front: tuple[Best, str] | None = None) -> None:
-        """`on_front` is a point to show in place of the answer, and its title."""
-        selected, title = on_front or (None, "Best so far")
-        super().__init__(title, *_answer_parts(frame, selected))
+    def __init__(self, frame: Frame, background: Background, selection: Selection | None) -> None:
+        """A selected point is shown in place of the answer."""
+        selected = None if selection is None else selection.point
+        super().__init__("Best so far" if selection is None else selection.title, *_answer_parts(frame, selected))
         self._frame, self._background, self._selected = frame, background, selected
 
     def on_mount(self) -> None:
@@ -129,45 +128,45 @@ class AnswerDialog(Dialog):
 
 
 def _answer_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
-    state, best = frame.state, selected or (frame.findings and frame.findings.fit) or frame.best
+    state = frame.state
+    best = selected or frame.answer
     if best is None:
-        return [Text(wording.why_no_answer(state))]
-    mean, interval = answer_numbers(best, answer_digits(state))
-    facts = {"mean μₙ(x*)": mean, "95 % interval": interval}
-    if selected is not None:
-        rows = objective_rows(selected, state.settings)
-        facts = {f"mean {name}": f"{at} (95 %: {ends})" if ends else at for name, at, ends in rows}
-    elif best.fitted:
-        facts = {"misfit χ²": mean, "95 % interval": interval, "data": fit.data_summary(best, state.settings)}
+        return [Text(frame.view.why_no_answer(state))]
+    facts = frame.view.facts(best, answer_digits(state))
     facts["basis"] = wording.basis(best, state.settings)
     if state.settings.require:
         facts["require"] = f"{', '.join(state.settings.require)}: {wording.feasibility(best)}"
     facts["runs that fail"] = frame.failure_chance(selected)
-    facts["baseline"] = frame.findings.headline if frame.findings else None
-    space = state.space
-    point = [
-        (name, value, parameter_range(space.parameters[name])) for name, value in _point(best.params, space).items()
-    ]
     known = [(name, fact) for name, fact in facts.items() if fact]
     known += [("note", notice.text) for notice in frame.notices]
-    if best.ranges:
-        ranges = [(name, value, fit.allowed(best, name, space), bounds) for name, value, bounds in point]
-        return [_grid(known), _heading("The best fit x*, what the data allow at 95 %, and the bounds"), _grid(ranges)]
-    heading = "The best point x*" if selected is None else "The point"
-    return [_grid(known), _heading(f"{heading}, and its ranges"), _grid(point)]
+    heading = "The best point x*, and its ranges" if selected is None else "The point, and its ranges"
+    columns: list[Mapping[str, object]] = [_point(best.params, state.space)]
+    if ranges := frame.view.ranges(best, state.space):
+        heading = f"The {ranges.point} x*, what {ranges.meaning} at 95 %, and the bounds"
+        columns.append(ranges.by_name)
+    columns.append({name: parameter_range(parameter) for name, parameter in state.space.parameters.items()})
+    if state.settings.baseline:
+        columns.append({name: f"today: {value}" for name, value in answer.baseline_values(state).items()})
+    point = [(name, *(column.get(name, "") for column in columns)) for name in state.space.names]
+    return [_grid(known), _heading(heading), _grid(point)]
 
 
 def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableType]:
-    """Slow."""
-    state, parts = frame.state, list[RenderableType]()
-    ranking = [] if not state.goal.is_mean_value else frame.optimizer.ranking()
-    best = ranking[0] if ranking else selected or frame.optimizer.best()
-    if best and (outputs := decision.output_rows(best, state.settings)):
-        parts += [_heading("Other outputs there, with 95 % intervals"), _grid(outputs)]
-        parts += [Text(more, "dim")] if (more := decision.outputs_left_out(state)) else []
-    if len(ranking) > 1:
-        parts += [_heading("Leading designs"), Text(decision.ranking_verdict(ranking, state.settings))]
-        parts.append(_grid([decision.RANKING_HEADER, *decision.ranking_rows(ranking, state.space)]))
+    """This may fit a model of each output."""
+    state = frame.state
+    best = selected or frame.optimizer.best()
+    if best is None:
+        return []
+    parts: list[RenderableType] = []
+    if outputs := answer.output_table(best, state):
+        parts.append(_heading(f"{outputs.title} there, with 95 % intervals"))
+        headline = answer.headline(best, state)
+        parts += [_grid(outputs.rows)] if headline is None else [Text(headline), _grid([outputs.header, *outputs.rows])]
+        parts += [Text(outputs.left_out, "dim")] if outputs.left_out else []
+    leaders = frame.view.ranking(frame.optimizer)
+    if len(leaders) > 1:
+        parts += [_heading("Leading designs"), Text(ranking.ranking_verdict(leaders, state.settings))]
+        parts.append(_grid([ranking.RANKING_HEADER, *ranking.ranking_rows(leaders, state.space)]))
     return parts
 
 
@@ -215,6 +214,8 @@ def _state_text(state: OptimizerState, trial: Trial) -> str:
         words.append("without a result: it no longer fitted the space or the budget")
     elif not state.table.inside[trial.id]:
         words.append("outside the space: never the answer")
+    if trial.state == "complete" and state.table.incomplete[trial.id]:
+        words.append(f"without {wording.lacking_outputs(state, np.array([trial.id]))}, which the goal needs")
     return ", ".join(words)
 
 

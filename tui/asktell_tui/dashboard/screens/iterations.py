@@ -19,7 +19,8 @@ class Iterations(TableTab):
     def show(self, study: WatchedStudy, frame: Frame) -> None:
         table, history = self.query_one(Table), frame.history
         note = " · ~ is provisional" if history and history[-1].provisional else ""
-        table.border_title = Text(f"The answer after each iteration{note}")
+        since = " since the goal changed" if frame.state.search.first_row_of_goal else ""
+        table.border_title = Text(f"The answer after each iteration{since}{note}")
         table.when_empty = "No iteration yet: the algorithm is waiting for enough results."
         table.show_rows(_columns(frame, palette_of(self.app)), np.arange(len(history)))
 

@@ -16,7 +16,6 @@ from asktell.views.live.watcher import WatchedStudy
 from asktell.views.plots.landscape import LAYERS, Layer
 from asktell.views.plots.plot import Plot
 from asktell.views.text import printable
-from asktell.views.wording import why_no_answer
 from asktell_tui.dashboard.background import Background
 from asktell_tui.dashboard.screens.tab import TabBody
 from asktell_tui.dashboard.widgets.chart import Chart
@@ -51,7 +50,7 @@ class Pictures:
 def pictures_of(frame: Frame, choices: Choices) -> Pictures | str:
     """Slow. A text says why there are none."""
     if (landscape := frame.landscape) is None:
-        return why_no_answer(frame.state)
+        return frame.view.why_no_answer(frame.state)
     if not (names := landscape.ranked_names()):
         return "No parameter varies at the answer."
     across, *up = choices.among(names)
@@ -74,6 +73,7 @@ class Model(TabBody):
     @dataclass
     class Drawn(Message):
         study: Path
+        frame: Frame
         choices: Choices
         pictures: Pictures | str
 
@@ -82,6 +82,7 @@ class Model(TabBody):
         self._background = background
         self._study: Path | None = None
         self._frame: Frame | None = None
+        self._latest: Frame | None = None  # unlike `_frame`, it stays while the tab is out of sight
         self._pictures: Pictures | None = None
         self.choices = Choices()
 
@@ -92,8 +93,12 @@ class Model(TabBody):
         yield Chart(id="map")
 
     def show(self, study: WatchedStudy, frame: Frame) -> None:
-        if is_new := study.path != self._study:
-            self._study, self.choices = study.path, Choices()
+        if study.path != self._study:
+            self.choices = Choices()
+        is_new = not self._is_about(study.path, frame)
+        self._study = study.path
+        self._latest = frame
+        if is_new:
             self._show_note("Computing…")
         if frame is not self._frame:
             urgent, self._frame = is_new or self._frame is None, frame
@@ -118,7 +123,7 @@ class Model(TabBody):
         self._choose(replace(self.choices, layer=_next(list(LAYERS), self.choices.layer, 1)))
 
     def on_model_drawn(self, drawn: Drawn) -> None:
-        if (drawn.study, drawn.choices) != (self._study, self.choices):
+        if drawn.choices != self.choices or not self._is_about(drawn.study, drawn.frame):
             return
         if isinstance(pictures := drawn.pictures, str):
             self._show_note(pictures)
@@ -132,6 +137,10 @@ class Model(TabBody):
         if pictures.map is not None:
             over.show(pictures.map)
             over.remark(pictures.remark)
+
+    def _is_about(self, study: Path, frame: Frame) -> bool:
+        """Return whether the tab shows this study, with this space and this goal."""
+        return study == self._study and self._latest is not None and frame.asks_the_same_as(self._latest)
 
     def _choose(self, choices: Choices) -> None:
         self.choices = choices
@@ -151,7 +160,7 @@ class Model(TabBody):
                 pictures = pictures_of(frame, choices)
             except Exception as error:  # a model that fails must not take the rest of the dashboard with it
                 pictures = f"The model could not be computed: {printable(error)}"
-            self.post_message(self.Drawn(study, choices, pictures))
+            self.post_message(self.Drawn(study, frame, choices, pictures))
 
         self._background.submit(self, job, urgent)
 

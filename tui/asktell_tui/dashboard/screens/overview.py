@@ -11,7 +11,6 @@ from textual.containers import Horizontal, Vertical
 
 from asktell.core.results.table import COMPLETE
 from asktell.space import Params
-from asktell.views.goals.fit import fit_plots
 from asktell.views.live.frame import Frame
 from asktell.views.live.watcher import WatchedStudy
 from asktell.views.plots import history
@@ -23,7 +22,7 @@ from asktell_tui.dashboard.widgets.answer import Answer
 from asktell_tui.dashboard.widgets.canvas import ABOVE, BELOW
 from asktell_tui.dashboard.widgets.chart import Chart
 from asktell_tui.dashboard.widgets.designs import DesignList
-from asktell_tui.dashboard.widgets.goals import FitCharts, FrontChart
+from asktell_tui.dashboard.widgets.gallery import GalleryCharts
 from asktell_tui.dashboard.widgets.latest import Latest
 from asktell_tui.dashboard.widgets.stopping import Stopping, against_threshold
 
@@ -39,19 +38,20 @@ class Overview(TabBody):
         Binding("left", "walk(-1)", "Walk", key_display="← →"),
         Binding("right", "walk(1)", show=False),
         Binding("home", "walk(0)", show=False),
-        Binding("up", "turn_pair(-1)", "Axes", key_display="↑ ↓"),
-        Binding("down", "turn_pair(1)", show=False),
+        Binding("up", "turn_axes(-1)", "Axes", key_display="↑ ↓"),
+        Binding("down", "turn_axes(1)", show=False),
         Binding("left", "turn_output(-1)", "Output", key_display="← →"),
         Binding("right", "turn_output(1)", show=False),
         Binding("c", "convergence", "Trend"),
     ]
     frame: Frame | None = None
     whole_range = False
-    shows_convergence = False  # in place of a fit
+    shows_convergence = False  # in place of the goal's own plots
 
     def __init__(self, background: Background) -> None:
         super().__init__()
         self._background = background
+        self._offered = dict.fromkeys(("walk", "turn_axes", "turn_output", "convergence"), False)
 
     def compose(self) -> ComposeResult:
         with Horizontal(id="progress"):
@@ -60,46 +60,37 @@ class Overview(TabBody):
                 yield Latest()
             yield Chart(id="convergence")
             yield DesignList()
-            yield FrontChart()
-            yield FitCharts()
+            yield GalleryCharts()
         yield Stopping()
         with Horizontal(id="trends"):
             yield from (Chart() for _ in range(_TREND_CHARTS))
 
     def show(self, study: WatchedStudy, frame: Frame) -> None:
-        before, self.frame = self.frame, frame
-        if before is None or before.state.settings is not frame.state.settings:
-            self.refresh_bindings()
+        charts = self.query_one(GalleryCharts)
+        if self.frame is not None and not frame.asks_the_same_as(self.frame):
+            charts.start_over()
+        self.frame = frame
+        charts.gallery = frame.findings.gallery if frame.findings else None
+        self._offer_keys(frame, charts)
         self._draw()
 
     @property
     def selected_point(self) -> tuple[Params, str] | None:
-        on_front = self.query_one(FrontChart).selected
-        return None if on_front is None else (on_front[0].params, "this point of the front")
+        selection = self.query_one(GalleryCharts).selection
+        return None if selection is None else (selection.point.params, selection.name)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        """The arrow keys serve only a front or a fit."""
-        settings = self.frame.state.settings if self.frame else None
-        objectives, fitted = (len(settings.objectives or ()), len(settings.fit or ())) if settings else (0, 0)
-        needs = {
-            "walk": objectives > 1,
-            "turn_pair": objectives > 2,
-            "turn_output": fitted > 1,
-            "convergence": fitted > 0 and settings is not None and settings.goal.has_steady_scale,
-        }
-        return needs.get(action, True)
+        return self._offered.get(action, True)
 
     def action_walk(self, step: int) -> None:
-        self.query_one(FrontChart).walk(step)
+        self.query_one(GalleryCharts).walk(step)
         self._draw()
 
-    def action_turn_pair(self, step: int) -> None:
-        self.query_one(FrontChart).turn(step)
+    def action_turn_axes(self, step: int) -> None:
+        self.query_one(GalleryCharts).turn(step)
         self._draw()
 
-    def action_turn_output(self, step: int) -> None:
-        self.query_one(FitCharts).output += step
-        self._draw()
+    action_turn_output = action_turn_axes
 
     def action_convergence(self) -> None:
         self.shows_convergence = not self.shows_convergence
@@ -114,41 +105,51 @@ class Overview(TabBody):
 
     def action_best(self) -> None:
         if self.frame is not None:
-            self.app.push_screen(AnswerDialog(self.frame, self._background, self.query_one(FrontChart).selected))
+            self.app.push_screen(AnswerDialog(self.frame, self._background, self.query_one(GalleryCharts).selection))
+
+    def _offer_keys(self, frame: Frame, charts: GalleryCharts) -> None:
+        """Left and right walk along a gallery's points if it has any, and otherwise turn its pages."""
+        has_points = charts.selection is not None
+        has_pages = charts.gallery is not None and charts.gallery.page_count > 1
+        offered = {
+            "walk": has_points,
+            "turn_axes": has_pages and has_points,
+            "turn_output": has_pages and not has_points,
+            "convergence": charts.gallery is not None and frame.view.convergence_note is not None,
+        }
+        if offered != self._offered:
+            self._offered = offered
+            self.refresh_bindings()
 
     def _draw(self) -> None:
-        if (frame := self.frame) is None:
+        frame = self.frame
+        if frame is None:
             return
-        settings, findings, front = frame.state.settings, frame.findings, self.query_one(FrontChart)
-        front.show_front(findings.front if findings else None, self.whole_range)
-        self.query_one(Answer).show(frame, front.selected)
-        self.set_class(bool(settings.objectives), "with-front")
-        self.set_class(
-            shows_fit := bool(settings.fit) and not (self.shows_convergence and settings.goal.has_steady_scale),
-            "with-fit",
-        )
+        charts = self.query_one(GalleryCharts)
         chart = self.query_one("#convergence", Chart)
-        self.set_class(selects := settings.algorithm == "select", "with-designs")
+        gallery_title = None if self.shows_convergence and self._offered["convergence"] else frame.view.gallery_title
+        selects = frame.state.settings.algorithm == "select"
+        self.query_one(Answer).show(frame, charts.selection)
+        self.set_class(gallery_title is not None, "with-gallery")
+        self.set_class(selects, "with-designs")
         if selects:
             self.query_one(DesignList).show(frame.findings.designs if frame.findings else None)
-        elif shows_fit:
-            self.query_one(FitCharts).show(fit_plots(findings.fit, settings) if findings and findings.fit else [])
-        elif not frame.state.table.count(COMPLETE):
+        elif gallery_title is not None:
+            charts.show(gallery_title, self.whole_range)
+        elif COMPLETE not in frame.state.status:
             chart.show_note("Results will be plotted here.", "Convergence")
         else:
-            chart.show(plot := history.convergence(frame.state, frame.outline, self.whole_range))
+            plot = history.convergence(frame.state, frame.outline, self.whole_range)
+            chart.show(plot)
             chart.remark("whole range" if self.whole_range else f"{ABOVE}{BELOW} off the scale" * bool(plot.off_scale))
         trends = history.trends(frame.state, frame.outline)
         roomy = all(size >= least for size, least in zip(self.size, _ROOM_FOR_CHARTS, strict=True))
         self.set_class(roomy and len(frame.state.space.names) <= self.size.height // 4, "with-latest")
         self.query_one(Latest).show(frame)
-        charted = trends[:_TREND_CHARTS] if roomy else []
+        charted = trends[:_TREND_CHARTS] if roomy and gallery_title is None else []
         listed = trends[len(charted) :]
-        if shows_fit or settings.objectives:  # their plots need the room
-            charted, listed = (
-                [],
-                trends if roomy else [t for t in trends[:-1] if t.plot.threshold is not None] + trends[-1:],
-            )
+        if gallery_title is not None and not roomy:  # a gallery needs the room
+            listed = [trend for trend in trends[:-1] if trend.plot.threshold is not None] + trends[-1:]
         shown = {trend.name for trend in (*charted, *listed)}
         self.query_one(Stopping).show(frame, listed, [trend for trend in trends if trend.name not in shown])
         self._chart_trends(charted)

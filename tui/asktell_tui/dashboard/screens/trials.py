@@ -18,7 +18,6 @@ from asktell.views.live.frame import Frame
 from asktell.views.live.watcher import WatchedStudy
 from asktell.views.live.workers import durations
 from asktell.views.text import MISSING, digits_for, duration, number, printable, recorded_value
-from asktell.views.wording import value_name
 from asktell_tui.dashboard.palette import palette_of
 from asktell_tui.dashboard.screens.dialogs import trial_dialog
 from asktell_tui.dashboard.screens.tab import TableTab
@@ -103,7 +102,7 @@ class Trials(TableTab):
 
             return numbers(name, table.x[:, column], show)
 
-        value, _ = numbers(value_name(state.settings), table.value)
+        value, _ = numbers(frame.view.value_name, table.value)
         seconds = durations(state, frame.times)
         took = Column("took", lambda id: duration(seconds[id]) if seconds[id] >= 0 else MISSING), seconds
         return [

@@ -13,12 +13,12 @@ from asktell.core.state import OptimizerState
 from asktell.goals.answer import Best
 from asktell.space import Choice, Ordinal, Parameter, Value
 from asktell.views import wording
-from asktell.views.goals import fit
-from asktell.views.goals.front import objective_rows
+from asktell.views.goals.base import Mean
+from asktell.views.goals.gallery import Selection
 from asktell.views.live.frame import Frame
 from asktell.views.plots.axes import parameter_axis
 from asktell.views.plots.history import answer_digits
-from asktell.views.text import answer_numbers, counted, printable, value_in
+from asktell.views.text import counted, printable, value_in
 from asktell_tui.dashboard.widgets.panel import Panel, fitted, packed, spread
 
 _LEAST_GAUGE = 8
@@ -40,35 +40,38 @@ def _share(parameter: Parameter, value: Value) -> float | None:
 class Answer(Panel):
     BORDER_TITLE = "Best so far"
     frame: Frame | None = None
-    selected: Best | None = None  # a point of the front
+    selected: Best | None = None  # a point that is shown in place of the answer
 
-    def show(self, frame: Frame, on_front: tuple[Best, str] | None = None) -> None:
-        """`on_front` is a point to show in place of the answer, and its title."""
-        self.frame, best = frame, frame.best
-        self.selected, self.border_title = on_front or (None, self.BORDER_TITLE)
+    def show(self, frame: Frame, selection: Selection | None) -> None:
+        self.frame = frame
+        self.selected = None if selection is None else selection.point
+        self.border_title = self.BORDER_TITLE if selection is None else selection.title
+        best = frame.best
         self.border_subtitle = f"as of run {best.runs:,}" if best and best.runs < frame.finished else None
         self.redraw(layout=True)
 
     def lines(self, width: int, height: int) -> list[Text]:
-        if self.frame is None:
+        frame = self.frame
+        if frame is None:
             return []
-        findings = self.frame.findings
-        state, best = self.frame.state, self.selected or (findings and findings.fit) or self.frame.best
+        state = frame.state
+        best = self.selected or frame.answer
         if best is None:
-            why = "Working it out…" if state.has_result else wording.why_no_answer(state)
-            return self.wrapped(Text(why), width)
-        texts = self._estimate(self.frame, best, width, height)
+            is_due = state.has_result and (frame.findings is None or frame.findings.best is not None)
+            return self.wrapped(Text("Working it out…" if is_due else frame.view.why_no_answer(state)), width)
+        texts = self._estimate(frame, best, width, height)
         estimate = [line for text in texts for line in self.wrapped(text, width)]
         room = height - len(estimate) - 1
         fits = len(state.space.names) <= room
-        if best.ranges and 2 * len(state.space.names) <= room:
-            pairs = zip(self._point(state, best, width), self._ranges(state, best, width), strict=True)
-            title = "best fit x*, and what the data allow "
-            return [
-                *estimate,
-                self._rule(title if len(title) <= width else title.removeprefix("best fit "), width),
-                *(line for pair in pairs for line in pair),
-            ]
+        ranges = frame.view.ranges(best, state.space)
+        if ranges and 2 * len(state.space.names) <= room:
+            title = f"{ranges.point} x*, and what {ranges.meaning} "
+            if len(title) > width:
+                title = f"x*, and what {ranges.meaning} "
+            lines = [*estimate, self._rule(title, width)]
+            for name, line in zip(state.space.names, self._point(state, best, width), strict=True):
+                lines += [line, fitted(ranges.by_name.get(name, ""), width, self.palette.muted, right=True)]
+            return lines
         point = self._point(state, best, width) if fits else self._crowded(state, best, width, max(room, 1))
         return [*estimate, self._rule("at " if self.selected else "best point x* ", width), *point]
 
@@ -77,31 +80,21 @@ class Answer(Panel):
             Text.assemble((title, self.palette.muted), ("─" * (width - len(title)), self.palette.line)), width
         )
 
-    def _ranges(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
-        ranges = (fit.allowed(best, name, state.space) for name in state.space.names)
-        return [fitted(text, width, self.palette.muted, right=True) for text in ranges]
-
     def _estimate(self, frame: Frame, best: Best, width: int, height: int) -> list[Text]:
         palette, state, settings = self.palette, frame.state, frame.state.settings
-        mean, interval = answer_numbers(best, answer_digits(state))
-        meaning = "best mean" if settings.objective is None else f"mean {wording.objective_name(settings)}"
-        name = f"{fitted(meaning, max(4, width - len(mean) - len(' μₙ(x*) '))).plain.rstrip()} μₙ(x*)"
-        means = (
-            objective_rows(best, settings)
-            if self.selected
-            else [("misfit χ²" if settings.fit else name, mean, interval)]
-        )
-        is_roomy = not self.selected or 2 * len(means) + len(state.space.names) + 4 <= height
-        lines = [line for name, at, ends in means for line in self._mean(name, at, ends if is_roomy else None, width)]
+        means = frame.view.means(best, answer_digits(state))
+        is_roomy = len(means) == 1 or 2 * len(means) + len(state.space.names) + 4 <= height
+        lines = [line for mean in means for line in self._mean(mean, width, is_roomy)]
         lines.append(Text(wording.basis(best, settings), palette.muted))
         if settings.require:
             symbol, style = ("✓", palette.good) if best.meets_requirements else ("✗", palette.bad)
             lines.append(fitted(f"{symbol} {printable(', '.join(settings.require))}", width, style))
             lines.append(Text(wording.feasibility(best), style))
-        if frame.findings and frame.findings.headline:
-            lines.append(Text(frame.findings.headline, "bold"))
-        if any(notice.kind == "misfit" for notice in frame.notices):
-            lines.append(Text("! it misses the data", palette.bad))
+        found = frame.findings
+        if found and found.best and found.headline and (self.selected is None or best.params == found.best.params):
+            lines.append(Text(found.headline, "bold"))
+        if alarm := frame.view.alarm(frame.notices):
+            lines.append(Text(f"! {alarm}", palette.bad))
         # These share a line, to leave room for the point in a small window.
         cautions = [f"{odds} fail"] if (odds := frame.failure_chance(self.selected)) else []
         if frame.notices:
@@ -110,9 +103,13 @@ class Answer(Panel):
             lines.append(Text(f"! {', '.join(cautions)}: press b", palette.warning))
         return lines
 
-    def _mean(self, name: str, mean: str, interval: str | None, width: int) -> list[Text]:
+    def _mean(self, mean: Mean, width: int, has_interval: bool) -> list[Text]:
         palette = self.palette
-        lines = [spread(Text(name, palette.muted), Text(mean, palette.primary + Style(bold=True)), width)]
+        label = mean.label
+        if mean.symbol:
+            label = fitted(label, max(4, width - len(mean.value) - len(mean.symbol) - 1)).plain.rstrip() + mean.symbol
+        lines = [spread(Text(label, palette.muted), Text(mean.value, palette.primary + Style(bold=True)), width)]
+        interval = mean.interval if has_interval else None
         if interval is not None and len(interval) + 5 <= width:
             label = "95 % interval" if len(interval) + 14 <= width else "95 %"
             lines.append(spread(Text(label, palette.muted), Text(interval), width))

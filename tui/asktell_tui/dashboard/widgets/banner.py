@@ -8,11 +8,11 @@ from rich.text import Text
 from asktell.core.queue import length
 from asktell.core.results.table import ADDED, FAILED
 from asktell.core.state import OptimizerState
+from asktell.views.goals import view_of
 from asktell.views.live.activity import Activity, Phase
 from asktell.views.live.progress import finished
 from asktell.views.live.watcher import WatchedStudy
 from asktell.views.text import counted, printable
-from asktell.views.wording import goal
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, bar, fitted, spread
 
@@ -60,7 +60,7 @@ class Banner(Panel):
         is_long = badge.cell_len + detail.cell_len + title.cell_len + 2 > width
         left = badge if is_long else badge + " " + detail
         if state is not None and (room := width - left.cell_len - title.cell_len - 2) >= len(" · minimize"):
-            aim = fitted(f" · {goal(state.settings)}", room, self.palette.muted)
+            aim = fitted(f" · {view_of(state.settings).aim}", room, self.palette.muted)
             title = Text.assemble(title, (aim.plain.rstrip(), aim.style))
         return [spread(left, title, width), *(self.wrapped(detail, width) if is_long else [])]
 

@@ -24,6 +24,7 @@ GLYPHS: dict[MarkKind, str] = {
     "rerun": "◆",
     "knee": "★",
     "selected": "◉",
+    "baseline": "■",
     "data": "•",
 }
 ABOVE, BELOW, BAND = "▴", "▾", "░"
@@ -42,6 +43,7 @@ def mark_style(kind: MarkKind, palette: Palette) -> Style:
         "failed": palette.bad,
         "front": palette.primary,
         "rerun": palette.good,
+        "baseline": Style(),
         "data": Style(),
     }.get(kind, palette.warning)
 

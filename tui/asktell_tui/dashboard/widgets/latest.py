@@ -8,8 +8,9 @@ from rich.text import Text
 from asktell.core.results.table import COMPLETE, FAILED, ORIGINS, PENDING, STATES
 from asktell.core.state import OptimizerState
 from asktell.views.live.frame import Frame
-from asktell.views.plots.history import meets_limits
+from asktell.views.plots.marks import meets_limits
 from asktell.views.text import digits_for, number, printable
+from asktell.views.wording import lacking_outputs
 from asktell_tui.dashboard.palette import Palette
 from asktell_tui.dashboard.widgets.panel import Panel, fitted, spread
 
@@ -40,6 +41,8 @@ def state_label(state: OptimizerState, id: int, palette: Palette, explain: bool)
     """`explain` adds why a trial failed."""
     table = state.table
     code, origin = int(table.state[id]), ORIGINS[table.origin[id]]
+    if code == COMPLETE and table.incomplete[id]:
+        return Text(f"✓ without {lacking_outputs(state, np.array([id]))}", palette.muted)
     if code == COMPLETE and state.at_baseline(np.array([id]))[0] and origin != "asked":
         return Text("✓ baseline", palette.muted)
     if code == COMPLETE and not table.inside[id]:

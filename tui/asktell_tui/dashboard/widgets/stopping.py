@@ -11,7 +11,6 @@ from rich.text import Text
 from asktell.core.recorder import Recorder
 from asktell.core.schedule import stop_reason
 from asktell.views import wording
-from asktell.views.decision import NO_VERDICT
 from asktell.views.live.frame import Frame
 from asktell.views.plots.history import Trend
 from asktell.views.plots.plot import Plot
@@ -45,8 +44,8 @@ class Stopping(Panel):
         else:
             rules = Text("It has no budget and no stop rule, so it runs until you stop it.")
         verdict = frame.findings.verdict if frame.findings else None
-        change = wording.recent_change(frame.history, settings) if frame.best else None
-        if verdict and not verdict.startswith(NO_VERDICT):
+        change = frame.view.recent_change(frame.history) if frame.best else None
+        if verdict and not verdict.startswith(wording.NO_VERDICT):
             change = None
         self.verdict, self.trends = [*filter(None, [Text(verdict or "", "bold"), Text(change or "")]), rules], trends
         notes = [f"{trend.name} {number(trend.latest)}" for trend in crowded_out]
