@@ -66,14 +66,10 @@ def headline(best: Best, state: OptimizerState) -> str | None:
     if best.params == baseline.params:
         return "Today's design is the best that was found."
     if baseline.improvements:
-        sentence = view_of(state.settings).headline(baseline.improvements)
-    elif state.at_baseline(state.table.ids(COMPLETE)).any():
-        sentence = "Today's design has too few results for this goal to compare with. Enqueue some runs of it."
-    else:
-        sentence = "No run of today's design has succeeded yet, so there is nothing to compare with."
-    if baseline.feasibility is not None:
-        sentence += f" Today's design is feasible with chance {chance(baseline.feasibility)}."
-    return sentence
+        return view_of(state.settings).headline(baseline.improvements)
+    if state.at_baseline(state.table.ids(COMPLETE)).any():
+        return "Today's design has too few results for this goal to compare with. Enqueue some runs of it."
+    return "No run of today's design has succeeded yet, so there is nothing to compare with."
 
 
 def baseline_values(state: OptimizerState) -> dict[str, str]:
@@ -110,6 +106,8 @@ def output_table(best: Best, state: OptimizerState) -> OutputTable | None:
     for name, estimate in (state.goal.scores(best) | others).items():
         gain = _in_one_cell(gains[name]) if name in gains else ""
         rows.append((*_output_row(name, estimate), _in_one_cell(today.get(name)), gain))
+    if best.feasibility is not None and best.baseline.feasibility is not None:
+        rows.append(("feasible", chance(best.feasibility), "", chance(best.baseline.feasibility), ""))
     return OutputTable("Outputs", (*header, TODAY, "Improvement"), rows, left_out)
 
 

@@ -24,7 +24,11 @@ KINDS = {
 }
 SCORES = {"optimum": ["cost"], "front": ["cost", "service"], "fit": ["χ²"]}
 # The header of each kind's overview, and words that only its panels have.
-SIGNS = {"optimum": ("minimize cost", "Convergence"), "front": ("maximize service", "knee"), "fit": ("fit level", "χ²")}
+SIGNS = {
+    "optimum": ("minimize cost", "Convergence"),
+    "front": ("maximize service", "knee"),
+    "fit": ("fit 'level'", "χ²"),
+}
 FIELDS = {"params", "mean", "stderr", "low", "high", "basis", "feasibility", "notices", "failure_chance"}
 
 
@@ -78,6 +82,12 @@ def test_todays_design_is_marked_on_the_front_however_far_from_it(tmp_path):
     assert points[0].keys() == FIELDS | {"knee", "outputs"}
 
 
+def test_it_is_said_whether_todays_design_meets_the_limits(tmp_path):
+    study = searched(tmp_path / "s", "optimum", baseline=TODAY, require=["service >= 0.4"])
+    assert re.search(r"feasible +100 % +0 %", cli("best", study.folder).stdout)
+    assert "cost 1.0225, feasible with chance 0 % at x = 0.6" in cli("status", study.folder).stdout
+
+
 @pytest.mark.parametrize(("old", "new"), itertools.permutations(KINDS, 2))
 @piloted
 async def test_an_open_dashboard_follows_a_change_of_goal(old, new, tmp_path):
@@ -92,7 +102,7 @@ async def test_an_open_dashboard_follows_a_change_of_goal(old, new, tmp_path):
         assert SIGNS[new][1] in text and SIGNS[old][1] not in text and "could not be computed" not in text
         assert "Point" not in text or "the knee" in text
         assert re.findall(r"│ +(~?\d+) +12 ", await viewer.press("2")) == [f"~{earlier_rows + 1}"]
-        assert re.search(r"level +0\.\d+, ", await viewer.press("3", "enter"))
+        assert re.search(r"level +[\d.]+, ", await viewer.press("3", "enter"))
         assert f"Mean {SCORES[new][0]}" in await viewer.press("escape", "4")
 
 

@@ -28,6 +28,7 @@ from asktell.views.text import (
     INACTIVE,
     Row,
     answer_numbers,
+    chance,
     counted,
     number,
     point_text,
@@ -180,8 +181,11 @@ def _baseline_rows(best: Best, state: OptimizerState) -> list[Row]:
     if headline is None or best.baseline is None:
         return []
     scores = answer.baseline_scores(best, state)
-    means = ", ".join(f"{printable(name)} {with_interval(*answer_numbers(score))}" for name, score in scores.items())
-    return [("baseline", headline), ("today", f"{means} at {point_text(best.baseline.params, state.space)}".strip())]
+    facts = [f"{printable(name)} {with_interval(*answer_numbers(score))}" for name, score in scores.items()]
+    if best.baseline.feasibility is not None:
+        facts.append(f"feasible with chance {chance(best.baseline.feasibility)}")
+    today = f"{', '.join(facts)} at {point_text(best.baseline.params, state.space)}"
+    return [("baseline", headline), ("today", today.lstrip())]
 
 
 def _state_text(reader: Reader, stopped: str | None) -> str:

@@ -22,6 +22,7 @@ from asktell.views.text import counted, printable, value_in
 from asktell_tui.dashboard.widgets.panel import Panel, fitted, packed, spread
 
 _LEAST_GAUGE = 8
+_HEADLINE_LINES = 3  # as it usually wraps in a narrow panel
 
 
 def _share(parameter: Parameter, value: Value) -> float | None:
@@ -83,7 +84,8 @@ class Answer(Panel):
     def _estimate(self, frame: Frame, best: Best, width: int, height: int) -> list[Text]:
         palette, state, settings = self.palette, frame.state, frame.state.settings
         means = frame.view.means(best, answer_digits(state))
-        is_roomy = len(means) == 1 or 2 * len(means) + len(state.space.names) + 4 <= height
+        other_lines = len(state.space.names) + 4 + (_HEADLINE_LINES if settings.baseline else 0)
+        is_roomy = len(means) == 1 or 2 * len(means) + other_lines <= height
         lines = [line for mean in means for line in self._mean(mean, width, is_roomy)]
         lines.append(Text(wording.basis(best, settings), palette.muted))
         if settings.require:
