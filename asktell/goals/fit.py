@@ -127,7 +127,9 @@ class Fit(Goal):
         )
 
     def scores_of_runs(self, runs: Runs, answer: Best) -> dict[str, Estimate | None]:
-        estimated = [name for name in answer.fitted if self.data[name].sd is None]
+        estimated = [name for name, observed in self.data.items() if observed.sd is None]
+        if estimated and not answer.fitted:  # a point of a ranking does not hold the estimated errors
+            return {CHI_SQUARED: None}
         residuals = self.residuals(runs.values, {name: float(answer.fitted[name].sd[0]) for name in estimated})
         residuals = residuals[~np.isnan(residuals).any(axis=1)]
         if runs.are_exact and len(residuals):
