@@ -240,7 +240,7 @@ def _settings(view: GoalView, state: OptimizerState) -> Html:
 
 
 def _setting(value: object) -> str:
-    """Unset entries are left out."""
+    """Write a setting without its unset entries."""
     if isinstance(value, dict):
         lines = [f"{printable(name)} = {_setting(item)}" for name, item in value.items() if item is not None]
         return "\n".join(lines) or "none"

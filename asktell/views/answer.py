@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
+
+import msgspec
 
 from asktell.core.recorder import state_of
 from asktell.core.results.table import COMPLETE, FAILED, PENDING, RETRACTED, STATES
@@ -31,8 +32,7 @@ TODAY = "Today's design"
 _MOST_OUTPUTS = 12  # each may need a model of its own
 
 
-@dataclass(frozen=True)
-class OutputTable:
+class OutputTable(msgspec.Struct, frozen=True):
     title: str
     header: Row
     rows: list[Row]

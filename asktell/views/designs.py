@@ -31,7 +31,7 @@ class Designs:
 
 
 def designs_of(optimizer: Optimizer[Any, Any]) -> Designs | None:
-    """None for another algorithm, and before a design has a result."""
+    """Return None for an algorithm other than `select`, and before any design has a result."""
     from asktell.algorithms.selection.algorithm import Select
 
     algorithm, space = optimizer.algorithm, optimizer.space

@@ -96,7 +96,7 @@ def why_no_answer(state: OptimizerState) -> str:
 
 
 def run_times(state: OptimizerState) -> str | None:
-    """How long the runs with a result took, and where. A failed one may have ended at once, and is left out."""
+    """Say how long the runs with a result took, and where. A failed one may have ended at once, and is left out."""
     table = state.table
     if not table.has_timings or not (timed := (table.host >= 0) & (table.state == COMPLETE)).any():
         return None
@@ -107,7 +107,7 @@ def run_times(state: OptimizerState) -> str | None:
 
 
 def outside_count(state: OptimizerState) -> int:
-    """The results that cannot be the answer: kept on request, or left behind by new bounds."""
+    """Count the results that cannot be the answer: kept on request, or left behind by new bounds."""
     return int(np.count_nonzero(~state.may_run(state.table.ids(COMPLETE))))
 
 

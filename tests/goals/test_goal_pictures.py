@@ -93,6 +93,6 @@ def test_the_figure_of_a_fit_has_the_data_the_band_and_the_residuals(fitted):
 
 def test_the_reports_show_the_front_and_the_fit_with_names_as_text(three, fitted, tmp_path):
     for source, parts in ((three, ["<h2>Front</h2>", "at the knee"]), (fitted, ["The data allow", "misses the data"])):
-        write_report(source, tmp_path / "report.html")
+        write_report(source, tmp_path / "report.html", force=True)
         page = (tmp_path / "report.html").read_text()
         assert all(part in page for part in parts) and "<b>$x$" not in page and "&lt;b&gt;$x$" in page

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import msgspec
@@ -23,8 +22,7 @@ from asktell.views.goals.gallery import Gallery
 from asktell.views.text import Row, answer_numbers, number, printable
 
 
-@dataclass(frozen=True)
-class Mean:
+class Mean(msgspec.Struct, frozen=True):
     """One of the numbers by which a point is judged."""
 
     label: str  # a few words, which a narrow panel may cut
@@ -34,8 +32,7 @@ class Mean:
     symbol: str = ""  # follows the label, and is never cut
 
 
-@dataclass(frozen=True)
-class Ranges:
+class Ranges(msgspec.Struct, frozen=True):
     """An interval for each parameter of the answer."""
 
     point: str  # what the answer is called beside them

@@ -192,7 +192,8 @@ class FrontGallery(Gallery):
         labels += ["front failure chance"] * has_failures + ["front basis", "front knee"]
         found: list[list[Value]] = []
         for row in rows:
-            point, numbers = self.points[row], np.column_stack([mean[row], low[row], high[row]]).ravel().tolist()
+            point = self.points[row]
+            numbers = np.column_stack([mean[row], low[row], high[row]]).ravel().tolist()
             cells = [None if np.isnan(number) else number for number in numbers]
             recorded = self.state.space.recorded.items()
             params = [cell_value(p, point.params[name]) if name in point.params else None for name, p in recorded]

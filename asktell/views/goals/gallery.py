@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar
+
+import msgspec
 
 from asktell.goals.answer import Best
 from asktell.views.plots.plot import Grid, Plot
 from asktell.views.text import Row
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(msgspec.Struct, frozen=True):
     """What a terminal shows at one time: a plot, and perhaps a smaller one below it."""
 
     plot: Plot
@@ -22,8 +22,7 @@ class Page:
     lower_plot: Plot | None = None
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(msgspec.Struct, frozen=True):
     """A point that the user can look at in place of the answer."""
 
     point: Best
@@ -31,8 +30,7 @@ class Selection:
     name: str  # as part of a sentence
 
 
-@dataclass(frozen=True)
-class Excerpt:
+class Excerpt(msgspec.Struct, frozen=True):
     """A table with its header. If it leaves rows out, `note` says so and `command` writes them all."""
 
     rows: Sequence[Row]

@@ -12,7 +12,6 @@ from typing import Any, Protocol
 
 from asktell.core.results.table import FAILED, PENDING
 from asktell.core.state import OptimizerState
-from asktell.views.goals import view_of
 from asktell.views.text import counted, duration
 
 _LINES = 10  # of plain progress over a whole budget
@@ -31,11 +30,18 @@ class Meter:
 
     def __init__(self, state: OptimizerState) -> None:
         self.first = finished(state)
-        self._seconds, self._read_at = 0.0, time.monotonic()
+        self._seconds = 0.0
+        self._read_at = time.monotonic()
 
     def read(self, state: OptimizerState, is_paused: bool = False, is_over: bool = False) -> Reading:
-        now, count, budget = time.monotonic(), finished(state), state.settings.budget
-        self._seconds, self._read_at = self._seconds + (0 if is_paused else now - self._read_at), now
+        from asktell.views.goals import view_of  # `optimize` starts faster without it, where it shows no progress
+
+        now = time.monotonic()
+        count = finished(state)
+        budget = state.settings.budget
+        if not is_paused:
+            self._seconds += now - self._read_at
+        self._read_at = now
         parts = [counted(count, "run") if budget is None else f"{count:,}/{budget:,} runs"]
         if failed := state.table.count(FAILED):
             parts.append(f"{failed:,} failed")
@@ -52,7 +58,9 @@ class Meter:
         return Reading(count, budget, ", ".join(parts))
 
     def _seconds_left(self, state: OptimizerState, count: int) -> float | None:
-        budget, limit, bounds = state.settings.budget, state.settings.stop.seconds, []
+        budget = state.settings.budget
+        limit = state.settings.stop.seconds
+        bounds = []
         if budget is not None and count > self.first:
             bounds.append((budget - count) * self._seconds / (count - self.first))
         if limit is not None:
@@ -121,7 +129,7 @@ class NotebookBar:
 
 
 class Lines:
-    """For a log file."""
+    """Plain lines of progress, as a log file needs them."""
 
     def __init__(self, first: int) -> None:
         self._printed, self._printed_at = first, time.monotonic()
@@ -139,7 +147,7 @@ class Lines:
 
 
 def in_notebook() -> bool:
-    """Or in any other front end of a Jupyter kernel."""
+    """Return whether this is a Jupyter kernel, whatever its front end."""
     ipython = sys.modules.get("IPython")
     return ipython is not None and "IPython.display" in sys.modules and hasattr(ipython.get_ipython(), "kernel")
 

@@ -49,7 +49,7 @@ def rows_of_goal(optimizer: Optimizer[Any, Any]) -> list[Progress]:
 
 
 def outline(history: Sequence[Progress]) -> list[Progress]:
-    """Enough rows of a long history to draw it. A retry sets the count of runs back; the later rows then stand."""
+    """Return enough rows of a history to draw it. Where a retry set the count of runs back, the later rows stand."""
     rows: list[Progress] = []
     for index in reversed(thinned(len(history), _MOST_ROWS).tolist()):
         row = history[index]
@@ -83,7 +83,7 @@ def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bo
     elif whole_range or not len(values):
         y = axes.around(np.concatenate([table.value[state.status == COMPLETE], line.y]), name)
     else:
-        y = axes.around(_telling_values(values, rows), name)
+        y = axes.around(_values_to_hold(values, rows), name)
     marks = (
         *result_marks(state, ids, ids.astype(float) + 1, values),
         Marks("failed", failed.astype(float) + 1, np.full(len(failed), y.low)),
@@ -91,12 +91,13 @@ def convergence(state: OptimizerState, rows: Sequence[Progress], whole_range: bo
     return Plot("Convergence", axes.runs_axis(len(table)), y, (line,) if rows else (), marks)
 
 
-def _telling_values(results: Floats, rows: Sequence[Progress]) -> Floats:
-    """What the axis should hold: the bulk of the later results, the answer's interval, and most of its path."""
+def _values_to_hold(results: Floats, rows: Sequence[Progress]) -> Floats:
+    """Return what the axis should hold: most of the later results, the answer's interval, and most of its path."""
     later = results[-max(_LEAST_LATER, len(results) // 2) :]
     if not rows:
         return axes.near(later, float(np.quantile(later, 0.5, method="lower")))
-    last, path = rows[-1], answer_line(rows).y
+    last = rows[-1]
+    path = answer_line(rows).y
     interval = np.array([last.mean, last.low, last.high], float)
     plausible = axes.near(np.concatenate([results, interval]), last.mean)
     path = np.append(path[len(path) // 20 :], interval)
@@ -105,8 +106,8 @@ def _telling_values(results: Floats, rows: Sequence[Progress]) -> Floats:
 
 
 def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range: bool = False) -> Plot:
-    """The answers of several studies. The axis holds the later part of each."""
-    lines = tuple(Line((line := answer_line(rows)).x, line.y, label) for label, rows in histories)
+    """Plot the answers of several studies. The axis holds the later part of each."""
+    lines = tuple(replace(answer_line(rows, label), low=None, high=None) for label, rows in histories)
     shown = [np.zeros(0)]
     for line in lines:
         if len(line.y):
@@ -116,8 +117,9 @@ def comparison(histories: Sequence[tuple[str, Sequence[Progress]]], whole_range:
 
 
 def trends(state: OptimizerState, rows: Sequence[Progress]) -> list[Trend]:
-    """The four Δ where there is a surrogate, and else the algorithm's own measures."""
-    runs, x = np.array([row.runs for row in rows], float), axes.runs_axis(len(state.table))
+    """Return the four Δ where there is a surrogate, and else the algorithm's own measures."""
+    runs = np.array([row.runs for row in rows], float)
+    x = axes.runs_axis(len(state.table))
 
     def trend(name: str, meaning: str, values: Floats, threshold: float | None = None) -> Trend:
         y = axes.around(values) if (values < 0).any() else axes.log_around(values, keep=threshold)

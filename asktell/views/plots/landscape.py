@@ -71,14 +71,14 @@ class Landscape:
         return dict(sorted(shares, key=lambda item: -item[1]))
 
     def ranked_names(self) -> list[str]:
-        """Those that can be plotted: they vary, and are active at x*."""
+        """Return the parameters that can be plotted, which vary and are active at x*."""
         return [name for name in self.importance or free_names(self._space) if name in self.best.params]
 
     def inactive_names(self) -> list[str]:
         return [name for name in self.importance or free_names(self._space) if name not in self.best.params]
 
     def slice(self, name: str) -> Plot:
-        """The model's mean and 95 % band along one parameter, with the others held at x*."""
+        """Plot the model's mean and 95 % band along one parameter, with the others held at x*."""
         state, column, x = state_of(self.optimizer), self._column(name), self._axis(name)
         view = view_of(state.settings)
         label = view.mean_name
@@ -104,7 +104,7 @@ class Landscape:
         return Plot(f"Slice along {x.label}", x, y, (line,), (*on_slice, star))
 
     def map(self, across: str, up: str, layer: Layer) -> Plot:
-        """A heat map over two parameters, with the others held at x*, under the points that were sampled."""
+        """Plot a heat map over two parameters, with the others held at x*, under the points that were sampled."""
         state, columns = state_of(self.optimizer), [self._column(across), self._column(up)]
         if across == up:
             raise AskTellError(f"A map needs two different parameters, not {brief(across)} twice.")
@@ -151,7 +151,7 @@ class Landscape:
         return u
 
     def _shown(self, code: int, columns: list[int]) -> Ints:
-        """Trials in which these parameters are active."""
+        """Return the trials in which these parameters are active."""
         state = state_of(self.optimizer)
         ids = shown_ids(state, code)
         return ids[~np.isnan(state.table.x[ids][:, columns]).any(axis=1)]
@@ -170,7 +170,7 @@ class Landscape:
         return axes.parameter_axis(name, self._space.parameters[name])
 
     def _slice_points(self, name: str) -> Floats:
-        """Coordinates on the cube: one for each value that a grid meets, and that of x*."""
+        """Return coordinates on the cube: one for each value that a grid meets, and that of x*."""
         axis, parameter = self._axis(name), self._space.parameters[name]
         if isinstance(parameter, Ordinal):  # a grid would miss those that lie close together
             return axis.share(np.array(parameter.numbers, float))
@@ -178,7 +178,7 @@ class Landscape:
         return axis.share(np.unique(np.append(grid, self._centre[self._column(name)])))
 
     def _rows(self, coordinates: dict[str, Floats]) -> Floats:
-        """Copies of x* with some coordinates replaced."""
+        """Return copies of x* with some coordinates replaced."""
         cube, names = self._space.cube, free_names(self._space)
         u = np.tile(self._held, (len(next(iter(coordinates.values()))), 1))
         for name, values in coordinates.items():

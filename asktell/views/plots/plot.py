@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import msgspec
+
 from asktell.arrays import Floats
 from asktell.views.plots.axes import Axis
 
@@ -58,8 +60,7 @@ class Plot:
         return sum(int(((marks.y < self.y.low) | (marks.y > self.y.high)).sum()) for marks in self.marks)
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(msgspec.Struct, frozen=True):
     """The plots of one figure, row by row."""
 
     plots: Sequence[Plot]

@@ -103,7 +103,7 @@ def warn_of_unused(program: Program) -> None:
 
 
 def program_of(folder: Path, config: Config | None) -> Program:
-    """From the config if it has a simulator, or else from the study."""
+    """Return the simulator of the config if that has one, or else that of the study."""
     if config is not None and config.simulator is not None:
         return Program.load(config.simulator, config.here, config.optimizer.space, config.optimizer.settings)
     if (folder / layout.JOURNAL).exists():

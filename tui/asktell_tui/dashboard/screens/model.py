@@ -33,7 +33,7 @@ class Choices:
     layer: Layer = "mean"
 
     def among(self, names: list[str]) -> list[str]:
-        """Two different parameters, or the only one."""
+        """Return two different parameters, or the only one."""
         return [name for name in dict.fromkeys([self.across, self.up, *names]) if name in names][:2]
 
 
@@ -48,7 +48,7 @@ class Pictures:
 
 
 def pictures_of(frame: Frame, choices: Choices) -> Pictures | str:
-    """Slow. A text says why there are none."""
+    """Return the pictures, or a text that says why there are none. This may fit a model."""
     if (landscape := frame.landscape) is None:
         return frame.view.why_no_answer(frame.state)
     if not (names := landscape.ranked_names()):

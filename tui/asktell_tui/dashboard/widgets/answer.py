@@ -26,7 +26,7 @@ _HEADLINE_LINES = 3  # as it usually wraps in a narrow panel
 
 
 def _share(parameter: Parameter, value: Value) -> float | None:
-    """Where in its range a value lies; None if it has no order, or is from before an update and has no place now."""
+    """Return where in its range a value lies, or None if the values have no order or no longer include it."""
     if isinstance(parameter, Choice) or parameter.levels == 1:
         return None
     if isinstance(parameter, Ordinal) and parameter.has_indices:
@@ -129,7 +129,7 @@ class Answer(Panel):
         }
 
     def _point(self, state: OptimizerState, best: Best, width: int) -> list[Text]:
-        """A line for each parameter: its name, its value and, given room, where in its range that lies."""
+        """Return a line for each parameter: its name, its value and, given room, where in its range that lies."""
         parameters = state.space.parameters
         values = self._values(state, best, most=len(parameters))
         longest_name = max(cell_len(printable(name)) for name in parameters)
@@ -147,7 +147,7 @@ class Answer(Panel):
         return lines
 
     def _crowded(self, state: OptimizerState, best: Best, width: int, room: int) -> list[Text]:
-        """Several parameters to a line, and a count of those that still do not fit."""
+        """Put several parameters on a line, and count those that still do not fit."""
         entries = [
             Text.assemble(fitted(printable(name), width // 2).plain.rstrip(), " ", value)
             for name, value in self._values(state, best, most=width * room).items()
