@@ -17,3 +17,17 @@ def test_the_interval_and_the_chance_of_a_limited_output_are_those_of_its_draws(
         assert np.quantile(draws, [0.025, 0.975]) == pytest.approx([found.low, found.high], abs=0.05 * found.stderr)
         chance = feasibility(optimizer.settings.goal.limits, {"wait": found})
         assert np.mean((draws >= 1.5) & (draws <= 2)) == pytest.approx(chance, abs=0.005)
+
+
+def test_while_far_results_are_in_doubt_the_answer_is_where_the_limit_most_probably_holds():
+    """A wait is nearly 0 with enough agents. The larger ones look like events until reruns settle that."""
+    space = at.Space({"agents": at.Integer(4, 18), "lines": at.Integer(0, 15)})
+    optimizer = at.create("auto", space, direction="minimize", objective="cost", require=["wait <= 0.5"], seed=1)
+    agents = [9, 17, 6, 12, 15, 7, 17, 8, 5, 10, 10, 18, 10, 10, 18, 10]
+    lines = [15, 8, 0, 11, 3, 9, 15, 3, 9, 0, 13, 15, 13, 13, 7, 14]
+    waits = [0.67, 0.006, 0, 0.146, 0.016, 1.1, 0.0035, 0.565, 2.37, 0, 0.39, 0.002, 0.517, 0.416, 0.0026, 0.375]
+    for count, room, wait in zip(agents, lines, waits, strict=True):
+        optimizer.add({"agents": count, "lines": room}, {"cost": 200 * count, "wait": wait})
+    best = optimizer.best()
+    assert best.outputs["wait"].mean < 0.1
+    assert best.feasibility > 0.75

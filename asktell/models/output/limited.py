@@ -44,15 +44,17 @@ class LimitedModel:
             self._check(centre, limits)
 
     def log_chance(self, limit: Limit, u: Floats) -> tuple[Floats, Floats]:
-        """Return the log chance that the limit holds, and the standard deviation in z, by which a search steers."""
+        """Return the log chance that the limit holds, and the posterior's standard deviation in z.
+
+        The latter leaves events out. Where the link is steep, they would put a point far from a limit that it meets.
+        """
         at, side = self._posterior.at(u), limit.sign * self.sign
+        sd = self._sd(at)
         if not self._reach(u).any():
-            sd = self._sd(at)
             return log_ndtr(side * (at.mean - self._z_of(limit)) / sd), sd
         mean, down, up = self._law(at)
         lead = mean - self.sign * limit.level
-        sd = np.where(lead > 0, down, up) / Z95
-        return log_ndtr(side * lead / sd), sd / self._posterior.unwarped(at.mean)[1]
+        return log_ndtr(side * lead * Z95 / np.where(lead > 0, down, up)), sd
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         at = self._posterior.at(u)
