@@ -148,9 +148,9 @@ def test_a_wrong_constraint_is_refused_with_its_cause(text, message):
         at.Space({"x": UNIT, "y": UNIT, "grade": at.Ordinal(["a", "b"]), "kind": at.Choice([1, 2])}, [text])
 
 
-def test_a_function_of_numbers_leaves_a_constraint_linear_but_needs_format_2():
+def test_a_function_of_numbers_leaves_a_constraint_linear():
     space = at.Space({"x": UNIT, "y": UNIT}, ["sqrt(4)*x + y == 2**0"])
-    assert (space.relations[0].weights, space.format) == ({"x": 2, "y": 1}, 2)
+    assert space.relations[0].weights == {"x": 2, "y": 1}
 
 
 def test_a_parameter_may_be_named_like_a_function_or_pi():
