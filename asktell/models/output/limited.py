@@ -44,17 +44,17 @@ class LimitedModel:
             self._check(centre, limits)
 
     def log_chance(self, limit: Limit, u: Floats) -> tuple[Floats, Floats]:
-        """Return the log chance that the limit holds, and the posterior's standard deviation in z.
-
-        The latter leaves events out. Where the link is steep, they would put a point far from a limit that it meets.
-        """
-        at, side = self._posterior.at(u), limit.sign * self.sign
-        sd = self._sd(at)
+        """Return the log chance that the limit holds, and the standard deviation in z, by which a search steers."""
+        at, side, level = self._posterior.at(u), limit.sign * self.sign, self._z_of(limit)
         if not self._reach(u).any():
-            return log_ndtr(side * (at.mean - self._z_of(limit)) / sd), sd
+            sd = self._sd(at)
+            return log_ndtr(side * (at.mean - level) / sd), sd
         mean, down, up = self._law(at)
         lead = mean - self.sign * limit.level
-        return log_ndtr(side * lead * Z95 / np.where(lead > 0, down, up)), sd
+        sd = np.where(lead > 0, down, up) / Z95
+        # The link's slope is taken at the limit. That at each point would put a plateau far off, though it is safe.
+        slope = self._posterior.unwarped(np.array([level]))[1]
+        return log_ndtr(side * lead / sd), sd / slope
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         at = self._posterior.at(u)
