@@ -153,6 +153,11 @@ class TrialView:
         """How many trials have this status."""
         return int(np.count_nonzero(self._state.status == status))
 
+    @property
+    def first_of_goal(self) -> int:
+        """The first id under today's goal, which is 0 unless that has changed. Earlier trials sought something else."""
+        return self._state.search.first_trial_of_goal
+
     def asked_since(self, first: int) -> Ints:
         """The ids from `first` on that the search asked, as against those of any other origin."""
         return first + np.flatnonzero(self._state.table.origin[first:] == ASKED)

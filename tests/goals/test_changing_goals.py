@@ -66,6 +66,14 @@ def test_a_new_goal_keeps_every_result_and_is_reached_from_them(old, new, tmp_pa
     assert list(study.best().params.values()) == pytest.approx([GOALS[new][1], 0.5], abs=0.06)
 
 
+@pytest.mark.parametrize("name", ["sa", "spsa", "sawgp", "gass", "ce"])
+def test_an_algorithm_that_follows_a_path_answers_a_new_goal_with_its_best_result(name):
+    optimizer = run(at.create(name, SPACE, objective="cost", direction="minimize", budget=120, seed=1), noisy)
+    optimizer.update(objective="risk")
+    best_trial = min(optimizer.trials, key=lambda trial: trial.value)
+    assert optimizer.best().params == pytest.approx(best_trial.params)
+
+
 def test_a_direction_alone_turns_the_search_round():
     optimizer = run(at.create("random", SPACE, direction="minimize", noise=0, budget=9, seed=1), lambda p, _: p["x"])
     optimizer.update(direction="maximize")

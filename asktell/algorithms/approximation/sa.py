@@ -18,7 +18,6 @@ from asktell.algorithms.approximation import gains, gradients
 from asktell.algorithms.approximation.centre import mean_at_centre
 from asktell.algorithms.approximation.projection import project_step
 from asktell.api import (
-    ASKED,
     COMPLETE,
     FAILED,
     PENDING,
@@ -134,7 +133,8 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
 
     def recommend(self, state: SAStateT, trials: TrialView) -> Recommendation | None:
         """Xₙ, with its mean from the later half of the results, which lie around it."""
-        ids = np.flatnonzero((trials.status == COMPLETE) & (trials.origin == ASKED) & trials.inside)
+        ids = trials.asked_since(trials.first_of_goal)
+        ids = ids[(trials.status[ids] == COMPLETE) & trials.inside[ids]]
         if not len(later := ids[len(ids) // 2 :]):
             return None
         results = trials.results_of(later[:: 1 + len(later) // _MOST_AVERAGED])
@@ -150,11 +150,11 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         return measures
 
     def _first_point(self, trials: TrialView) -> Floats:
-        """Where the search was when the bounds moved; or the start; or the best added result; or near the middle."""
+        """Where the search was when the bounds moved; or the start; or the best result; or near the middle."""
         space = self.space
-        if len(asked := trials.placeable(trials.asked_since(0))):
+        if len(asked := trials.placeable(trials.asked_since(trials.first_of_goal))):
             u = trials.points(asked[-1:])[0]
-        elif (start := self.settings.start_in(space)) is not None:
+        elif (start := self.settings.start_in(space)) is not None and not trials.first_of_goal:
             u = space.cube.to_unit(start)
         elif len(results := trials.results):
             u = results.u[results.y.argmax()]

@@ -147,7 +147,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
         return Proposal(points[place:][:n], state)
 
     def recommend(self, state: PopulationStateT, trials: TrialView) -> Recommendation | None:
-        if not len(usable := np.flatnonzero((trials.status == COMPLETE) & trials.inside)):
+        usable = np.flatnonzero((trials.status == COMPLETE) & trials.inside)
+        if not (usable >= trials.first_of_goal).any():  # the centre may still lie where an earlier goal drew it
             return None
         if self.settings.deterministic:  # the best result outranks this estimate, which only carries the measures
             estimate = Recommendation.of_sample(int(usable[-1]), trials.values(usable[-1:]))
