@@ -204,7 +204,7 @@ class OptimizerState:
         """Work out what the goal makes of these results, or of all: their values, and whether they lack an output."""
         table = self.table
         if ids is None:
-            ids = np.setdiff1d(np.flatnonzero(table.has_output()), list(table.reasons))
+            ids = table.without_failures(np.flatnonzero(table.has_output()))
 
         def as_told(name: str) -> Floats:
             return self.output(name, ids) if name in self.goal.series_names else table.outputs[name][ids]
@@ -286,7 +286,7 @@ class OptimizerState:
         if self._replayed:
             ids = np.concatenate(self._replayed)
             self._replayed.clear()
-            self.apply_goal(np.setdiff1d(ids[self.table.state[ids] != PENDING], list(self.table.reasons)))
+            self.apply_goal(self.table.without_failures(ids[self.table.state[ids] != PENDING]))
 
     def _withdraw(self, count: int) -> None:
         self.search.changes += count

@@ -6,6 +6,7 @@ loses its other dimensions.
 
 from __future__ import annotations
 
+import functools
 from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
@@ -29,18 +30,24 @@ def convert(value: object, kind: type[T]) -> T:
 
 def to_array(kind: Any, value: Any) -> Any:
     """msgspec's hook for annotations of arrays. A plain `np.ndarray` holds floats."""
-    if (get_origin(kind) or kind) is not np.ndarray:
-        raise TypeError(f"{getattr(kind, '__name__', kind)} cannot be read from JSON")
-    dtype = get_args(get_args(kind)[1])[0] if get_args(kind) else np.float64
+    dtype = _dtype_of(kind)
     try:
         array = np.array(value)
         if array.dtype == object and dtype is np.float64:
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
         array = np.array(None)
-    if not array.ndim or (array.size and not np.can_cast(array.dtype, dtype, "same_kind")):
+    fits = array.dtype == dtype or not array.size or np.can_cast(array.dtype, dtype, "same_kind")
+    if not array.ndim or not fits:
         raise ValueError(f"Expected a rectangular array of {np.dtype(dtype).name}")
     return array.astype(dtype, copy=False)
+
+
+@functools.cache
+def _dtype_of(kind: Any) -> Any:
+    if (get_origin(kind) or kind) is not np.ndarray:
+        raise TypeError(f"{getattr(kind, '__name__', kind)} cannot be read from JSON")
+    return get_args(get_args(kind)[1])[0] if get_args(kind) else np.float64
 
 
 def _to_plain(value: object) -> object:

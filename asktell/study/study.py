@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar,
 
 import numpy as np
 
-from asktell.api import Algorithm
 from asktell.core.events import Released
 from asktell.core.progress import Progress
 from asktell.core.recorder import Recorder, Trials, ids_of, state_of
@@ -34,7 +33,8 @@ from asktell.study.storage.contents import CANCELLED, Configured, Contents
 from asktell.study.storage.owners import Owner, this_process
 from asktell.study.storage.store import Store
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # recording a result needs neither, and starts faster without them
+    from asktell.api import Algorithm
     from asktell.optimizer import Optimizer
 
 P = ParamSpec("P")

@@ -14,7 +14,7 @@ import pytest
 from typer.testing import CliRunner
 
 import asktell as at
-from asktell_tui.cli import app
+from asktell_tui.cli import app_for
 
 WINDOWS = sys.platform == "win32"
 ASKTELL = [sys.executable, "-m", "asktell_tui"]
@@ -30,7 +30,8 @@ def not_on_windows(reason):
 
 def cli(*arguments, code=0):
     """Run a command in this process, and check its exit code."""
-    result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+    words = [str(argument) for argument in arguments]
+    result = CliRunner().invoke(app_for(words), words, catch_exceptions=False)
     assert result.exit_code == code, result.output
     return result
 

@@ -25,7 +25,7 @@ A = TypeVar("A")
 
 
 class _Column(Generic[A]):
-    """The filled part of one of a table's buffers, as a writable view."""
+    """The filled part of one of a table's buffers, as a writable view. The table keeps it until its rows change."""
 
     def __init__(self, dtype: type, blank: float, wide: bool = False) -> None:
         self.dtype, self.blank, self.wide = dtype, blank, wide
@@ -34,7 +34,8 @@ class _Column(Generic[A]):
         self.name = name
 
     def __get__(self, table: TrialTable, owner: type) -> A:
-        return table._view(self.name, self)  # type: ignore[return-value]
+        view = table.__dict__[self.name] = table._view(self.name, self)
+        return view  # type: ignore[return-value]
 
 
 class _ByOutput:
@@ -122,7 +123,7 @@ class TrialTable:
         self._messages = {id: message_of(reason, is_from_run=id in timed) for id, reason in full_reasons.items()}
 
     def ids(self, state: int) -> Ints:
-        return np.flatnonzero(self.state == state)
+        return (self.state == state).nonzero()[0]
 
     def count(self, state: int) -> int:
         return int(np.count_nonzero(self.state == state))
@@ -130,8 +131,16 @@ class TrialTable:
     def cancelled(self) -> list[int]:
         """The trials that were retracted before they had a result, which cost no budget."""
         ids = self.ids(RETRACTED)
+        if not len(ids):
+            return []
         unfinished = np.isnan(self.value[ids]) & ~self.incomplete[ids]
         return [id for id in ids[unfinished].tolist() if id not in self.reasons]
+
+    def without_failures(self, ids: Ints) -> Ints:
+        """Return the `ids` of the trials that have not failed. A failure still counts once it is retracted."""
+        has_failed = np.zeros(len(self), bool)
+        has_failed[list(self.reasons)] = True
+        return ids[~has_failed[ids]]
 
     def has_output(self) -> Bools:
         """Which trials were told any output."""
@@ -162,6 +171,7 @@ class TrialTable:
         """New pending trials; returns their ids."""
         first = self._size
         self._size += len(x)
+        self._forget_views()
         self.x[first:], self.seed[first:], self.origin[first:] = x, seeds, origin
         return np.arange(first, self._size)
 
@@ -218,12 +228,13 @@ class TrialTable:
         """Replace the points by those of another space, which may have other columns."""
         self.width = x.shape[1]
         self._buffers["x"] = np.ascontiguousarray(x), self._size
+        self._forget_views()
         for name, rows in gradients.items():
             self._buffers[f"gradient {name}"] = np.ascontiguousarray(rows), self._size
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every column in use, as `restore` takes them."""
-        found = {name: getattr(self, name) for name in list(self._buffers) if name in vars(TrialTable)}
+        found = {name: getattr(self, name) for name in list(self._buffers) if name in _COLUMNS}
         for columns in (self.outputs, self.stderr, self.gradients):
             found |= {columns._prefix + name: columns[name] for name in columns.names}
         return found
@@ -232,6 +243,7 @@ class TrialTable:
         """Fill an empty table with the columns of another. It takes the arrays over."""
         self._size = len(columns.get("seed", ()))
         self._buffers = {key: (column, self._size) for key, column in columns.items()}
+        self._forget_views()
         for by_output in (self.outputs, self.stderr, self.gradients):
             by_output._find_names()
         self.hosts = list(hosts)
@@ -252,6 +264,10 @@ class TrialTable:
                 self.full_reasons.pop(id, None)
                 self._messages.pop(id, None)
 
+    def _forget_views(self) -> None:
+        for name in _COLUMNS & vars(self).keys():
+            delattr(self, name)
+
     def _view(self, key: str, column: _Column[Any]) -> np.ndarray:
         """Buffers are made on first use and grow by half, so appending costs the same at any size."""
         buffer, filled = self._buffers.get(key, (None, 0))
@@ -266,3 +282,6 @@ class TrialTable:
         buffer[filled : self._size] = column.blank
         self._buffers[key] = buffer, self._size
         return buffer[: self._size]
+
+
+_COLUMNS = {name for name, member in vars(TrialTable).items() if isinstance(member, _Column)}

@@ -18,18 +18,17 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f])\d{3}(?
 _LOOKALIKES = str.maketrans("−－＋．，％", "--+.,%")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 each have two readings
 _USUAL = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(?:\.\d+)?(?:e[+-]?\d+)?")  # has one, and is quick to read
+
+# These three are compiled on first use, which spares `asktell tell` their cost.
 # As #DIV/0!, #NAME? and #N/A in any language, and LibreOffice's Err:502. Hashes alone fill a cell that is too narrow.
-_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#N/?[ADVB]|#{3,}|Err:\d{3}", re.IGNORECASE)
+_ERROR = r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#N/?[ADVB]|#{3,}|Err:\d{3}"
 # A measurement that is no plain number: a bound, a number with a mark, or a word for too little to measure.
-_QUALIFIED = re.compile(
+_QUALIFIED = (
     r"[(\[]?\s*(?:(?:[<>≤≥~≈]=?|ca?\.)\s*(?:[+-]?[.,]?\d.*|l+o[dq]|[dr]l)|[+-]?\d*[.,]?\d+\s*(?:[*†‡?]+|±.+)?"
     r"|\d*[.,]\d+\s*[a-z]"
-    r"|b\.?(?:lq|ql|dl|ld|lo[dq])|l+o[dq]|n[./]?[dq]\.?|trace|not detected)\s*[)\]]?",
-    re.IGNORECASE,
+    r"|b\.?(?:lq|ql|dl|ld|lo[dq])|l+o[dq]|n[./]?[dq]\.?|trace|not detected)\s*[)\]]?"
 )
-_DATE = re.compile(
-    r"\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\d{4}-\d\d$|\d{1,2}:\d\d|[^\W\d]{3,9}\.? \d{1,2}, \d{4}"
-)
+_DATE = r"\d{1,4}[-/. ](?:\d{1,2}|[^\W\d]{3,9})[-/. ]\d{2,4}|\d{4}-\d\d$|\d{1,2}:\d\d|[^\W\d]{3,9}\.? \d{1,2}, \d{4}"
 _BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "null", "none"}
 
 
@@ -58,7 +57,7 @@ def is_blank(cell: str) -> bool:
 
 def is_error(cell: str) -> bool:
     """Tell whether the cell is what a spreadsheet shows for a formula that it cannot compute."""
-    return _ERROR.fullmatch(cell.strip()) is not None
+    return re.fullmatch(_ERROR, cell.strip(), re.IGNORECASE) is not None
 
 
 def is_percentage(cell: str) -> bool:
@@ -72,12 +71,12 @@ def is_number(cell: str) -> bool:
 
 def is_qualified(cell: str) -> bool:
     """Tell whether the cell is a measurement but no plain number, such as <0.5, 12.5* or BLQ."""
-    return _QUALIFIED.fullmatch(cell.strip()) is not None and not is_number(cell)
+    return re.fullmatch(_QUALIFIED, cell.strip(), re.IGNORECASE) is not None and not is_number(cell)
 
 
 def is_date(cell: str) -> bool:
     """Tell whether the cell begins as a date or a time of day does, in any order of its parts."""
-    return _DATE.match(cell.strip()) is not None
+    return re.match(_DATE, cell.strip()) is not None
 
 
 def begins_table(cells: list[str], positions: Iterable[int]) -> bool:

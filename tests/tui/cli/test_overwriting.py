@@ -14,7 +14,7 @@ from asktell.core.recorder import state_of
 from asktell.core.storage import snapshot
 from asktell.core.storage.overwriting import write_page
 from asktell.study import Reader
-from asktell_tui.cli import app
+from asktell_tui.cli import app_for
 from asktell_tui.cli.commands.import_export import write_front
 
 
@@ -35,7 +35,7 @@ def study(tmp_path):
 def command(*words):
     def write(folder, path, force=False):
         arguments = [words[0], str(folder), str(path), *words[1:], *["--force"] * force]
-        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        result = CliRunner().invoke(app_for(arguments), arguments, catch_exceptions=False)
         if result.exit_code:
             assert result.exit_code == 2
             raise at.AskTellError(result.stderr)

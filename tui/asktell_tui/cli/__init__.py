@@ -10,7 +10,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -47,7 +47,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a terminal that lacks Δ must still get its message
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *where, **more: say(f"Warning: {message}")
-    app(prog_name="asktell")
+    app_for(sys.argv[1:])(prog_name="asktell")
 
 
 def _show_version(wanted: bool) -> None:
@@ -99,7 +99,8 @@ def _flush() -> None:
             raise
 
 
-def _build() -> typer.Typer:
+def app_for(arguments: Sequence[str]) -> typer.Typer:
+    """Return the app with the command that the arguments name, or else with all. Typer is slow to set each one up."""
     built = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -107,10 +108,8 @@ def _build() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for panel, commands in _COMMANDS.items():
-        for command in commands:
-            built.command(command.__name__.rstrip("_"), rich_help_panel=panel)(_with_exit_codes(command))
+    every = {each.__name__.rstrip("_"): (panel, each) for panel, commands in _COMMANDS.items() for each in commands}
+    for name in [name for name in arguments[:1] if name in every] or every:
+        panel, command = every[name]
+        built.command(name, rich_help_panel=panel)(_with_exit_codes(command))
     return built
-
-
-app = _build()

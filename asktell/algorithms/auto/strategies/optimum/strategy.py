@@ -22,7 +22,7 @@ from asktell.algorithms.auto.strategies.optimum.candidates import find_candidate
 from asktell.algorithms.auto.strategies.optimum.notices import notices_of
 from asktell.algorithms.auto.strategies.optimum.regions import SearchRegion, around_answer, local_optimum, whole_space
 from asktell.algorithms.auto.strategies.optimum.reruns import lone_result
-from asktell.api import Deltas, Recommendation, Surrogate, TrialView
+from asktell.api import COMPLETE, Deltas, Recommendation, Surrogate, TrialView
 from asktell.arrays import Floats, Rng, distinct_rows
 from asktell.models.model import TransformedModel
 from asktell.models.output.fitting import Term
@@ -88,7 +88,7 @@ class OptimumStrategy(Strategy[OptimumState]):
 
     def has_results(self, trials: TrialView) -> bool:
         """Results outside the space serve too, since the answer need not have been run."""
-        return len(trials.results) > 0
+        return len(trials.placeable(np.flatnonzero(trials.status == COMPLETE))) > 0
 
     def centre(self, state: OptimumState, trials: TrialView) -> Floats:
         previous = state.centre if state.changes == trials.changes else state.answer
