@@ -165,7 +165,9 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
     regret_parameters: ClassVar[int] = 4  # the most with which the regret is bounded. With more, bounds held too seldom
 
     def __init__(self, options: OptionsT, space: Space, settings: Settings) -> None:
-        self.options, self.space, self.settings = options, space, settings
+        self.options = options
+        self.space = space
+        self.settings = settings
         self._cache: dict[str, tuple[Hashable, Any]] = {}
 
     def __new__(cls, options: object = None, *_: object, **keywords: object) -> Self:
@@ -178,7 +180,7 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
 
     @abstractmethod
     def propose(self, state: StateT, trials: TrialView, n: int | None) -> Proposal[StateT]:
-        """Up to `n` points, or the algorithm's own batch for None. If it gives fewer, it is called for the rest."""
+        """Propose up to `n` points, or its own batch for None. If it gives fewer, it is called for the rest."""
 
     def start(self, trials: TrialView) -> StateT:
         """The first state. Trials may exist already: added ones, or all from before the space changed."""

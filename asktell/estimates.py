@@ -111,8 +111,10 @@ def of_sample(y: Floats, picked_from: int = 1) -> Estimate:
         return Estimate(float(y[0]) + 0.0)
     if not np.ptp(y):
         return exactly(y[0])
-    n, (mean, sd) = len(y), location_and_scale(y)
-    stderr, skewness = sd / math.sqrt(n - 1), 0.0
+    n = len(y)
+    mean, sd = location_and_scale(y)
+    stderr = sd / math.sqrt(n - 1)
+    skewness = 0.0
     if n > 2:
         skewness = float(np.mean(((y - mean) / sd) ** 3)) * math.sqrt(n * (n - 1)) / (n - 2)
     down, up = stdtrit(n - 1, [1 - 0.025 / picked_from, 0.975]).tolist()

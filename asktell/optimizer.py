@@ -111,7 +111,8 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
             )
         _check_is_space(space)
         if not states_goal("fit", fit):
-            options["fit"], fit = fit, None
+            options["fit"] = fit
+            fit = None
         goal = goal_of({"direction": direction, "objective": objective, "objectives": objectives, "fit": fit})
         given: dict[str, Any] = {**settings_fields(goal), "stop": stop, "confirm": confirm, "require": require}
         settings = Settings(
@@ -142,14 +143,15 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         return self.algorithm_type.has_surrogate
 
     def ask(self, n: int | None = None) -> Batch:
-        """Up to `n` trials, or the algorithm's own batch; none when the search is done.
+        """Return up to `n` trials, or the algorithm's own batch; none when the search is done.
 
         Raises:
             PendingError: from `ask()`, so that a loop cannot spin, when nothing can be offered until pending results
                 arrive. `ask(n)` is then empty.
             AskTellError: `n` is no whole number from 0 up, or more than one ask can give.
         """
-        state, first = self._state, self._trials.next_id
+        state = self._state
+        first = self._trials.next_id
         wanted = None if n is None else self._checked_count(n)
         if wanted != 0:  # a paused study is asked for nothing again and again, and must stay as it is
             schedule.cancel_unwanted(state)
@@ -254,13 +256,15 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         Raises:
             AskTellError: `n` is no whole number from 1 up, or there are several objectives.
         """
-        rank, count = inference.ranking, whole_number(n, "The number of points to rank", least=1)
+        rank = inference.ranking
+        count = whole_number(n, "The number of points to rank", least=1)
         with limited_threads():
             return rank(self._context(), count)
 
     def status(self) -> Status:
         """The counts of trials, the iteration, the latest Δ and regret bound, and why the search has stopped."""
-        state, selects = self._state, isinstance(self.algorithm, Selection)
+        state = self._state
+        selects = isinstance(self.algorithm, Selection)
         last = state.history[-1] if state.history_is_current else provisional_row(self)
         regret, why_no_regret = None, None
         if last is not None and (selects or self.has_surrogate):
@@ -336,7 +340,8 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
 
     def _step(self, n: int | None) -> int:
         """Commit the next few trials, or a stop, and return how many trials are new."""
-        state, before = self._state, self._trials.next_id
+        state = self._state
+        before = self._trials.next_id
         event = schedule.users_runs(state, n)
         if event is not None:
             state.commit(event)
@@ -348,12 +353,15 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
 
     def _search(self, n: int | None) -> None:
         """Make an iteration if one is due, and then take the algorithm's proposal, unless a rule stops the search."""
-        algorithm, room = self.algorithm, self._state.left_to_search
+        algorithm = self.algorithm
+        room = self._state.left_to_search
         most = None if n is None else schedule.least(n, room)
         learned, has_iterated = self._iterated()
         context = self._context(learned)
         row = history_row(context) if has_iterated else None
-        x, seeds, reason = None, None, self._rule_met(context, row)
+        x = None
+        seeds = None
+        reason = self._rule_met(context, row)
         if reason is None:
             proposal = algorithm.propose(learned, self._trials, most)
             if self._is_plug_in:
@@ -368,7 +376,9 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         self, proposal: Proposal[StateT], most: int | None
     ) -> tuple[Floats | None, Ints | None, StopReason | None]:
         """Return the rows and the seeds of the proposed trials, and a reason if the search can go no further."""
-        state, algorithm, u = self._state, self.algorithm, proposal.u[:most]
+        state = self._state
+        algorithm = self.algorithm
+        u = proposal.u[:most]
         if not len(u):
             return None, None, None if state.table.count(PENDING) else self._reason_for_no_proposal()
         if not np.isfinite(u).all():
@@ -393,7 +403,9 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         return "exhausted" if self.algorithm.recommend(self._context().learned, self._trials) is None else "selected"
 
     def _rule_met(self, context: Context, row: Progress | None) -> StopReason | None:
-        state, stop, sign = self._state, self.settings.stop, self.settings.sign
+        state = self._state
+        stop = self.settings.stop
+        sign = self.settings.sign
         if stop.seconds is not None and state.seconds_at(time.time()) >= stop.seconds and state.asked:
             return "seconds"
         if row is None:
@@ -410,13 +422,15 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
 
     def _confirm(self, n: int | None) -> None:
         """Rerun the answer, or a spread of its front, once every result of the search is in."""
-        state, room = self._state, left_to_confirm(self._state)
+        state = self._state
+        room = left_to_confirm(self._state)
         if room and state.search.confirming_from is not None:
             state.commit(schedule.further_reruns(state, schedule.least(room, n)))
             return
         if not room or state.table.count(PENDING):
             return
-        context, algorithm = self._context(), self.algorithm
+        context = self._context()
+        algorithm = self.algorithm
         answer = current_answer(context)
         if answer is None:
             return
@@ -444,7 +458,8 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
 
     def _stored_state(self) -> StateT | None:
         """Return None before the first ask, after a change of space or goal, and for a state of an older version."""
-        stored, algorithm = self._state.algorithm_state, self.algorithm
+        stored = self._state.algorithm_state
+        algorithm = self.algorithm
         if stored is None or stored.version < algorithm.state_version:
             return None
         if stored.version > algorithm.state_version:
@@ -472,7 +487,8 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         return count
 
     def _check_algorithm_takes(self, space: Space, settings: Settings) -> None:
-        algorithm, name = self.algorithm_type(self.options, space, settings), self.name
+        algorithm = self.algorithm_type(self.options, space, settings)
+        name = self.name
         if not settings.goal.is_mean_value and not isinstance(algorithm, AnyGoal):
             raise AskTellError(
                 f"{name} seeks the best of one objective, and cannot take {settings.goal.keyword}. Use auto."

@@ -18,7 +18,9 @@ class ConfidenceBounds:
     """While a batch is chosen μ stays as it is, and σ falls with each point added to `deviation`."""
 
     def __init__(self, posterior: Posterior, candidates: Floats) -> None:
-        self.posterior, self.candidates, self.mean = posterior, candidates, posterior.mean(candidates)
+        self.posterior = posterior
+        self.candidates = candidates
+        self.mean = posterior.mean(candidates)
         self.deviation = PendingDeviation(posterior, candidates)
 
     def __call__(self, u: Floats, width: float) -> Floats:

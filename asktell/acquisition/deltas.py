@@ -53,7 +53,8 @@ def deltas_of(
     """As `estimate_deltas`, for any kind of improvement: the function gives log p and e at some points."""
     lattice = space.region.lattice
     if lattice is not None and len(lattice) <= MOST_SUMMED:
-        u, weights = lattice, np.ones(len(lattice))
+        u = lattice
+        weights = np.ones(len(lattice))
     else:
         r, weights = _weighted_points(space.cube.even, space.region.even, space.cube.to_even(centres), rng, points)
         u = space.cube.from_even(r)
@@ -61,8 +62,10 @@ def deltas_of(
     if log_usability is not None:
         discount = log_usability(u)
         log_p, e = log_p + discount, e * np.exp(discount)
-    p, log_tilt = np.exp(log_p), log_p + np.log(weights)
-    even, tilted = weights / weights.sum(), np.exp(log_tilt - log_tilt.max())
+    p = np.exp(log_p)
+    log_tilt = log_p + np.log(weights)
+    even = weights / weights.sum()
+    tilted = np.exp(log_tilt - log_tilt.max())
     tilted /= tilted.sum()
     return float(even @ p), float(even @ e), float(tilted @ p), float(tilted @ e)
 
@@ -101,7 +104,8 @@ def _weighted_points(cube: Cube, region: Region, centres: Floats, rng: Rng, coun
 def _shrinking_axes(cube: Cube, region: Region) -> tuple[Bools, int]:
     """The axes along which the feasible set can be shrunk, and its dimension along them."""
     constrained = region.constrained
-    shrinks, equalities = ~cube.is_choice, region.dim - len(region.directions)
+    shrinks = ~cube.is_choice
+    equalities = region.dim - len(region.directions)
     if not equalities or cube.is_discrete[constrained].all():  # cells of a lattice have a volume of their own
         return shrinks, int(shrinks.sum())
     if (cube.is_discrete | cube.is_log)[constrained].any():  # the set is not flat, so a small copy would leave it

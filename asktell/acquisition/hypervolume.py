@@ -42,12 +42,15 @@ class Boxes:
     """
 
     def __init__(self, levels: Floats, low: Ints, high: Ints) -> None:
-        self._levels, self._low, self._high = levels, low, high
+        self._levels = levels
+        self._low = low
+        self._high = high
 
     @classmethod
     def of(cls, front: Floats, ceiling: Floats, most: int) -> Boxes | None:
-        """None if there would be more than `most`."""
-        (count, width), own = front.shape, np.eye(front.shape[1], dtype=bool)
+        """Return the boxes of this front, or None if there would be more than `most`."""
+        count, width = front.shape
+        own = np.eye(front.shape[1], dtype=bool)
         ranks, beyond = 1 + front.argsort(axis=0, kind="stable").argsort(axis=0), count + 1
         # [bound, k]: the point that sets the bound's k-th coordinate.
         defining = np.where(own, 0, beyond)[None]
@@ -72,7 +75,7 @@ class Boxes:
         return self._summed(ndtr(self._scores(mean, sd)) * is_below_ceiling)
 
     def _scores(self, mean: Floats, sd: Floats) -> Floats:
-        """(objectives, levels, points)."""
+        """Return the standard scores of the means over the levels, as (objectives, levels, points)."""
         return np.maximum((mean.T[:, None] - self._levels.T[:, :, None]) / sd.T[:, None], -30)
 
     def _summed(self, tails: Floats) -> Floats:
@@ -90,7 +93,8 @@ class Scalarizations:
     """
 
     def __init__(self, front: Floats, ceiling: Floats, rng: Rng) -> None:
-        self._ceiling, width = ceiling, front.shape[1]
+        self._ceiling = ceiling
+        width = front.shape[1]
         self._directions = directions(_DIRECTIONS, width, rng)
         self._reached = reach(front, self._directions).max(axis=0, initial=0)
         strata = rng.permuted(np.tile(np.arange(_DRAWS), (width, 1)), axis=1).T
@@ -98,7 +102,8 @@ class Scalarizations:
         self._errors /= self._errors.std(axis=0)
 
     def expected(self, mean: Floats, sd: Floats) -> Floats:
-        width, total = mean.shape[1], np.zeros(len(mean))
+        width = mean.shape[1]
+        total = np.zeros(len(mean))
         for found in self._draws(mean, sd):
             rows, columns = np.nonzero(found > self._reached)
             total += np.bincount(rows, found[rows, columns] ** width - self._reached[columns] ** width, len(mean))

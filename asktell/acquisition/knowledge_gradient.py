@@ -19,9 +19,11 @@ _FAR = 1e8  # a corner beyond it counts for nothing; the log of nothing is taken
 
 def log_knowledge_gradient(mean: Floats, slopes: Floats) -> Floats:
     """log(E[maxᵢ(meanᵢ + slopesᵢⱼ Z)] - max mean) for each column j, exactly."""
-    gaps, runs = mean - mean.max(), slopes.shape[1]
+    gaps = mean - mean.max()
+    runs = slopes.shape[1]
     b = np.concatenate([slopes.T, -slopes.T])  # a row for each run's Z > 0, and one for its Z < 0
-    rows, line = np.arange(2 * runs), np.full(2 * runs, gaps.argmax())
+    rows = np.arange(2 * runs)
+    line = np.full(2 * runs, gaps.argmax())
     found, reach = [], None
     while len(rows):
         rise = b - b[np.arange(len(b)), line][:, None]
@@ -32,7 +34,9 @@ def log_knowledge_gradient(mean: Floats, slopes: Floats) -> Floats:
         if reach is None:
             reach = np.tile(np.sqrt(np.minimum(corner.reshape(2, runs).min(axis=0), _FAR) ** 2 + _NEGLIGIBLE), 2)
         going = corner <= reach[rows]
-        rows, b, line = rows[going], b[going], line[going]
+        rows = rows[going]
+        b = b[going]
+        line = line[going]
         found.append((rows % runs, corner[going], rise[going]))
     run, corner, rise = map(np.concatenate, zip(*found, strict=True))
     total = np.full(runs, -(_FAR**2))

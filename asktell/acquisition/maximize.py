@@ -57,7 +57,8 @@ def _random_search(
         points = space.region.near(np.tile(best, (48, 1)), spread, rng)
         values = function(points)
         if values.max() > value:
-            best, value = points[values.argmax()], float(values.max())
+            best = points[values.argmax()]
+            value = float(values.max())
         else:
             reach /= 3
     return best, value

@@ -51,7 +51,8 @@ class ImprovementDensity:
 
     def __call__(self, u: Floats, needed: Floats) -> Floats:
         mean, ceiling = self.surrogate.predict_with_ceiling(u)
-        mean, weight = np.clip(mean, self.mean_floor, self.level), np.log(2) + self.log_weight(u)
+        mean = np.clip(mean, self.mean_floor, self.level)
+        weight = np.log(2) + self.log_weight(u)
 
         def at(rows: Ints, sd: Floats) -> Floats:
             sd = np.maximum(self.widen * sd, self.sd_floor)
@@ -75,11 +76,14 @@ def sample(
 
 def acceptance_rejection(density: LogDensity, region: Region, rng: Rng, n: int, most_proposals: int) -> Floats:
     """Exact independent draws (ARS); fewer than `n` if the proposals run out."""
-    accepted, tried = np.empty((0, region.dim)), 0
+    accepted = np.empty((0, region.dim))
+    tried = 0
     while len(accepted) < n and tried < most_proposals:
         size = min(max(8 * n, tried), 4096, most_proposals - tried)
-        u, needed = region.draw(rng, size), -rng.standard_exponential(size)
-        accepted, tried = np.vstack([accepted, u[density(u, needed) >= needed]]), tried + size
+        u = region.draw(rng, size)
+        needed = -rng.standard_exponential(size)
+        accepted = np.vstack([accepted, u[density(u, needed) >= needed]])
+        tried = tried + size
     return accepted[:n]
 
 
@@ -95,12 +99,14 @@ def coordinate_chains(density: LogDensity, region: Region, rng: Rng, starts: Flo
     while len(running := np.flatnonzero(left)):
         chain = np.repeat(running, np.minimum(left[running], _LOOK_AHEAD))
         order = np.arange(len(chain)) - np.searchsorted(chain, chain)
-        proposals, needed = region.step(u[chain], rng), height[chain] - rng.standard_exponential(len(chain))
+        proposals = region.step(u[chain], rng)
+        needed = height[chain] - rng.standard_exponential(len(chain))
         heights = density(proposals, needed)
         accepted = np.flatnonzero(heights >= needed)
         first = accepted[np.unique(chain[accepted], return_index=True)[1]]
         used = np.minimum(left, _LOOK_AHEAD)
         used[chain[first]] = order[first] + 1
-        u[chain[first]], height[chain[first]] = proposals[first], heights[first]
+        u[chain[first]] = proposals[first]
+        height[chain[first]] = heights[first]
         left -= used
     return u

@@ -107,7 +107,7 @@ class SAwGPSimple(BuiltIn):
 
 
 class GASS(BuiltIn):
-    """Up to hundreds of parameters, with very many cheap runs."""
+    """It suits up to hundreds of parameters, with very many cheap runs."""
 
     name = "gass"
     spaces = "real"

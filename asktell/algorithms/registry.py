@@ -148,7 +148,8 @@ def available() -> dict[str, Entry]:
 
 def check_resumable(optimizer: Optimizer[Any, Any]) -> None:
     """Refuse an optimizer whose stored name would bring back another class, or none."""
-    name, own = optimizer.name, _defining(type(optimizer))
+    name = optimizer.name
+    own = _defining(type(optimizer))
     if not _is_known(name):
         fix = "Decorate the class with @at.register, or name it in an entry point"
     elif _defining(_registered[name]) is not own:
@@ -205,7 +206,8 @@ def _kind_of(given: object) -> Kind:
         return cast(Kind, given)
     if not isinstance(given, type) or not issubclass(given, Algorithm):
         raise AskTellError(f"An algorithm is a subclass of asktell.Algorithm, not {brief(given)}.")
-    what, name = given.__name__, getattr(given, "name", None)
+    what = given.__name__
+    name = getattr(given, "name", None)
     if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
         raise AskTellError(
             f'{what} needs a name of letters, digits and hyphens. Give it one, as in name = "my-search".'

@@ -180,7 +180,9 @@ class Recorder:
         Raises:
             AskTellError: the point is not in the space, or the budget cannot pay for the runs.
         """
-        state, x, runs = self._state, self.space.row(params), whole_number(runs, "runs", least=1)
+        state = self._state
+        x = self.space.row(params)
+        runs = whole_number(runs, "runs", least=1)
         if runs > (most := limits.trials_in_one_ask(len(x))):
             raise AskTellError(f"One call enqueues at most {most:,} runs, not {runs:,}. Enqueue fewer.")
         if (room := room_for_queue(state)) is not None and (lack := queue.length(state.queue) + runs - room) > 0:

@@ -33,7 +33,8 @@ def left_in_queue(state: OptimizerState) -> int:
 
 def left_of_baseline(state: OptimizerState) -> int:
     """Return how many of the baseline's own runs are still to be asked."""
-    wanted, table = queue.baseline_runs(state.settings), state.table
+    wanted = queue.baseline_runs(state.settings)
+    table = state.table
     if not wanted:
         return 0
     if state.settings.deterministic and state.at_baseline(np.flatnonzero(state.status != RETRACTED)).any():
@@ -78,7 +79,9 @@ def further_reruns(state: OptimizerState, count: int) -> Asked:
 
 def cancel_unwanted(state: OptimizerState) -> None:
     """Retract the released trials that today's bounds or budget would not have asked."""
-    table, budget, kept = state.table, state.settings.budget, state.settings.confirm
+    table = state.table
+    budget = state.settings.budget
+    kept = state.settings.confirm
     outside = np.flatnonzero(table.queued & ~table.inside)
     if len(outside) and not state.at_baseline(outside).all():
         state.commit(Retracted(outside[~state.at_baseline(outside)]))
@@ -101,8 +104,10 @@ def least(count: int, *limits: int | None) -> int:
 
 
 def _reruns(state: OptimizerState, rows: Floats, count: int) -> tuple[Floats, Ints]:
-    earlier, baseline = state.table.seed[state.reruns], state.baseline
-    x, seeds = rows[(len(earlier) + np.arange(count)) % len(rows)], new_seeds(state, count)
+    earlier = state.table.seed[state.reruns]
+    baseline = state.baseline
+    x = rows[(len(earlier) + np.arange(count)) % len(rows)]
+    seeds = new_seeds(state, count)
     if baseline is not None and queue.pairs_baseline(state.settings) and not same_rows(baseline, rows[0]):
         second = np.arange(1 - len(earlier) % 2, count, 2)
         x[second] = baseline

@@ -32,6 +32,7 @@ def carried_queue(queue: Queue, change: Change) -> Queue:
 def carried_history(history: History, change: Change) -> History:
     """An answer that was never run may lack a value that fits the new space, and then gets the first."""
     old = np.array([change.old.row(row.params, outside="keep") for row in history]).reshape(-1, len(change.old.names))
-    x, cube = change.rows(old).x, change.new.cube
+    x = change.rows(old).x
+    cube = change.new.cube
     x = cube.without_inactive(np.where(np.isnan(x), cube.template, x))
     return History(replace(row, params=change.new.params(each)) for row, each in zip(history, x, strict=True))

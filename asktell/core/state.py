@@ -157,7 +157,8 @@ class OptimizerState:
     @property
     def reruns_of_answer(self) -> Ints:
         """The confirming runs without those of the baseline."""
-        ids, x = self.reruns, self.table.x
+        ids = self.reruns
+        x = self.table.x
         return ids[same_rows(x[ids], x[ids[:1]])] if queue.pairs_baseline(self.settings) else ids
 
     def at_baseline(self, ids: Ints) -> Bools:
@@ -355,4 +356,5 @@ class OptimizerState:
         if self.settings.stop.seconds is None or isinstance(event, Released | Retried | Updated):
             self.search.clock = None
         elif self.search.clock is not None or isinstance(event, Asked | Reoffered):
-            self.search.seconds, self.search.clock = self.seconds_at(event.time), event.time
+            self.search.seconds = self.seconds_at(event.time)
+            self.search.clock = event.time

@@ -48,7 +48,8 @@ def _check_results_fit(state: OptimizerState, new: Goal) -> None:
         if table.series.get(name) and name not in table.outputs.names:
             raise AskTellError(f"The output {name!r} is a list, and an objective must be one number. Name another.")
     for name in new.series_names:
-        old_data, new_data = state.goal.data.get(name), new.data[name]
+        old_data = state.goal.data.get(name)
+        new_data = new.data[name]
         if old_data is None or not table.series.get(name) or len(old_data.data) != len(new_data.data):
             continue  # a series of another length is never taken for this one
         if old_data.keys is not None and new_data.keys is not None and old_data.keys != new_data.keys:
@@ -60,7 +61,8 @@ def _check_results_fit(state: OptimizerState, new: Goal) -> None:
 
 def checked_change(state: OptimizerState, space: Space, fill: Mapping[str, Any] | None) -> Change:
     """Return the change to a new space, if all that the optimizer holds can be carried over to it."""
-    old, x = state.space, state.table.x
+    old = state.space
+    x = state.table.x
     if len(x) and (gone := [name for name in old.names if name not in space.parameters]):
         raise AskTellError(
             f"The new space must keep the parameters that the trials have, but lacks {listed(gone)}. "

@@ -188,7 +188,8 @@ class TrialView:
 
     def gradients(self, ids: Ints) -> Floats:
         """The told gradients (len(ids), dim) of y on the cube; NaN where none was told."""
-        state, cube = self._state, self.space.cube
+        state = self._state
+        cube = self.space.cube
         if state.gradient is None:
             return np.full((len(ids), len(cube.free)), np.nan)
         return state.settings.sign * state.gradient[ids][:, cube.free] * cube.slope(state.table.x[ids])
@@ -212,7 +213,9 @@ class TrialView:
 
     def _rows_of(self, ids: Ints, y: Floats | None = None, name: str | None = None) -> Results:
         """Return the results of the output `name`, which are `y`, or else of the trials' values."""
-        table, goal, noise = self._state.table, self._state.goal, self._state.settings.noise
+        table = self._state.table
+        goal = self._state.goal
+        noise = self._state.settings.noise
         stderr = table.stderr[name or goal.value_output][ids]
         # A known noise is that of what is sought, but 0 holds for every output.
         if not isinstance(noise, str) and (noise == 0 or name is None or name in goal.sought_outputs):

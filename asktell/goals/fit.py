@@ -142,7 +142,9 @@ class Fit(Goal):
         stated = {}
         for name, fitted in answer.fitted.items():
             if name not in self.series_names and name not in limited:
-                mean, low, high = float(fitted.mean[0]), float(fitted.low[0]), float(fitted.high[0])
+                mean = float(fitted.mean[0])
+                low = float(fitted.low[0])
+                high = float(fitted.high[0])
                 stated[name] = Estimate(mean) if np.isnan(low) else estimates.between(mean, low, high)
         return stated
 

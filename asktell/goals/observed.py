@@ -75,7 +75,7 @@ class Observed(Written, frozen=True, dict=True, omit_defaults=True):
 
     @cached_property
     def known(self) -> Bools:
-        """Where there is no gap."""
+        """Which of the values were measured, as against gaps."""
         return read_only(~np.isnan(self.data))
 
     @cached_property

@@ -52,7 +52,8 @@ class AnswerDetails:
 
 
 def best(context: Context) -> Best | None:
-    row, algorithm = current_answer(context), context.algorithm
+    row = current_answer(context)
+    algorithm = context.algorithm
     if row is None:
         return None
     found = algorithm.completed(context.learned, context.trials, row) if isinstance(algorithm, AnyGoal) else row
@@ -63,7 +64,8 @@ def best(context: Context) -> Best | None:
 
 
 def front(context: Context) -> list[FrontPoint]:
-    algorithm, signs = context.algorithm, context.settings.goal.signs
+    algorithm = context.algorithm
+    signs = context.settings.goal.signs
     found = algorithm.front(context.learned, context.trials) if isinstance(algorithm, AnyGoal) else None
     if found is None:
         raise AskTellError("Only a search with several objectives has a front. Give objectives, or use ranking.")
@@ -83,7 +85,8 @@ def front(context: Context) -> list[FrontPoint]:
 
 def finished(context: Context, answer: BestT, lead: Estimate | None = None) -> BestT:
     """Return an answer with its chances of failing and of meeting the limits, and with its details."""
-    estimator, x = context.estimator, context.row_of(answer)
+    estimator = context.estimator
+    x = context.row_of(answer)
     feasibility = answer.feasibility
     if feasibility is None or isinstance(context.algorithm, AnyGoal):  # a plug-in's own word stands
         feasibility = estimator.feasibility(x, context.settings.goal.stated_outputs(answer))

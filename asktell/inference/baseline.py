@@ -17,7 +17,8 @@ from asktell.inference.outputs import OutputEstimator, Runs, every_value
 
 def baseline_of(estimator: OutputEstimator, answer: Best, x: Floats, lead: Estimate | None) -> Baseline | None:
     """`x` is the answer's row, and `lead` its improvement if the algorithm itself has compared the two."""
-    state, goal = estimator.state, estimator.state.goal
+    state = estimator.state
+    goal = estimator.state.goal
     if state.baseline is None:
         return None
     runs = estimator.runs_at(state.baseline)
@@ -29,7 +30,8 @@ def baseline_of(estimator: OutputEstimator, answer: Best, x: Floats, lead: Estim
     elif lead is not None:
         improvements = dict.fromkeys(goal.signs, lead)
     else:
-        ours, theirs = goal.scores(answer), _known(goal.scores_of_runs(runs, answer))
+        ours = goal.scores(answer)
+        theirs = _known(goal.scores_of_runs(runs, answer))
         improvements = {name: _improvement(estimator, name, x, ours[name], runs, theirs[name]) for name in theirs}
     return Baseline(
         params=state.space.params(state.baseline),
@@ -63,7 +65,8 @@ def _improvement(
     estimator: OutputEstimator, name: str, x: Floats, ours: Estimate, there: Runs, theirs: Estimate
 ) -> Estimate:
     """Return the gain in one score, from pairs of runs on the same seeds if there are any that can be trusted."""
-    state, here = estimator.state, estimator.runs_at(x)
+    state = estimator.state
+    here = estimator.runs_at(x)
     if not here.are_exact:
         paired = _paired(name, here.among(state.reruns), there.among(state.reruns), picked_from=1)
         if paired is None and estimator.prefers_runs:
@@ -76,7 +79,9 @@ def _improvement(
 
 
 def _paired(name: str, here: Runs, there: Runs, picked_from: int) -> Estimate | None:
-    state, here, there = here.state, here.having(name), there.having(name)
+    state = here.state
+    here = here.having(name)
+    there = there.having(name)
     _, ours, theirs = np.intersect1d(state.table.seed[here.ids], state.table.seed[there.ids], return_indices=True)
     if len(ours) < FEWEST_PAIRS:
         return None

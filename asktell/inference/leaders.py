@@ -43,12 +43,14 @@ def _leaders(context: Context, answer: Best, count: int) -> Leaders:
 
 def _by_model(context: Context, surrogate: Surrogate, answer: Best, count: int) -> Leaders:
     """Take the rivals from the points that have been run, and that probably meet the limits."""
-    results, x = context.screened.results, context.row_of(answer)
+    results = context.screened.results
+    x = context.row_of(answer)
     results = results[results.inside & (context.screened.failures.excess(results.u) == 0)]
     results = results[np.argsort(-results.y, kind="stable")]
     results = results[distinct_rows(results.u)[0][: max(count, _MOST_RANKED)]]
     u = np.vstack([context.point_of(answer), results.u])
-    means, chances = surrogate.predict(u)[0], context.estimator.modelled_feasibility(u, x)
+    means = surrogate.predict(u)[0]
+    chances = context.estimator.modelled_feasibility(u, x)
     order = 1 + np.argsort(-means[1:], kind="stable")
     rows = _unlike(context, u, order[chances[order] >= PROBABLY_FEASIBLE], count)
     rng = context.trials.stream("ranking", context.trials.changes)
@@ -59,7 +61,8 @@ def _by_model(context: Context, surrogate: Surrogate, answer: Best, count: int) 
 
 def _draw_feasibility(context: Context, u: Floats, x: Floats, rng: Rng) -> Bools:
     """Return for each draw whether the true means at each point meet the limits."""
-    limits, is_feasible = context.settings.goal.limits, np.ones((_DRAWS, len(u)), bool)
+    limits = context.settings.goal.limits
+    is_feasible = np.ones((_DRAWS, len(u)), bool)
     for quantity, model in context.estimator.limit_models(x).items():
         draws = model.draw_jointly(u, rng, _DRAWS)
         for limit in limits:
@@ -70,7 +73,8 @@ def _draw_feasibility(context: Context, u: Floats, x: Floats, rng: Rng) -> Bools
 
 def _unlike(context: Context, u: Floats, order: Ints, count: int) -> Ints:
     """Return row 0, and then in this order the rows that are not like an earlier one."""
-    alike, rows = np.where(context.state.space.cube.is_discrete, 1e-12, _ALIKE), [0]
+    alike = np.where(context.state.space.cube.is_discrete, 1e-12, _ALIKE)
+    rows = [0]
     for row in order.tolist():
         if len(rows) < count and (np.abs(u[rows] - u[row]) > alike).any(axis=1).all():
             rows.append(row)

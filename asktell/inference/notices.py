@@ -47,7 +47,8 @@ def further_notices(context: Context, answer: Best) -> tuple[Notice, ...]:
 
 def on_bounds(space: Space, point: Floats, idle: list[str]) -> tuple[Notice, ...]:
     """Return a notice if the answer at `point` lies on a bound. A parameter that is `idle` does so by chance."""
-    cube, ends = space.cube, []
+    cube = space.cube
+    ends = []
     values = cube.from_unit(point)[cube.free]
     has_bounds = ~cube.is_choice & ~cube.is_periodic & cube.active(point)
     has_bounds &= ~cube.is_discrete | (cube.levels >= _FEWEST_LEVELS)
@@ -88,10 +89,13 @@ def _idle_regret_rule(context: Context) -> tuple[Notice, ...]:
 
 def _of_surrogate(context: Context, answer: Best) -> tuple[tuple[Notice, ...], list[str]]:
     """Return what the surrogate shows, and the parameters that have no visible effect."""
-    surrogate, space, point = context.surrogate, context.state.space, context.point_of(answer)
+    surrogate = context.surrogate
+    space = context.state.space
+    point = context.point_of(answer)
     if surrogate is None:
         return (), []
-    found, results = poor_predictions(surrogate), context.screened.results
+    found = poor_predictions(surrogate)
+    results = context.screened.results
     if not shows_shape(results, space):
         return found, []
     rng = context.trials.stream("notices")
@@ -144,7 +148,8 @@ def idle_parameters(
     u[np.arange(dim), :, :, np.arange(dim)] = np.linspace(0, 1, _STEPS)
     u = cube.snap(u.reshape(-1, dim))
     mean, sd, chance = (column.reshape(dim, _SLICES, _STEPS) for column in (*surrogate.predict(u), feasibility(u)))
-    effects, errors = np.ptp(mean, axis=2), Z95 * sd.max(axis=2)
+    effects = np.ptp(mean, axis=2)
+    errors = Z95 * sd.max(axis=2)
     is_slight = effects.mean(axis=1) <= _SLIGHT * effects.mean(axis=1).max()
     is_unseen = (effects <= np.maximum(errors, _ROUNDING * effects.max(axis=0))).all(axis=1)
     is_sampled = ~space.region.constrained & ~(cube.is_choice & (cube.levels > _STEPS))

@@ -132,7 +132,8 @@ class OutputEstimator:
             return model.estimates(self._point(x)[None])[0]
 
     def _estimate(self, name: str, x: Floats) -> Estimate | None:
-        state, here = self.state, self.runs_at(x).having(name)
+        state = self.state
+        here = self.runs_at(x).having(name)
         has_model = name in self._limit_models
         reruns = here.among(state.reruns)
         # The few reruns that each point of a front gets say less about a limit than its model does.

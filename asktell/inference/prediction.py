@@ -16,9 +16,11 @@ def predict(context: Context, u: Floats, output: str | None) -> tuple[Floats, Fl
     """Return the mean and the standard deviation at the points `u`, in the user's sign."""
     settings = context.settings
     if output is None or output == settings.objective or not len(context.trials.results):
-        surrogate, sign = context.surrogate, settings.sign
+        surrogate = context.surrogate
+        sign = settings.sign
     else:
-        surrogate, sign = _surrogate_of(context, output), 1.0
+        surrogate = _surrogate_of(context, output)
+        sign = 1.0
     if surrogate is None:
         raise AskTellError("There is nothing to predict from. Tell or add a result first.")
     mean, sd = surrogate.predict(u) if len(u) else (np.zeros(0), np.zeros(0))
@@ -26,7 +28,8 @@ def predict(context: Context, u: Floats, output: str | None) -> tuple[Floats, Fl
 
 
 def _surrogate_of(context: Context, output: str) -> Surrogate | None:
-    algorithm, goal = context.algorithm, context.settings.goal
+    algorithm = context.algorithm
+    goal = context.settings.goal
     if isinstance(algorithm, AnyGoal) and output in goal.sought_outputs and not goal.is_unnamed:
         return algorithm.surrogate_of(context.learned, context.trials, output)
     answer = current_answer(context)

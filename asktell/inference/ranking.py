@@ -47,7 +47,9 @@ def _within_feasibility(point: Ranked) -> Ranked:
 
 
 def _rival(context: Context, answer: Best, found: Leaders, row: int, chance: float) -> Ranked:
-    means, draws, sign = found.means, found.draws, context.settings.sign
+    means = found.means
+    draws = found.draws
+    sign = context.settings.sign
     if draws is None:
         own, difference = Estimate(float(means[row])), Estimate(float(means[row] - means[0]))
     else:

@@ -66,7 +66,8 @@ def recommendation(context: Context) -> Recommendation | None:
 
 
 def in_user_terms(context: Context, answer: Recommendation) -> Best:
-    state, x = context.state, context.row_at(answer.point)
+    state = context.state
+    x = context.row_at(answer.point)
     found = estimates.signed(answer.estimate, state.settings.sign)
     feasibility = None if answer.feasibility is None else float(answer.feasibility)
     if state.goal.limits and (isinstance(context.algorithm, AnyGoal) or answer.basis != "model"):
@@ -85,7 +86,8 @@ def best_result(context: Context) -> Recommendation | None:
 
     Under noise it was picked for its luck, so no interval would be honest.
     """
-    state, table = context.state, context.state.table
+    state = context.state
+    table = context.state.table
     ids = np.flatnonzero((state.status == COMPLETE) & table.inside)
     if not len(ids):
         return None
@@ -93,12 +95,15 @@ def best_result(context: Context) -> Recommendation | None:
     if table.count(FAILED) and len(table) <= _MOST_SCREENED:
         is_risky = context.screened.failures.excess(context.trials.points(ids)) > 0
         ids = ids if is_risky.all() else ids[~is_risky]
-    y, margins = state.settings.sign * table.value[ids], state.margins(ids)
+    y = state.settings.sign * table.value[ids]
+    margins = state.margins(ids)
     if not state.settings.deterministic:
         first, point = distinct_rows(table.x[ids])
         columns = (y.clip(-limits.RESULT, limits.RESULT), *margins.T)
         means = np.column_stack([np.bincount(point, column) / np.bincount(point) for column in columns])
-        ids, y, margins = ids[first], means[:, 0], means[:, 1:]
+        ids = ids[first]
+        y = means[:, 0]
+        margins = means[:, 1:]
     row = np.where(nearest_to_feasible(margins), y, -np.inf).argmax()
     return Recommendation(int(ids[row]), float(y[row]), 0.0 if state.settings.deterministic else None, "observed")
 
@@ -115,7 +120,8 @@ def _own_recommendation(context: Context) -> Recommendation | None:
 
 def _most_trusted(context: Context, own: Recommendation | None) -> Recommendation | None:
     """Reruns outrank a model, and without noise so does the best result."""
-    settings, reruns = context.settings, context.trials.results_of(context.trials.reruns)
+    settings = context.settings
+    reruns = context.trials.results_of(context.trials.reruns)
     is_modelled = own is not None and not settings.deterministic
     if is_modelled and len(reruns) == 1 and settings.require:
         return own  # one run cannot test a limit
@@ -154,7 +160,8 @@ def _failure_codes(context: Context) -> tuple[Notice, ...]:
 
     A fit's χ² may be huge in an honest run, so the codes are sought in the outputs themselves.
     """
-    state, table = context.state, context.state.table
+    state = context.state
+    table = context.state.table
     ids = np.flatnonzero(state.status == COMPLETE)
     if not (np.abs(table.value[ids]) >= LEAST_SENTINEL).any():
         return ()

@@ -22,7 +22,8 @@ _PLAIN_CAUTION = 2.0
 
 def regret(context: Context, answer: Best, risk: float) -> float | None:
     """Return what the regret exceeds with the chance `risk`, or None where no bound would be honest."""
-    trials, space = context.trials, context.state.space
+    trials = context.trials
+    space = context.state.space
     if context.selection is not None:
         return context.selection.regret(context.learned, trials)
     surrogate = context.surrogate if context.settings.goal.why_no_rule("regret") is None else None
@@ -32,7 +33,8 @@ def regret(context: Context, answer: Best, risk: float) -> float | None:
     def usability(u: Floats) -> Floats:
         return np.where(context.screened.failures.rules_out(u), 0.0, 1.0)
 
-    point, peaks = context.point_of(answer), trials.u[np.argsort(-trials.y, kind="stable")[:_PEAKS]]
+    point = context.point_of(answer)
+    peaks = trials.u[np.argsort(-trials.y, kind="stable")[:_PEAKS]]
     bound = regret_bound(surrogate, point, space, peaks, trials.stream("regret", trials.changes), risk, usability)
     # Draws take the fitted shape for certain, and so can bound a gain far more finely than any mean is known.
     bound = math.hypot(bound, float(surrogate.predict(point[None])[1][0]))
@@ -43,7 +45,8 @@ def regret(context: Context, answer: Best, risk: float) -> float | None:
 
 def why_no_regret(context: Context) -> str | None:
     """Return the kind of study that this is, as a clause, if a regret has a meaning but no bound on it would hold."""
-    settings, most = context.settings, context.algorithm.regret_parameters
+    settings = context.settings
+    most = context.algorithm.regret_parameters
     surrogate = context.surrogate if settings.goal.why_no_rule("regret") is None else None
     if surrogate is None:
         return None
@@ -62,7 +65,8 @@ def why_no_regret(context: Context) -> str | None:
 
 def shows_shape(results: Results, space: Space) -> bool:
     """Return whether enough points have been run for a surrogate's fit to mean something."""
-    wanted, lattice = 10 + 4 * space.dim, space.region.lattice
+    wanted = 10 + 4 * space.dim
+    lattice = space.region.lattice
     if len(results) < wanted:
         return False
     return len(distinct_rows(results.u)[0]) >= (wanted if lattice is None else min(wanted, len(lattice))) // 2

@@ -137,7 +137,7 @@ class _Name:
 
     @property
     def changes(self) -> list[int]:
-        """At which of its suggestions the range was not that of the one before."""
+        """The suggestions at which the range was not that of the one before."""
         return [int(place) + 1 for place in np.flatnonzero(np.diff(self.axis[self.present]))]
 
     @property

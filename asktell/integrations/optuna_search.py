@@ -78,7 +78,7 @@ class Problem:
         return {"y": self.direction} | {f"y{i}": way for i, way in enumerate(self.further, 1)}
 
     def reported(self, best: BestT, study: optuna.Study) -> BestT:
-        """In the study's own names."""
+        """Return the answer with the Optuna study's own names."""
         names = study.metric_names or [f"value_{i}" for i in range(len(self.directions))]
         notices = tuple(Notice(each.kind, self.renamed(each.text, names)) for each in best.notices)
         found = replace(best, params=self.external(best.params), notices=notices)
@@ -167,7 +167,8 @@ class Tree:
 
 class Search:
     def __init__(self, problem: Problem, algorithm: str, settings: dict[str, Any]) -> None:
-        self.problem, self.tree = problem, Tree()
+        self.problem = problem
+        self.tree = Tree()
         require = [f"c{i} <= 0" for i in range(len(problem.constraints))]
         try:
             goal = seeking(problem.directions)
@@ -208,7 +209,8 @@ class Search:
         return with_details(moved, details_of(best))
 
     def _runs_around(self, best: Best) -> list[Run]:
-        optimizer, space = self.optimizer, self.optimizer.space
+        optimizer = self.optimizer
+        space = self.optimizer.space
         trials = [optimizer.trials[id] for id in self.reports]
         if all(trial.value is not None for trial in trials):
             return []
@@ -223,7 +225,8 @@ class Search:
 
     def scout(self, number: int) -> None:
         """Enqueue a point with a value that no trial has had, for the model cannot foresee the branch behind it."""
-        space, x = self.optimizer.space, self.optimizer.trials.x
+        space = self.optimizer.space
+        x = self.optimizer.trials.x
         parents = {name for condition in space.conditions.values() for name in condition.parents}
         tried = {
             key: set(filter(math.isfinite, x[:, column].tolist()))
@@ -251,7 +254,8 @@ class Search:
 
     def _stored(self, trial: FrozenTrial, values: Sequence[float] | None) -> int | None:
         """Tell or add the result, and return its id in the optimizer; None if it has no place there."""
-        params, asked = self.problem.internal(trial.params), self.asked.pop(trial.number, None)
+        params = self.problem.internal(trial.params)
+        asked = self.asked.pop(trial.number, None)
         result = dict(zip(self.problem.directions, values or itertools.repeat(math.nan), strict=False))
         result |= {f"c{i}": each.output(trial) for i, each in enumerate(self.problem.constraints)}
         if asked is not None and self._ran_as(asked, trial, params, has_failed=values is None):

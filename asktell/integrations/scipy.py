@@ -92,7 +92,8 @@ def asktell_method(
         if callback is not None and batch:
             interrupted = _halts(callback, _result(optimizer, x0, batches))
 
-    result, reason = _result(optimizer, x0, batches), optimizer.status().stop_reason
+    result = _result(optimizer, x0, batches)
+    reason = optimizer.status().stop_reason
     if interrupted:  # as SciPy's own methods report it
         result.update(success=False, status=99, message="`callback` raised `StopIteration`.")
     elif math.isnan(result.fun):

@@ -54,7 +54,8 @@ class Tier:
 
     def worth_rerunning(self, answer: Floats) -> Floats | None:
         """The point nearest to the answer, since an event is least likely to repeat there."""
-        (repeats, share), points = self._repeats, self.results[places(self.results.u)[0]]
+        repeats, share = self._repeats
+        points = self.results[places(self.results.u)[0]]
         if self.is_chance or np.count_nonzero(repeats) >= _MOST_TESTED:
             return None
         distances = np.sqrt(squared_norms(points.u - answer))
@@ -103,7 +104,8 @@ class Screening:
         """What a reader should know of the results that lie far from all others. Only a model leaves any out."""
         found = []
         if proved := self.events.proved:
-            count, size = sum(len(event.excesses) for event in proved), max(abs(event.size) for event in proved)
+            count = sum(len(event.excesses) for event in proved)
+            size = max(abs(event.size) for event in proved)
             text = (
                 f"{count} of the {len(self.results)} runs met an event of chance, which changes the result by about "
                 f"{float(f'{size:.2g}'):g}. Such runs count in full, and the mean is only as well known as their "
@@ -127,7 +129,8 @@ class Screening:
             return found
         usual = np.flatnonzero(~self.left_out)
         ordinary = self.ordinary_y[usual[squared_norms(self.results.u[usual] - point).argmin()]]
-        mean, (down, up) = ordinary + self.events.mean(point[None])[0], self.events.reach(point[None])[:, 0]
+        mean = ordinary + self.events.mean(point[None])[0]
+        down, up = self.events.reach(point[None])[:, 0]
         return between(found.mean, min(found.low, mean - down), max(found.high, mean + up))
 
 
@@ -135,13 +138,17 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
     """Sort out the results. The ordinary ones reach down at least to `of_interest`."""
     codes = sentinels(results.y, results.u)
     results = replace(results, y=results.y.clip(-_LARGEST, _LARGEST))
-    penalties, ordinary_y = np.zeros(len(results), bool), results.y.copy()
+    penalties = np.zeros(len(results), bool)
+    ordinary_y = results.y.copy()
     penalties[~codes] = beyond_wall(results.y[~codes], results.u[~codes], of_interest)
     if deterministic:
         return Screening(results, codes, penalties, ordinary_y, deterministic=True)
-    tiers, events, inner = [], [], ~codes
+    tiers = []
+    events = []
+    inner = ~codes
     for sign in (-1, 1):
-        y, u = sign * results.y[inner], results.u[inner]
+        y = sign * results.y[inner]
+        u = results.u[inner]
         levels = [level for level in _gaps(y, u, _FAR) if _parts_two_kinds(y, u, level)]
         for level in levels[:_MOST_TIERS][::-1]:
             far = inner & (sign * results.y > level)
@@ -155,7 +162,8 @@ def screen(results: Results, deterministic: bool = False, of_interest: float = n
                 odds = ChanceModel(results.u[inner], far[inner], results.seeds[inner])
                 events.append(Event(odds, results.y[far] - nearest, tier.is_chance))
                 if tier.is_chance:
-                    ordinary_y[far], penalties[far] = nearest, False
+                    ordinary_y[far] = nearest
+                    penalties[far] = False
             if tier.is_chance or tier.is_bad:
                 inner = inner & ~far
     return Screening(results, codes, penalties & ~inner, ordinary_y, tiers, Events(tuple(events)))
@@ -173,7 +181,8 @@ def beyond_wall(y: Floats, u: Floats, of_interest: float = np.inf) -> Bools:
 def _gaps(y: Floats, u: Floats, width: float) -> list[float]:
     """The values, from the least on, above which comes a gap of so many times the range below."""
     ordered = np.sort(y)
-    spans, gaps = ordered[:-1] - ordered[:1], np.diff(ordered)
+    spans = ordered[:-1] - ordered[:1]
+    gaps = np.diff(ordered)
     wide = np.flatnonzero((gaps / width > spans) & (spans > 0))
     return list(itertools.dropwhile(lambda level: not _can_be_ordinary(y <= level, u), ordered[wide].tolist()))
 
@@ -192,7 +201,8 @@ def _parts_two_kinds(y: Floats, u: Floats, level: float) -> bool:
 
     An output that saturates, as a service level does at 1, has such a gap beside its limit by chance.
     """
-    near, excesses = y[y <= level], y[y > level] - level
+    near = y[y <= level]
+    excesses = y[y > level] - level
     at_places = near[places(u[y <= level])[0]]
     is_saturated = np.unique(at_places, return_counts=True)[1].max() > max(len(at_places) / 2, 1)
     is_vast = excesses.min() / _PENALTY > np.ptp(near) and not is_saturated

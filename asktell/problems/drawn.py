@@ -46,7 +46,8 @@ def process_draw(
         raise AskTellError(f"kernel must be one of {listed(_SMOOTHNESS)}, not {brief(kernel)}.")
     if min(finite_number(length, "length"), finite_number(variance, "variance")) <= 0:
         raise AskTellError(f"length and variance must be above 0, not {length} and {variance}.")
-    space, nu = box(dim, 0, 1), _SMOOTHNESS[kernel]
+    space = box(dim, 0, 1)
+    nu = _SMOOTHNESS[kernel]
     rng = np.random.default_rng(whole_number(seed, "seed", least=0))
     frequencies = rng.standard_normal((space.dim, _WAVES)) / length
     if nu < np.inf:  # a Matérn spectrum is Student's t

@@ -100,7 +100,8 @@ def polished(mean: Mean, guess: Floats | list[float], low: float, high: float, s
     def loss(x: Floats) -> float:
         return -sign * float(mean(x[None])[0])
 
-    bounds, tolerances = [(low, high)] * len(guess), {"ftol": 1e-15, "gtol": 1e-10}
+    bounds = [(low, high)] * len(guess)
+    tolerances = {"ftol": 1e-15, "gtol": 1e-10}
     return minimize(loss, guess, method="L-BFGS-B", jac="3-point", bounds=bounds, options=tolerances).x
 
 

@@ -78,14 +78,19 @@ def _levy(z: Floats) -> Floats:
 
 
 def _pinter(z: Floats) -> Floats:
-    i, before, after = _indices(z), np.roll(z, 1, axis=1), np.roll(z, -1, axis=1)
+    i = _indices(z)
+    before = np.roll(z, 1, axis=1)
+    after = np.roll(z, -1, axis=1)
     a = before * np.sin(z) - z + np.sin(after)
     b = before**2 - 2 * z + 3 * after - np.cos(z) + 1
     return (i * (z**2 + 20 * np.sin(a) ** 2 + np.log10(1 + i * b**2))).sum(axis=1)
 
 
 def _powell(z: Floats) -> Floats:
-    a, b, c, d = z[:, :-3], z[:, 1:-2], z[:, 2:-1], z[:, 3:]
+    a = z[:, :-3]
+    b = z[:, 1:-2]
+    c = z[:, 2:-1]
+    d = z[:, 3:]
     quartic = np.square((b - 2 * c) ** 2) + 10 * np.square((a - d) ** 2)
     return ((a + 10 * b) ** 2 + 5 * (c - d) ** 2 + quartic).sum(axis=1)
 

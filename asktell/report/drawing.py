@@ -60,7 +60,8 @@ def draw_importance(figure: Figure, importance: Mapping[str, float]) -> Figure:
     names = list(importance)[:_MOST_BARS]
     figure.set_size_inches(_WIDTH, 0.7 + 0.28 * len(names))
     figure.set_layout_engine("constrained")
-    ax, shares = figure.add_subplot(), [importance[name] for name in names]
+    ax = figure.add_subplot()
+    shares = [importance[name] for name in names]
     ax.bar_label(ax.barh(range(len(names)), shares, color=BLUE), [f"{100 * s:.0f} %" for s in shares], padding=4)
     ax.set_yticks(range(len(names)), [_short(printable(name), 40) for name in names], parse_math=False)
     ax.set_title("Share of the variation in the model's mean", loc="left", fontsize=10)

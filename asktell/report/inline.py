@@ -8,5 +8,5 @@ from matplotlib.figure import Figure
 
 class InlineFigure(Figure):
     def _repr_html_(self) -> None:
-        """It is being shown. Left open, it would be shown again at the end of the cell."""
+        """Close a figure that is being shown. Left open, it would be shown again at the end of the cell."""
         pyplot.close(self)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Html(str):
-    """Finished markup."""
+    """Markup that is finished, and so is not escaped again."""
 
 
 def element(name: str, *children: object, kind: str = "", style: str = "") -> Html:

@@ -53,7 +53,7 @@ def write_report(source: Source, path: StrPath, force: bool = False) -> None:
 
 
 def write(source: Source, path: StrPath, *, force: bool, in_program: bool) -> None:
-    """As `write_report`. A command is not `in_program`, and so refuses where a program would move a file aside."""
+    """Write the report. A command is not `in_program`, and so refuses where a program would move a file aside."""
     need_matplotlib()
     check_not_source(source, path)
     optimizer = optimizer_of(source)
@@ -186,7 +186,8 @@ def _stopping(view: GoalView, optimizer: Optimizer[Any, Any]) -> Html | None:
 
 
 def _model(view: GoalView, landscape: Landscape) -> Html | None:
-    optimizer, names = landscape.optimizer, landscape.ranked_names()
+    optimizer = landscape.optimizer
+    names = landscape.ranked_names()
     if not names:
         return None
     shown = names[: figures.MOST_SLICES]

@@ -394,7 +394,8 @@ class _Adder:
             )
 
     def _append(self, x: Floats, seed: int | None, outcomes: Outcomes, retracted: bool) -> None:
-        state, id = self._state, len(self._state.table)
+        state = self._state
+        id = len(self._state.table)
         seeds = state.seeds(np.array([id])) if seed is None else np.array([seed])
         is_outside = self._outside == "keep" and not state.space.contains(x[None])[0]
         state.commit(Added(x[None], seeds, replace(outcomes, source=self._source), outside=is_outside))

@@ -35,7 +35,7 @@ class DataFile(msgspec.Struct, frozen=True):
 
 
 def keys_of(table: dict[str, Any]) -> tuple[str, ...]:
-    """Those that one output's table may have."""
+    """Return the keys that one output's table may have."""
     if ("file" in table) == ("values" in table):
         raise AskTellError('Give either file = "data.csv" or values = [...].')
     return (DataFile if "file" in table else Observed).__struct_fields__

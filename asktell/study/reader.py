@@ -61,7 +61,8 @@ class Reader:
             raise AskTellError(f"Cannot read {self.path}: {cause_of(error)}. Check the path.") from None
         version = (found.st_ino, found.st_size, found.st_mtime_ns)
         if changed := version != self._version:
-            self._version, self._failure = version, None
+            self._version = version
+            self._failure = None
             try:
                 self.contents = self._read_snapshot(found.st_mtime) if is_snapshot else self._store.read()
             except AskTellError as error:

@@ -60,7 +60,9 @@ def _in_settings(stored: Optimizer[Any, Any], given: Optimizer[Any, Any]) -> Ite
 def _in_data(output: str, stored: Observed, given: Observed) -> Iterator[_Difference]:
     """Compare the data of one output. Of a long list, only the first entry that differs is named."""
     for name in ("values", "sd", "keys"):
-        old, new, what = getattr(stored, name), getattr(given, name), f"{name} of {output!r}"
+        old = getattr(stored, name)
+        new = getattr(given, name)
+        what = f"{name} of {output!r}"
         if isinstance(old, tuple) and isinstance(new, tuple) and old != new:
             if len(old) != len(new):
                 yield f"the number of {what}", len(old), len(new)

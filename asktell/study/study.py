@@ -186,7 +186,7 @@ class Study:
         return study
 
     def ask(self, n: int | None = None) -> Batch:
-        """As `Optimizer.ask`. The trials are this process's: if it dies, the next ask offers them again.
+        """Ask as `Optimizer.ask` does. The trials are this process's: if it dies, the next ask offers them again.
 
         While the study is paused `ask(n)` is empty, and `ask()` waits.
 
@@ -203,7 +203,7 @@ class Study:
 
     @property
     def paused(self) -> bool:
-        """Whether `pause` holds."""
+        """Whether the study has been paused, and not yet resumed."""
         return layout.is_paused(self.folder)
 
     def pause(self) -> None:
@@ -365,7 +365,8 @@ def ask_as(
     with reading(study) as contents:
         _ = contents.optimizer  # imported before others have to wait for it
     with transaction(study) as contents:
-        optimizer, asker = contents.optimizer, contents.notes.asker
+        optimizer = contents.optimizer
+        asker = contents.notes.asker
         lost = contents.owned(alive=False)
         # A release also stops the clock of the `seconds` rule, which must skip the time that nobody ran.
         if lost or (contents.state.search.clock is not None and asker is not None and not asker.is_alive()):

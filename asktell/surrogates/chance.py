@@ -69,7 +69,8 @@ class LogOdds:
         self._shape, self._sites = shape, sites
         prior = shape.covariance(sites, sites)
         precision, shift = np.zeros((2, len(sites)))  # of the normal law that stands in for each site's likelihood
-        mean, variance = np.zeros(len(sites)), prior.diagonal()
+        mean = np.zeros(len(sites))
+        variance = prior.diagonal()
         for _ in range(_SWEEPS):
             cavity_variance = 1 / np.maximum(1 / variance - precision, 1e-6)
             cavity_mean = cavity_variance * (mean / variance - shift)
@@ -81,7 +82,8 @@ class LogOdds:
             self._root = np.sqrt(precision)
             self._factor = cholesky(np.eye(len(sites)) + np.outer(self._root, self._root) * prior, lower=True)
             self._weights = shift - self._root * cho_solve((self._factor, True), self._root * (prior @ shift))
-            before, mean = mean, prior @ self._weights
+            before = mean
+            mean = prior @ self._weights
             variance = prior.diagonal() - squared_norms(self._explained(prior).T)
             if np.abs(mean - before).max() < _SETTLED:
                 break
@@ -141,7 +143,7 @@ class ChanceModel:
         return self._varying[int(self._weights.argmax())]
 
     def chance(self, u: Floats) -> Floats:
-        """To steer by. It is the same everywhere until the runs show otherwise."""
+        """Return the chance by which a search steers. It is the same everywhere until the runs show otherwise."""
         return self._chance_if_varying(u) if self.varies else np.full(len(u), self._average)
 
     def expected_chance(self, u: Floats) -> Floats:
@@ -175,7 +177,7 @@ class ChanceModel:
 
 
 def places(u: Floats) -> tuple[Ints, Ints]:
-    """As `distinct_rows`. A rerun's point has been through the user's units, which may change its last digit."""
+    """Group equal points as `distinct_rows` does, but for the last digit, which the user's units may change."""
     return distinct_rows(np.round(u, 12) + 0.0)
 
 
@@ -207,7 +209,8 @@ def _misplaced(u: Floats, hit: Bools) -> int:
     signed = np.vstack([features.T * np.where(hit, 1, -1), np.ones(len(x))])
     if nnls(signed, np.eye(len(signed))[-1], maxiter=100 * len(x))[1] > _TOUCHING:
         return 0
-    ridge, weights = _BOUNDARY_RIDGE * np.eye(features.shape[1]), np.zeros(features.shape[1])
+    ridge = _BOUNDARY_RIDGE * np.eye(features.shape[1])
+    weights = np.zeros(features.shape[1])
     fewest = len(u)
     for _ in range(_BOUNDARY_STEPS):
         chance = expit(features @ weights)
@@ -238,7 +241,8 @@ def _tilted_moments(
 
 def _correlation(hit: Bools, block: Ints, sizes: Ints) -> float:
     """Between two runs on one seed, which `block` numbers; 0 if no runs share one."""
-    errors, pairs = hit - hit.mean(), int((sizes * (sizes - 1)).sum())
+    errors = hit - hit.mean()
+    pairs = int((sizes * (sizes - 1)).sum())
     if not pairs or not errors.any():
         return 0.0
     products = np.sum(np.bincount(block, errors) ** 2) - np.sum(errors**2)
@@ -247,7 +251,8 @@ def _correlation(hit: Bools, block: Ints, sizes: Ints) -> float:
 
 def _pooled(u: Floats) -> Ints:
     """For each run, the number of its site. Each site is the point that is farthest from those before it."""
-    site, distances = np.zeros(len(u), np.int64), squared_norms(u - u[-1])
+    site = np.zeros(len(u), np.int64)
+    distances = squared_norms(u - u[-1])
     for number in range(1, _MOST_SITES):
         if not distances.any():
             break

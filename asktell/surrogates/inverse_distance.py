@@ -26,8 +26,12 @@ class InverseDistance:
     def __init__(
         self, x: Floats, mean: Floats, stderr: Floats, sigma: float, kernel: PoweredExponential, power: float
     ) -> None:
-        self._x, self._metric, self._correlation, self._power = x, kernel.metric, kernel.correlation, power
-        self._top, self._scale = mean.max(), max(sigma, stderr.max())
+        self._x = x
+        self._metric = kernel.metric
+        self._correlation = kernel.correlation
+        self._power = power
+        self._top = mean.max()
+        self._scale = max(sigma, stderr.max())
         self._below, self._noise = mean - self._top, (stderr / self._scale) ** 2
         self._variance = (sigma / self._scale) ** 2
 

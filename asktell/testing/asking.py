@@ -38,9 +38,11 @@ _REPEATS = "Set avoids_repeats only if propose goes on giving points while untri
 @check("Let propose take any n, and None for its own batch. With has_surrogate, write both surrogate and deltas.")
 def asks_of_any_size_spend_exactly_the_budget(subject: Subject) -> Iterator[Search]:
     budget = subject.budget + 1
-    optimizer, sizes = subject.create(budget=budget), itertools.cycle([1, 7, 0, None, 2, 1, budget // 3])
+    optimizer = subject.create(budget=budget)
+    sizes = itertools.cycle([1, 7, 0, None, 2, 1, budget // 3])
     while not optimizer.done:
-        first, n = len(optimizer.trials), next(sizes)
+        first = len(optimizer.trials)
+        n = next(sizes)
         batch = optimizer.ask(n)
         expect_equal("the ids", batch.ids.tolist(), list(range(first, first + len(batch))))
         expect(len(batch) >= 1 if n is None else min(n, 1) <= len(batch) <= n, f"ask({n}) gave {len(batch)} trials")
@@ -90,7 +92,8 @@ def maximizing_mirrors_minimizing(subject: Subject) -> Iterator[Search]:
 def the_start_comes_first_and_confirming_runs_last(subject: Subject) -> Iterator[Search]:
     start = {"x": 0.85, "y": 0.1}
     optimizer = expect_spent(subject.run(subject.create(budget=subject.budget // 2, start=start, confirm=4)))
-    trials, best = optimizer.trials, answer(optimizer)
+    trials = optimizer.trials
+    best = answer(optimizer)
     expect_equal("the first point", trials[0].params, start)
     last = trials[-4:]
     reruns = last[np.array([trial.params == best.params for trial in last])]
@@ -140,7 +143,8 @@ def without_noise_no_point_is_asked_twice(subject: Subject) -> Iterator[Search]:
 def without_noise_a_small_grid_is_exhausted(subject: Subject) -> Iterator[Search]:
     grid = Space({"x": Integer(0, 2), "y": Integer(0, 3)})
     if not subject.refusal(grid) and (optimizer := subject.create(grid, noise=0, budget=20)).algorithm.avoids_repeats:
-        trials, best = subject.run(optimizer, exact).trials, answer(optimizer)
+        trials = subject.run(optimizer, exact).trials
+        best = answer(optimizer)
         expect_equal("the distinct points and the trials", (len(np.unique(trials.x, axis=0)), len(trials)), (12, 12))
         expect_equal("the reason to stop", optimizer.status().stop_reason, "exhausted")
         expect_equal("the answer", best.params, {"x": 0, "y": 1})
@@ -192,7 +196,8 @@ def bounds_steps_and_constraints_hold_or_the_space_is_refused(subject: Subject) 
 def after_the_bounds_move_new_points_and_the_answer_obey_them(subject: Subject) -> Iterator[Search]:
     optimizer = subject.run(subject.create(), until=subject.budget // 3)
     late = optimizer.ask(2)
-    old, rows = optimizer.trials.x, [row for row in optimizer.history if not row.provisional]
+    old = optimizer.trials.x
+    rows = [row for row in optimizer.history if not row.provisional]
     optimizer.update(space=Space({"x": Real(0.5, 2, step=0.05 if subject.stepped else None), "y": subject.axis()}))
     best = watched(optimizer).best()
     expect(best is None or 0.5 <= point(best)[0] <= 2, "the answer is outside the new bounds")

@@ -42,7 +42,8 @@ class Check:
         except Exception as error:
             cause = _cause(error)
             breach = Breach(f"{self.__name__}: {cause}. {getattr(error, 'fix', None) or self.fix}")
-            breach.check, breach.cause = self.__name__, cause
+            breach.check = self.__name__
+            breach.cause = cause
             raise breach from error
 
     def under(self, goal: str) -> Check:

@@ -77,14 +77,18 @@ def a_reload_around_every_call_changes_nothing(subject: Subject) -> Iterator[Sea
 
 @check("Change nothing in learn, recommend or surrogate, and let a cache's key cover all that its value depends on.")
 def looking_between_calls_changes_nothing(subject: Subject) -> Iterator[Search]:
-    straight, seen, looks = subject.run(subject.create(noise=0), exact), subject.create(noise=0), 0
+    straight = subject.run(subject.create(noise=0), exact)
+    seen = subject.create(noise=0)
+    looks = 0
     while not seen.done:
         batch = seen.ask(subject.goal.batch)
         half = len(batch) // 2
         subject.tell(seen, batch[:half], exact)
         if len(seen.trials) >= looks * (subject.budget // 6):
             looks += 1
-            _, status, _ = seen.best(), seen.status(), seen.history
+            _ = seen.best()
+            status = seen.status()
+            _ = seen.history
             if seen.has_surrogate and status.complete:
                 seen.predict([{"x": 0.5, "y": 0.5}])
         subject.tell(seen, batch[half:], exact)

@@ -123,7 +123,8 @@ def watched(optimizer: Search, twice: bool = False) -> Search:
 
     def guarded(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
         def call(state: Any, *arguments: Any) -> Any:
-            before, result = codec.encode(state), method(state, *arguments)
+            before = codec.encode(state)
+            result = method(state, *arguments)
             if codec.encode(state) != before:
                 raise Unmet(f"{name} changed the state that it was given", "Return a new State, with copied fields.")
             if twice and codec.encode(result) != codec.encode(method(state, *arguments)):
@@ -168,7 +169,7 @@ def expect_equal(what: str, found: object, wanted: object) -> None:
 
 
 def expect_same_state(one: Search, other: Search) -> None:
-    """Like comparing the snapshots, but a failure names the part that differs, and fast."""
+    """Compare the snapshots, so that a failure names the part that differs."""
     first, second = (strict_json(optimizer.to_json()) for optimizer in (one, other))
     differing = [key for key in first if first[key] != second[key]]
     expect(not differing, f"two runs that should be equal differ in {listed(differing)}")

@@ -34,7 +34,8 @@ _RECORDING = "Leave the optimizer's own calls as they are."
 
 @check(PURE)
 def the_order_of_tells_does_not_matter(subject: Subject) -> Iterator[Search]:
-    in_order, shuffled = subject.run(subject.create(), until=subject.budget * 2 // 3), subject.create()
+    in_order = subject.run(subject.create(), until=subject.budget * 2 // 3)
+    shuffled = subject.create()
     rng = np.random.default_rng(0)
     while len(shuffled.trials) < len(in_order.trials) and not shuffled.done:
         batch = shuffled.ask(subject.goal.batch)
@@ -112,7 +113,8 @@ def a_run_that_never_reports_blocks_nothing_or_is_named(subject: Subject) -> Ite
 
 @check(_PENDING)
 def eight_workers_that_finish_in_any_order_spend_the_budget(subject: Subject) -> Iterator[Search]:
-    optimizer, rng = subject.create(budget=min(150, subject.budget * 2 // 3), noise=0.01), np.random.default_rng(0)
+    optimizer = subject.create(budget=min(150, subject.budget * 2 // 3), noise=0.01)
+    rng = np.random.default_rng(0)
     while not optimizer.done:
         optimizer.ask(8 - len(optimizer.pending))
         if pending := optimizer.pending:
@@ -141,7 +143,8 @@ def added_results_are_kept_cost_no_budget_and_can_be_the_answer(subject: Subject
     expect_equal("the answer", answer(optimizer).params, {"x": 0.25, "y": 0.75})
     subject.run(optimizer, exact, until=subject.budget // 2)
     optimizer.add({"x": 0.9, "y": 0.1}, subject.goal.result(-1.0))
-    status, best = subject.run(optimizer, exact).status(), answer(optimizer)
+    status = subject.run(optimizer, exact).status()
+    best = answer(optimizer)
     expect_equal("the answer", best.params, {"x": 0.9, "y": 0.1})
     subject.expect_value("the answer's mean", best.mean, -1.0)
     if status.stop_reason not in ("converged", "exhausted"):
@@ -197,7 +200,8 @@ def without_noise_the_last_result_is_the_answer_at_once(subject: Subject) -> Ite
 @check(_FAILED)
 def failures_do_not_stall_the_search(subject: Subject) -> Iterator[Search]:
     optimizer = subject.run(subject.create(), lambda batch: np.where(batch.ids % 5 == 1, np.nan, noisy(batch)))
-    status, failed = expect_spent(optimizer).status(), len(range(1, subject.budget, 5))
+    status = expect_spent(optimizer).status()
+    failed = len(range(1, subject.budget, 5))
     expect_equal("the failed and complete trials", (status.failed, status.complete), (failed, subject.budget - failed))
     answer(optimizer)
     yield optimizer

@@ -37,7 +37,8 @@ def designs_of(optimizer: Optimizer[Any, Any]) -> Designs | None:
     algorithm, space = optimizer.algorithm, optimizer.space
     if not isinstance(algorithm, Select) or (standing := algorithm.standing(*provisional_state(optimizer))) is None:
         return None
-    runs, lead = standing.runs, standing.comparison.lead
+    runs = standing.runs
+    lead = standing.comparison.lead
     places = np.where(standing.given_up, PLACES.index("failed"), PLACES.index("out"))
     places[standing.rivals], places[standing.leader] = PLACES.index("in"), PLACES.index("leads")
     means = optimizer.settings.sign * (runs.means[standing.leader] - lead)

@@ -138,7 +138,8 @@ def can_retry(state: OptimizerState) -> bool:
 
 def stop_rules(settings: Settings) -> list[str]:
     """Return phrases that each continue "It stops"."""
-    stop, rules = settings.stop, []
+    stop = settings.stop
+    rules = []
     if settings.budget is not None:
         rules.append(f"at {counted(settings.budget, 'run')}")
     for name, threshold in zip(DELTA_NAMES, stop.thresholds, strict=True):

@@ -30,7 +30,8 @@ def why_read_only(path: Path) -> str | None:
 
 class Actions:
     def __init__(self, folder: Path) -> None:
-        self._folder, self.study = folder, Study.open(folder)
+        self._folder = folder
+        self.study = Study.open(folder)
         if (refusal := why_read_only(folder)) is not None:
             raise AskTellError(f"{refusal} Work on a copy of {folder}, or get the right to write to it.")
 

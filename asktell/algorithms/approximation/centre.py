@@ -22,20 +22,22 @@ def mean_at_centre(offsets: Floats, y: Floats) -> tuple[float, float | None]:
     mean, scale = location_and_scale(y)
     if len(y) < _FEWEST:
         return mean, None
-    z, terms = (y - mean) / scale, _terms(offsets / (np.abs(offsets).max() or 1))
+    z = (y - mean) / scale
+    terms = _terms(offsets / (np.abs(offsets).max() or 1))
     usual = terms.mean(axis=0)
     inverse = np.linalg.pinv(terms - usual, rtol=1e-9)
     weights = usual @ inverse  # of each result in the bias
     if np.abs(weights @ (terms - usual) - usual).max() > 1e-6:  # the results say nothing of the centre
         return mean, None
     noise = float(((z - (terms - usual) @ (inverse @ z)) ** 2).sum()) / (len(y) - terms.shape[1] - 1)
-    bias, doubt = float(weights @ z), noise * float(weights @ weights)
+    bias = float(weights @ z)
+    doubt = noise * float(weights @ weights)
     taken = bias - doubt / bias if bias**2 > doubt else 0.0
     return mean - scale * taken, scale * math.sqrt(bias**2 + doubt + noise / len(y))
 
 
 def _terms(offsets: Floats) -> Floats:
-    """Those of a full quadratic if the results can bear them, and else the squared distance alone."""
+    """Return the terms of a full quadratic if the results can bear them, and else the squared distance alone."""
     count, dim = offsets.shape
     if dim * (dim + 3) // 2 > min(count // 3, _MOST_TERMS):
         return (offsets**2).sum(axis=1, keepdims=True)

@@ -29,7 +29,8 @@ class Gain(msgspec.Struct, frozen=True):
         """Calibrated anew, if the step along `slope` would be too long, or absurdly short after the move `before`."""
         if (size := math.hypot(*slope)) < _FLAT:
             return self
-        limit, last = _REACH / size, math.hypot(*before)
+        limit = _REACH / size
+        last = math.hypot(*before)
         has_left_a_cliff = self.factor * size < last / _CLIFF and last > _REACH / 10
         if has_left_a_cliff or not self.factor:
             return Gain(limit, self.sweeps)

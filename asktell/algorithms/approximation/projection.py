@@ -17,8 +17,11 @@ def project_step(space: Space, target: Floats, units: Floats) -> Floats:
     A step must be projected in the units in which it was taken, or the iterates settle beside a constrained
     optimum. The region's own projection takes the ranges as equal and linear, which mostly is the same.
     """
-    cube, region, target = space.cube, space.region, space.cube.wrapped(target)
-    nearest, tied = region.project(target[None])[0], region.constrained
+    cube = space.cube
+    region = space.region
+    target = space.cube.wrapped(target)
+    nearest = region.project(target[None])[0]
+    tied = region.constrained
     is_same = not tied.any() or (np.ptp(units[tied]) == 0 and not cube.is_log[tied].any())
     if is_same or region.feasible(np.clip(target, 0, 1)[None])[0]:
         return nearest
@@ -30,7 +33,8 @@ def project_step(space: Space, target: Floats, units: Floats) -> Floats:
     def distance(u: Floats) -> tuple[float, Floats]:
         return 0.5 * float(metric @ (u - target) ** 2), metric * (u - target)
 
-    box, constraints = [(0, 1)] * space.dim, [_constraint(space, relation) for relation in space.relations]
+    box = [(0, 1)] * space.dim
+    constraints = [_constraint(space, relation) for relation in space.relations]
     if region.is_curved:
         room, normals = (lambda u: region.curved_limits(u)[1]), (lambda u: -region.curved_limits(u)[0])
         constraints.append({"type": "ineq", "fun": room, "jac": normals})
@@ -40,7 +44,8 @@ def project_step(space: Space, target: Floats, units: Floats) -> Floats:
 
 def _constraint(space: Space, relation: Relation) -> dict[str, Any]:
     """A relation as SLSQP takes it: its slack as a function of the cube, scaled to order 1."""
-    cube, weights = space.cube, np.array([relation.weights.get(name, 0) for name in space.names], float)
+    cube = space.cube
+    weights = np.array([relation.weights.get(name, 0) for name in space.names], float)
     size = float(np.abs(weights[cube.free]) @ (cube.high - cube.low)) or 1.0
     return {
         "type": "eq" if relation.equality else "ineq",

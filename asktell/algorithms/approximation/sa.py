@@ -117,7 +117,8 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         return None if len(self._without_gradient(trials, ids)) else self._stepped(state, trials, ids)
 
     def propose(self, state: SAStateT, trials: TrialView, n: int | None) -> Proposal[SAStateT]:
-        members, plan = trials.asked_since(state.first), self._plan(state, trials)
+        members = trials.asked_since(state.first)
+        plan = self._plan(state, trials)
         if len(lacking := self._without_gradient(trials, members)):
             raise AskTellError(
                 f"With gradient='told' every result needs its gradient, and trial {lacking[0]} came without. "
@@ -184,7 +185,8 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
 
     def _offsets(self, state: SAStateT) -> Floats:
         """cₙeᵢ. Without noise a difference need be no wider than the last step."""
-        options, directions = self.options, self.space.region.directions
+        options = self.options
+        directions = self.space.region.directions
         shrinking = state.n**-options.gamma
         if options.perturbation is not None:
             return self._in_cube(options.perturbation * shrinking, state.point)
@@ -203,7 +205,7 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         return self.space.cube.unwrapped(u, origin) - origin
 
     def _units(self, point: Floats) -> Floats:
-        """dx/du."""
+        """Return dx/du, the parameters' own units in one of the cube."""
         return self.space.cube.slope(self.space.cube.from_unit(point))
 
     def _without_gradient(self, trials: TrialView, ids: Ints) -> Ints:
@@ -213,24 +215,24 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         return ids[np.isnan(trials.gradients(ids)[:, 0])]
 
     def _stepped(self, state: SAStateT, trials: TrialView, ids: Ints) -> SAStateT:
-        """Equation (1)."""
-        options, slope, origin = (
-            self.options,
-            self._slope(state, trials, ids),
-            state.point + self._retreat(state, trials, ids),
-        )
+        """Take the step of equation (1)."""
+        options = self.options
+        slope = self._slope(state, trials, ids)
+        origin = state.point + self._retreat(state, trials, ids)
         if options.gain is None:
             point, gain = self._calibrated(state, slope, origin)
         else:
             units = self._units(state.point)
             step = options.gain / (state.n + options.gain_offset) ** options.alpha * slope / units**2
-            point, gain = project_step(self.space, origin + step, units), state.gain
+            point = project_step(self.space, origin + step, units)
+            gain = state.gain
         move = self._offsets_from(state.point, point)
         return replace(state, point=point, move=move, first=trials.next_id, n=state.n + 1, gain=gain)
 
     def _calibrated(self, state: SAStateT, slope: Floats, origin: Floats) -> tuple[Floats, gains.Gain]:
         """The next point and gain, when no gain is given."""
-        options, is_simultaneous = self.options, self.options.gradient == "simultaneous"
+        options = self.options
+        is_simultaneous = self.options.gradient == "simultaneous"
         gain = state.gain.facing(slope, state.move)
         step = gain.step(slope, options.gain_offset, options.alpha)
         point = project_step(self.space, origin + step, np.ones(self.space.dim))

@@ -121,7 +121,8 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
 
     def surrogate(self, state: SAwGPState, trials: TrialView) -> Posterior:
         """Sₘ. The last one lends its factor, which saves time and changes no bit."""
-        found, results = self._hyperparameters(state, trials), screened(self, trials).results
+        found = self._hyperparameters(state, trials)
+        results = screened(self, trials).results
         latest = self.cached("latest posteriors", None, dict[str, Posterior])
 
         def compute() -> Posterior:
@@ -143,12 +144,15 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
         # Without a period it gives up the iterate only for a clear gain: the steps may know more than the process.
         if self.options.period is None and not _is_clearly_higher(self.surrogate(state, trials), peak, state.point):
             peak = state.point
-        restarts, modelled = state.restarts + 1, len(trials.results)
+        restarts = state.restarts + 1
+        modelled = len(trials.results)
         return replace(state, point=peak, is_restart=True, deltas=deltas, restarts=restarts, modelled=modelled)
 
     def _peak_and_deltas(self, state: SAwGPState, trials: TrialView) -> tuple[Floats, Deltas]:
         """X*ₘ, away from where runs fail, and the Δ over its mean."""
-        posterior, space, rng = self.surrogate(state, trials), self.space, trials.stream("maximizer", trials.changes)
+        posterior = self.surrogate(state, trials)
+        space = self.space
+        rng = trials.stream("maximizer", trials.changes)
         found = self._hyperparameters(state, trials)
 
         def compute() -> tuple[Floats, Deltas]:
@@ -157,7 +161,8 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
             # The mean ripples between noisy results, so its peak may lie beside any of the best few, or beside
             # one with a large weight, where it overshoots.
             best, heavy = (np.argsort(-key, kind="stable") for key in (posterior.fitted(), posterior.weights))
-            reach, best = min(0.1, *found.kernel.lengths), np.union1d(best[:16], heavy[:4])
+            reach = min(0.1, *found.kernel.lengths)
+            best = np.union1d(best[:16], heavy[:4])
             centres = space.region.project(posterior.data.u[best])
             beside = space.region.near(np.repeat(centres, 16, axis=0), reach, rng)
             peak = maximize(height, np.vstack([centres, beside, space.region.draw(rng, 128)]), space, rng, reach)
@@ -168,7 +173,9 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
 
     def _from_ball(self, state: SAwGPState, trials: TrialView) -> Floats:
         """Step 2.3. In a corner of many dimensions hardly any of the ball is feasible, and a draw is projected."""
-        region, rng, radius = self.space.region, trials.stream("ball", state.first), self.options.radius
+        region = self.space.region
+        rng = trials.stream("ball", state.first)
+        radius = self.options.radius
         axes = _RADIUS * region.directions if radius is None else self._in_cube(radius, state.point)
         normals = rng.standard_normal((64, len(axes) + 2))  # a sphere's shadow, two dimensions down, is an even ball
         u = state.point + (normals / np.linalg.norm(normals, axis=1, keepdims=True))[:, 2:] @ axes
@@ -210,6 +217,6 @@ class SAwGPSimple(SAwGP):
 
 
 def _is_clearly_higher(posterior: Posterior, one: Floats, other: Floats) -> bool:
-    """By a standard deviation of the difference."""
+    """Return whether `one` leads by a standard deviation of the difference."""
     high, low = posterior.at(one[None]), posterior.at(other[None])
     return bool(high.mean[0] - low.mean[0] > math.sqrt(posterior.variance_of_change(high, low)[0]))

@@ -79,7 +79,8 @@ class Auto(AnyGoal[AutoOptions, AutoState]):
         return state
 
     def propose(self, state: AutoState, trials: TrialView, n: int | None) -> Proposal[AutoState]:
-        n, scaled = n or 1, self._scaled(state, trials)
+        n = n or 1
+        scaled = self._scaled(state, trials)
         asked = len(trials.asked_since(state.plan.first)) if state.plan.points else 0
         if asked >= state.plan.runs:
             state = self._planned(state, scaled, n)
@@ -157,7 +158,8 @@ class Auto(AnyGoal[AutoOptions, AutoState]):
 
     def _even_points(self, trials: TrialView, n: int) -> Floats:
         """Return the rest of the start-up design, and after it even draws, away from failures, until results differ."""
-        missing, rng = self.strategy.design_size() - trials.next_id + trials.count(RETRACTED), trials.rng("plan")
+        missing = self.strategy.design_size() - trials.next_id + trials.count(RETRACTED)
+        rng = trials.rng("plan")
         if missing > 0:
             return self.strategy.design(trials, max(missing, n), rng)
         return design.away_from_failures(trials, n, rng) if trials.count(FAILED) else trials.region.design(rng, n)

@@ -49,7 +49,9 @@ def along_new_axes(new: NewAxes, answer: Floats, trials: TrialView, most: int) -
     """
     if new.asked >= new.runs:
         return np.empty((0, len(answer))), new
-    cube, region, rng = trials.space.cube, trials.region, trials.stream("new axes")
+    cube = trials.space.cube
+    region = trials.region
+    rng = trials.stream("new axes")
     is_new = np.isin(np.arange(region.dim), new.which)
     moves = is_new | (cube.is_parent & (is_new & ~cube.active(answer)).any())
     draws = np.vstack([region.design(rng, new.runs), region.draw(rng, _TRIES * new.runs)])

@@ -35,7 +35,8 @@ def spans_decades(space: Space) -> Bools:
 
 
 def with_log_scales(space: Space, axes: tuple[int, ...]) -> Space:
-    parameters, cube = dict(space.parameters), space.cube
+    parameters = dict(space.parameters)
+    cube = space.cube
     for axis in axes:
         name = space.names[cube.free[axis]]
         parameters[name] = Real(cube.low[axis], cube.high[axis], log=True, when=parameters[name].when)
@@ -52,7 +53,8 @@ def moved_to_run(u: Floats, source: TrialView, target: TrialView) -> Floats:
     """Move points to the other cube, so that one which has been run stays that very point, whatever the rounding."""
     if source is target:
         return u
-    points, count = moved(u, source.space, target.space), len(source.results)
+    points = moved(u, source.space, target.space)
+    count = len(source.results)
     first, group = distinct_rows(np.vstack([source.results.u, u]))
     rows = first[group[count:]]
     points[rows < count] = target.results.u[rows[rows < count]]

@@ -62,7 +62,9 @@ class AutoState(State, frozen=True):
     def planning(self, points: Floats, next_id: int, replications: int = 1) -> Self:
         """Common random numbers: successive points share their seeds, in blocks."""
         block_size = _seed_block(points.shape[1])
-        block_from, held, seeds_from = self.seeds_from(next_id), self.block_points, []
+        block_from = self.seeds_from(next_id)
+        held = self.block_points
+        seeds_from = []
         for row in range(len(points)):
             if not held:
                 block_from = next_id + row * replications

@@ -46,7 +46,8 @@ class BatchUCB(ExactGP[BatchUCBOptionsT]):
         return self.options.batch
 
     def recommend(self, state: ExactGPState, trials: TrialView) -> Recommendation | None:
-        answer, optimum = super().recommend(state, trials), self.options.optimum
+        answer = super().recommend(state, trials)
+        optimum = self.options.optimum
         if answer is None or optimum is None or (fitted := self._fitted(state, trials)) is None:
             return answer
         # The true f is not known even so. μ stands for it, which is exact without noise.
@@ -82,7 +83,9 @@ class BatchUCB(ExactGP[BatchUCBOptionsT]):
 
     def _candidates(self, trials: TrialView, fitted: Fitted) -> Floats:
         """x*, even draws, and neighbours of x* and of the best results at all scales; none where runs fail."""
-        region, results, count = self.space.region, screened(self, trials).results, self.options.candidates
+        region = self.space.region
+        results = screened(self, trials).results
+        count = self.options.candidates
         if region.lattice is not None and len(region.lattice) <= count:
             u = region.lattice
         else:

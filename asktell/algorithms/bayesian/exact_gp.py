@@ -94,7 +94,7 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
 
     @abstractmethod
     def _choose(self, trials: TrialView, fitted: Fitted, n: int) -> Floats:
-        """At least `n` points. Those that are not asked now are queued until the next iteration."""
+        """Choose at least `n` points. Those that are not asked now are queued until the next iteration."""
 
     def check(self) -> None:
         self._check_size(self.settings.budget or 0)
@@ -136,7 +136,8 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
     def deltas(self, state: ExactGPState, trials: TrialView) -> Deltas | None:
         if (fitted := self._fitted(state, trials)) is None:
             return None
-        rng, here = trials.stream("deltas", trials.changes), fitted.point[None]
+        rng = trials.stream("deltas", trials.changes)
+        here = fitted.point[None]
         return estimate_deltas(fitted.posterior, fitted.level, self.space, here, rng, fitted.failures.log_weight)
 
     def _fitted(self, state: ExactGPState, trials: TrialView) -> Fitted | None:
@@ -163,9 +164,12 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
             )
 
     def _refitted(self, state: ExactGPState, trials: TrialView) -> ExactGPState:
-        seen, count, options = screened(self, trials), len(trials.results), self.options
+        seen = screened(self, trials)
+        count = len(trials.results)
+        options = self.options
         self._check_size(count)
-        results, outgrown = seen.results, state.hyperparameters is not None and seen.outgrows(state.hyperparameters)
+        results = seen.results
+        outgrown = state.hyperparameters is not None and seen.outgrows(state.hyperparameters)
         grown = options.fit == "repeatedly" and (count >= REFIT_GROWTH * state.fitted or outgrown)
         if state.hyperparameters is not None and not grown and trials.withdrawn == state.withdrawn:
             return state
@@ -197,7 +201,9 @@ class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
         self, trials: TrialView, posterior: Posterior, failures: FailureMap, results: Results
     ) -> tuple[Floats, int | None]:
         """x* = argmax μₙ, away from where runs fail. Beside a wall it is a point that has succeeded."""
-        space, rng, how = self.space, trials.stream("maximizer", trials.changes), self.options.maximizer
+        space = self.space
+        rng = trials.stream("maximizer", trials.changes)
+        how = self.options.maximizer
         inside = np.flatnonzero(results.inside)
         best = inside[np.argsort(-posterior.fitted()[inside], kind="stable")[:1]]
         if how == "sampled" and len(best):

@@ -28,7 +28,8 @@ class GPBUCB(BatchUCB[GPBUCBOptions]):
     Options = GPBUCBOptions
 
     def _choose(self, trials: TrialView, fitted: Fitted, n: int) -> Floats:
-        bounds, width = self._bounds(trials, fitted), self._width(trials, self.options.beta)
+        bounds = self._bounds(trials, fitted)
+        width = self._width(trials, self.options.beta)
         for point in trials.pending:
             bounds.deviation.add(point)
         chosen = np.empty((n, self.space.dim))

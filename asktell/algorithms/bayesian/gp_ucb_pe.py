@@ -38,7 +38,8 @@ class GPUCBPE(BatchUCB[GPUCBPEOptions]):
     Options = GPUCBPEOptions
 
     def _choose(self, trials: TrialView, fitted: Fitted, n: int) -> Floats:
-        bounds, pending = self._bounds(trials, fitted), trials.pending
+        bounds = self._bounds(trials, fitted)
+        pending = trials.pending
         region = self._region(trials, bounds)
         width = self._width(trials, self.options.beta)
         first = self._highest(fitted, bounds, width, trials.stream("upper bound", trials.changes))

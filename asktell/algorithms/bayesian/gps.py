@@ -133,7 +133,8 @@ class GPS(Algorithm[GPSOptions, GPSState]):
         best = (means.data.y[rows] - quantiles * means.stderr[rows]).argmax()
         row = rows[best]
         measures = {"sigma": model.sigma, "visited": len(means.data), "replications": means.data.count[row]}
-        trial, mean = int(means.data.trial[row]), means.data.y[row]
+        trial = int(means.data.trial[row])
+        mean = means.data.y[row]
         return Recommendation(trial, mean, means.stderr[row], "observed", quantiles[best], measures=measures)
 
     def surrogate(self, state: GPSState, trials: TrialView) -> Surrogate | None:
@@ -142,7 +143,8 @@ class GPS(Algorithm[GPSOptions, GPSState]):
     def deltas(self, state: GPSState, trials: TrialView) -> Deltas | None:
         if (model := self._model(trials)) is None:
             return None
-        rng, here = trials.stream("deltas", trials.changes), model.incumbent[None]
+        rng = trials.stream("deltas", trials.changes)
+        here = model.incumbent[None]
         return estimate_deltas(model.process, model.level, self.space, here, rng, model.failures.log_weight)
 
     def _unasked(self, state: GPSState, trials: TrialView) -> Floats:
@@ -151,7 +153,9 @@ class GPS(Algorithm[GPSOptions, GPSState]):
 
     def _planned(self, state: GPSState, trials: TrialView) -> GPSState:
         """Steps 0 to 2: the points of an iteration, and how often to run each."""
-        options, model, noisy = self.options, self._model(trials), not self.settings.deterministic
+        options = self.options
+        model = self._model(trials)
+        noisy = not self.settings.deterministic
         if model is None or len(self._means(trials).data) < _FEWEST:
             points = self.space.region.draw(trials.rng("sampling"), options.batch)
         else:
@@ -164,13 +168,16 @@ class GPS(Algorithm[GPSOptions, GPSState]):
 
     def _sample(self, trials: TrialView, model: Model) -> Floats:
         """ARS, while it takes fewer proposals than a chain takes steps; then MCCS from the incumbent."""
-        options, region, rng = self.options, self.space.region, trials.rng("sampling")
+        options = self.options
+        region = self.space.region
+        rng = trials.rng("sampling")
         density = ImprovementDensity(model.process, model.level, model.failures.log_weight)
         n, steps = options.batch, options.chain_steps
         return sample(density, region, rng, n, options.sampler, patience=steps, start=model.incumbent, steps=steps)
 
     def _means(self, trials: TrialView) -> SampleMeans:
-        results, pooled = screened(self, trials).results, self.settings.noise != "varying"
+        results = screened(self, trials).results
+        pooled = self.settings.noise != "varying"
         return self.cached("sample means", trials.changes, lambda: sample_means(results, pooled))
 
     def _model(self, trials: TrialView) -> Model | None:
@@ -188,8 +195,11 @@ class GPS(Algorithm[GPSOptions, GPSState]):
         return max(location_and_scale(best if np.ptp(best) else means.data.y)[1], float(np.median(means.stderr)))
 
     def _build(self, trials: TrialView) -> Model:
-        options, means, cube = self.options, self._means(trials), self.space.cube
-        data, sigma = means.data, options.sigma or self._sigma(trials, means)
+        options = self.options
+        means = self._means(trials)
+        cube = self.space.cube
+        data = means.data
+        sigma = options.sigma or self._sigma(trials, means)
         lengths = options.length / cube.levels / cube.step if options.length else [_LENGTH] * self.space.dim
         metric = LengthScales(Hyperparameter("lengths", tuple(lengths)), cube.topology)
         kernel = PoweredExponential(metric, exponent=options.exponent)

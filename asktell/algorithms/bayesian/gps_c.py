@@ -43,12 +43,17 @@ class GPSC(ExactGP[GPSCOptions]):
         return self.options.batch
 
     def _choose(self, trials: TrialView, fitted: Fitted, n: int) -> Floats:
-        options, region, rng = self.options, self.space.region, trials.rng("sampling")
-        n, density, steps = max(n, options.batch), self._density(fitted), options.chain_steps
+        options = self.options
+        region = self.space.region
+        rng = trials.rng("sampling")
+        n = max(n, options.batch)
+        density = self._density(fitted)
+        steps = options.chain_steps
         return sample(density, region, rng, n, options.sampler, patience=_PATIENCE, start=fitted.point, steps=steps)
 
     def _density(self, fitted: Fitted) -> ImprovementDensity:
-        posterior, options = fitted.posterior, self.options
+        posterior = fitted.posterior
+        options = self.options
         low, high = posterior.data.y.min() - np.ptp(posterior.data.y), fitted.level
         if options.clip is not None:
             low, top = sorted(self.settings.sign * bound for bound in options.clip)

@@ -23,10 +23,13 @@ class SampleMeans:
 def sample_means(results: Results, pooled: bool) -> SampleMeans:
     first, point = distinct_rows(results.u, in_order=False)
     data = TrainingData.grouped(results, (first, point))
-    count, told, unknown = data.count, np.nan_to_num(results.stderr), np.bincount(point, np.isnan(results.stderr))
+    count = data.count
+    told = np.nan_to_num(results.stderr)
+    unknown = np.bincount(point, np.isnan(results.stderr))
     scale = max(location_and_scale(results.y)[1], told.max())  # squares of huge or tiny values would overflow or vanish
     own, freedom = (data.scatter / scale) ** 2, (count - 1) * (unknown > 0)
-    variance, freedom = own @ freedom / max(freedom.sum(), 1), np.full(len(data), freedom.sum())
+    variance = own @ freedom / max(freedom.sum(), 1)
+    freedom = np.full(len(data), freedom.sum())
     if not pooled:
         variance = np.where(count > 1, np.maximum(own, _LEAST_SHARE * variance), variance)
         freedom = np.where(count > 1, count - 1, np.minimum(freedom, 1))

@@ -73,7 +73,8 @@ class AnnealingGASS(PopulationAlgorithm[AnnealingGASSOptions, AnnealingGASSState
         )
         if not (alive := np.isfinite(h)).any():
             return state
-        ids, h = ids[alive], h[alive]
+        ids = ids[alive]
+        h = h[alive]
         shape = self.schedule.shape(h)
         rise = self._step_size(state) * boltzmann.natural_gradient(h, shape / shape.sum(), self.options.ridge or 0)
         theta = min(state.theta + max(rise, 0.0), sys.float_info.max)
@@ -121,7 +122,8 @@ class AnnealingGASS(PopulationAlgorithm[AnnealingGASSOptions, AnnealingGASSState
 
     def _usual_step(self, state: AnnealingGASSState) -> float:
         """At equilibrium a step multiplies θ by about 1 + 2α/√d. This cools by some e²⁰ over a chain's moves."""
-        budget, size = self.settings.budget, self.schedule.candidates() * self.schedule.replications()
+        budget = self.settings.budget
+        size = self.schedule.candidates() * self.schedule.replications()
         return min(1.0, 10 * math.sqrt(self.space.dim) / (self._usual_moves if budget is None else budget / size))
 
     def _step_size(self, state: AnnealingGASSState) -> float:

@@ -75,7 +75,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
 
     def _usual_population(self) -> int:
         """N₁, unless it is given: the largest that leaves the budget its iterations."""
-        budget, dim = self.settings.budget, self.space.dim
+        budget = self.settings.budget
+        dim = self.space.dim
         if budget is None:
             return math.ceil(50 * math.sqrt(dim))
         affordable = budget / self.options.replications / self._usual_iterations()
@@ -83,7 +84,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
 
     def _step_size(self, state: PopulationStateT) -> float:
         """αₖ. By default it falls only as noise keeps populations from improving, in the manner of Kesten's rule."""
-        first, decay = self._first_step(state), self.options.step_decay
+        first = self._first_step(state)
+        decay = self.options.step_decay
         if decay is None:
             return first / (1 + first * state.setbacks / 2)
         return first * self.schedule.decayed(state.k, decay)
@@ -160,7 +162,8 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
 
     def _planned(self, state: PopulationStateT, trials: TrialView) -> PopulationStateT:
         """The state with the size of its population, and the centre's share of it."""
-        runs, left = self.schedule.replications(state.k), trials.remaining
+        runs = self.schedule.replications(state.k)
+        left = trials.remaining
         size = self.schedule.candidates(state.k) * runs
         closing = self.schedule.centre_runs(size)  # kept back for the last centre
         centred = 0 if state.k == 1 else runs * min(math.ceil(closing / runs), size // runs // 3)
@@ -168,12 +171,14 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
             if left - closing >= (max(2, closing) if state.k == 1 else size * 2 / 3):
                 size = left - closing
             elif state.k > 1:  # too few runs are left for a sound update, so the centre gets them all
-                size, centred = size + left, left
+                size = size + left
+                centred = left
         return replace(state, size=size, centred=centred)
 
     def _block(self, state: PopulationStateT, trials: TrialView, block: int) -> Floats:
         """The points of the population, or of a further one from the same distribution."""
-        runs, centred = self.schedule.replications(state.k), 0 if block else state.centred
+        runs = self.schedule.replications(state.k)
+        centred = 0 if block else state.centred
         rng = trials.stream("population", state.first, block)
         points = self._draw(state, trials, rng, math.ceil((state.size - centred) / runs)).repeat(runs, axis=0)
         if centred:
@@ -182,7 +187,9 @@ class PopulationAlgorithm(Algorithm[PopulationOptionsT, PopulationStateT]):
 
     def _sample(self, trials: TrialView, ids: Ints) -> Sample:
         ids = ids[(trials.status[ids] == COMPLETE) | (trials.status[ids] == FAILED)]
-        u, h, complete = trials.points(ids), trials.values(ids), trials.status[ids] == COMPLETE
+        u = trials.points(ids)
+        h = trials.values(ids)
+        complete = trials.status[ids] == COMPLETE
         if not self.settings.deterministic and complete.any():
             point = distinct_rows(u[complete])[1]
             h[complete] = np.bincount(point, h[complete] / np.bincount(point)[point])[point]

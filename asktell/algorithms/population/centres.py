@@ -29,7 +29,7 @@ def useful_centres(state: PopulationState, trials: TrialView) -> tuple[Ints, ...
 
 
 def measured_centre(state: PopulationState, trials: TrialView) -> Recommendation | None:
-    """None if most results came after the last measured centre was chosen."""
+    """Return the last measured centre, or None if most results came after it was chosen."""
     if (runs := last_measured(state, trials)) is None or 3 * runs.ids[0] < trials.count(COMPLETE):
         return None
     return Recommendation.of_sample(int(runs.ids[0]), runs.y)

@@ -61,7 +61,8 @@ class ContinuousAlgorithm(PopulationAlgorithm[ContinuousOptionsT, ContinuousStat
 
     def _learned(self, state: ContinuousStateT, trials: TrialView, sample: Sample) -> ContinuousStateT:
         """The normal is wrapped round a periodic axis. An inactive parameter is drawn anew, for it had no effect."""
-        cube, theta = self.space.cube, state.theta
+        cube = self.space.cube
+        theta = state.theta
         u = cube.unwrapped(sample.u, theta.centre)
         if self.space.conditions:
             u = np.where(cube.active(u), u, theta.draw(trials.stream("inactive", state.first), len(u)))
@@ -75,7 +76,7 @@ class ContinuousAlgorithm(PopulationAlgorithm[ContinuousOptionsT, ContinuousStat
         return {"spread": float(state.theta.spread.mean())}
 
     def _usual_step(self, state: ContinuousStateT) -> float:
-        """As long as the noise in the elite's statistics allows."""
+        """The step is as long as the noise in the elite's statistics allows."""
         return min(
             1.0, self.schedule.elite() * self.schedule.candidates() * math.sqrt(self.space.dim) / state.theta.size
         )
@@ -88,6 +89,7 @@ class ContinuousAlgorithm(PopulationAlgorithm[ContinuousOptionsT, ContinuousStat
         """The start, or the nearest feasible point if the bounds have moved away from it."""
         if (start := self.settings.start) is None:
             return None
-        space, cube = self.space, self.space.cube
+        space = self.space
+        cube = self.space.cube
         x = cube.rows(space.row(start, outside="keep")[cube.free])
         return space.region.project(cube.to_unit(x[None]))[0]

@@ -61,13 +61,15 @@ class DiscreteGASS(PopulationAlgorithm[DiscreteGASSOptions, DiscreteGASSState]):
         return DiscreteGASSState(theta=Categorical.of(np.concatenate(theta), cube.levels))
 
     def is_valid(self, state: DiscreteGASSState, trials: TrialView) -> bool:
-        theta, levels = state.theta, self.space.cube.levels
+        theta = state.theta
+        levels = self.space.cube.levels
         same_levels = np.array_equal(theta.levels, levels) and theta.log_p.shape == (levels.sum(),)
         return super().is_valid(state, trials) and same_levels and theta.is_sound(self.space.dim)
 
     def _draw(self, state: DiscreteGASSState, trials: TrialView, rng: Rng, n: int) -> Floats:
         """From f(·; θ) within the constraints: by rejection, and by Metropolis chains where that is too slow."""
-        space, kept = self.space, np.zeros((0, self.space.dim))
+        space = self.space
+        kept = np.zeros((0, self.space.dim))
         for _ in range(_DRAWS_A_POINT):
             drawn = points_of(space, state.theta.draw(rng, n))
             if len(kept := np.vstack([kept, drawn[space.region.feasible(drawn)]])) >= n:
@@ -85,7 +87,9 @@ class DiscreteGASS(PopulationAlgorithm[DiscreteGASSOptions, DiscreteGASSState]):
         return u
 
     def _updated(self, state: DiscreteGASSState, trials: TrialView, sample: Sample) -> DiscreteGASSState:
-        theta, options, levels = state.theta, self.options, levels_of(self.space, sample.u)
+        theta = state.theta
+        options = self.options
+        levels = levels_of(self.space, sample.u)
         if self.space.conditions:  # an inactive level had no part in its result, so a new draw is as good as the old
             drawn = theta.draw(trials.stream("inactive", state.first), len(levels))
             levels = np.where(self.space.cube.active(sample.u), levels, drawn)

@@ -102,7 +102,9 @@ class GASSAvg(NaturalGradient[GASSAvgOptions, GASSAvgState]):
         return super().is_valid(state, trials) and average.is_sound(self.space.dim) and average.size == state.theta.size
 
     def _updated(self, state: GASSAvgState, trials: TrialView, sample: Sample) -> GASSAvgState:
-        theta, average, alpha = state.theta, state.average or state.theta, self._step_size(state)
+        theta = state.theta
+        average = state.average or state.theta
+        alpha = self._step_size(state)
         pull = alpha * self.options.feedback
         # θ + αΔ + αc (θ̄ - θ) = (1 - αc) (θ + αΔ / (1 - αc)) + αc θ̄
         theta = theta.moved(alpha / (1 - pull) * self._direction(theta, sample)).blended(average, pull)

@@ -99,7 +99,8 @@ class GASS2T(NaturalGradient[GASS2TOptions, GASS2TState]):
         return super().is_valid(state, trials) and (averages is None or averages.fit(state.theta.size, self.options))
 
     def _updated(self, state: GASS2TState, trials: TrialView, sample: Sample) -> GASS2TState:
-        theta, options = state.theta, self.options
+        theta = state.theta
+        options = self.options
         averages = self._averages_of(theta, sample)
         if state.averages is not None:
             averages = state.averages.toward(averages, self._fast_step(state))
@@ -111,7 +112,8 @@ class GASS2T(NaturalGradient[GASS2TOptions, GASS2TState]):
         return replace(state, theta=moved, averages=averages.rebased(moved, theta))
 
     def _averages_of(self, theta: Product, sample: Sample) -> Averages:
-        shape, moments = self.schedule.shape(sample.h), None
+        shape = self.schedule.shape(sample.h)
+        moments = None
         if self.options.fisher == "sample":
             statistics = theta.statistics(sample.u)
             moments = statistics.mean(axis=0), statistics.T @ statistics / len(statistics)

@@ -60,12 +60,12 @@ class Schedule:
     most_trials: int
 
     def candidates(self, k: int = 1) -> int:
-        """Nₖ."""
+        """Return Nₖ, the number of candidates in iteration k."""
         grown = self.population * k**self.options.population_growth
         return min(math.ceil(grown), self.most_trials // self.replications(k))
 
     def replications(self, k: int = 1) -> int:
-        """Mₖ."""
+        """Return Mₖ, the number of runs of each candidate."""
         grown = self.options.replications * k**self.options.replication_growth
         return min(math.ceil(grown), self.most_trials // 2)
 
@@ -76,7 +76,7 @@ class Schedule:
         return max(3, size // 20) if self.options.centre_runs is None else self.options.centre_runs
 
     def elite(self) -> float:
-        """ρ."""
+        """Return ρ, the share of the candidates that are elite."""
         return self.options.elite or min(max(4 / self.candidates(), 0.15), 0.3)
 
     def decayed(self, k: int, decay: float) -> float:
@@ -84,7 +84,7 @@ class Schedule:
         return float(((1 + offset) / (k + offset)) ** decay)
 
     def shape(self, h: Floats) -> Floats:
-        """S(Ĥ)."""
+        """Return S(Ĥ), the weight that each mean result earns."""
         options = self.options
         if options.shape == "indicator":
             return shapes.indicator(h, self.elite())

@@ -32,7 +32,7 @@ class SelectOptions(Options, frozen=True):
 
 
 class SelectState(State, frozen=True):
-    """As of the last iteration."""
+    """Which design led at the last iteration, and which were still in."""
 
     leader: int | None = None
     running: tuple[int, ...] | None = None  # the leader and the rivals that are in; None for all, and none at the end
@@ -73,13 +73,15 @@ class Select(Selection[SelectOptions, SelectState]):
             return None
         if (standing := self.standing(state, trials)) is None:
             return SelectState(running=tuple(np.flatnonzero(~self._given_up(trials)).tolist()))
-        leader, rivals = standing.leader, standing.rivals.tolist()
+        leader = standing.leader
+        rivals = standing.rivals.tolist()
         designs = tuple(sorted([leader, *rivals])) if rivals else ()
         return SelectState(leader=leader, running=designs, batch=standing.batch)
 
     def propose(self, state: SelectState, trials: TrialView, n: int | None) -> Proposal[SelectState]:
         """The designs that are in and have the fewest runs. It does not wait for results, so no worker is idle."""
-        ledger, running = self._ledger(trials), self._running(state, trials)
+        ledger = self._ledger(trials)
+        running = self._running(state, trials)
         if not len(running):
             return Proposal(self._points[:0], state)
         batches = np.where(running == state.leader, state.batch, 1)
@@ -97,7 +99,8 @@ class Select(Selection[SelectOptions, SelectState]):
         if (standing := self.standing(state, trials)) is None:
             return None
         runs, leader = standing.runs, standing.leader
-        y, trial = runs.y[runs.rows_of(leader)], int(runs.ids[runs.starts[leader]])
+        y = runs.y[runs.rows_of(leader)]
+        trial = int(runs.ids[runs.starts[leader]])
         found = estimates.of_sample(y[~np.isnan(y)], picked_from=len(self.designs))
         answer = Recommendation.of_estimate(trial, found if found.stderr else Estimate(found.mean), "observed")
         measures = {"designs": len(standing.rivals) + 1, "confidence": standing.confidence}
@@ -110,11 +113,15 @@ class Select(Selection[SelectOptions, SelectState]):
         """A rival's mean is the leader's less the lead over it, which the luck of their seeds is not in."""
         if self.settings.deterministic or (standing := self.standing(state, trials)) is None:
             return None
-        comparison, runs, leader = standing.comparison, standing.runs, standing.leader
+        comparison = standing.comparison
+        runs = standing.runs
+        leader = standing.leader
         fewest = min(_FEWEST_RANKED, int(comparison.pairs.max()) or 1)
         order = np.argsort(comparison.lead, kind="stable")
         designs = np.concatenate([[leader], order[((comparison.pairs >= fewest) & ~standing.given_up)[order]]])[:count]
-        draws, rng, n = None, trials.stream("ranking", trials.changes), runs.complete[leader]
+        draws = None
+        rng = trials.stream("ranking", trials.changes)
+        n = runs.complete[leader]
         if fewest == _FEWEST_RANKED:
             level = runs.means[leader] + runs.sds[leader] / math.sqrt(n) * rng.standard_t(n - 1, (_DRAWS, 1))
             draws = level - comparison.draws_of_lead(runs, leader, designs, rng, _DRAWS)
@@ -124,7 +131,8 @@ class Select(Selection[SelectOptions, SelectState]):
         """Of every result so far; None before a design has one that counts."""
 
         def compute() -> Standing | None:
-            tolerance, risk = self.options.tolerance or 0.0, 1 - self.options.confidence
+            tolerance = self.options.tolerance or 0.0
+            risk = 1 - self.options.confidence
             exact = self.settings.deterministic
             return contested(self._runs(trials), state.leader, self._given_up(trials), tolerance, risk, exact)
 
@@ -132,7 +140,7 @@ class Select(Selection[SelectOptions, SelectState]):
 
     @cached_property
     def designs(self) -> Floats:
-        """As rows in the user's units."""
+        """The designs to compare, as rows in the user's units."""
         if self.options.designs:
             rows = self._listed_designs(constrained=False)
             return rows[self.space.contains(rows)]  # a study of release 1.1 may list some that break a total
@@ -179,14 +187,15 @@ class Select(Selection[SelectOptions, SelectState]):
         return self.cached("running", state.running, lambda: np.array(state.running, np.int64))
 
     def _withdrawn(self, trials: TrialView) -> Ints | int:
-        """By design: the runs whose results were retracted."""
+        """Return how many results of each design were retracted."""
         if not trials.withdrawn:
             return 0
         runs = self._runs(trials)
         return np.bincount(runs.design[np.isnan(runs.y) & ~runs.failed], minlength=runs.designs)
 
     def _notices(self, standing: Standing) -> tuple[Notice, ...]:
-        runs, found = standing.runs, {}
+        runs = standing.runs
+        found = {}
         if count := int(standing.given_up.sum()):
             found["failed-designs"] = (
                 f"{count} of the {runs.designs} designs failed too often, and the guarantee leaves them out. "

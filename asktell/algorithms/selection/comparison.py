@@ -14,7 +14,7 @@ _HUGE = 1e100  # times the typical noise; its square is still a float
 
 @dataclass(frozen=True)
 class Comparison:
-    """By design. The leader has no pairs with itself, and a lead of 0.
+    """The leader's lead over each design. The leader has no pairs with itself, and a lead of 0.
 
     The lead is the mean difference on the seeds that the two share, corrected by the further runs of the one that has
     more. Its runs on the shared seeds are a control variate: where seeds do nothing this gives the difference of the
@@ -32,8 +32,11 @@ class Comparison:
         own = np.full(runs.finished.max(), np.nan)
         own[: runs.finished[leader]] = runs.y[runs.rows_of(leader)]
         paired = ~np.isnan(own[runs.replication] + runs.y) & (runs.design != leader)
-        rival, ours, theirs = runs.design[paired], own[runs.replication[paired]], runs.y[paired]
-        pairs, unit = np.bincount(rival, minlength=runs.designs), runs.jump or 1.0
+        rival = runs.design[paired]
+        ours = own[runs.replication[paired]]
+        theirs = runs.y[paired]
+        pairs = np.bincount(rival, minlength=runs.designs)
+        unit = runs.jump or 1.0
         n, freedom = np.maximum(pairs, 1), np.maximum(pairs - 1, 1)
 
         def total(terms: Floats) -> Floats:
@@ -63,7 +66,8 @@ class Comparison:
 
     def draws_of_lead(self, runs: Runs, leader: int, designs: Ints, rng: Rng, count: int) -> Floats:
         """(count, designs) of the true leads: Student's for each, and correlated through the leader's own error."""
-        stderr, freedom = np.where(designs == leader, 0, self.stderr[designs]), np.maximum(self.pairs[designs] - 1, 1)
+        stderr = np.where(designs == leader, 0, self.stderr[designs])
+        freedom = np.maximum(self.pairs[designs] - 1, 1)
         of_leader = runs.sds[leader] * np.sqrt((1 - self.correlation) / runs.complete[leader])
         shared = np.minimum(_ratio(np.full(len(designs), of_leader), stderr), 1)
         errors = shared * rng.standard_normal((count, 1))

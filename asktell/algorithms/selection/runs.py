@@ -45,7 +45,8 @@ class Ledger:
                 self.replications.append(replication)
                 self.asked[design] += 1
             elif origin[id - self._seen] == BASELINE:  # it does not compete, but its runs are paired like the others
-                replication, self._of_baseline = self._of_baseline, self._of_baseline + 1
+                replication = self._of_baseline
+                self._of_baseline = self._of_baseline + 1
             else:
                 continue
             if replication == len(self.seed_from):
@@ -79,7 +80,8 @@ class Runs:
     def of(cls, ledger: Ledger, trials: TrialView) -> Runs:
         columns = np.array([ledger.ids, ledger.designs, ledger.replications], np.int64).reshape(3, -1)
         ids, design, replication = columns[:, np.argsort(columns[1], kind="stable")]
-        status, usable = trials.status[ids], ledger.asked.copy()
+        status = trials.status[ids]
+        usable = ledger.asked.copy()
         np.minimum.at(usable, design[status == PENDING], replication[status == PENDING])
         kept = replication < usable[design]
         y = np.where(status == COMPLETE, trials.values(ids), np.nan)
@@ -87,24 +89,24 @@ class Runs:
 
     @cached_property
     def finished(self) -> Ints:
-        """By design."""
+        """How many runs of each design have finished."""
         return np.bincount(self.design, minlength=self.designs)
 
     @cached_property
     def complete(self) -> Ints:
-        """By design."""
+        """How many results each design has."""
         return np.bincount(self.design[~np.isnan(self.y)], minlength=self.designs)
 
     @cached_property
     def means(self) -> Floats:
-        """By design; NaN without a result."""
+        """The mean result of each design, or NaN if it has none."""
         told = ~np.isnan(self.y)
         means = np.bincount(self.design[told], self.y[told] / self.complete[self.design[told]], self.designs)
         return np.where(self.complete > 0, means, np.nan)
 
     @cached_property
     def sds(self) -> Floats:
-        """By design: of one run."""
+        """The standard deviation of one run of each design."""
         squares = (
             np.nan_to_num((self.y - self.means[self.design]) / (unit := self.jump or 1.0)).clip(-1e150, 1e150) ** 2
         )
@@ -125,7 +127,7 @@ class Runs:
 
     @cached_property
     def failures(self) -> Ints:
-        """By design."""
+        """How many runs of each design have failed."""
         return np.bincount(self.design[self.failed], minlength=self.designs)
 
     @cached_property
@@ -136,8 +138,9 @@ class Runs:
         return is_notable & (self.finished < _SHOWS_RELIABILITY)
 
     def _unreliable(self, working: Bools) -> Bools:
-        """None unless Pearson's test shows that the `working` designs differ. Else a flaky machine may be to blame."""
-        failures, runs = self.failures[working], (self.failures + self.complete)[working]
+        """Return which designs fail too often. A flaky machine is blamed unless Pearson's test shows them to differ."""
+        failures = self.failures[working]
+        runs = (self.failures + self.complete)[working]
         unreliable = np.zeros(self.designs, bool)
         if len(runs) > 1 and (pooled := failures.sum() / runs.sum()):
             statistic = np.sum((failures - pooled * runs) ** 2 / runs) / (pooled * (1 - pooled))

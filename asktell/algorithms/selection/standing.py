@@ -43,7 +43,7 @@ class Standing:
 
     @cached_property
     def rivals(self) -> Ints:
-        """Those that are in."""
+        """The designs that have not been ruled out."""
         return np.flatnonzero(self.risks > self.risk)
 
     @property
@@ -78,7 +78,9 @@ class Standing:
         return int(np.where(ahead, self.comparison.lead, np.inf).argmin()) if ahead.any() else None
 
     def _risks(self, tolerance: float) -> Floats:
-        found, runs, risks = self.comparison, self.runs, np.ones(self.runs.designs)
+        found = self.comparison
+        runs = self.runs
+        risks = np.ones(self.runs.designs)
         if self.exact:
             risks[found.lead >= -tolerance] = 0
         elif runs.jump or np.maximum(runs.complete - 1, 0).sum() >= _STEADY_RERUNS:

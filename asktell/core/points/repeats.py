@@ -26,10 +26,13 @@ class Tried:
         self._retracted = np.arange(0)
 
     def keys(self) -> set[int]:
-        x, is_retracted = self._state.table.x, self._state.status == RETRACTED
+        x = self._state.table.x
+        is_retracted = self._state.status == RETRACTED
         retracted = np.flatnonzero(is_retracted)
         if not np.array_equal(retracted, self._retracted):
-            self._keys, self._seen, self._retracted = set(), 0, retracted
+            self._keys = set()
+            self._seen = 0
+            self._retracted = retracted
         self._keys.update(_keys(x[self._seen :][~is_retracted[self._seen :]]))
         self._seen = len(x)
         return self._keys
@@ -50,7 +53,9 @@ def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng, rounded:
 
     if not (repeated := [row for row, key in enumerate(_keys(x)) if not claim(key)]):
         return x
-    cube, region, x = space.cube, space.region, x.copy()
+    cube = space.cube
+    region = space.region
+    x = x.copy()
     u = cube.to_unit(x)
 
     def swap(row: int, points: Floats, keys: list[int], distances: Floats) -> bool:
@@ -63,8 +68,10 @@ def without_repeats(x: Floats, space: Space, tried: set[int], rng: Rng, rounded:
     for spread in _SPREADS:
         centres = np.repeat(u[repeated], _NEIGHBOURS, axis=0)
         nearby = region.step(centres, rng) if spread is None else region.near(centres, spread, rng)
-        points, distances = rounded(cube.from_unit(nearby)), ((nearby - centres) ** 2).sum(axis=1)
-        keys, parts = _keys(points), (slice(first, first + _NEIGHBOURS) for first in range(0, len(points), _NEIGHBOURS))
+        points = rounded(cube.from_unit(nearby))
+        distances = ((nearby - centres) ** 2).sum(axis=1)
+        keys = _keys(points)
+        parts = (slice(first, first + _NEIGHBOURS) for first in range(0, len(points), _NEIGHBOURS))
         pairs = zip(repeated, parts, strict=True)
         if not (repeated := [row for row, part in pairs if not swap(row, points[part], keys[part], distances[part])]):
             return x

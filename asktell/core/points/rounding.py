@@ -37,7 +37,8 @@ def last_digit(number: float, specs: tuple[str, ...]) -> float:
     """Return what the last digit is worth, near this number, in the coarsest of the formats."""
     exponents = []
     for spec in specs:
-        precision, kind = int(spec[1:-1]), spec[-1]
+        precision = int(spec[1:-1])
+        kind = spec[-1]
         decimals = max(precision - 1, 0) if kind == "g" else precision
         leading = 0 if kind == "f" else Decimal(repr(float(number))).adjusted()
         exponents.append(leading - decimals)

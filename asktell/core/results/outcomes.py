@@ -191,7 +191,8 @@ def _failures(
     outputs: Mapping[str, Floats], lists: Mapping[str, list[Floats]], goal: Goal, count: int
 ) -> tuple[Bools, str | None]:
     """Return which trials have failed, and the first reason."""
-    failed, reason = np.zeros(count, bool), None
+    failed = np.zeros(count, bool)
+    reason = None
     for name in goal.needed_outputs:
         if name in lists:
             faults = [goal.data[name].fault_in(name, row) for row in lists[name]]

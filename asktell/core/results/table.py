@@ -28,7 +28,9 @@ class _Column(Generic[A]):
     """The filled part of one of a table's buffers, as a writable view. The table keeps it until its rows change."""
 
     def __init__(self, dtype: type, blank: float, wide: bool = False) -> None:
-        self.dtype, self.blank, self.wide = dtype, blank, wide
+        self.dtype = dtype
+        self.blank = blank
+        self.wide = wide
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -172,7 +174,9 @@ class TrialTable:
         first = self._size
         self._size += len(x)
         self._forget_views()
-        self.x[first:], self.seed[first:], self.origin[first:] = x, seeds, origin
+        self.x[first:] = x
+        self.seed[first:] = seeds
+        self.origin[first:] = origin
         return np.arange(first, self._size)
 
     def record(self, ids: Ints, outcomes: Outcomes, timing: Timing | None = None) -> None:
@@ -204,12 +208,15 @@ class TrialTable:
             self.started[ids], self.seconds[ids] = timing.started, timing.seconds
             self.host[ids] = self.hosts.index(timing.host)
         elif self.has_timings:
-            self.started[ids], self.seconds[ids], self.host[ids] = np.nan, np.nan, -1
+            self.started[ids] = np.nan
+            self.seconds[ids] = np.nan
+            self.host[ids] = -1
 
     def requeue(self, ids: Ints) -> None:
         """Forget all that these trials held, and put them in line to be offered again."""
         self.record(ids, Outcomes(failed=np.ones(len(ids), bool)))
-        self.state[ids], self.queued[ids] = PENDING, True
+        self.state[ids] = PENDING
+        self.queued[ids] = True
         self._forget_reasons(ids)
 
     def rename_output(self, old: str, new: str) -> None:

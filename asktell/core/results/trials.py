@@ -107,7 +107,8 @@ class Batch(Sequence[Trial]):
 
 
 def trial_of(state: OptimizerState, id: int) -> Trial:
-    table, gradient = state.table, None
+    table = state.table
+    gradient = None
     outputs: dict[str, Any] = {name: _told(table.outputs[name][id]) for name in state.named_outputs}
     for name, by_id in table.series.items():
         if id in by_id:

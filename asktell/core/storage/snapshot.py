@@ -114,7 +114,8 @@ def damaged(cause: str) -> AskTellError:
 
 
 def snapshot_of(state: OptimizerState) -> Snapshot:
-    table, objective = state.table, state.goal.value_output
+    table = state.table
+    objective = state.goal.value_output
     outputs, stderr, gradients = (columns.of(slice(None)) for columns in (table.outputs, table.stderr, table.gradients))
     trials = TrialColumns(
         x=table.x,

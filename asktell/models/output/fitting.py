@@ -105,11 +105,13 @@ def _fit_rates(
 def _with_or_without_slopes(best: Found, starts: Starts) -> Found:
     """A process explains a region of loud noise by needles, unless the noise may grow toward it."""
     if (found := best.hyperparameters).noise_slopes:
-        sloped, plain = best, starts.fit(replace(found, noise_slopes=()), _TRIAL_STEPS)
+        sloped = best
+        plain = starts.fit(replace(found, noise_slopes=()), _TRIAL_STEPS)
     elif found.output.may_vary and LinkedPosterior(found, starts.data).unequal_noise_score() > _SIGN_OF_SLOPES:
         flat = (0.0,) * starts.dim
         rivals = (replace(start, noise_slopes=flat) for start in (found, starts.fresh()))
-        sloped, plain = max((starts.fit(start, _STEPS) for start in rivals), key=lambda f: f.log_posterior), best
+        sloped = max((starts.fit(start, _STEPS) for start in rivals), key=lambda f: f.log_posterior)
+        plain = best
     else:
         return best
     return sloped if sloped.log_posterior > plain.log_posterior + _WORTH_SLOPES + starts.dim / 2 else plain
@@ -118,9 +120,11 @@ def _with_or_without_slopes(best: Found, starts: Starts) -> Found:
 def _with_or_without_ageing(best: Found, starts: Starts) -> Hyperparameters:
     """A search moves on as time passes, so place and time are easily confused, and time needs strong evidence."""
     if (found := best.hyperparameters).ageing:
-        aged, plain = best, starts.fit(replace(found, ageing=0.0), _STEPS)
+        aged = best
+        plain = starts.fit(replace(found, ageing=0.0), _STEPS)
     elif not found.output.all_told and LinkedPosterior(found, starts.data).ageing_score() > _SIGN_OF_AGEING:
-        aged, plain = starts.fit(replace(starts.fresh(), ageing=0.5), _STEPS), best
+        aged = starts.fit(replace(starts.fresh(), ageing=0.5), _STEPS)
+        plain = best
     else:
         return found
     return (aged if aged.log_posterior > plain.log_posterior + _WORTH_AGEING else plain).hyperparameters
@@ -144,7 +148,8 @@ class Starts:
             low, high = np.minimum(low, 0), np.maximum(high, 1)
         whole = topology.without_ends
         low[list(whole)], high[list(whole)] = 0, 1
-        self.low, self.width = low, np.maximum(high - low, max(0.02 * (high - low).max(), 1e-12))
+        self.low = low
+        self.width = np.maximum(high - low, max(0.02 * (high - low).max(), 1e-12))
 
         self.knee = min(float(np.quantile(data.y, _KNEE)), of_interest)
         span = float(np.ptp(data.brackets) or np.nan_to_num(data.stderr).max()) or abs(self.knee) * 1e-6 or 1.0
@@ -152,14 +157,17 @@ class Starts:
         self.priors = hyperpriors(dim, tuple(range(dim)) if "bends" in without else whole, bool(output.outcomes))
         self._bound_priors(span, warps="warp" not in without and not output.step)
 
-        trend, additive = "trend" not in without, "additive" not in without and 1 < dim <= _MOST_ADDITIVE
+        trend = "trend" not in without
+        additive = "additive" not in without and 1 < dim <= _MOST_ADDITIVE
         seeds = "seeds" not in without and np.count_nonzero(data.overlap) > len(data)
         # From a term's total variance to that of each axis. A term that is left out has no share.
         self.shares = np.array([trend * (dim > 1) / dim, trend / dim, 1, additive / dim, seeds, seeds, 1])
 
     def _bound_priors(self, span: float, warps: bool) -> None:
         """A normal likelihood reads equal results as free of noise, and rare events as pits that a warp flattens."""
-        softness, white, output = self.priors["softness"], self.priors["white"], self.output
+        softness = self.priors["softness"]
+        white = self.priors["white"]
+        output = self.output
         linear = math.log(span / self.unit) + 4  # the log softness at which the output warp is as good as straight
         low = min(max(-0.5, math.log(output.rare_event / self.unit + 1e-300)), linear)
         self.priors["softness"] = replace(softness, low=low if warps else linear + 10, high=linear + 10 * (not warps))
@@ -170,10 +178,12 @@ class Starts:
 
     def fit(self, start: Hyperparameters, steps: int) -> Found:
         found = fit(start.process(self.data, self.priors, self.unit), self.data, steps)
-        values, warp = dict(found.values), found.process.warp
+        values = dict(found.values)
+        warp = found.process.warp
         variances = {name: values.pop(name) for name in Variances.__struct_fields__ if name in values}
         if self.output.outcomes:
-            values["mean"], variances["white"] = float(found.process.mean), _USUAL_RATE_NOISE
+            values["mean"] = float(found.process.mean)
+            variances["white"] = _USUAL_RATE_NOISE
         else:
             values["output_warp"] = WarpValues(self.knee, values.pop("softness") * self.unit, warp.shift, warp.scale)
         return Found(found.log_posterior, replace(start, variances=replace(start.variances, **variances), **values))
@@ -197,7 +207,8 @@ class Starts:
 
     def resumed(self, earlier: Hyperparameters) -> Hyperparameters:
         """The earlier ones, in this fit's box and units."""
-        shrink, top = np.array(earlier.width) / self.width, self.data.y.max(keepdims=True)
+        shrink = np.array(earlier.width) / self.width
+        top = self.data.y.max(keepdims=True)
         values = WarpValues(self.knee, earlier.output_warp.softness)
         log_ratio = values.warp().standardized(self.data).log_slope(top) - earlier.output_warp.warp().log_slope(top)
         totals = np.array(astuple(earlier.variances)) / np.where(self.shares > 0, self.shares, 1)
@@ -235,7 +246,8 @@ def _other_family(start: Hyperparameters) -> Hyperparameters:
 
 def _ripples(start: Hyperparameters) -> list[Hyperparameters]:
     """What looks like noise may be ripples or steps along the axes, so the additive term takes most of it over."""
-    white, typical = start.variances.white, math.exp(np.log(start.lengths).mean())
+    white = start.variances.white
+    typical = math.exp(np.log(start.lengths).mean())
     variances = replace(start.variances, additive=1.35 * white / len(start.lengths), white=white / math.e)
     shapes = _RIPPLES if start.variances.additive else ()
     return [

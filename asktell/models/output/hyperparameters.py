@@ -103,7 +103,8 @@ class Hyperparameters(Struct, frozen=True, dict=True):
 
     def process(self, data: TrainingData, priors: Hyperpriors | None = None, unit: float = 1.0) -> GaussianProcess:
         """Return the Gaussian process, in which the hyperparameters that have `priors` are free to be fitted."""
-        hyperpriors, v = priors or {}, self.variances
+        hyperpriors = priors or {}
+        v = self.variances
 
         def named(name: str, log: bool = True) -> Hyperparameter:
             value = getattr(v if name in v.__struct_fields__ else self, name)
@@ -112,7 +113,8 @@ class Hyperparameters(Struct, frozen=True, dict=True):
         def in_box(kernel: Kernel) -> Kernel:
             return Box(kernel, self.low, self.width) if any(self.low) or set(self.width) != {1} else kernel
 
-        metric, strengths = LengthScales(named("lengths"), self.topology), named("input_warp", log=False)
+        metric = LengthScales(named("lengths"), self.topology)
+        strengths = named("input_warp", log=False)
         signal = named("joint") * of_family(self.family, metric)
         if v.additive:
             signal += named("additive") * Additive(metric, named("additive_sharpness"), self.rough)

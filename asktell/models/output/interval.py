@@ -25,7 +25,8 @@ _FEWEST_CHECKED = 5  # predictions
 
 def intervals_at(model: LinkedPosterior, u: Floats) -> list[Estimate]:
     """Return the checked interval at each point, in the output's units."""
-    here, found = model.at(u), []
+    here = model.at(u)
+    found = []
     readings = [here, *(LinkedPosterior(rival, model.data).at(u) for rival in _rivals(model))]
     shortfall = _shortfall(model)[0]
     for row in range(len(u)):
@@ -62,7 +63,9 @@ def _rivals(model: LinkedPosterior) -> list[Hyperparameters]:
 
     Yes-or-no results have a known noise, and leave the height of the peak open instead.
     """
-    found, rough, smooth = model.hyperparameters, model.variances, model.variances
+    found = model.hyperparameters
+    rough = model.variances
+    smooth = model.variances
     if found.output.outcomes:
         rough = replace(rough, joint=_OCTAVE**2 * rough.joint, trend=_OCTAVE**2 * rough.trend)
     else:
@@ -86,7 +89,8 @@ def noise_check(model: LinkedPosterior, weights: Floats, variance: float) -> flo
     shares /= shares.sum()
     freedom = 1 / (shares**2 / model.data.count).sum()
     if model.variances.seeded:
-        residuals, same_seed = model.residuals(), model.data.overlap.copy()
+        residuals = model.residuals()
+        same_seed = model.data.overlap.copy()
         errors, of_seeds = weights * residuals, weights @ same_seed @ weights
         freedom = min(freedom, weights.sum() ** 2 / of_seeds)
         np.fill_diagonal(same_seed, 1)
@@ -113,7 +117,8 @@ def _shortfall(model: LinkedPosterior) -> tuple[float, bool]:
     weights = 1 / (variances[good] + model.noise.diagonal()[rows])
     weights /= weights.sum()
     errors = means[good] - model.z[rows]
-    shortfall, same_seed = float(weights @ errors), model.data.overlap[np.ix_(rows, rows)] * model.variances.seeded
+    shortfall = float(weights @ errors)
+    same_seed = model.data.overlap[np.ix_(rows, rows)] * model.variances.seeded
     np.fill_diagonal(same_seed, 1)
     spread = weights * (errors - shortfall)
     # Clustering alone would leave no variance at all if they were on one seed.

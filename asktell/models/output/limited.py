@@ -45,7 +45,9 @@ class LimitedModel:
 
     def log_chance(self, limit: Limit, u: Floats) -> tuple[Floats, Floats]:
         """Return the log chance that the limit holds, and the standard deviation in z, by which a search steers."""
-        at, side, level = self._posterior.at(u), limit.sign * self.sign, self._z_of(limit)
+        at = self._posterior.at(u)
+        side = limit.sign * self.sign
+        level = self._z_of(limit)
         if not self._reach(u).any():
             sd = self._sd(at)
             return log_ndtr(side * (at.mean - level) / sd), sd
@@ -72,7 +74,8 @@ class LimitedModel:
         return mean + scores * np.where(scores < 0, down, up) / Z95
 
     def _check(self, centre: Floats, limits: Sequence[Limit]) -> None:
-        posterior, here = self._posterior, self._posterior.at(centre[None])
+        posterior = self._posterior
+        here = self._posterior.at(centre[None])
         mean, sd = float(here.mean[0]), float(np.sqrt(here.variance[0]))
         if min(abs(mean - self._z_of(limit)) for limit in limits) < _SLACK_SDS * _LEAST_CAUTION * sd:
             half_width = noise_check(posterior, posterior.factor.backward(here.explained[0]), sd**2)
@@ -97,6 +100,7 @@ class LimitedModel:
 
     def _law(self, at: Marginals) -> tuple[Floats, Floats, Floats]:
         """Return the mean, and how far its 95 % interval reaches down and up."""
-        half_width, reach = Z95 * self._sd(at), self._reach(at.u)
+        half_width = Z95 * self._sd(at)
+        reach = self._reach(at.u)
         low, mean, high = (self._posterior.warp.inverse(at.mean + side * half_width) for side in (-1, 0, 1))
         return mean, np.hypot(mean - low, reach[0]), np.hypot(high - mean, reach[1])

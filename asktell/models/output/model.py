@@ -92,7 +92,9 @@ class OutputModel:
         self, u: Floats, of: Callable[[LinkedPosterior, Floats], tuple[Floats, Floats]]
     ) -> tuple[Floats, Floats]:
         """Return the mean, and a standard deviation whose 95 % interval never lies wholly above the best point."""
-        mean, sd, near = np.empty(len(u)), np.empty(len(u)), self.holds(u)
+        mean = np.empty(len(u))
+        sd = np.empty(len(u))
+        near = self.holds(u)
         for posterior, rows in ((self.posterior, near), (self.whole, ~near)):
             if rows.any():
                 mean[rows], sd[rows] = of(posterior, u[rows])
@@ -113,7 +115,8 @@ class OutputModel:
             found = posterior.warp.inverse(at.mean + np.maximum(errors, 0)) + slope * np.minimum(errors, 0)
             return found[:, 1:], found[:, :1] - mean[0]
 
-        draws, near = np.empty((count, len(u))), self.holds(u)
+        draws = np.empty((count, len(u)))
+        near = self.holds(u)
         draws[:, near], error = draws_of(self.posterior, u[near])
         if not near.all():
             far, its_error = draws_of(self.whole, u[~near])
@@ -145,7 +148,8 @@ class OutputModel:
         down, up = training.events.reach(u)
         low, high = low - down, high + up
         if not training.output.outcomes:
-            at, variances = posterior.at(u), posterior.variances
+            at = posterior.at(u)
+            variances = posterior.variances
             noise = (
                 np.sqrt(posterior.white_at(at) + variances.offset + variances.drift) * posterior.unwarped(at.mean)[1]
             )
@@ -159,7 +163,8 @@ class OutputModel:
         return posterior.robust(self._varying).with_exact_results(training.claims)
 
     def _localize(self, centre: Floats) -> None:
-        fitted, cube = self._fits.local, self.space.cube
+        fitted = self._fits.local
+        cube = self.space.cube
         assert fitted is not None
         around = points_by_distance(self.training.data, centre, self._fits.whole)
         self.posterior = self._conditioned(fitted, around.nearest(around.count_within(self._fits.radius)))[0]

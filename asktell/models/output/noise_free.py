@@ -32,7 +32,8 @@ def is_noise_free(results: Results, data: TrainingData, space: Space) -> bool:
 
 def known_values(data: TrainingData, u: Floats, space: Space) -> Floats:
     """Return the values on its plane if it has one, and otherwise where it has been run. They are NaN elsewhere."""
-    on_plane, told = _on_plane(data, u, space), dict(zip(map(np.ndarray.tobytes, data.u), data.y.tolist(), strict=True))
+    on_plane = _on_plane(data, u, space)
+    told = dict(zip(map(np.ndarray.tobytes, data.u), data.y.tolist(), strict=True))
     others = np.full(len(u), np.nan) if on_plane is None else on_plane
     return np.array([told.get(point.tobytes(), float(f"{y:.{_DIGITS}g}")) for point, y in zip(u, others, strict=True)])
 
@@ -43,7 +44,8 @@ def _on_plane(data: TrainingData, u: Floats, space: Space) -> Floats | None:
         return None
     x = np.nan_to_num(space.cube.from_unit(np.vstack([data.u, u])))  # an inactive parameter costs nothing
     x = np.column_stack([np.ones(len(x)), (x - x[0]) / np.where(np.ptp(x, axis=0) > 0, np.ptp(x, axis=0), 1)])
-    run, z = x[: len(data)], (data.y - data.y[0]) / np.ptp(data.y)
+    run = x[: len(data)]
+    z = (data.y - data.y[0]) / np.ptp(data.y)
     weights, _, rank, _ = np.linalg.lstsq(run, z)
     if (
         rank < np.linalg.matrix_rank(x)

@@ -41,7 +41,8 @@ class LinkedPosterior(Posterior):
     """
 
     def __init__(self, hyperparameters: Hyperparameters, data: TrainingData, runs: int = 0) -> None:
-        self.hyperparameters, self.variances = hyperparameters, hyperparameters.variances
+        self.hyperparameters = hyperparameters
+        self.variances = hyperparameters.variances
         output = hyperparameters.output
         if output.outcomes:
             data = self._as_rates(data, (data.count * data.y + sum(output.outcomes) / 2) / (data.count + 1))
@@ -58,8 +59,10 @@ class LinkedPosterior(Posterior):
 
     def _fit_means(self) -> Floats:
         """Fisher scoring, damped where a result is so bad that a whole step would overshoot."""
-        y, warp = self.data.y, self.warp
-        variance, at_results = self.at_data.variance, warp.log_slope(y)
+        y = self.data.y
+        warp = self.warp
+        variance = self.at_data.variance
+        at_results = warp.log_slope(y)
         leverage = variance / np.maximum(self.noise.diagonal(), variance)
         for _ in range(_SCORING_STEPS):
             z = self._fitted_z()
@@ -162,10 +165,12 @@ class LinkedPosterior(Posterior):
 
         This is the studentized statistic of Breusch and Pagan's test, n R², whose law is chi-squared.
         """
-        sizes, u = np.abs(self.left_out_scores), self.data.u
+        sizes = np.abs(self.left_out_scores)
+        u = self.data.u
         sizes, centred = sizes - sizes.mean(), u - u.mean(axis=0)
         explained = centred @ np.linalg.lstsq(centred, sizes)[0]
-        statistic, dim = len(u) * float(explained @ explained) / (float(sizes @ sizes) + 1e-300), u.shape[1]
+        statistic = len(u) * float(explained @ explained) / (float(sizes @ sizes) + 1e-300)
+        dim = u.shape[1]
         return (statistic - dim) / math.sqrt(2 * dim)
 
     def unexplained_variance(self) -> float:
@@ -192,13 +197,16 @@ class LinkedPosterior(Posterior):
         truth = self.covariance(points, points)
         if not self.variances.seeded:
             return truth, truth.copy()
-        runs, others, noise = Inputs(points.u, seeds=seeds), Inputs(points.u, seeds=seeds), self.process.noise
+        runs = Inputs(points.u, seeds=seeds)
+        others = Inputs(points.u, seeds=seeds)
+        noise = self.process.noise
         seeded = self.factor.forward((noise(runs, self.inputs) * self._noise_scale).T)
         cross = points.explained @ seeded
         return truth - cross, truth - cross - cross.T + noise(runs, others) - seeded.T @ seeded
 
     def _local_scale(self) -> Floats:
-        found, kernel = self.hyperparameters, _MEAN_VARIANCE
+        found = self.hyperparameters
+        kernel = _MEAN_VARIANCE
         boxed = Box(kernel, found.low, found.width).inputs(self.inputs)
         x = InputWarp(kernel, Hyperparameter("input_warp", found.input_warp)).inputs(boxed).x
         distances = LengthScales(Hyperparameter("lengths", found.lengths), found.topology)(x, x)

@@ -38,8 +38,10 @@ def rare_events(data: TrainingData) -> RareEvents:
     good = around >= np.quantile(around, 0.3)
     # A lone point's neighbours say little about it.
     good &= distances[:, 1] <= 2 * np.median(distances[good, _NEIGHBOURS])
-    rows, around = rows[good], around[good]
-    residuals, once = data.y[rows] - around, data.count[rows] == 1
+    rows = rows[good]
+    around = around[good]
+    residuals = data.y[rows] - around
+    once = data.count[rows] == 1
     deviations = np.abs(data.top[rows] - around)
     typical = float(np.median(deviations))
     if not (limit := _RARE * typical):
@@ -69,7 +71,8 @@ def undercounted_loss(data: TrainingData, noise: float, proved: float) -> float:
     if not size:
         return 0.0
     assert data.seeds is not None
-    seeds, events = len(np.unique(data.seeds.indices)), max(int((falls > size / 2).sum()), 1)
+    seeds = len(np.unique(data.seeds.indices))
+    events = max(int((falls > size / 2).sum()), 1)
     counted = events / data.count.sum() if proved else 0.0
     return size * (rate_interval(events, max(seeds - events, 0))[1] - counted)
 

@@ -50,7 +50,8 @@ def refitted(
     last: Fitting | None, training: Training, trials: TrialView, centre: Floats, without: frozenset[str]
 ) -> Fitting:
     """A new fit if the results have grown, or changed their scale or their kind, or lost one; else the last."""
-    span, earlier = float(np.ptp(training.data.y)), None
+    span = float(np.ptp(training.data.y))
+    earlier = None
     if (
         last is not None
         and trials.withdrawn == last.withdrawn

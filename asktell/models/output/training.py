@@ -87,7 +87,8 @@ class Training:
 
     @cached_property
     def output(self) -> OutputKind:
-        values, told = self.values, ~np.isnan(self.data.stderr)
+        values = self.values
+        told = ~np.isnan(self.data.stderr)
         step = (
             float(np.diff(values).min()) if 1 < len(values) <= _COARSE * len(self.data) and not self.noise_free else 0.0
         )

@@ -82,7 +82,8 @@ def refit(
     turn: int,
 ) -> Fits:
     """New hyperparameters, from the `earlier` ones. `turn` counts the fits, so that each tries other things."""
-    data, before = training.data, None if earlier is None else earlier.whole.at_level(training.level)
+    data = training.data
+    before = None if earlier is None else earlier.whole.at_level(training.level)
     rows = thinned(points_by_distance(data, centre, before).whole_rows(), MOST_FITTED)
     afresh = earlier is None or len(data) < 60 or turn % 3 == 0
     output, runs = training.output, training.finished
@@ -92,14 +93,18 @@ def refit(
     whole = fit_hyperparameters(
         data[rows], topology, without, before, output=output, afresh=afresh, of_interest=training.of_interest
     )
-    around, found = points_by_distance(data, centre, whole), Fits(whole)
+    around = points_by_distance(data, centre, whole)
+    found = Fits(whole)
     if "zoom" in without or output.outcomes or output.rare_event or len(data) < 1.4 * around.fewest:
         return found
 
     if earlier is None or earlier.local is None:
-        start, needed, sizes = whole, _TO_GO_LOCAL, np.array([0.7, 0.4]) * len(data)
+        start = whole
+        needed = _TO_GO_LOCAL
+        sizes = np.array([0.7, 0.4]) * len(data)
     else:
-        start, needed = earlier.local.at_level(training.level), _TO_STAY_LOCAL
+        start = earlier.local.at_level(training.level)
+        needed = _TO_STAY_LOCAL
         sizes = np.array([1.5, 0.7] if turn % 2 else [1.0, 0.5]) * around.count_within(earlier.radius)
     counts = np.unique(np.clip(sizes, around.fewest, min(0.85 * len(data), MOST_MODELLED)).astype(int))
     judges = around.order[: int(np.clip(0.6 * counts[0], 10, MOST_MODELLED // 2))]
@@ -113,7 +118,8 @@ def refit(
         fitted = _without_outliers(thinned(rows, MOST_FITTED), data, start, runs)
         local = fit_hyperparameters(data[fitted], topology, without, start, output=output, local=True, afresh=False)
         if (reached := score(local, rows)) > needed:
-            found, needed = Fits(whole, local, float(around.distances[count - 1])), reached + _TO_SHRINK
+            found = Fits(whole, local, float(around.distances[count - 1]))
+            needed = reached + _TO_SHRINK
     return found
 
 
@@ -131,7 +137,8 @@ def _spread_out(data: TrainingData, most: int, kept: Ints) -> Ints:
     if len(data) <= most:
         return np.arange(len(data))
     pool = np.union1d(thinned(np.arange(len(data)), 5 * most), kept)
-    u, weight = data.u[pool], data.count[pool]
+    u = data.u[pool]
+    weight = data.count[pool]
     norms = squared_norms(u)
     chosen = np.searchsorted(pool, kept).tolist()
     gap = weight * (norms[:, None] - 2 * u @ u[chosen].T + norms[chosen]).min(axis=1)

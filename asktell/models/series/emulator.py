@@ -87,7 +87,9 @@ class Emulator:
     def __init__(
         self, hyperparameters: Hyperparameters, components: Components, centre: Floats, topology: Topology
     ) -> None:
-        self.components, self.dim, self.exact = components, len(centre), components.exact
+        self.components = components
+        self.dim = len(centre)
+        self.exact = components.exact
         self.strong = min(self.dim + _BEYOND_SLOPES, len(components.basis))  # how many of the components
         self.posterior = ComponentPosterior(hyperparameters.process(centre, topology, self.exact), components.data)
         self.floor = components.floor
@@ -100,7 +102,8 @@ class Emulator:
 
     def residuals(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the means and variances (points, values) of the residuals."""
-        (mean, variance), basis = self.scores(u), self.components.basis
+        mean, variance = self.scores(u)
+        basis = self.components.basis
         return self.components.rest + mean @ basis, variance @ basis**2 + self.components.rest_variance
 
     def noise(self, u: Floats) -> Floats:

@@ -58,7 +58,8 @@ class Components:
     @classmethod
     def of(cls, results: Results, residuals: Floats) -> Components:
         if len(results) == 1:  # a contrast takes two
-            results, residuals = results[np.zeros(2, np.int64)], residuals[[0, 0]]
+            results = results[np.zeros(2, np.int64)]
+            residuals = residuals[[0, 0]]
         _, point = rows = _groups(results.u)
         data = TrainingData.grouped(replace(results, y=np.zeros(len(results))), rows)
         sizes = np.sqrt(squared_norms(residuals))
@@ -68,7 +69,8 @@ class Components:
         centred -= (average := data.count @ centred / len(results))
         strengths, basis = _principal_directions(centred * np.sqrt(data.count)[:, None])
         white, signal = _white_noise(strengths, data, len(average))
-        basis, root = basis[: len(signal)], np.sqrt(signal)
+        basis = basis[: len(signal)]
+        root = np.sqrt(signal)
         # A direction holds noise too. That lengthens it, but adds nothing to its product with the average.
         offsets, basis = basis @ average / root, basis / root[:, None]
         scores = signal * (centred @ basis.T) + offsets
@@ -88,7 +90,8 @@ def _white_noise(strengths: Floats, data: TrainingData, length: int) -> tuple[fl
     In a series that is much longer than there are points, such noise adds about the same to every squared singular
     value, within the edges of the Marchenko-Pastur law. Left in, it would pull the fit toward the middle of the runs.
     """
-    dim, spread = data.u.shape[1], np.sqrt(len(data) / length)
+    dim = data.u.shape[1]
+    spread = np.sqrt(len(data) / length)
     if (data.stderr == 0).all() or spread > _LONG or len(strengths) < max(len(data) - 1, dim + 3):
         return 0.0, np.ones(len(strengths))
     white = float(strengths[-1] / (1 - spread) ** 2)

@@ -49,14 +49,18 @@ class _Machine:
     """What the runs on this machine share."""
 
     def __init__(self, program: Program, study: Study, size: int) -> None:
-        self.program, self.folder, self.processes = program, study.folder, Processes()
-        self._turns, self._slots = threading.Semaphore(size), deque(range(size))
+        self.program = program
+        self.folder = study.folder
+        self.processes = Processes()
+        self._turns = threading.Semaphore(size)
+        self._slots = deque(range(size))
         with reading(study) as contents:
             files = (contents.notes.configured and contents.notes.configured.files) or {}
             # An orphan of an edited model must not be collected, but it may have written to a data file itself.
             digests = [file.digest for file in files.values() if file.role != "data"]
             self._checksum = zlib.crc32(codec.encode([program.simulator, digests]))
-            self._created, seconds = contents.notes.created, contents.state.table.seconds
+            self._created = contents.notes.created
+            seconds = contents.state.table.seconds
             # Without a timeout, only the earlier runs can tell a slow orphan from one that hangs.
             self.patience = program.simulator.timeout or 2 * float(np.nanmax(seconds, initial=0))
 
@@ -104,7 +108,8 @@ class _ProgramTask(Task):
         trial = self._trial
         if is_probe(trial):
             return _probe(program, trial, Place(layout.probe_folder(machine.folder), self._execute))
-        folder, key = layout.run_folder(machine.folder, trial.id), machine.key(trial)
+        folder = layout.run_folder(machine.folder, trial.id)
+        key = machine.key(trial)
         orphan = orphans.collect(folder, key, machine.patience, self._keeps_waiting)
         if orphan is not None and (collected := program.result(orphan, folder)).succeeded:
             return collected

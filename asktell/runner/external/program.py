@@ -84,12 +84,13 @@ class Program:
         return [name for name in self.space.names if name not in used]
 
     def takes_seed(self) -> bool:
-        """By a placeholder. It may also read ASKTELL_SEED."""
+        """Whether a placeholder gives the program its seed. It may also read ASKTELL_SEED."""
         return any(name == "seed" for name, _ in self._placeholders(self.texts()))
 
     def check_installed(self) -> None:
         """Refuse a program that this machine lacks, before anything is stored."""
-        first, inputs = self.simulator.command[0], self.inputs
+        first = self.simulator.command[0]
+        inputs = self.inputs
         is_made = any(
             PurePath(first).is_relative_to(name) for name in (*inputs.templates, *inputs.copies, *inputs.links)
         )
@@ -111,7 +112,8 @@ class Program:
     def _check_outputs(self) -> None:
         """A pattern's groups name all the outputs that there will be, so a misspelt one need not wait for a run."""
         check_sources(self.simulator, self.settings)
-        pattern, wanted = self.simulator.result.pattern, self._in_result()
+        pattern = self.simulator.result.pattern
+        wanted = self._in_result()
         if groups := re.compile(pattern or "").groupindex:
             for name in wanted:
                 if name not in groups:

@@ -65,7 +65,8 @@ def _without_pattern(text: str, last: str, settings: Settings) -> object:
 
 
 def _matched(text: str, last: str, pattern: str) -> object:
-    compiled, match = re.compile(pattern, re.MULTILINE), None
+    compiled = re.compile(pattern, re.MULTILINE)
+    match = None
     for match in compiled.finditer(text):  # noqa: B007  only the last is wanted
         pass
     if match is None:

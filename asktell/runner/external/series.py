@@ -61,7 +61,8 @@ def read_series(data: bytes, name: str, source: SeriesSource, observed: Observed
 
 def _at_numbers(wanted: Floats, keys: Floats, values: Floats, interpolate: bool) -> tuple[Floats, np.ndarray]:
     order = np.argsort(keys, kind="stable")
-    sorted_keys, sorted_values = keys[order], values[order]
+    sorted_keys = keys[order]
+    sorted_values = values[order]
     steps = np.diff(np.unique(wanted))
     slack = _SAME_KEY * (steps.min() if len(steps) else abs(wanted[0]))
     if interpolate:

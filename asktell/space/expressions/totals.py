@@ -47,7 +47,7 @@ class _Sum:
 
     @property
     def stands(self) -> Bools:
-        """Where its rest still means something. Several terms and a number are a total, whatever their signs."""
+        """Where its active terms still make a limit. Several terms and a number are a total, whatever their signs."""
         if self.number and not self.is_pair:
             return self.has_terms
         return self.has_terms & ~self.is_one_sided

@@ -70,7 +70,7 @@ def counted(polytope: Polytope) -> Counted | None:
 def _graph(polytope: Polytope) -> list[_Edges] | None:
     if (whole := _whole_rows(polytope)) is None or not len(whole[1]):
         return None
-    (a, b) = whole
+    a, b = whole
     top = polytope.top.astype(np.int64)
     # The range of each row's sum over the columns that are not set yet.
     least = np.minimum(a * top, 0).sum(axis=1)

@@ -108,7 +108,7 @@ class HitAndRun:
         """Draw the length uniformly in one log parameter that moves, and leave the others to Metropolis's rule."""
         polytope = self._polytope
         logs = self._logs
-        (low, high, whole) = chord
+        low, high, whole = chord
         rows = np.arange(len(g))
         moving = np.abs(direction[:, logs]) > 1e-12
         pivot = (moving * rng.random(moving.shape)).argmax(axis=1)

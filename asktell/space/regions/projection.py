@@ -45,8 +45,8 @@ def _onto_planes(g: Floats, a: Floats, b: Floats, lengths: Floats) -> Floats:
         middle = (low + high) // 2
         above = at(middle)[1] > 0
         low, high = np.where(above, middle, low), np.where(above, high, middle)
-    (before, over) = at(low)
-    (after, under) = at(high)
+    before, over = at(low)
+    after, under = at(high)
     share = np.clip(np.divide(over, over - under, out=np.zeros(len(g)), where=over > under), 0, 1)
     return before + share[:, None] * (after - before)
 

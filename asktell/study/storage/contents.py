@@ -102,7 +102,8 @@ class Contents:
 
     def note(self, entry: Entry) -> None:
         """Take in an entry that the state has yet to apply."""
-        notes, count = self.notes, len(self.state.table)
+        notes = self.notes
+        count = len(self.state.table)
         notes.changed = entry.time
         match entry:
             case Upgraded():

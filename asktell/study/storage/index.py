@@ -76,7 +76,8 @@ def save(path: Path, contents: Contents, position: Position) -> None:
     )
     columns = {key: _Array.of(column) for key, column in state.table.columns().items()}
     times = _Array.of(contents.times)
-    table, history = state.table, state.history.encoded()
+    table = state.table
+    history = state.history.encoded()
     index = _Index(position, codec.encode(head), columns, table.full_reasons, times, history, table.series)
     data = msgspec.msgpack.encode(index)
     with contextlib.suppress(AskTellError):

@@ -57,10 +57,13 @@ class Journal:
 
     def skip_to(self, position: Position) -> bool:
         """Move to a position that was reached earlier, if every byte before it is still the same."""
-        crc, left, buffer = 0, position.offset, memoryview(bytearray(2**18))
+        crc = 0
+        left = position.offset
+        buffer = memoryview(bytearray(2**18))
         with self._reading() as file:
             while left > 0 and (count := file.readinto(buffer[:left])):  # type: ignore[attr-defined]
-                crc, left = zlib.crc32(buffer[:count], crc), left - count
+                crc = zlib.crc32(buffer[:count], crc)
+                left = left - count
         if unchanged := not left and crc == position.crc:
             self.position = position
         return unchanged

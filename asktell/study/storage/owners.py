@@ -78,7 +78,8 @@ def _machine() -> str | None:
         elif sys.platform == "darwin":
             import ctypes
 
-            found, patience = ctypes.create_string_buffer(16), (ctypes.c_long * 2)(1, 0)
+            found = ctypes.create_string_buffer(16)
+            patience = (ctypes.c_long * 2)(1, 0)
             return None if ctypes.CDLL(None).gethostuuid(found, patience) else _checksum(found.raw)
         else:
             return _checksum(Path("/etc/machine-id").read_bytes().strip())

@@ -62,7 +62,8 @@ class Store:
         """The contents, with all that was appended since the last call."""
         if self._unwritten is not None and self._contents is not None:
             return self._contents
-        contents, self._contents = self._contents, None
+        contents = self._contents
+        self._contents = None
         if contents is None or self._journal.was_rewritten():
             contents = self._caught_up(self._from_index())
         else:
@@ -80,7 +81,8 @@ class Store:
             contents = self.read()
             if self._journal.repair_tail():
                 contents = self.read()
-            contents.state.listener, self._unwritten = self._queue, []
+            contents.state.listener = self._queue
+            self._unwritten = []
             try:
                 yield contents
                 if self._unwritten:

@@ -98,7 +98,8 @@ class EarlierResults:
 
     def _missing(self) -> list[int]:
         """List the results without a row that came from this file, or from one whose other rows are in it."""
-        table, count = self._table, len(self._points)
+        table = self._table
+        count = len(self._points)
         is_imported = (table.origin[:count] == ADDED) & np.isin(table.state[:count], (COMPLETE, FAILED))
         sources = {self._source, *(int(table.source[id]) for id in self._seen if table.origin[id] == ADDED)}
         ids = np.flatnonzero(is_imported & np.isin(table.source[:count], list(sources)))

@@ -232,7 +232,8 @@ def _values(state: OptimizerState, column: Column, ids: Ints) -> list[Value]:
             gradients = table.gradients[column.of or state.goal.value_output]
             return _numbers(gradients[ids, state.space.names.index(name)])
         case "parameter", name:
-            parameter, x = state.space.recorded[name], _x(state, column, ids)
+            parameter = state.space.recorded[name]
+            x = _x(state, column, ids)
             if isinstance(parameter, Real):
                 return _numbers(x)
             return [None if math.isnan(number) else parameter.decode(number) for number in x.tolist()]

@@ -74,7 +74,8 @@ class Names:
         """Return the positions of the columns that were recognized, and of the rest by label."""
         columns: dict[Column, int] = {}
         others: dict[str, int] = {}
-        timings, extras = _timings(header), _bookkeeping(header).difference(self._value_labels)
+        timings = _timings(header)
+        extras = _bookkeeping(header).difference(self._value_labels)
         for position, label in enumerate(header):
             column = self.find(label)
             if position in timings and (column is None or column.kind == "output"):

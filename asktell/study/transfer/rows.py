@@ -237,12 +237,15 @@ class RowReader:
         return replace(outcomes, series=lists | outcomes.series, stderr=stderr, gradients=gradients)
 
     def _is_unset(self, cells: list[str], column: Column) -> bool:
-        cell, spellings = self._cell(cells, column), self._choices.get(column, {})
+        cell = self._cell(cells, column)
+        spellings = self._choices.get(column, {})
         return is_blank(cell) and cell not in spellings and len(spellings.get((folded(cell),), ())) != 1
 
     def _params(self, cells: list[str], columns: list[Column]) -> Params:
         """Read the point. Whatever stands under an inactive parameter is no mistake."""
-        space, params, problems = self._state.space, {}, {}
+        space = self._state.space
+        params = {}
+        problems = {}
         for column in columns:
             try:
                 params[column.name] = self._parameter(cells, column)
@@ -255,7 +258,9 @@ class RowReader:
         return params
 
     def _parameter(self, cells: list[str], column: Column) -> Value:
-        name, cell, parameter = column.name, self._cell(cells, column), self._state.space.parameters[column.name]
+        name = column.name
+        cell = self._cell(cells, column)
+        parameter = self._state.space.parameters[column.name]
         if parameter.when is not None and self._is_unset(cells, column):
             raise AskTellError(
                 f"The parameter {name!r} is blank, though its condition {brief(parameter.when)} holds. "

@@ -50,7 +50,7 @@ class Factor:
         return v.reshape(b.shape)
 
     def backward(self, b: Floats) -> Floats:
-        """L⁻ᵀ b."""
+        """Return L⁻ᵀ b."""
         v = np.array(b.reshape(len(b), -1), order="C")
         for strip in reversed(self.strips):
             v[strip.rows] = dtrsm(1.0, strip.corner, v[strip.rows].T, side=1, lower=1).T
@@ -58,7 +58,7 @@ class Factor:
         return v.reshape(b.shape)
 
     def inverse_diagonal(self) -> Floats:
-        """Of K⁻¹."""
+        """Return the diagonal of K⁻¹."""
         first, last = self.strips[0], self.strips[-1]
         inverse = dtrtri(first.corner, lower=1)[0] if first is last else self.forward(np.eye(last.rows.stop))
         return np.einsum("ij,ij->j", inverse, inverse)

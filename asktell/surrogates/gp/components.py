@@ -40,8 +40,10 @@ class Spectrum:
         mirror[0] += 1
         basis = whitening[:, None] * (np.eye(len(y))[:, 1:] - np.outer(mirror, mirror[1:]) / mirror[0])
         eigenvalues, vectors = np.linalg.eigh(basis.T @ gram @ basis)
-        eigenvalues, contrasts = eigenvalues.clip(min=0), basis @ vectors
-        scores, ratios = contrasts.T @ y, _ratios(float(eigenvalues[-1]))
+        eigenvalues = eigenvalues.clip(min=0)
+        contrasts = basis @ vectors
+        scores = contrasts.T @ y
+        ratios = _ratios(float(eigenvalues[-1]))
         variances = eigenvalues + ratios[:, None]
         signals = (1 / variances) @ scores**2 / len(scores) + 1e-300
         logs = -0.5 * (len(scores) * (np.log(signals) + 1) + np.log(variances).sum(axis=1, keepdims=True))
@@ -49,7 +51,8 @@ class Spectrum:
             logs -= _AGAINST_NUGGETS * np.log(ratios / ratios[0])[:, None]
         else:
             logs[-1] += _EVIDENCE
-        best, outputs = logs.argmax(axis=0), np.arange(y.shape[1])
+        best = logs.argmax(axis=0)
+        outputs = np.arange(y.shape[1])
         total = logs[best, outputs].sum() - 0.5 * y.shape[1] * (np.log(noise).sum() + np.log((1 / noise).sum()))
         return cls(contrasts, eigenvalues, scores, signals[best, outputs], ratios[best], float(total))
 
@@ -77,21 +80,24 @@ def component_likelihood(process: GaussianProcess, data: TrainingData) -> Likeli
 
 
 class ComponentPosterior:
-    """Of the outputs' true means. Arrays are (points, outputs). It needs two points."""
+    """The posterior of the outputs' true means. Arrays are (points, outputs). It needs two points."""
 
     def __init__(self, process: GaussianProcess, data: TrainingData) -> None:
         self.process, self.data, self._inputs = process, data, (inputs := Inputs(data.u, data))
-        gram, noise = process.kernel(inputs, inputs), process.noise.diagonal(inputs)
+        gram = process.kernel(inputs, inputs)
+        noise = process.noise.diagonal(inputs)
         self.spectrum = found = Spectrum.of(gram, noise, data.y, bool((data.stderr == 0).all()))
         # What is predicted is the contrast with this average of the results.
         self._of_average = 1 / float((1 / noise).sum())
         self._average = self._of_average / noise
-        self._with_average, self._precisions = gram @ self._average, found.precisions
+        self._with_average = gram @ self._average
+        self._precisions = found.precisions
         self._weights, self._level = found.scores * self._precisions, self._average @ data.y
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         """The means and the variances."""
-        inputs, found = Inputs(u), self.spectrum
+        inputs = Inputs(u)
+        found = self.spectrum
         cross, shared = self._cross(inputs)
         prior = (self.process.kernel.diagonal(inputs) - 2 * shared)[:, None] + self._of_average * found.ratio
         left = np.maximum(prior - cross**2 @ self._precisions, 0)
@@ -99,7 +105,8 @@ class ComponentPosterior:
 
     def covariances(self, u: Floats, outputs: int) -> Floats:
         """(outputs, points, points), of the first few outputs."""
-        inputs, found = Inputs(u), self.spectrum
+        inputs = Inputs(u)
+        found = self.spectrum
         cross, shared = self._cross(inputs)
         prior = self.process.kernel(inputs, inputs) - shared - shared[:, None]
         explained = (cross * self._precisions.T[:outputs, None]) @ cross.T
@@ -111,7 +118,8 @@ class ComponentPosterior:
 
     def passed_on(self, u: Floats) -> Floats:
         """The part of the variances that is the results' noise, passed on to the means."""
-        cross, found = self._cross(Inputs(u))[0], self.spectrum
+        cross = self._cross(Inputs(u))[0]
+        found = self.spectrum
         return found.signal * found.ratio * (self._of_average + cross**2 @ self._precisions**2)
 
     def _cross(self, inputs: Inputs) -> tuple[Floats, Floats]:

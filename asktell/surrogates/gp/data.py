@@ -42,7 +42,7 @@ class TrainingData:
 
     @classmethod
     def at(cls, u: Floats, y: Floats) -> TrainingData:
-        """Of values that are no trials."""
+        """Return training data of values that come from no trials."""
         ones = np.ones(len(y))
         return cls(u, y, np.nan * ones, ones, 0 * ones, y, np.arange(len(y)), ones > 0, 0 * ones)
 
@@ -52,14 +52,16 @@ class TrainingData:
         first, point = rows or distinct_rows(results.u)
         count = np.bincount(point).astype(float)
         share, offsets = 1 / count[point], results.y - results.y[first][point]
-        y, top = results.y[first] + np.bincount(point, share * offsets), results.y[first]
+        y = results.y[first] + np.bincount(point, share * offsets)
+        top = results.y[first]
         np.maximum.at(top, point, results.y)
         size = np.where(top > y, top - y, 1.0)  # squares of huge or tiny values would leave the range of a float
         squares = np.bincount(point, ((results.y - y[point]) * (top > y)[point] / size[point]) ** 2)
         scatter = size * np.sqrt(squares / np.maximum(count - 1, 1))
         stderr = np.bincount(point, share * results.stderr).astype(float)
         seeds = csr_array((share, (point, results.seeds)), shape=(len(first), 2**31))
-        ids, age = results.ids[first], np.bincount(point, share * (1 - results.ids / results.ids.max(initial=1)))
+        ids = results.ids[first]
+        age = np.bincount(point, share * (1 - results.ids / results.ids.max(initial=1)))
         inside = results.inside[first]
         return cls(results.u[first], y, stderr, count, scatter, top, ids, inside, age.astype(float), seeds)
 
@@ -83,7 +85,7 @@ class TrainingData:
 
     @cached_property
     def log_stderr(self) -> Floats | None:
-        """None if no noise is known."""
+        """The logs of the standard errors, or None if no noise is known."""
         with np.errstate(divide="ignore"):
             return None if np.isnan(self.stderr).all() else np.log(self.stderr)
 
@@ -101,7 +103,7 @@ class TrainingData:
         return np.add.reduceat(shares, self.seeds.indptr[:-1]) / len(seeds)
 
     def inputs(self, log_slope: Floats | float) -> Inputs:
-        """Under an output warp with this log dz/dy."""
+        """Return the kernels' inputs under an output warp with this log dz/dy."""
         return Inputs(self.u, self, None if self.log_stderr is None else self.log_stderr + log_slope)
 
 

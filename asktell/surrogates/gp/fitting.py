@@ -35,7 +35,9 @@ class Objective:
 
     def __init__(self, process: GaussianProcess, data: TrainingData, likelihood: LikelihoodOf = log_likelihood) -> None:
         self.likelihood = likelihood
-        self.process, self.data, self.free = process, data, list(process.hyperparameters().values())
+        self.process = process
+        self.data = data
+        self.free = list(process.hyperparameters().values())
         thetas = [found.theta for found in self.free]
         ends = np.cumsum([len(theta) for theta in thetas]).tolist()
         self.places = [
@@ -54,9 +56,10 @@ class Objective:
         return {found.name: (exponentials if found.log else plain)[place] for found, place in pairs}
 
     def __call__(self, theta: Floats) -> tuple[float, Floats, Any]:
-        """Its value, its gradient, and the best constant mean."""
+        """Return its value, its gradient, and the best constant mean."""
         likelihood = self.likelihood(self.process.with_values(self.values(theta)), self.data)
-        value, gradient = likelihood.value, np.empty(len(theta))
+        value = likelihood.value
+        gradient = np.empty(len(theta))
         for found, place in zip(self.free, self.places, strict=True):
             assert found.prior is not None
             density, slope = found.prior.log_density(theta[place])

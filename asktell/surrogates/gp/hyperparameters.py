@@ -24,7 +24,7 @@ class Normal(Struct, frozen=True):
     high: float | tuple[float, ...]
 
     def log_density(self, theta: Any) -> tuple[float, Any]:
-        """Up to a constant, and with its gradient."""
+        """Return the log density, up to a constant, and its gradient."""
         pull = (theta - self.mean) / self.sd
         return -0.5 * (pull**2 if isinstance(pull, float) else float(pull @ pull)), -pull / self.sd
 
@@ -36,7 +36,8 @@ class Hierarchical(Normal, frozen=True):
 
     def log_density(self, theta: Floats) -> tuple[float, Floats]:
         shared = float(theta.sum()) / len(theta)
-        pull, (value, slope) = (theta - shared) / self.scatter, super().log_density(shared)
+        pull = (theta - shared) / self.scatter
+        value, slope = super().log_density(shared)
         return value - 0.5 * float(pull @ pull), slope / len(theta) - pull / self.scatter
 
 
@@ -49,7 +50,7 @@ class Term(Struct, frozen=True, dict=True):
         return {name: found for part in parts for name, found in part.items()}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """With new values for all of `hyperparameters()`."""
+        """Return the term with new values for all of `hyperparameters()`."""
         fields, nested = self._layout
         parts = list(fields)
         for index in nested:

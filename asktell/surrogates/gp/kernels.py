@@ -28,7 +28,7 @@ class Kernel(Term, frozen=True):
         raise NotImplementedError
 
     def diagonal(self, a: Inputs) -> Matrix:
-        """The variances."""
+        """Return the variance at each point."""
         raise NotImplementedError
 
     def differentiate(self, a: Inputs) -> tuple[Matrix, Pullback]:
@@ -67,7 +67,7 @@ class Constant(Kernel, frozen=True):
 
 
 class Scaled(Kernel, frozen=True):
-    """variance * kernel."""
+    """A kernel times a variance."""
 
     kernel: Kernel
     variance: Hyperparameter
@@ -187,7 +187,8 @@ class Remainder(Kernel, frozen=True):
         return self(a, a), lambda s, gradient: 2 * (s @ self._scales(a))[:, None] * slopes
 
     def _scales(self, a: Inputs) -> Floats:
-        gaps, (choices, periodic) = a.x - self.centre, map(list, self.topology)
+        gaps = a.x - self.centre
+        choices, periodic = map(list, self.topology)
         gaps[:, choices], gaps[:, periodic] = gaps[:, choices] != 0, chord(gaps[:, periodic])
         return squared_norms(gaps)
 
@@ -209,7 +210,8 @@ class Trend(Kernel, frozen=True):
         return np.square(self._basis(a)) @ self._variances(a)
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
-        basis, dim = self._basis(a), a.x.shape[1]
+        basis = self._basis(a)
+        dim = a.x.shape[1]
         weighted = basis * self._variances(a)
 
         def pullback(s: Floats, gradient: Gradient) -> Floats:
@@ -236,7 +238,7 @@ class Trend(Kernel, frozen=True):
 
 
 def chord(arc: Floats) -> Floats:
-    """Of a circle of circumference 1. A kernel of the arc itself need not be positive definite."""
+    """Return the chord in a circle of circumference 1. A kernel of the arc itself need not be positive definite."""
     return np.sin(np.pi * arc) / np.pi
 
 

@@ -51,7 +51,8 @@ def log_likelihood(process: GaussianProcess, data: TrainingData, differentiate: 
     inverse = dpotri(lower, lower=1, overwrite_c=1)[0]
     inverse = np.add(inverse, inverse.T, order="C")
     inverse.flat[:: len(z) + 1] /= 2
-    totals, outputs = inverse.sum(axis=0), z.size // len(z)
+    totals = inverse.sum(axis=0)
+    outputs = z.size // len(z)
     mean = totals @ z / totals.sum()
     weights = inverse @ (z - mean)
     value = -0.5 * (float(np.vdot(z - mean, weights)) + outputs * log_determinant + z.size * math.log(2 * math.pi))

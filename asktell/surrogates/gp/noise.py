@@ -86,7 +86,8 @@ class LogLinear(Kernel, frozen=True):
         return self.factors(a.x) ** 2
 
     def differentiate(self, a: Inputs) -> tuple[Floats, Pullback]:
-        k, inside = self(a, a), a.x.clip(0, 1)
+        k = self(a, a)
+        inside = a.x.clip(0, 1)
 
         def pullback(s: Floats, gradient: Gradient) -> Floats:
             by_log = 2 * (s * k).sum(axis=1)
@@ -153,7 +154,8 @@ def known_ratios(a: Inputs) -> Floats:
     """Where all results are exact they are 1: the noise term is then a nugget, for what the kernel cannot follow."""
     if a.log_sd is None or (median := _median_log_sd(a)) is None:
         return np.ones(len(a))
-    ratios, told = np.where(a.log_sd == -np.inf, _EXACT_RATIO, 1.0), np.isfinite(a.log_sd)
+    ratios = np.where(a.log_sd == -np.inf, _EXACT_RATIO, 1.0)
+    told = np.isfinite(a.log_sd)
     ratios[told] = np.exp(np.clip(a.log_sd[told] - median[0], *_LOG_RATIOS))
     return ratios
 
@@ -169,7 +171,8 @@ def level_likelihood(variance: Matrix, a: Inputs, log_slope: Matrix) -> tuple[fl
     if not untold.any() and (median := _median_log_sd(a)) is not None:
         miss = (np.log(variance) - 2 * median[0]) / _KNOWN_LEVEL_SD
         return -0.5 * miss**2, -miss / _KNOWN_LEVEL_SD * median[1]
-    rerun, slopes = (a.data.scatter > 0) & untold, np.zeros(len(a))
+    rerun = (a.data.scatter > 0) & untold
+    slopes = np.zeros(len(a))
     freedom = np.minimum(a.data.count[rerun] - 1, _MOST_FREEDOM)
     log_scatter = np.log(a.data.scatter[rerun]) + (log_slope + slopes)[rerun]
     excess = np.log(freedom / _STUDENT_FREEDOM / (variance + slopes)[rerun]) + 2 * log_scatter

@@ -19,9 +19,11 @@ class PendingDeviation:
     """
 
     def __init__(self, posterior: Posterior, candidates: Floats) -> None:
-        self._posterior, self._candidates = posterior, posterior.at(candidates)
+        self._posterior = posterior
+        self._candidates = posterior.at(candidates)
         self._noise = float(np.median(posterior.noise) + _JITTER * np.max(posterior.kernel.diagonal(posterior.inputs)))
-        self._points, self._lower = self._candidates[:0], np.empty((0, 0))
+        self._points = self._candidates[:0]
+        self._lower = np.empty((0, 0))
         self._taken = np.empty((0, len(candidates)))  # the squares of a column are what the runs take from a variance
         self.at_candidates = self._sd(self._candidates, self._taken)
 

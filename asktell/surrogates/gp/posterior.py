@@ -56,7 +56,10 @@ class Posterior:
     def __init__(
         self, process: GaussianProcess, data: TrainingData, earlier: Posterior | None = None, at_once: bool = False
     ) -> None:
-        self.process, self.data, self.kernel, self.warp = process, data, process.kernel, process.warp
+        self.process = process
+        self.data = data
+        self.kernel = process.kernel
+        self.warp = process.warp
         self.z, log_slope = self.warp.of(data)
         self.inputs = inputs = data.inputs(log_slope)
         in_strips = process.noise.is_diagonal and not at_once
@@ -70,7 +73,7 @@ class Posterior:
         return twin
 
     def at(self, u: Floats) -> Marginals:
-        """At O(n²) a point."""
+        """Return the mean and the variance at these points, which costs O(n²) for each."""
         return self._marginals(inputs := Inputs(u), self.kernel(self.inputs, inputs))
 
     @cached_property
@@ -81,7 +84,7 @@ class Posterior:
         return self.kernel(a.inputs, b.inputs) - a.explained @ b.explained.T
 
     def variance_of_change(self, points: Marginals, base: Marginals) -> Floats:
-        """Of the difference between the true means at each of the points and at the one point `base`."""
+        """Return the variance of the difference between the true mean at each point and that at `base`."""
         return np.maximum(points.variance + base.variance - 2 * self.covariance(points, base)[:, 0], 0)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:

@@ -46,7 +46,7 @@ class KernelValues(Struct, frozen=True):
 
 
 class Hyperparameters(Struct, frozen=True):
-    """As an algorithm stores them. The variances are in units of `scale`, and `shift` is the prior mean μ₀."""
+    """What an algorithm stores of a fit. The variances are in units of `scale`, and `shift` is the prior mean μ₀."""
 
     kernel: KernelValues
     noise: float
@@ -54,7 +54,8 @@ class Hyperparameters(Struct, frozen=True):
     scale: float = 1.0
 
     def process(self) -> GaussianProcess:
-        values, usual = self.kernel, np.log(_USUAL_LENGTH * np.sqrt(len(self.kernel.lengths)))
+        values = self.kernel
+        usual = np.log(_USUAL_LENGTH * np.sqrt(len(self.kernel.lengths)))
         lengths = Hyperparameter("lengths", values.lengths, Hierarchical(usual, 1.0, low=-6.0, high=4.0, scatter=0.7))
         correlation = of_family(values.family, LengthScales(lengths, Topology(values.choices, values.periodic)))
         kernel = Hyperparameter("variance", values.variance, _VARIANCE) * correlation
@@ -120,7 +121,8 @@ def local_noise(pilot: Posterior, radius: float | None = None) -> Floats:
     This is the kernel estimate of Wang, Hong, Jiang and Shen (2025), on residuals, which unlike raw results are not
     inflated by the objective's slope. A fit soaks up part of the noise; passing white noise through it shows how much.
     """
-    n, factor = len(pilot.data), pilot.factor
+    n = len(pilot.data)
+    factor = pilot.factor
     white = np.random.default_rng(0).choice([-1.0, 1.0], (n, _PROBES))
     left_over = np.mean((pilot.noise[:, None] * factor.backward(factor.forward(white))) ** 2, axis=1)
     squares = (pilot.noise * pilot.weights) ** 2

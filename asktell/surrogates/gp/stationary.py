@@ -36,7 +36,7 @@ def squared_distances(a: Floats, b: Floats, lengths: Floats, topology: Topology 
 
 class Metric(Term, frozen=True):
     def __call__(self, a: Floats, b: Floats) -> Floats:
-        """r² (len(a), len(b))."""
+        """Return the squared distances r², as an array (len(a), len(b))."""
         raise NotImplementedError
 
     def pullback(self, x: Floats, w: Floats, gradient: Gradient) -> Floats:
@@ -105,7 +105,7 @@ class Stationary(Kernel, frozen=True):
 
 
 class SquaredExponential(Stationary, frozen=True):
-    """exp(-r²/2)."""
+    """The kernel exp(-r²/2)."""
 
     def correlation(self, r2: Floats) -> Floats:
         r2 *= -0.5
@@ -177,7 +177,8 @@ class Additive(Kernel, frozen=True):
             by_x = (slopes @ s[:, :, None])[:, :, 0] * (-2 * self._scale)
             by_length = -np.einsum("ij,ij->j", by_x, a.x)
             for j in self.metric.topology.without_ends:
-                by_length[j], by_x[:, j] = -by_x[:, j].sum() / 2, 0
+                by_length[j] = -by_x[:, j].sum() / 2
+                by_x[:, j] = 0
             gradient[self.metric.lengths.name] += by_length
             gradient[self.sharpness.name] -= 0.5 * float(by_length.sum())
             return by_x
@@ -190,7 +191,8 @@ class Additive(Kernel, frozen=True):
 
     def _sum(self, a: Floats, b: Floats, slopes: Floats | None = None) -> Floats:
         """`slopes` (len(a), dim, len(b)) is filled with minus the derivative of each term in its signed gap."""
-        total, rows = np.empty((len(a), len(b))), max(1, _CACHE_NUMBERS // max(b.size, 1))
+        total = np.empty((len(a), len(b)))
+        rows = max(1, _CACHE_NUMBERS // max(b.size, 1))
         a, b = (np.multiply(x.T, self._scale[:, None], order="C") for x in (a, b))
         for part in (slice(first, first + rows) for first in range(0, len(total), rows)):
             gaps = a[:, part, None] - b[:, None, :]

@@ -90,7 +90,7 @@ class InputWarp(Transformed, frozen=True):
 
 
 class OutputWarp(Term, frozen=True):
-    """From results y to z. This one only standardizes, so that y is never squared and its size is harmless."""
+    """A map from results y to z. This one only standardizes, so that y is never squared and its size is harmless."""
 
     shift: float = 0.0
     scale: float = 1.0
@@ -108,7 +108,7 @@ class OutputWarp(Term, frozen=True):
         return self.shift + self.scale * z
 
     def log_slope(self, y: Floats) -> Matrix:
-        """log dz/dy."""
+        """Return log dz/dy."""
         return -math.log(self.scale)
 
     def of(self, data: TrainingData) -> tuple[Floats, Matrix]:
@@ -125,7 +125,7 @@ class OutputWarp(Term, frozen=True):
         return self(data.fitted) + residuals, log_slope
 
     def standardized(self, data: TrainingData) -> Self:
-        """With the shift and scale that its hyperparameters call for."""
+        """Return the warp with the shift and scale that its hyperparameters call for."""
         return self
 
 
@@ -168,7 +168,7 @@ class Logit(OutputWarp, frozen=True):
         return -np.log(_LOG_ODDS * self.scale * (chance := self._chance(y)) * (1 - chance))
 
     def sd(self, mean: Floats) -> Floats:
-        """Of one result."""
+        """Return the standard deviation of one result with this mean."""
         return self.scale * np.sqrt((chance := self._chance(mean)) * (1 - chance))
 
     def _chance(self, y: Floats) -> Floats:

@@ -147,7 +147,9 @@ def _pair_of_singles(singles: Mapping[str, Fitted]) -> tuple[Plot, Plot]:
 
 
 def _positions(observed: Observed) -> tuple[Axis, Floats]:
-    count, keys, label = len(observed.data), observed.keys, printable(observed.key_name or "key")
+    count = len(observed.data)
+    keys = observed.keys
+    label = printable(observed.key_name or "key")
     if keys is not None and all(isinstance(key, float) for key in keys):
         return axes.around(np.array(keys), label), np.array(keys)
     if keys is not None:
@@ -158,10 +160,14 @@ def _positions(observed: Observed) -> tuple[Axis, Floats]:
 def _pair(name: str, found: Fitted, axis: Axis, x: Floats, joined: bool = True) -> tuple[Plot, Plot]:
     rows: Ints = np.flatnonzero(~np.isnan(found.observed))
     rows = rows[np.argsort(x[rows], kind="stable")][thinned(len(rows))]
-    x, observed, residuals = x[rows], found.observed[rows], found.residuals[rows]
-    at, lines = x, np.array([found.mean[rows], found.low[rows], found.high[rows]])
+    x = x[rows]
+    observed = found.observed[rows]
+    residuals = found.residuals[rows]
+    at = x
+    lines = np.array([found.mean[rows], found.low[rows], found.high[rows]])
     if not joined:
-        at, lines = np.add.outer(x, [-0.3, 0.3, 0.5]).ravel(), np.repeat(lines, 3, axis=1)
+        at = np.add.outer(x, [-0.3, 0.3, 0.5]).ravel()
+        lines = np.repeat(lines, 3, axis=1)
         lines[:, 2::3] = np.nan  # a gap after each
     errors = np.full((2, len(rows), 2), np.nan)
     errors[:, :, 1] = found.sd[rows] if len(rows) <= _MOST_BARS else np.nan

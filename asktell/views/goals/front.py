@@ -149,7 +149,8 @@ class FrontGallery(Gallery):
     def summary(self) -> str:
         if not self.points[0].meets_requirements:
             return "No point probably meets the requirements, so there is no front. This one is the nearest."
-        count, bases = counted(len(self.points), "point"), [point.basis for point in self.points]
+        count = counted(len(self.points), "point")
+        bases = [point.basis for point in self.points]
         if self.state.settings.deterministic:
             return f"The front has {count}, with their exact results."
         if "observed" in bases:

@@ -53,7 +53,8 @@ class OptimumView(GoalView):
 def _verdict_of_select(status: Status, reached: float, settings: Settings) -> str:
     if settings.deterministic:
         return "Yes: every design has been run." if reached == 1 else "Not yet: some designs have not been run."
-    wanted, tolerance = settings.options["confidence"], number(settings.options["tolerance"], 6)
+    wanted = settings.options["confidence"]
+    tolerance = number(settings.options["tolerance"], 6)
     assumed = "if averages of runs are about normal"
     if reached >= wanted:
         return f"Yes: no design is better by more than {tolerance}, with {100 * wanted:g} % confidence, {assumed}."

@@ -48,18 +48,19 @@ class Pace:
 
 
 def pace_of_arrivals(moments: Floats, counts: Floats, longest_run: float | None = None) -> Pace | None:
-    """From the count of results at some moments. A gap that no run explains was a pause, and is left out."""
+    """Return the pace from the count of results at some moments. A gap that no run explains is left out as a pause."""
     gaps, news = np.diff(moments[-WINDOW:]), np.diff(counts[-WINDOW:])
     if longest_run is not None:
         active = gaps <= _LEAST_STALL + _STALL_FACTOR * longest_run
-        gaps, news = gaps[active], news[active]
+        gaps = gaps[active]
+        news = news[active]
     if gaps.sum() <= 0 or news.sum() <= 0:
         return None
     return Pace(float(news.sum() / gaps.sum()), max(float(gaps.max()), longest_run or 0.0))
 
 
 def pace_of_trials(times: Floats) -> Pace | None:
-    """From when each trial was offered and when its result came."""
+    """Return the pace from when each trial was offered and when its result came."""
     offered, told = times[~np.isnan(times).any(axis=1)].T
     if not len(told):
         return None
@@ -71,7 +72,8 @@ def pace_of_trials(times: Floats) -> Pace | None:
 
 def activity_of(contents: Contents, work: Work, path: Path, pace: Pace | None, now: float) -> Activity:
     state, notes = contents.state, contents.notes
-    pending, quiet = state.table.count(PENDING), max(0.0, now - notes.changed)
+    pending = state.table.count(PENDING)
+    quiet = max(0.0, now - notes.changed)
     if Recorder(state).done:
         took = f"took {duration(notes.changed - notes.created)}" if notes.changed > notes.created else ""
         return Activity("done", STOP_REASONS[stop_reason(state) or "budget"], took)
@@ -102,7 +104,8 @@ def activity_of(contents: Contents, work: Work, path: Path, pace: Pace | None, n
 
 def _held(state: OptimizerState, work: Work, pace: Pace | None, now: float) -> Activity | None:
     """If something keeps new runs from starting."""
-    circumstances, left = work.circumstances, _time_left(state, pace, None)
+    circumstances = work.circumstances
+    left = _time_left(state, pace, None)
     later = "" if left is None else f"Once it goes on, it has {'at most' if left[1] else 'about'} {left[0]} left."
     if circumstances.is_stopping:
         return Activity("running", f"stopping after {counted(len(work.ids), 'run')}")
@@ -130,8 +133,10 @@ def _speed(state: OptimizerState, pace: Pace | None, now: float) -> tuple[str, s
 
 
 def _time_left(state: OptimizerState, pace: Pace | None, now: float | None) -> tuple[str, bool] | None:
-    """And whether a rule may end the study sooner. `now` is None while its clock stands."""
-    budget, stop, limits = state.settings.budget, state.settings.stop, list[float]()
+    """Return the time left, and whether a rule may end the study sooner. `now` is None while its clock stands."""
+    budget = state.settings.budget
+    stop = state.settings.stop
+    limits = list[float]()
     if stop.seconds is not None:
         limits.append(stop.seconds - (state.search.seconds if now is None else state.seconds_at(now)))
     if budget is not None and pace is not None:

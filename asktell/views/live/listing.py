@@ -38,7 +38,9 @@ def is_study(path: Path) -> bool:
 
 
 def studies_in(folder: Path) -> list[Path]:
-    found, level, room = list[Path](), [folder], _MOST_FOLDERS
+    found = list[Path]()
+    level = [folder]
+    room = _MOST_FOLDERS
     for _ in range(_DEPTH):
         level = [child for parent in level for child in _subfolders(parent)][:room]
         room -= len(level)
@@ -48,11 +50,13 @@ def studies_in(folder: Path) -> list[Path]:
 
 
 def entry_of(study: WatchedStudy, folder: Path) -> Entry:
-    name, activity = printable(study.path.relative_to(folder).as_posix()), study.activity
+    name = printable(study.path.relative_to(folder).as_posix())
+    activity = study.activity
     known = (study.path, name, activity.phase, printable(" · ".join(filter(None, [activity.detail, activity.speed]))))
     if (frame := study.frame) is None:
         return Entry(*known)
-    state, budget = frame.state, frame.state.settings.budget
+    state = frame.state
+    budget = frame.state.settings.budget
     runs = f"{finished(state):,}" + ("" if budget is None else f"/{budget:,}")
     if (best := frame.best) is None:
         return Entry(*known, runs, view_of(state.settings).aim)

@@ -26,7 +26,7 @@ class Reading:
 
 
 class Meter:
-    """Its pace is that of the runs since it was made."""
+    """It reads the progress of a search, at the pace of the runs since it was made."""
 
     def __init__(self, state: OptimizerState) -> None:
         self.first = finished(state)
@@ -132,13 +132,16 @@ class Lines:
     """Plain lines of progress, as a log file needs them."""
 
     def __init__(self, first: int) -> None:
-        self._printed, self._printed_at = first, time.monotonic()
+        self._printed = first
+        self._printed_at = time.monotonic()
 
     def show(self, reading: Reading) -> None:
-        new, now = reading.finished - self._printed, time.monotonic()
+        new = reading.finished - self._printed
+        now = time.monotonic()
         is_due = new * _LINES >= (reading.budget or math.inf) or now - self._printed_at >= _QUIET_SECONDS
         if new and (is_due or reading.finished == reading.budget):
-            self._printed, self._printed_at = reading.finished, now
+            self._printed = reading.finished
+            self._printed_at = now
             with contextlib.suppress(OSError):
                 print(reading.text, file=sys.stderr, flush=True)
 

@@ -58,9 +58,11 @@ class Work:
     """The trials that are out: those that run, the oldest first, and then the others."""
 
     def __init__(self, contents: Contents, circumstances: Circumstances) -> None:
-        table, statuses = contents.state.table, [runner.status for runner in circumstances.runners]
+        table = contents.state.table
+        statuses = [runner.status for runner in circumstances.runners]
         is_out = (table.state == PENDING) & ~table.queued
-        self.circumstances, self._owners = circumstances, dict(contents.notes.owners)
+        self.circumstances = circumstances
+        self._owners = dict(contents.notes.owners)
         self._runners = {status.owner for status in statuses}
         self._starts: dict[int, Start] = {
             id: start
@@ -103,8 +105,9 @@ class Work:
 
 
 def durations(state: OptimizerState, times: Floats) -> Floats:
-    """Of each trial's run. Where no runner timed it, from its ask to its result, which includes any wait."""
-    table, between = state.table, times[:, 1] - times[:, 0]
+    """Return how long each run took. Where no runner timed it, that is from its ask to its result, with any wait."""
+    table = state.table
+    between = times[:, 1] - times[:, 0]
     return np.where(np.isnan(table.seconds), between, table.seconds) if table.has_timings else between
 
 
@@ -116,14 +119,16 @@ def usual_seconds(state: OptimizerState, times: Floats) -> float | None:
 
 def holdups(work: Work, now: float) -> list[str]:
     """Why no run starts, in sentences."""
-    circumstances, sentences = work.circumstances, list[str]()
+    circumstances = work.circumstances
+    sentences = list[str]()
     finishing = f"{counted(len(work.ids), 'run')} under way will finish, and no other" if len(work.ids) else "no run"
     if circumstances.is_stopping:
         sentences.append(f"Stopping: {finishing} starts.")
     elif circumstances.is_paused:
         sentences.append(f"Paused: {finishing} starts until the study is resumed.")
     if (trouble := circumstances.trouble) is not None:
-        since, detail = duration(max(0.0, now - trouble.since)), _in_one_line(trouble.detail)
+        since = duration(max(0.0, now - trouble.since))
+        detail = _in_one_line(trouble.detail)
         sentences.append(
             f"Outage: for {since} the simulator has failed even where it worked before. It is tried again now and "
             f"then, at no cost in budget. It said: {detail}"

@@ -33,7 +33,9 @@ class Axis:
         """0 at the low end and 1 at the high end. Values far outside are brought near; NaN stays."""
         low, high = self.low, self.high
         if self.log:
-            values, low, high = np.log(np.maximum(values, 1 / LARGEST)), math.log(low), math.log(high)
+            values = np.log(np.maximum(values, 1 / LARGEST))
+            low = math.log(low)
+            high = math.log(high)
         with np.errstate(over="ignore"):
             return np.clip((values - low) / (high - low), -1e3, 1e3)
 

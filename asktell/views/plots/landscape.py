@@ -54,7 +54,8 @@ class Landscape:
         """
         if not self.optimizer.has_surrogate or not self._space.dim:
             return {}
-        space, rng = self._space, np.random.default_rng(0)
+        space = self._space
+        rng = np.random.default_rng(0)
         count = int(np.clip(_IMPORTANCE_POINTS // (space.dim + 1), 64, 1024))
         # In the even cube an inactive parameter has a value too, for when a swap of its parent makes it active.
         r, other = (space.region.even.draw(rng, count) for _ in range(2))
@@ -79,7 +80,9 @@ class Landscape:
 
     def slice(self, name: str) -> Plot:
         """Plot the model's mean and 95 % band along one parameter, with the others held at x*."""
-        state, column, x = state_of(self.optimizer), self._column(name), self._axis(name)
+        state = state_of(self.optimizer)
+        column = self._column(name)
+        x = self._axis(name)
         view = view_of(state.settings)
         label = view.mean_name
         ids = self._shown(COMPLETE, [column])
@@ -90,7 +93,8 @@ class Landscape:
             y = axes.around(np.append(axes.near(values, self.best.mean), self.best.mean), label)
             return Plot(f"Results along {x.label}", x, y, marks=(*results, star))
         rows = self._rows({name: self._slice_points(name)})
-        at, (mean, sd) = rows[:, column], self._predict(rows)
+        at = rows[:, column]
+        mean, sd = self._predict(rows)
         if 0 < (levels := self._space.parameters[name].levels) <= _MOST_STAIRS and not x.log:
             gaps = np.diff(at, prepend=-np.inf, append=np.inf)  # those of a catalogue are uneven
             widths = np.minimum(gaps[:-1], gaps[1:]).clip(max=(x.high - x.low) / levels)
@@ -105,12 +109,15 @@ class Landscape:
 
     def map(self, across: str, up: str, layer: Layer) -> Plot:
         """Plot a heat map over two parameters, with the others held at x*, under the points that were sampled."""
-        state, columns = state_of(self.optimizer), [self._column(across), self._column(up)]
+        state = state_of(self.optimizer)
+        columns = [self._column(across), self._column(up)]
         if across == up:
             raise AskTellError(f"A map needs two different parameters, not {brief(across)} twice.")
         if layer not in LAYERS:
             raise AskTellError(f"A map cannot show {brief(layer)}. {suggest(layer, LAYERS)}")
-        x, y, ids = self._axis(across), self._axis(up), self._shown(COMPLETE, columns)
+        x = self._axis(across)
+        y = self._axis(up)
+        ids = self._shown(COMPLETE, columns)
         marks = (
             *result_marks(state, ids, *state.table.x[ids][:, columns].T),
             Marks("failed", *state.table.x[self._shown(FAILED, columns)][:, columns].T),
@@ -123,11 +130,14 @@ class Landscape:
         objective = view_of(state.settings).mean_name
         match layer:
             case "mean":
-                title, heat = f"Mean {objective}", self._mean_heat(mean)
+                title = f"Mean {objective}"
+                heat = self._mean_heat(mean)
             case "sd":
-                title, heat = "Standard deviation", Heat(sd, _spanning(sd))
+                title = "Standard deviation"
+                heat = Heat(sd, _spanning(sd))
             case "density":
-                title, heat = "Sampling density", self._density(mean, sd)
+                title = "Sampling density"
+                heat = self._density(mean, sd)
         return Plot(title, x, y, marks=marks, heat=heat)
 
     @property
@@ -141,7 +151,8 @@ class Landscape:
     @cached_property
     def _held(self) -> Floats:
         """x* in the cube. A parameter that is inactive there waits at its value in the best run that had it."""
-        state, cube = state_of(self.optimizer), self._space.cube
+        state = state_of(self.optimizer)
+        cube = self._space.cube
         u = cube.to_unit(self._centre)
         ids = np.flatnonzero((state.status == COMPLETE) & state.table.inside)
         for axis in np.flatnonzero(np.isnan(self._centre[cube.free])):
@@ -171,7 +182,8 @@ class Landscape:
 
     def _slice_points(self, name: str) -> Floats:
         """Return coordinates on the cube: one for each value that a grid meets, and that of x*."""
-        axis, parameter = self._axis(name), self._space.parameters[name]
+        axis = self._axis(name)
+        parameter = self._space.parameters[name]
         if isinstance(parameter, Ordinal):  # a grid would miss those that lie close together
             return axis.share(np.array(parameter.numbers, float))
         grid = self._rows({name: np.linspace(0, 1, _SLICE_POINTS)})[:, self._column(name)]
@@ -179,7 +191,8 @@ class Landscape:
 
     def _rows(self, coordinates: dict[str, Floats]) -> Floats:
         """Return copies of x* with some coordinates replaced."""
-        cube, names = self._space.cube, free_names(self._space)
+        cube = self._space.cube
+        names = free_names(self._space)
         u = np.tile(self._held, (len(next(iter(coordinates.values()))), 1))
         for name, values in coordinates.items():
             u[:, names.index(name)] = values
@@ -194,14 +207,16 @@ class Landscape:
 
     def _mean_heat(self, mean: Floats) -> Heat:
         """Better is brighter. The worst fifth shares one shade, which leaves the rest for where it matters."""
-        minimizing, known = self.optimizer.settings.sign < 0, mean[np.isfinite(mean)]
+        minimizing = self.optimizer.settings.sign < 0
+        known = mean[np.isfinite(mean)]
         ends = np.quantile(known, [0, 0.8] if minimizing else [0.2, 1]) if len(known) else known
         return Heat(mean, _spanning(ends), low_is_bright=minimizing)
 
     def _density(self, mean: Floats, sd: Floats) -> Heat:
         from asktell.acquisition.improvement import log_probability_of_improvement  # it imports SciPy
 
-        sign, known = self.optimizer.settings.sign, np.isfinite(mean)
+        sign = self.optimizer.settings.sign
+        known = np.isfinite(mean)
         level = self.optimizer.predict(self._centre[None])[0][0]
         log_p = log_probability_of_improvement(sign * mean[known], sd[known], sign * level)
         density = np.full(mean.shape, np.nan)

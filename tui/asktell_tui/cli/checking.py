@@ -42,7 +42,8 @@ def run_check(path: Path, changes: list[str], count: int) -> None:
     space, settings = program.space, program.settings
     params, name = usual_point(space, settings)
     if changes:
-        params, name = space.params(space.row(params | typed_point(changes, space))), "your point"
+        params = space.params(space.row(params | typed_point(changes, space)))
+        name = "your point"
     if space.contains(x := space.row(params, outside="keep")[None])[0]:  # a baseline need not be in the space
         params = space.params(rounded(x, space, program.formats())[0])
     print(f"Running the simulator {counted(count, 'time')} at {name}: {point_text(params, space)}", flush=True)
@@ -52,7 +53,7 @@ def run_check(path: Path, changes: list[str], count: int) -> None:
 
 
 def _program_at(path: Path) -> tuple[Program, str]:
-    """And the command that would run it."""
+    """Return the program, and the command that would run it."""
     if is_study(path):
         return program_of(path, None), typed("run", path)
     file = path / CONFIG if path.is_dir() else path
@@ -66,7 +67,9 @@ def _program_at(path: Path) -> tuple[Program, str]:
 
 def _runs(program: Program, params: Params, seeds: Sequence[int]) -> list[Run]:
     """Each is printed as it ends, for it may take an hour. Only a failure leaves its folder behind."""
-    folder, runs, is_kept = Path(tempfile.mkdtemp(prefix="asktell-check-")), list[Run](), False
+    folder = Path(tempfile.mkdtemp(prefix="asktell-check-"))
+    runs = list[Run]()
+    is_kept = False
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with tried(program, params, seeds, folder) as ending:
@@ -112,7 +115,9 @@ def _read(run: Run, settings: Settings) -> str:
 
 
 def _time(runs: list[Run], program: Program) -> str:
-    seconds, budget, timeout = list(map(_seconds, runs)), program.settings.budget, program.simulator.timeout
+    seconds = list(map(_seconds, runs))
+    budget = program.settings.budget
+    timeout = program.simulator.timeout
     text = f"{duration(usual := statistics.median(seconds))} a run"
     if budget is not None:
         text += f", so about {duration(budget * usual)} for the budget of {budget:,} on one worker"
@@ -129,10 +134,12 @@ def _noise(runs: list[Run], settings: Settings) -> list[Row]:
     is_exact = all(_agree(runs[0], run, settings) for run in runs)
     if is_exact and not _varying_outputs(runs, settings):
         return [("noise", f"none in {len(runs)} runs on different seeds")]
-    read, texts = [_numbers(run, settings) for run in runs], list[str]()
+    read = [_numbers(run, settings) for run in runs]
+    texts = list[str]()
     for name in list(read[0])[:_MOST_OUTPUTS]:
         if np.isfinite(values := [each.get(name, np.nan) for each in read]).all():
-            mean, deviation = statistics.mean(values), statistics.stdev(values)
+            mean = statistics.mean(values)
+            deviation = statistics.stdev(values)
             spread = f"standard deviation {number(deviation, 2)} around" if deviation else "always"
             texts.append(f"{name}: {spread} {number(mean, 4)}")
     texts[0] += f" (rough, from {len(runs)} runs)"
@@ -142,7 +149,8 @@ def _noise(runs: list[Run], settings: Settings) -> list[Row]:
 
 
 def _seeds(runs: list[Run], program: Program) -> str:
-    settings, is_passed = program.settings, program.takes_seed()
+    settings = program.settings
+    is_passed = program.takes_seed()
     if len(runs) < 2:
         return "not known from one run"
     if not _agree(runs[0], runs[1], settings):
@@ -164,8 +172,9 @@ def _seeds(runs: list[Run], program: Program) -> str:
 
 
 def _agree(first: Run, second: Run, settings: Settings) -> bool:
-    """In what the search uses. Another output may be the time that the run took."""
-    one, other = first.outcomes, second.outcomes
+    """Return whether the outputs that the search uses are equal. Another output may be the time that the run took."""
+    one = first.outcomes
+    other = second.outcomes
     outputs = [name for name in settings.goal.needed_outputs if name in one.outputs and name in other.outputs]
     is_same = all(np.array_equal(one.outputs[name], other.outputs[name], equal_nan=True) for name in outputs)
     return is_same and one.series == other.series

@@ -34,7 +34,7 @@ OldResultsOption = Annotated[
 
 
 def say(message: str) -> None:
-    """To stderr. Text from a simulator or a file cannot drive the terminal, and a closed one stops nothing."""
+    """Print to stderr. Text from a simulator or a file cannot drive the terminal, and a closed one stops nothing."""
     if not message.replace("\n", "").isprintable():
         from asktell.views.text import printable_lines
 

@@ -119,7 +119,8 @@ def program_of(folder: Path, config: Config | None) -> Program:
 
 
 def _conclude(study: Study, folder: Path) -> None:
-    best, status = study.best(), study.status()
+    best = study.best()
+    status = study.status()
     with reading(study) as contents:
         if best is None:
             raise RunError(why_no_answer(contents.state))

@@ -43,7 +43,8 @@ class Display(logging.Handler):
     def update(self) -> bool:
         """Returns whether results have come since the last call."""
         with reading(self._study) as contents:
-            before, self._last = self._last, finished(contents.state)
+            before = self._last
+            self._last = finished(contents.state)
             now = self._meter.read(contents.state, self._study.paused)
         if self._viewer is None or not self._viewer.is_open():
             while self._notices:

@@ -52,7 +52,7 @@ def best_fields(best: Best | None, state: OptimizerState) -> dict[str, Any] | No
 
 
 def front_fields(point: FrontPoint) -> dict[str, Any]:
-    """Its outputs are the objectives alone, since every other would need a model of its own."""
+    """A point's outputs are the objectives alone, since every other would need a model of its own."""
     return _point_fields(point, knee=point.knee) | {"outputs": msgspec.to_builtins(point.objectives)}
 
 
@@ -109,8 +109,10 @@ def best_text(best: Best, state: OptimizerState) -> str:
 
 
 def status_text(reader: Reader) -> str:
-    optimizer, state = reader.optimizer(), reader.require_state()
-    status, settings = optimizer.status(), state.settings
+    optimizer = reader.optimizer()
+    state = reader.require_state()
+    status = optimizer.status()
+    settings = state.settings
     view = view_of(settings)
     budget = "" if settings.budget is None else f"; {state.asked:,} of {settings.budget:,} asked"
     retracted = f", {count:,} retracted" if (count := state.table.count(RETRACTED)) else ""
@@ -156,7 +158,8 @@ def _feasibility_fields(best: Best | None) -> dict[str, Any]:
 
 
 def _trial_rows(reader: Reader) -> list[Row]:
-    state, rows = reader.require_state(), list[Row]()
+    state = reader.require_state()
+    rows = list[Row]()
     if wording.can_retry(state) and reader.path.is_dir():
         rows.append(("retry", f"if the cause of the failures has passed: {printable(typed('retry', reader.path))}"))
     if waiting := length(state.queue):

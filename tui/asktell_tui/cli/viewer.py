@@ -31,7 +31,9 @@ class Viewer:
     """After a run that ends well it stays until the user quits; otherwise it closes, to show what happened."""
 
     def __init__(self, study: Study, folder: Path, resume: str) -> None:
-        self._study, self._folder, self._resume = study, folder, resume
+        self._study = study
+        self._folder = folder
+        self._resume = resume
         self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:

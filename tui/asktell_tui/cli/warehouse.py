@@ -13,7 +13,8 @@ HOLDING, LOST_SALE, ORDER = 0.5, 12.0, 900.0  # the costs of a unit for a day, o
 
 def daily_cost(reorder_point: float, order_size: float, seed: int) -> float:
     demands, delays = random.Random(seed), random.Random(f"delays {seed}")
-    stock, cost = reorder_point + order_size / 2, 0.0
+    stock = reorder_point + order_size / 2
+    cost = 0.0
     arrivals: list[int] = []  # the days on which open orders come
     for day in range(DAYS):
         stock += order_size * arrivals.count(day)

@@ -88,7 +88,9 @@ class Dashboard(ThemedApp[bool]):
         has_list: bool = False,
     ) -> None:
         super().__init__()
-        self._watched_run, self._clock, self._has_list = run, clock, has_list
+        self._watched_run = run
+        self._clock = clock
+        self._has_list = has_list
         self._watchers = [Watcher(path) for path in paths]
         self._last_seen: object = None
         self._ended: str | None = None
@@ -129,7 +131,9 @@ class Dashboard(ThemedApp[bool]):
         self.background.close()
 
     def on_dashboard_seen(self, seen: Seen) -> None:
-        before, self.studies, self._ended = self.studies, seen.studies, seen.ended
+        before = self.studies
+        self.studies = seen.studies
+        self._ended = seen.ended
         news = [i for i, (old, new) in enumerate(zip(before, self.studies, strict=True)) if new.frame is not old.frame]
         for index in news:
             self._catch_up(index, before[index].frame)
@@ -174,7 +178,8 @@ class Dashboard(ThemedApp[bool]):
     def action_steer(self, way: str) -> None:
         if len(self.screen_stack) > 1:  # a key that was typed ahead, before its dialog had opened
             return
-        study, shown = self.studies[self.current], self._shown
+        study = self.studies[self.current]
+        shown = self._shown
         id, point = (shown.selected_trial, shown.selected_point) if isinstance(shown, TabBody) else (None, None)
         if point is None and study.frame is not None and study.frame.best is not None:
             point = study.frame.best.params, "the best point"
@@ -260,14 +265,16 @@ class Dashboard(ThemedApp[bool]):
                 row = frame.provisional_row() if frame.has_unseen_results else None
                 findings = frame.find() if frame.state.has_result else None
             except Exception as error:  # the trials and the stored rows are still worth showing
-                row, findings = f"The latest answer could not be computed: {error}", None
+                row = f"The latest answer could not be computed: {error}"
+                findings = None
             self.post_message(self.Answered(index, frame, row, findings))
 
         self.call_after_refresh(self.background.submit, index, job, earlier is None)
 
     def _show(self, body: bool = True) -> None:
         """`body` is false when only a state or a time has changed, which spares the plots."""
-        screen, study = self.screen_stack[0], self.studies[self.current]
+        screen = self.screen_stack[0]
+        study = self.studies[self.current]
         screen.query_one(Banner).show(study)
         unreadable = study.activity.detail if study.activity.phase == "unreadable" else None
         trouble = unreadable or self._ended or self._faults.get(self.current) or ""

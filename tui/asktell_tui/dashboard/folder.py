@@ -115,7 +115,8 @@ class StudyFolder(ThemedApp[Path]):
             self.post_message(self.Listed([entry_of(study, self._folder) for study in self._seen.values()]))
 
     def _show(self) -> None:
-        table, palette = self.query_one(Table), palette_of(self)
+        table = self.query_one(Table)
+        palette = palette_of(self)
         rows = {self._keys.setdefault(entry.path, len(self._keys)): entry for entry in self.entries or ()}
         columns = [
             Column("study", lambda key: rows[key].name, False, widest=max(16, self.size.width // 4)),

@@ -111,7 +111,9 @@ class Steering:
         self._app.push_screen(Form("Add to the budget", note, [Field("more runs", "", "a whole number")], submit))
 
     def _enqueue(self, subject: Subject) -> None:
-        state, space, trial = subject.frame.state, subject.frame.state.space, subject.trial
+        state = subject.frame.state
+        space = subject.frame.state.space
+        trial = subject.trial
         if len(space.names) > _MOST_FIELDS:
             raise AskTellError("So many parameters fit no form. Use asktell enqueue --like ID NAME=VALUE.")
         if (room := room_for_queue(state)) is not None and room <= length(state.queue):
@@ -141,7 +143,8 @@ class Steering:
         self._app.push_screen(Form(title, note, [*fields, Field("runs", "1", "each on a seed of its own")], submit))
 
     def _retry(self, subject: Subject) -> None:
-        state, trial = subject.frame.state, subject.trial
+        state = subject.frame.state
+        trial = subject.trial
         if trial is not None and trial.state == "failed":
             reason = (trial.reason or "").partition("\n")[0][:300]
             consequence = f"{_described(trial, state.space)}\n\nIt {_RETRY}: {reason}"

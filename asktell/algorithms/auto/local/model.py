@@ -84,8 +84,10 @@ class LocalModel:
     """
 
     def __init__(self, shape: Shape, z: Floats, y: Floats, margins: Floats, scarce: bool = False) -> None:
-        self.shape, self.scale = shape, float(np.median(np.linalg.norm(z, axis=1))) or 1.0
-        self._z, outputs = z / self.scale, np.column_stack([y - y.max(), margins])
+        self.shape = shape
+        self.scale = float(np.median(np.linalg.norm(z, axis=1))) or 1.0
+        self._z = z / self.scale
+        outputs = np.column_stack([y - y.max(), margins])
         outputs /= np.where((sizes := np.abs(outputs).max(axis=0)) > 0, sizes, 1)
         metric = LengthScales(Hyperparameter("lengths", (shape.length,) * z.shape[1], _FREE))
         kernel = Quadratic() + Hyperparameter("remainder", shape.remainder, _FREE) * SquaredExponential(metric)
@@ -100,12 +102,14 @@ class LocalModel:
     def roughness(self) -> float:
         """The share of the nearer results' variance that the others do not predict; at most 1."""
         near = slice(len(self._z) // 2 + 1)
-        errors, variance = self.posterior.leave_one_out()[0][near], float(self.posterior.z[near].var())
+        errors = self.posterior.leave_one_out()[0][near]
+        variance = float(self.posterior.z[near].var())
         return min(float(np.square(errors).mean()) / variance, 1.0) if variance else 1.0
 
     def learned(self, axes: Floats, steps: int) -> tuple[Shape, Floats]:
         """The shape and the metric's `axes`, as columns, after a move up the likelihood that is worth so many steps."""
-        data, amplitude = self.posterior.data, self.amplitudes[0]
+        data = self.posterior.data
+        amplitude = self.amplitudes[0]
         if not amplitude:
             return self.shape, axes
         found = log_likelihood(self.posterior.process, TrainingData.at(data.u, data.y / amplitude))
@@ -137,7 +141,8 @@ class LocalModel:
 
     def best_step(self, radius: float, normals: Floats, room: Floats, curved: Limits | None = None) -> Floats:
         """The model's maximum within the radius, the planes, the `curved` limits, and probably the margins."""
-        origin, sizes = np.zeros(self._z.shape[1]), np.linalg.norm(normals, axis=1)
+        origin = np.zeros(self._z.shape[1])
+        sizes = np.linalg.norm(normals, axis=1)
         heights, slopes = self.means_and_slopes(origin)
         units = radius * np.linalg.norm(slopes, axis=1) + 1e-300
         near = room < radius * sizes

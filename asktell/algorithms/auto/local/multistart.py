@@ -39,7 +39,8 @@ def local_points(
     state: Multistart, training: Training, directions: Directions, trials: TrialView, count: int
 ) -> tuple[Floats | None, Multistart]:
     """Return the next steps of a local search, or None when it is the turn of the global search."""
-    data, search = training.data, state.search
+    data = training.data
+    search = state.search
     if search is not None:
         own = np.flatnonzero(training.eligible & ((data.trial >= search.first) | (data.trial == search.centre)))
         rough = search.roughness > _ROUGH
@@ -50,7 +51,8 @@ def local_points(
     elif state.rough and trials.next_id < state.ended_at + _PAUSE_IF_ROUGH * len(directions):
         return None, state
     elif (search := _next_search(state, training, directions, trials.next_id)) is not None:
-        state, best = replace(state, done=(*state.done, search.centre), rough=False), search.centre
+        state = replace(state, done=(*state.done, search.centre), rough=False)
+        best = search.centre
     else:
         return None, state
     if (active := directions.at(data.u[np.searchsorted(data.trial, best)])) is None:
@@ -69,7 +71,8 @@ def nearest_better(distances: Floats) -> tuple[Ints, Floats]:
 
 
 def _is_over(search: LocalSearch, own: Ints, training: Training, directions: Directions, trials: TrialView) -> bool:
-    data, dim = training.data, len(directions)
+    data = training.data
+    dim = len(directions)
     best = own[data.y[own].argmax()]
     behind = data.y[training.incumbent] - data.y[best]
     patience = dim + 4 if behind else 4 * dim + 8  # runs
@@ -87,7 +90,9 @@ def _is_over(search: LocalSearch, own: Ints, training: Training, directions: Dir
 
 def _next_search(state: Multistart, training: Training, directions: Directions, next_id: int) -> LocalSearch | None:
     """Start at the incumbent if that is new, and otherwise, after a pause, at a good point far from any better one."""
-    data, incumbent, frozen = training.data, training.incumbent, int(directions.frozen.sum())
+    data = training.data
+    incumbent = training.incumbent
+    frozen = int(directions.frozen.sum())
     pause = _PAUSE * (len(directions) + 2) + _PAUSE_FOR_A_DISCRETE * frozen
     if incumbent is None or (state.done and not training.exact):
         return None
@@ -102,7 +107,8 @@ def _next_search(state: Multistart, training: Training, directions: Directions, 
         merit = isolation * height * ~np.isin(data.trial[rows], state.done)
         if not merit.any():
             return None
-        row, radius = rows[merit.argmax()], min(_REACH * isolation[merit.argmax()], FIRST_RADIUS)
+        row = rows[merit.argmax()]
+        radius = min(_REACH * isolation[merit.argmax()], FIRST_RADIUS)
     else:
         return None
     return LocalSearch(

@@ -54,7 +54,8 @@ def outcomes_of(polling: Polling, trials: TrialView) -> dict[int, float]:
 
 def settled(polling: Polling, outcomes: dict[int, float]) -> Polling:
     """The steps after the awaited polls that have `outcomes`; a failure's is -inf."""
-    steps, success = list(polling.steps), polling.success
+    steps = list(polling.steps)
+    success = polling.success
     for poll in polling.awaited:
         if poll.trial in outcomes:
             won = outcomes[poll.trial] > poll.to_beat
@@ -79,7 +80,8 @@ def next_polls(
     axes = active[(polling.turn + np.arange(min(count, len(active)))) % len(active)]
     points = cube.from_even(space.region.even.project(cube.to_even(here) + np.eye(space.dim)[axes] * steps))
     polls = (Poll(trial=first_id + row, axis=axis, to_beat=value) for row, axis in enumerate(axes.tolist()))
-    turn, awaited = polling.turn + len(axes), (*polling.awaited, *polls)
+    turn = polling.turn + len(axes)
+    awaited = (*polling.awaited, *polls)
     return points, replace(
         polling, steps=tuple(steps.tolist()), turn=turn, awaited=awaited, owed=polling.owed - len(axes)
     )

@@ -60,7 +60,8 @@ class Directions:
 
     @classmethod
     def of(cls, space: Space, inactive: Bools | bool = False) -> Directions | None:
-        cube, basis = space.cube, space.region.directions.T
+        cube = space.cube
+        basis = space.region.directions.T
         frozen = cube.is_choice | (cube.is_discrete & (cube.levels < _FINE)) | inactive
         if not 0 < (~frozen).sum() <= _MOST_DIRECTIONS or not basis.size:
             return None
@@ -87,15 +88,20 @@ class Neighbourhood:
     """The results around a search's centre, in its metric."""
 
     def __init__(self, search: LocalSearch, training: Training, directions: Directions, space: Space) -> None:
-        data, dim = training.data, len(directions)
-        self.training, self.directions, self.space, self.axes = training, directions, space, np.eye(dim)
+        data = training.data
+        dim = len(directions)
+        self.training = training
+        self.directions = directions
+        self.space = space
+        self.axes = np.eye(dim)
         if len(search.axes) == dim * (dim + 1) // 2:  # unless other parameters have become active
             self.axes[np.tril_indices(dim)] = search.axes
         self.centre = data.u[np.searchsorted(data.trial, search.centre)]
         rows = np.flatnonzero(directions.alike(data.u, self.centre) & ~np.isnan(training.margins).any(axis=1))
         self.z = z = self.coordinates(data.u[rows])
         # 1.7 times the coefficients of a quadratic, and some to spare.
-        wanted, most = int(0.85 * (dim + 1) * (dim + 2)) + 8, max(_MOST_POINTS, _POINTS_A_DIRECTION * dim)
+        wanted = int(0.85 * (dim + 1) * (dim + 2)) + 8
+        most = max(_MOST_POINTS, _POINTS_A_DIRECTION * dim)
         near = np.argsort(np.linalg.norm(z, axis=1), kind="stable")[: min(wanted, most)]
         margins = training.margins[rows[near]]
         self.model = LocalModel(search.shape, z[near], data.y[rows[near]], margins, scarce=wanted > most)
@@ -125,13 +131,16 @@ class Neighbourhood:
 
     def geometry_steps(self, radius: float, taken: Floats, count: int, rng: Rng) -> Floats:
         """Choose points by an upper confidence bound, with the `taken` points counted as run."""
-        model, drawn = self.model, rng.standard_normal((_CANDIDATES + 4 * count, len(self.axes)))
+        model = self.model
+        drawn = rng.standard_normal((_CANDIDATES + 4 * count, len(self.axes)))
         drawn *= radius * rng.uniform(0.3, 1, (len(drawn), 1)) / np.linalg.norm(drawn, axis=1, keepdims=True)
         z = self.coordinates(u := self.points(drawn))
-        deviation, means = PendingDeviation(model.posterior, z / model.scale), model.means(z)
+        deviation = PendingDeviation(model.posterior, z / model.scale)
+        means = model.means(z)
         for point in taken:
             deviation.add(point / model.scale)
-        unusable, chosen = 1 * self.training.failures.rules_out(u), []
+        unusable = 1 * self.training.failures.rules_out(u)
+        chosen = []
         for _ in range(count):
             bounds = means + _OPTIMISM * np.outer(deviation.at_candidates, model.amplitudes)
             order = -deviation.at_candidates, -bounds[:, 0], unusable + (bounds[:, 1:] < 0).any(axis=1)
@@ -151,7 +160,8 @@ def step(
     if best != search.centre:
         left = training.data.u[np.searchsorted(training.data.trial, search.centre)]
         moved = float(np.linalg.norm(around.coordinates(left[None])))
-        radius, failures = min(max(_GROWTH * moved, _KEPT * search.radius), _LARGEST_RADIUS), 0
+        radius = min(max(_GROWTH * moved, _KEPT * search.radius), _LARGEST_RADIUS)
+        failures = 0
     else:
         radius, failures = search.radius * _SHRINKAGE ** math.sqrt(new / len(directions)), search.failures + new
     if around.can_step:
@@ -159,7 +169,8 @@ def step(
         to_failure = training.failures.distance(around.centre)
         radius = max(radius, min(_LEAST_RADIUS * around.model.scale, to_failure, search.reach))
 
-    pending, rng = pending_points(trials), trials.rng("local")
+    pending = pending_points(trials)
+    rng = trials.rng("local")
     taken = around.coordinates(pending[directions.alike(pending, around.centre)])
     points = np.empty((0, len(around.centre)))
     if around.can_step and (count > 1 or len(taken) or failures % 2 == 0):

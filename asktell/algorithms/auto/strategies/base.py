@@ -83,7 +83,8 @@ class Strategy(ABC, Generic[StateT]):
         return np.array([state.answer])
 
     def design_size(self) -> int:
-        dim, budget = self.space.dim, self.search_budget
+        dim = self.space.dim
+        budget = self.search_budget
         return int(min(max(self.policy.design_share * budget, dim + 3), 20 + 15 * dim, 200, max(budget // 3, 3)))
 
     def design(self, trials: TrialView, count: int, rng: Rng) -> Floats:
@@ -121,7 +122,8 @@ class Strategy(ABC, Generic[StateT]):
 
     def refitted(self, state: StateT, trials: TrialView) -> dict[str, Fitting]:
         """Return the hyperparameters of each output, which are fitted again where that is due."""
-        centre, fittings = self.centre(state, trials), {}
+        centre = self.centre(state, trials)
+        fittings = {}
         for name, training in self.observations(state, trials).trainings.items():
             # Only the optimum of one objective has one place for a trust region.
             without = self.without if [name] == self.goal.sought_outputs else self.without | {"zoom"}
@@ -130,19 +132,20 @@ class Strategy(ABC, Generic[StateT]):
 
     def fittings(self, state: StateT, trials: TrialView) -> dict[str, Fitting]:
         """Return the stored hyperparameters, unless there are none yet or they cannot wait for an iteration."""
-        trainings, stored = self.observations(state, trials).trainings, state.fittings
+        trainings = self.observations(state, trials).trainings
+        stored = state.fittings
         if all(name in stored and not involves_events(stored[name], trainings[name]) for name in trainings):
             return stored
         return self.cached("fittings", self.model_key(state, trials), lambda: self.refitted(state, trials))
 
     def usability(self, state: StateT, trials: TrialView) -> Usability:
         def create() -> Usability:
-            seen, limits, models = self.observations(state, trials), self.goal.limits, {}
+            seen = self.observations(state, trials)
+            limits = self.goal.limits
+            models = {}
             for name in dict.fromkeys(limit.quantity for limit in limits):
-                fitted, own = (
-                    self.fittings(state, trials)[name].fits.whole,
-                    [it for it in limits if it.quantity == name],
-                )
+                fitted = self.fittings(state, trials)[name].fits.whole
+                own = [it for it in limits if it.quantity == name]
                 models[name] = LimitedModel(
                     seen.trainings[name], fitted, self.centre(state, trials), seen.signs[name], own
                 )

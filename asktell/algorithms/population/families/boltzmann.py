@@ -35,9 +35,12 @@ def neighbours(space: Space, u: Floats, rng: Rng) -> Floats:
 
     Steps of every order of magnitude are equally likely, so a chain both explores and refines. They wrap around.
     """
-    cube, rows = space.cube, np.arange(len(u))
-    axis, level = rng.integers(space.dim, size=len(u)), levels_of(space, u, rng)
-    count, chance = cube.levels[axis], rng.random(len(u))
+    cube = space.cube
+    rows = np.arange(len(u))
+    axis = rng.integers(space.dim, size=len(u))
+    level = levels_of(space, u, rng)
+    count = cube.levels[axis]
+    chance = rng.random(len(u))
     length = np.floor(np.where(cube.is_choice[axis], 1 + (count - 1) * chance, count**chance))
     level[rows, axis] = (level[rows, axis] + rng.choice([-1, 1], len(u)) * length) % count
     moved = points_of(space, level)
@@ -48,7 +51,8 @@ def neighbours(space: Space, u: Floats, rng: Rng) -> Floats:
 
 def levels_of(space: Space, u: Floats, rng: Rng | None = None) -> Floats:
     """The number of each discrete coordinate's level. With `rng`, an inactive parameter gets a uniform one."""
-    cube, r = space.cube.even, space.cube.to_even(u)
+    cube = space.cube.even
+    r = space.cube.to_even(u)
     if rng is not None and space.conditions:
         r = space.cube.completed(u, rng.random((len(u), space.dim)))
     return np.rint((cube.on_steps(cube.unrounded(r))[..., cube.free] - cube.low) / cube.step)

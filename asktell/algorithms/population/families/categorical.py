@@ -15,7 +15,7 @@ _LEAST_LOG_CHANCE = -30.0
 
 
 class Categorical(Family, frozen=True):
-    """Its points are the numbers of the levels. The statistics are centred, but not scaled."""
+    """A law over levels, whose points are the numbers of the levels. The statistics are centred, but not scaled."""
 
     log_p: Floats  # the axes' levels end to end
     levels: Ints

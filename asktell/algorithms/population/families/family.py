@@ -61,7 +61,8 @@ class Family(msgspec.Struct, frozen=True, dict=True, tag_field="family"):
 
     def gradient(self, points: Floats, shape: Floats) -> Floats:
         """Ê_p[T] - E_θ[T], where p weighs each point by its shape."""
-        rows, weights = np.flatnonzero(shape), shape / shape.sum()
+        rows = np.flatnonzero(shape)
+        weights = shape / shape.sum()
         blocks = np.array_split(rows, 1 + len(rows) * self.size // _NUMBERS_AT_ONCE)
         return np.sum([weights[block] @ self.statistics(points[block]) for block in blocks], axis=0)
 

@@ -173,13 +173,17 @@ class FullGaussian(Family, frozen=True, tag="full"):
         return self.mu + rng.standard_normal((n, len(self.mu))) @ self._root.T
 
     def statistics(self, points: Floats) -> Floats:
-        z, (i, j, scale) = self._standard(points - self.mu), self._pairs
+        z = self._standard(points - self.mu)
+        i, j, scale = self._pairs
         return np.hstack([z, (z[:, i] * z[:, j] - (i == j)) / scale])
 
     def rebased(self, statistics: Floats, origin: Self) -> Floats:
         z, squares = origin._unpacked(statistics)
-        a, b, (i, j, scale) = self._standard(origin._root.T), self._standard(origin.mu - self.mu), self._pairs
-        z, squares = z @ a, (a.T @ squares @ a)[:, i, j]
+        a = self._standard(origin._root.T)
+        b = self._standard(origin.mu - self.mu)
+        i, j, scale = self._pairs
+        z = z @ a
+        squares = (a.T @ squares @ a)[:, i, j]
         return np.hstack([z + b, (squares + z[:, i] * b[j] + b[i] * z[:, j] + b[i] * b[j] - (i == j)) / scale])
 
     def moved(self, step: Floats) -> Self:
@@ -216,7 +220,8 @@ class FullGaussian(Family, frozen=True, tag="full"):
 
     def _unpacked(self, statistics: Floats) -> tuple[Floats, Floats]:
         """z and the matrix zzᵀ, for each row."""
-        dim, (i, j, scale) = len(self.mu), self._pairs
+        dim = len(self.mu)
+        i, j, scale = self._pairs
         squares = np.empty((len(statistics), dim, dim))
         squares[:, i, j] = squares[:, j, i] = statistics[:, dim:] * scale + (i == j)
         return statistics[:, :dim], squares

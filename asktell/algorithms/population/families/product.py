@@ -117,8 +117,10 @@ def first_member(space: Space, name: FamilyName, start: Floats | None, spread: f
 
 
 def _normal(space: Space, name: FamilyName, axes: Ints, start: Floats | None, spread: float, rng: Rng) -> Part:
-    """Under constraints it takes the mean and the proportions of the feasible set."""
-    mu, sigma, root = np.full(len(axes), 0.5), np.full(len(axes), spread), None
+    """Return the first normal law. Under constraints it has the mean and the proportions of the feasible set."""
+    mu = np.full(len(axes), 0.5)
+    sigma = np.full(len(axes), spread)
+    root = None
     if space.region.constrained[axes].any():
         points = space.region.draw(rng, 200 + 2 * len(axes) * (name == "full"))[:, axes]
         mu = points.mean(axis=0)
@@ -148,7 +150,8 @@ def _simplices(space: Space) -> list[tuple[Dirichlet, Ints]]:
 
 
 def _simplex(space: Space, relation: Relation) -> tuple[Dirichlet, Ints] | None:
-    cube, names = space.cube, [space.names[column] for column in space.cube.free]
+    cube = space.cube
+    names = [space.names[column] for column in space.cube.free]
     axes = np.flatnonzero([name in relation.weights for name in names])
     lows = dict(zip(space.names, cube.template, strict=True))
     room = relation.bound - sum(weight * decimal(lows[name]) for name, weight in relation.weights.items())

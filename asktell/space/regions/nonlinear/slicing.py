@@ -62,11 +62,11 @@ class Ensemble:
 
     def step(self, r: Floats, rng: Rng, tries: int = _TRIES) -> Floats:
         """Take a step of slice sampling: try points on a segment that shrinks after each miss, until one is in."""
-        (n, dim) = r.shape
+        n, dim = r.shape
         points = self.points
         kind = rng.random(n)
         axis = rng.integers(dim, size=n)
-        (one, other) = rng.integers(len(points), size=(2, n))
+        one, other = rng.integers(len(points), size=(2, n))
         lines = 2 * (points[one] - points[other]) * (kind < 0.5)[:, None]
         # A few span the whole axis, which carries a point across a gap in the set.
         lines[np.arange(n), axis] += np.where(kind < 0.5, 0, np.where(kind < 0.9, 6 * self._spread[axis], 2))

@@ -47,13 +47,15 @@ class StudyList(Panel):
         return [fitted(line, width) for line in (lines[0], *lines[1 + top :])]
 
     def _row(self, index: int, study: WatchedStudy) -> list[Text]:
-        palette, frame = self.palette, study.frame
+        palette = self.palette
+        frame = study.frame
         names = [other.name for other in self.studies]
         name = study.name if names.count(study.name) == 1 else study.path
         tag = Text.assemble("›" if index == self.current else " ", (_tag(index), palette.of_series(index)))
         algorithm = runs = mean = interval = MISSING
         if frame is not None:
-            settings, runs = frame.state.settings, f"{frame.finished:,}"
+            settings = frame.state.settings
+            runs = f"{frame.finished:,}"
             algorithm = f"{printable(settings.algorithm)}, {frame.view.short_aim}"
             if (best := frame.best) is not None:
                 mean, span = answer_numbers(best, history.answer_digits(frame.state))
@@ -81,7 +83,8 @@ class Compare(Container, can_focus=True):
         self._draw()
 
     def _draw(self) -> None:
-        chart, studies = self.query_one(Chart), self.query_one(StudyList).studies
+        chart = self.query_one(Chart)
+        studies = self.query_one(StudyList).studies
         histories = [(_tag(index), s.frame.outline if s.frame else []) for index, s in enumerate(studies)]
         plot = history.comparison(histories, self.whole_range)
         if any(rows for _, rows in histories):

@@ -84,7 +84,8 @@ class Dialog(ModalScreen[None]):
 
     def compose(self) -> ComposeResult:
         with VerticalScroll() as page:
-            page.border_title, page.border_subtitle = Text(self.heading), self.KEYS
+            page.border_title = Text(self.heading)
+            page.border_subtitle = self.KEYS
             yield Static(Group(*self.parts))
 
 
@@ -111,7 +112,9 @@ class AnswerDialog(Dialog):
         """A selected point is shown in place of the answer."""
         selected = None if selection is None else selection.point
         super().__init__("Best so far" if selection is None else selection.title, *_answer_parts(frame, selected))
-        self._frame, self._background, self._selected = frame, background, selected
+        self._frame = frame
+        self._background = background
+        self._selected = selected
 
     def on_mount(self) -> None:
         def job() -> None:
@@ -171,7 +174,8 @@ def _comparison_parts(frame: Frame, selected: Best | None) -> list[RenderableTyp
 
 
 def trial_dialog(frame: Frame, study: Path, id: int) -> Dialog:
-    trial, seconds = trial_of(frame.state, id), workers.durations(frame.state, frame.times)[id]
+    trial = trial_of(frame.state, id)
+    seconds = workers.durations(frame.state, frame.times)[id]
     digits = answer_digits(frame.state)
     facts = {
         "state": _state_text(frame.state, trial),

@@ -98,7 +98,10 @@ class Form(ModalScreen[None]):
 
     def __init__(self, title: str, note: str, fields: Sequence[Field], submit: Callable[[list[str]], None]) -> None:
         super().__init__()
-        self._heading, self._note, self._fields, self._submit = title, note, fields, submit
+        self._heading = title
+        self._note = note
+        self._fields = fields
+        self._submit = submit
 
     def compose(self) -> ComposeResult:
         width = min(_WIDEST_LABEL, max(cell_len(printable(field.label)) for field in self._fields)) + 2

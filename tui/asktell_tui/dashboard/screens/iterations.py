@@ -17,7 +17,8 @@ from asktell_tui.dashboard.widgets.table import Column, Table
 
 class Iterations(TableTab):
     def show(self, study: WatchedStudy, frame: Frame) -> None:
-        table, history = self.query_one(Table), frame.history
+        table = self.query_one(Table)
+        history = frame.history
         note = " · ~ is provisional" if history and history[-1].provisional else ""
         since = " since the goal changed" if frame.state.search.first_row_of_goal else ""
         table.border_title = Text(f"The answer after each iteration{since}{note}")
@@ -26,7 +27,9 @@ class Iterations(TableTab):
 
 
 def _columns(frame: Frame, palette: Palette) -> list[Column]:
-    rows, state, digits = frame.history, frame.state, answer_digits(frame.state)
+    rows = frame.history
+    state = frame.state
+    digits = answer_digits(frame.state)
 
     def margin(index: int) -> str:
         row = rows[index]

@@ -101,7 +101,8 @@ class Model(TabBody):
         if is_new:
             self._show_note("Computing…")
         if frame is not self._frame:
-            urgent, self._frame = is_new or self._frame is None, frame
+            urgent = is_new or self._frame is None
+            self._frame = frame
             self._compute(urgent)
 
     def put_away(self) -> None:
@@ -151,7 +152,9 @@ class Model(TabBody):
         self._compute(urgent=True)
 
     def _compute(self, urgent: bool) -> None:
-        study, frame, choices = self._study, self._frame, self.choices
+        study = self._study
+        frame = self._frame
+        choices = self.choices
         if study is None or frame is None:
             return
 

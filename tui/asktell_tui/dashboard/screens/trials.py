@@ -87,7 +87,9 @@ class Trials(TableTab):
         self.query_one(Table).start_over(has_tail=self.sorted_by == 0 and not reverse)
 
     def _columns(self, frame: Frame) -> list[Sortable]:
-        state, table, palette = frame.state, frame.state.table, palette_of(self.app)
+        state = frame.state
+        table = frame.state.table
+        palette = palette_of(self.app)
         explain = _FILTERS[self.filter] == "failed" or self.app.size.width >= _ROOM_FOR_REASONS
 
         def numbers(title: str, values: Floats, show: Callable[[float, int], str | Text] = number) -> Sortable:

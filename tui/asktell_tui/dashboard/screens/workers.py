@@ -80,7 +80,8 @@ class Workers(TableTab):
         self.set_interval(_TICK, self._tick)
 
     def show(self, study: WatchedStudy, frame: Frame) -> None:
-        before, self.study = self.study, study
+        before = self.study
+        self.study = study
         if before is None or before.work is not study.work:
             self._show_table()
         self._show_words()
@@ -114,7 +115,9 @@ class Workers(TableTab):
     def _show_words(self) -> None:
         if (study := self.study) is None or (work := study.work) is None:
             return
-        activity, palette, id = study.activity, palette_of(self.app), self.selected_trial
+        activity = study.activity
+        palette = palette_of(self.app)
+        id = self.selected_trial
         is_over = activity.phase in ("done", "stalled", "stopped")
         left = f" {activity.phase.capitalize()}: {printable(activity.detail)}" if is_over else f" {activity.left}"
         left += "." * (activity.phase == "done")  # the others may end in a command
@@ -128,7 +131,9 @@ class Workers(TableTab):
             self.query_one(LogTail).show(f"Log of trial {id}", workers.log_tail(study.path, id, True), nothing)
 
     def _columns(self, frame: Frame, work: Work) -> list[Column]:
-        state, now, palette = frame.state, self._clock(), palette_of(self.app)
+        state = frame.state
+        now = self._clock()
+        palette = palette_of(self.app)
 
         def seconds(id: int) -> float | None:
             is_timed = work.standing(id) in ("running", "handed out") and not math.isnan(work.since[id])

@@ -82,7 +82,9 @@ class Answer(Panel):
         )
 
     def _estimate(self, frame: Frame, best: Best, width: int, height: int) -> list[Text]:
-        palette, state, settings = self.palette, frame.state, frame.state.settings
+        palette = self.palette
+        state = frame.state
+        settings = frame.state.settings
         means = frame.view.means(best, answer_digits(state))
         other_lines = len(state.space.names) + 4 + (_HEADLINE_LINES if settings.baseline else 0)
         is_roomy = len(means) == 1 or 2 * len(means) + other_lines <= height

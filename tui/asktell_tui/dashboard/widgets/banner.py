@@ -65,7 +65,9 @@ class Banner(Panel):
         return [spread(left, title, width), *(self.wrapped(detail, width) if is_long else [])]
 
     def _count_line(self, state: OptimizerState, activity: Activity, width: int) -> Text:
-        palette, budget, ran = self.palette, state.settings.budget, finished(state)
+        palette = self.palette
+        budget = state.settings.budget
+        ran = finished(state)
         facts = [Text(f"{counted(ran, 'run')}, no budget" if budget is None else f"{ran:,}/{budget:,} runs", "bold")]
         if added := int((state.table.origin == ADDED).sum()):
             facts.append(Text(f"{added:,} added"))
@@ -75,7 +77,8 @@ class Banner(Panel):
             facts.append(Text(f"{failed:,} failed", palette.bad))
         if activity.speed:
             facts.append(Text(activity.speed))
-        algorithm, numbers = Text(f"{printable(state.settings.algorithm)}  "), Text(" · ").join(facts)
+        algorithm = Text(f"{printable(state.settings.algorithm)}  ")
+        numbers = Text(" · ").join(facts)
         if budget is not None and (room := width - algorithm.cell_len - numbers.cell_len - 2) > 4:
             algorithm += bar(ran / budget, room, palette.primary, palette) + "  "
         return fitted(algorithm + numbers, width)

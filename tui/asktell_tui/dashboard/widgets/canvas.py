@@ -52,7 +52,10 @@ class Canvas:
     """Row 0 is at the bottom. What is drawn later hides what was there, but keeps its background."""
 
     def __init__(self, plot: Plot, width: int, height: int, palette: Palette) -> None:
-        self.plot, self.width, self.height, self.palette = plot, width, height, palette
+        self.plot = plot
+        self.width = width
+        self.height = height
+        self.palette = palette
         self._chars = np.full((height, width), " ")
         self._ink = np.full((height, width), Style(), object)
         self._paper = np.full((height, width), Style(), object)
@@ -110,7 +113,8 @@ class Canvas:
     def _band(self, line: Line) -> None:
         if line.low is None or line.high is None or not len(line.x):
             return
-        x, rows = self.plot.x.share(line.x) * self.width, np.arange(self.height)[:, None]
+        x = self.plot.x.share(line.x) * self.width
+        rows = np.arange(self.height)[:, None]
         centres = np.arange(self.width) + 0.5
         low, high = (np.interp(centres, x, self.plot.y.share(end) * self.height) for end in (line.low, line.high))
         cover = np.nan_to_num(np.minimum(high, rows + 1) - np.maximum(low, rows)).clip(0, 1)
@@ -121,7 +125,9 @@ class Canvas:
             self._paper[:] = np.array(self.palette.band)[np.rint(cover * (len(self.palette.band) - 1)).astype(int)]
 
     def _marks(self, marks: Marks) -> None:
-        x, y, style = self.plot.x.share(marks.x), self.plot.y.share(marks.y), mark_style(marks.kind, self.palette)
+        x = self.plot.x.share(marks.x)
+        y = self.plot.y.share(marks.y)
+        style = mark_style(marks.kind, self.palette)
         x, y = x[(x >= 0) & (x <= 1)], y[(x >= 0) & (x <= 1)]
         inside = (y >= 0) & (y <= 1)
         cells = _cell(y[inside], self.height), _cell(x[inside], self.width)
@@ -147,9 +153,12 @@ class Canvas:
         """Each column of dots is filled from the least to the greatest height that the line has in it."""
         if not len(line.x):
             return np.zeros((4 * self.height, 2 * self.width), bool)
-        x, y, columns = self.plot.x.share(line.x), self.plot.y.share(line.y), 2 * self.width
+        x = self.plot.x.share(line.x)
+        y = self.plot.y.share(line.y)
+        columns = 2 * self.width
         edges = np.interp(np.arange(columns + 1) / columns, x, y, left=np.nan, right=np.nan)
-        least, most = np.fmin(edges[:-1], edges[1:]), np.fmax(edges[:-1], edges[1:])
+        least = np.fmin(edges[:-1], edges[1:])
+        most = np.fmax(edges[:-1], edges[1:])
         np.fmin.at(least, _cell(x, columns), y)
         np.fmax.at(most, _cell(x, columns), y)
         floors = np.arange(4 * self.height)[:, None] / (4 * self.height)

@@ -25,7 +25,8 @@ class Chart(Panel):
 
     plot: Plot | None = None
     note = Text()
-    _heading, _remark = Text(), ""
+    _heading = Text()
+    _remark = ""
 
     def show(self, plot: Plot, heading: Text | None = None, note: Text | None = None) -> None:
         """`note` is a line above the plot."""
@@ -61,7 +62,9 @@ class Chart(Panel):
         return [Text()] * ((height - len(lines)) // 2) + lines
 
     def strips(self, width: int, height: int) -> list[Strip]:
-        above, plot, palette = super().strips(width, height), self.plot, self.palette
+        above = super().strips(width, height)
+        plot = self.plot
+        palette = self.palette
         if plot is None:
             return above
         below = packed(_legend(plot, palette), width) if plot.heat is not None else []
@@ -99,7 +102,8 @@ def _ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
 def _x_axis(axis: Axis, margin: int, width: int, palette: Palette) -> list[Text]:
     """The rule, which ends in the axis's name, and the labels under it."""
     longest = max((cell_len(label) for _, label in _ticks(axis, 8)), default=1)
-    rule, labels = ["─"] * width, Text(style=palette.muted)
+    rule = ["─"] * width
+    labels = Text(style=palette.muted)
     for share, label in _ticks(axis, min(width // (longest + 2), 10)):
         column = min(int(share * width), width - 1)
         start = min(margin + 1 + column - cell_len(label) // 2, margin + 1 + width - cell_len(label))

@@ -30,7 +30,8 @@ class DesignList(Panel):
         if self.designs is None:
             return [Text("The designs will be listed here.", palette.muted)]
         shown = self.designs.shown[: max(height - 1, 1)]
-        digits, most = digits_for(np.array([design.mean for design in shown])), max(design.runs for design in shown)
+        digits = digits_for(np.array([design.mean for design in shown]))
+        most = max(design.runs for design in shown)
         header = ("", "design", "mean", "runs")
         rows = [(f"{_SYMBOLS[d.place]} {d.place}", d.name, number(d.mean, digits), f"{d.runs:,}") for d in shown]
         widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]

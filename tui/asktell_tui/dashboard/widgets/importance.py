@@ -29,14 +29,16 @@ class Importance(Panel):
     def lines(self, width: int, height: int) -> list[Text]:
         if not self.names:
             return [Text()]
-        palette, marks = self.palette, dict(zip(self.chosen, "→↑", strict=False))
+        palette = self.palette
+        marks = dict(zip(self.chosen, "→↑", strict=False))
         top = max(0, min(self.names.index(self.chosen[0]) - height // 2, len(self.names) - height))
         size = min(max(cell_len(printable(name)) for name in self.names), width // 2)
         size = size if self.shares or self.inactive else width - 2
         lines = []
         for name in self.names[top : top + height]:
             line = Text.assemble((f"{marks.get(name, ' ')} ", palette.warning), fitted(printable(name), size))
-            share, room = self.shares.get(name), width - size - 9
+            share = self.shares.get(name)
+            room = width - size - 9
             if name in self.inactive:
                 line = Text.assemble(line, " ", INACTIVE if share is None else fitted(INACTIVE, room))
             elif share is not None:

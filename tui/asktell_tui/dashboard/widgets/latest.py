@@ -28,8 +28,11 @@ class Latest(Panel):
     def lines(self, width: int, height: int) -> list[Text]:
         if self.frame is None:
             return []
-        state, table, lines = self.frame.state, self.frame.state.table, []
-        digits, id_width = digits_for(table.value), len(str(len(table) - 1))
+        state = self.frame.state
+        table = self.frame.state.table
+        lines = []
+        digits = digits_for(table.value)
+        id_width = len(str(len(table) - 1))
         for id in range(len(table))[::-1][:height]:
             label = fitted(str(id), id_width, right=True) + "  " + state_label(state, id, self.palette, explain=True)
             value = number(float(table.value[id]), digits) if table.state[id] == COMPLETE else ""
@@ -40,7 +43,8 @@ class Latest(Panel):
 def state_label(state: OptimizerState, id: int, palette: Palette, explain: bool) -> Text:
     """`explain` adds why a trial failed."""
     table = state.table
-    code, origin = int(table.state[id]), ORIGINS[table.origin[id]]
+    code = int(table.state[id])
+    origin = ORIGINS[table.origin[id]]
     if code == COMPLETE and table.incomplete[id]:
         return Text(f"✓ without {lacking_outputs(state, np.array([id]))}", palette.muted)
     if code == COMPLETE and state.at_baseline(np.array([id]))[0] and origin != "asked":

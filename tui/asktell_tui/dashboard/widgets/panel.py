@@ -78,7 +78,7 @@ def spread(left: Text, right: Text, width: int) -> Text:
 
 
 def packed(entries: Iterable[Text], width: int) -> list[Text]:
-    """As many to a line as fit whole."""
+    """Return lines, each with as many entries as fit whole."""
     lines: list[Text] = []
     for entry in entries:
         if lines and lines[-1].cell_len + 2 + entry.cell_len <= width:

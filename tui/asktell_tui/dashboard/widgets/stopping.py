@@ -47,7 +47,8 @@ class Stopping(Panel):
         change = frame.view.recent_change(frame.history) if frame.best else None
         if verdict and not verdict.startswith(wording.NO_VERDICT):
             change = None
-        self.verdict, self.trends = [*filter(None, [Text(verdict or "", "bold"), Text(change or "")]), rules], trends
+        self.verdict = [*filter(None, [Text(verdict or "", "bold"), Text(change or "")]), rules]
+        self.trends = trends
         notes = [f"{trend.name} {number(trend.latest)}" for trend in crowded_out]
         notes += ["history on a log scale"] * (bool(trends) and all(trend.plot.y.log for trend in trends))
         self.border_subtitle = Text(" · ".join(notes)) if notes else None
@@ -79,6 +80,7 @@ class Stopping(Panel):
 def _sparkline(plot: Plot, width: int) -> str:
     (line,) = plot.lines
     known = ~np.isnan(line.y)
-    x, heights = line.x[known], plot.y.share(line.y[known])
+    x = line.x[known]
+    heights = plot.y.share(line.y[known])
     levels = np.interp(np.linspace(x[0], x[-1], width), x, heights) * len(_BARS)
     return "".join(_BARS[level] for level in levels.clip(0, len(_BARS) - 1).astype(int))

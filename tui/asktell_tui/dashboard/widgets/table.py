@@ -73,7 +73,9 @@ class Table(ScrollView, can_focus=True):
         if [column.title for column in columns] != [column.title for column in self.columns]:
             self._widths = [min(Text(column.title).cell_len, column.widest) for column in columns]
         same = np.flatnonzero(keys == self.selected)
-        self.columns, self.keys, self._cells = columns, keys, {}
+        self.columns = columns
+        self.keys = keys
+        self._cells = {}
         self.cursor = max(0, len(keys) - 1 if self.following else int(same[0]) if len(same) else 0)
         self._lay_out()
 
@@ -131,14 +133,15 @@ class Table(ScrollView, can_focus=True):
         self.call_later(self._lay_out)
 
     def render_line(self, y: int) -> Strip:
-        palette, row, style = palette_of(self.app), self.scroll_offset.y + y - 1, Style()
+        palette = palette_of(self.app)
+        row = self.scroll_offset.y + y - 1
+        style = Style()
         if y == 0:
-            line, style = (
-                self._line([Text(column.title) for column in self.columns[: self._reach]]),
-                palette.muted + Style(bold=True),
-            )
+            line = self._line([Text(column.title) for column in self.columns[: self._reach]])
+            style = palette.muted + Style(bold=True)
         elif row < len(self.keys):
-            line, style = self._line(self._row(row)), palette.cursor if row == self.cursor else style
+            line = self._line(self._row(row))
+            style = palette.cursor if row == self.cursor else style
         else:
             line = Text(f" {self.when_empty}" if y == 2 and not len(self.keys) else "", palette.muted)
         strip = strip_of(line, self)
@@ -148,7 +151,9 @@ class Table(ScrollView, can_focus=True):
 
     def _in_view(self, line: Strip) -> Strip:
         """The first column stays put. An ellipsis marks a cut, lest part of a number be read for the whole."""
-        pinned, left, width = 1 + self._widths[0] + 1, self.scroll_offset.x, self.scrollable_content_region.width
+        pinned = 1 + self._widths[0] + 1
+        left = self.scroll_offset.x
+        width = self.scrollable_content_region.width
         cut = Strip([Segment("…", palette_of(self.app).muted)])
         if left:
             line = Strip.join([line.crop(0, pinned), cut, line.crop(pinned + left + 1)])
@@ -163,7 +168,8 @@ class Table(ScrollView, can_focus=True):
         return int((ends <= self.scroll_offset.x + x).sum())
 
     def _row(self, row: int) -> list[Text]:
-        cells, key = self._cells.setdefault(row, []), int(self.keys[row])
+        cells = self._cells.setdefault(row, [])
+        key = int(self.keys[row])
         cells += [Text.assemble(column.cell(key)) for column in self.columns[len(cells) : self._reach]]
         return cells
 
@@ -177,7 +183,8 @@ class Table(ScrollView, can_focus=True):
 
     def _lay_out(self) -> None:
         """Columns widen for the rows in view, and never narrow, so that they hold still."""
-        count, view = len(self.keys), self._rows_in_view
+        count = len(self.keys)
+        view = self._rows_in_view
         top = max(0, count - view) if self.following else self.scroll_offset.y
         self._reach = self._column_at(self.size.width) + 2
         self._cells = {row: self._row(row) for row in range(top, min(top + view, count))}

@@ -31,7 +31,8 @@ def most_informative(
     u = np.vstack([targets, space.region.project(stretched.reshape(-1, space.dim))])
     misfit = squared_norms(emulator.implausible(targets))
     weights = np.exp(usability.log_weight(targets)) / (1 + (misfit - misfit.min()) / (2 * space.dim + 4)) ** 2
-    log_chance, every = usability.log_weight(u), np.vstack([u, pending])
+    log_chance = usability.log_weight(u)
+    every = np.vstack([u, pending])
     covariances = emulator.posterior.covariances(every, emulator.strong)
     noise = emulator.posterior.run_variances(every).T[: emulator.strong] + 1e-300
     runs = PendingRuns(lambda row: covariances[:, row], noise)
@@ -71,7 +72,8 @@ def _plausible_fits(emulator: Emulator, starts: Floats, space: Space, rng: Rng) 
 
     A direction that the data leave open gets a uniform draw.
     """
-    width, anchors = len(emulator.components.basis), space.region.draw(rng, len(starts))[:, None]
+    width = len(emulator.components.basis)
+    anchors = space.region.draw(rng, len(starts))[:, None]
     errors = rng.standard_normal((len(starts), 1, width)) * (np.arange(width) < emulator.strong)
 
     def residuals(u: Floats) -> Floats:

@@ -20,7 +20,8 @@ _FORBIDDEN = 1e4  # in log χ², for each unit of shortfall
 
 def best_fit(emulator: Emulator, centre: Floats, usability: Usability, space: Space, rng: Rng) -> Floats:
     """`centre` is the previous one."""
-    data, has_steps = emulator.components.data, bool(space.cube.is_discrete.any())
+    data = emulator.components.data
+    has_steps = bool(space.cube.is_discrete.any())
     run = np.vstack([centre, data.u[data.inside]])
     starts = np.vstack([centre, run[np.argsort(squared_norms(emulator.cautious(run)), kind="stable")[:_FROM_RESULTS]]])
     if has_steps:

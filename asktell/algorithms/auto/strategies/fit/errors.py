@@ -49,10 +49,13 @@ def estimated_sds(
     fit: Mapping[str, Observed], sds: Mapping[str, float], misfits: Mapping[str, Misfit], dim: int
 ) -> dict[str, float]:
     """Estimate the errors from the misfits under the earlier `sds`, as iteratively reweighted least squares does."""
-    found, assumed, freedom = {}, first_sds(fit), freedoms(fit, dim)
+    found = {}
+    assumed = first_sds(fit)
+    freedom = freedoms(fit, dim)
     for name, sd in sds.items():
         squares = float(misfits[name].residuals @ misfits[name].residuals)
-        squares, lacking = max(squares - misfits[name].noise, _LEAST_SHARE * squares), _LEAST_FREEDOM - freedom[name]
+        squares = max(squares - misfits[name].noise, _LEAST_SHARE * squares)
+        lacking = _LEAST_FREEDOM - freedom[name]
         total = np.hypot(sd * np.sqrt(squares), assumed[name] * np.sqrt(max(lacking, 0)))
         found[name] = float(max(total / np.sqrt(max(freedom[name], _LEAST_FREEDOM)), _LEAST_ERROR * size_of(fit[name])))
     return found
@@ -79,14 +82,17 @@ def judged(
     Where the fit misses the data, the errors are scaled up until it does not, and residuals that run in streaks count
     as the fewer independent values that they are worth. `doubt` is the standard error of χ² itself.
     """
-    freedom, notices, rise = freedoms(fit, dim), [], Z95**2
+    freedom = freedoms(fit, dim)
+    notices = []
+    rise = Z95**2
     estimated = [name for name, observed in fit.items() if observed.sd is None]
     if estimated:
         rise = float(stdtrit(max(sum(freedom[name] for name in estimated), _LEAST_FREEDOM), 0.975)) ** 2
     squares = {
         name: float(it.residuals @ it.residuals) - it.noise for name, it in misfits.items() if name not in estimated
     }
-    total, expected = sum(squares.values()), max(sum(freedom[name] for name in squares), 1.0)
+    total = sum(squares.values())
+    expected = max(sum(freedom[name] for name in squares), 1.0)
     causes, factor = [], 1.0
     if total - Z95 * doubt > chdtri(expected, _FALSE_ALARM):
         worst = max(squares, key=lambda name: squares[name] / max(freedom[name], 1))
@@ -107,7 +113,8 @@ def judged(
 
 def _autocorrelation(misfit: Misfit) -> float:
     """Return the correlation of successive residuals, or 0 if chance or the simulator's noise could cause it."""
-    residuals, count = misfit.residuals, len(misfit.residuals)
+    residuals = misfit.residuals
+    count = len(misfit.residuals)
     squares = float(residuals @ residuals)
     if count < _FEWEST_FOR_STREAKS or squares < count / 4:  # residuals far below the errors say nothing about those
         return 0.0

@@ -20,9 +20,11 @@ def least_squares(
     residuals: Residuals, starts: Floats, space: Space, steps: int, held: Bools | None = None
 ) -> tuple[Floats, Floats]:
     """Feasible points, and their sums of squares. Choices, and the coordinates that are `held`, keep their starts."""
-    u, rows = starts.copy(), np.arange(len(starts))
+    u = starts.copy()
+    rows = np.arange(len(starts))
     fixed = np.broadcast_to(space.cube.is_choice if held is None else held | space.cube.is_choice, u.shape)
-    value, damping = np.square(residuals(u[:, None])[:, 0]).sum(axis=1), np.full(len(u), 1e-3)
+    value = np.square(residuals(u[:, None])[:, 0]).sum(axis=1)
+    damping = np.full(len(u), 1e-3)
     for turn in range(steps):
         here, slopes = jacobian(residuals, u)
         gradient = np.einsum("bdk,bk->bd", slopes, here)

@@ -36,7 +36,8 @@ def allowed_points(emulator: Emulator, best: Floats, rise: float, space: Space, 
         # A walk from the extremes follows steps, choices and constraints, which a profile's Newton steps cannot.
         line = space.cube.unwrapped(found, best)
         ends = np.concatenate([line.argmin(axis=0), line.argmax(axis=0)])
-        here, (one, other) = found[rng.choice(ends, _WALKERS)], line[rng.integers(len(found), size=(2, _WALKERS))]
+        here = found[rng.choice(ends, _WALKERS)]
+        one, other = line[rng.integers(len(found), size=(2, _WALKERS))]
         moved = space.cube.snap(
             np.where(space.cube.is_choice, here, here + rng.random((_WALKERS, 1)) ** 2 * (one - other))
         )
@@ -55,7 +56,8 @@ def of_rows(space: Space, x: Floats) -> dict[str, tuple[Value, ...]]:
     for (name, parameter), column in zip(space.recorded.items(), x.T, strict=True):
         if np.isnan(column[0]):
             continue
-        numbers, period = np.unique(column[~np.isnan(column)]), parameter.period
+        numbers = np.unique(column[~np.isnan(column)])
+        period = parameter.period
         if period:  # the range may run through the ends, as from 350° to 10°
             numbers = numbers[np.argsort((numbers - column[0] + period / 2) % period)]
         shown = numbers if isinstance(parameter, Choice) else numbers[[0, -1]]
@@ -67,9 +69,11 @@ def confounded(
     emulator: Emulator, best: Floats, allowed: Floats, rise: float, space: Space
 ) -> tuple[tuple[tuple[str, ...], ...], tuple[Notice, ...]]:
     """The groups of parameters in which one can make up for another, and notices on those and on any that is open."""
-    names, ordered = [space.names[column] for column in space.cube.free], ~space.cube.is_choice
+    names = [space.names[column] for column in space.cube.free]
+    ordered = ~space.cube.is_choice
     alone = 2 * np.sqrt(rise / np.maximum(_curvature(emulator, best).diagonal(), 1e-300))
-    allowed, ordered = space.cube.unwrapped(allowed, best), ordered & space.cube.active(best)
+    allowed = space.cube.unwrapped(allowed, best)
+    ordered = ordered & space.cube.active(best)
     spans = np.ptp(allowed, axis=0)
     is_widened = ordered & (spans >= _WIDE) & (spans >= _WIDENED * alone)
     # Who moves along when a parameter goes from one end of its range to the other, and by more than it could alone.
@@ -103,19 +107,23 @@ def _profiles(emulator: Emulator, best: Floats, least: float, rise: float, space
     axes = np.repeat(np.flatnonzero(~space.cube.is_choice & space.cube.active(best)), 2)
     if not len(axes):
         return []
-    rows, held = np.arange(len(axes)), np.eye(space.dim, dtype=bool)[axes]
+    rows = np.arange(len(axes))
+    held = np.eye(space.dim, dtype=bool)[axes]
     covariance = np.linalg.inv(_curvature(emulator, best) + rise * np.eye(space.dim))
     sides = np.tile([-1.0, 1.0], len(axes) // 2)
     room = np.where(space.cube.is_periodic[axes], 0.5, np.where(sides > 0, 1 - best[axes], best[axes]))
     heading = sides[:, None] * covariance[axes] / covariance[axes, axes, None] * ~space.cube.is_choice
     distance = np.minimum(np.sqrt(rise * covariance[axes, axes]), room)
-    inside, outside, found = np.zeros(len(axes)), np.full(len(axes), np.inf), []
+    inside = np.zeros(len(axes))
+    outside = np.full(len(axes), np.inf)
+    found = []
     for _ in range(_PROFILE_ROUNDS):
         starts = space.region.project(best + distance[:, None] * heading)
         points, values = least_squares(emulator.implausible, starts, space, 4, held)
         found.append(points[values <= least + _SLACK * rise])
         points = space.cube.unwrapped(points, best)
-        is_in, gone = values <= least + rise, np.abs(points - best)[rows, axes]
+        is_in = values <= least + rise
+        gone = np.abs(points - best)[rows, axes]
         inside, outside = np.where(is_in, distance, inside), np.where(is_in, outside, distance)
         heading = np.where(gone[:, None] > 0, (points - best) / np.maximum(gone, 1e-300)[:, None], heading)
         # χ² is about quadratic in the distance. Where that guess leaves the bracket, bisect.

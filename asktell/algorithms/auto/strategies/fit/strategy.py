@@ -61,7 +61,8 @@ class FitStrategy(Strategy[FitState]):
 
     def design(self, trials: TrialView, count: int, rng: Rng) -> Floats:
         """Without noise it is the start or the centre, and a step along each axis from there."""
-        cube, even = trials.space.cube, super().design(trials, count, rng)
+        cube = trials.space.cube
+        even = super().design(trials, count, rng)
         if not self.settings.deterministic or trials.region.constrained.any():
             return even
         start = self.settings.start_in(trials.space)
@@ -83,7 +84,8 @@ class FitStrategy(Strategy[FitState]):
         return np.array(self._ready(state, trials).answer)
 
     def iterated(self, state: FitState, trials: TrialView) -> FitState:
-        data, is_first = self.goal.data, state.hyperparameters is None
+        data = self.goal.data
+        is_first = state.hyperparameters is None
         if is_first:
             state = replace(state, sds=errors.first_sds(data))
         if is_first or self.settings.deterministic:
@@ -103,7 +105,9 @@ class FitStrategy(Strategy[FitState]):
 
     def planned(self, state: FitState, trials: TrialView, n: int) -> FitState:
         """Each run is at the best fit itself, or sharpens the emulator around it, or tries a rival."""
-        emulator, best, policy = self._emulator(state, trials), self._best_fit(state, trials), self.policy
+        emulator = self._emulator(state, trials)
+        best = self._best_fit(state, trials)
+        policy = self.policy
         turns = golden_sequence(trials.next_id + np.arange(min(n, policy.most_planned)))
         if self.settings.deterministic:
             steps = int(self._step_is_due(state, trials, turns[0]))
@@ -114,7 +118,9 @@ class FitStrategy(Strategy[FitState]):
         share = policy.exploring_share_in_doubt if misses_data else policy.exploring_share
         share *= 0 if "exploration" in self.without else 2 if emulator.exact else 1
         rivals = min(int((turns > 1 - share).sum()), len(turns) - steps)
-        chosen, usability, rng = np.tile(best, (steps, 1)), self.usability(state, trials), trials.rng("plan")
+        chosen = np.tile(best, (steps, 1))
+        usability = self.usability(state, trials)
+        rng = trials.rng("plan")
         for choose, count in ((rival_fits, rivals), (most_informative, len(turns) - steps - rivals)):
             if count:
                 taken = np.vstack([pending_points(trials), chosen])
@@ -124,7 +130,8 @@ class FitStrategy(Strategy[FitState]):
     def recommend(self, state: FitState, trials: TrialView) -> Recommendation | None:
         if not self.has_results(trials):
             return None
-        state, reruns = self._ready(state, trials), trials.results_of(trials.reruns)
+        state = self._ready(state, trials)
+        reruns = trials.results_of(trials.reruns)
         if self._rests_on_result(trials):
             trial, value = self._best_result(state, trials)
             found = estimates.exactly(-value) if self.settings.deterministic else Estimate(-value)
@@ -139,11 +146,13 @@ class FitStrategy(Strategy[FitState]):
         return dataclasses.replace(answer, measures={f"sd of {name}": sd for name, sd in state.sds.items()})
 
     def completed(self, state: FitState, trials: TrialView, best: Best) -> BestFit:
-        ready, data = self._ready(state, trials), self.goal.data
+        ready = self._ready(state, trials)
+        data = self.goal.data
 
         def summarize() -> BestFit:
             emulator = self._emulator(ready, trials) if len(trials.results) > self.space.dim + 1 else None
-            point, rng = self._answer(ready, trials), trials.stream("ranges", trials.changes)
+            point = self._answer(ready, trials)
+            rng = trials.stream("ranges", trials.changes)
             if self._rests_on_result(trials):
                 trial = np.array([self._best_result(ready, trials)[0]])
                 misfits = summary.misfits_of(self._residuals(ready, trials, trial)[0], data)
@@ -164,7 +173,8 @@ class FitStrategy(Strategy[FitState]):
     def deltas(self, state: FitState, trials: TrialView) -> Deltas | None:
         if state.hyperparameters is None:
             return None
-        here, rng = self._answer(state, trials)[None], trials.stream("deltas", trials.changes)
+        here = self._answer(state, trials)[None]
+        rng = trials.stream("deltas", trials.changes)
         improvement = self._emulator(state, trials).improvement_on(here, rng)
         return deltas_of(improvement, trials.space, here, rng, self.usability(state, trials).log_weight, DELTA_POINTS)
 
@@ -213,21 +223,24 @@ class FitStrategy(Strategy[FitState]):
     def _emulator(self, state: FitState, trials: TrialView) -> Emulator:
         def create() -> Emulator:
             assert state.hyperparameters is not None
-            components, topology = self._components(state, trials), self.space.cube.topology
+            components = self._components(state, trials)
+            topology = self.space.cube.topology
             return Emulator(state.hyperparameters, components, np.array(state.answer), topology)
 
         return self.cached("emulator", self._key(state, trials), create)
 
     def _best_fit(self, state: FitState, trials: TrialView) -> Floats:
         def find() -> Floats:
-            emulator, rng = self._emulator(state, trials), trials.stream("best fit", trials.changes)
+            emulator = self._emulator(state, trials)
+            rng = trials.stream("best fit", trials.changes)
             return best_fit(emulator, np.array(state.answer), self.usability(state, trials), trials.space, rng)
 
         return self.cached("best fit", self._key(state, trials), find)
 
     def _step_is_due(self, state: FitState, trials: TrialView, turn: float) -> bool:
         """Return whether the emulator's best fit promises a gain, is not under way, and such promises have held."""
-        emulator, here = self._emulator(state, trials), self._best_fit(state, trials)[None]
+        emulator = self._emulator(state, trials)
+        here = self._best_fit(state, trials)[None]
         trial, value = self._best_result(state, trials)
         promised = emulator.floor + squared_norms(emulator.scores(here)[0])[0]
         length = squared_norms(trials.points(np.array([trial])) - here)[0]

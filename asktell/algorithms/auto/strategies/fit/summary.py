@@ -46,7 +46,8 @@ class FittedOutput:
     sd: float  # the estimated one, or 1
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
-        observed, part = self.fit[self.name], parts(self.fit)[self.name]
+        observed = self.fit[self.name]
+        part = parts(self.fit)[self.name]
         residuals, variance = self.emulator.residuals(u)
         mean = in_users_units(residuals[:, part], observed, self.sd)
         sd = in_users_units(np.sqrt(variance[:, part]), observed, self.sd, offset=False)
@@ -94,12 +95,14 @@ def best_fit_of(
         if factor > 1:
             allowed = np.vstack([allowed, ranges.allowed_points(emulator, best, factor * rise, space, rng)])
         shown = [*allowed.argmin(axis=0), *allowed.argmax(axis=0), *thinned(np.arange(len(allowed)), _BAND_POINTS)]
-        others, variance = emulator.residuals(allowed[shown])[0] - mean, emulator.residuals(best[None])[1][0]
+        others = emulator.residuals(allowed[shown])[0] - mean
+        variance = emulator.residuals(best[None])[1][0]
         low = mean - np.sqrt(others.min(axis=0, initial=0) ** 2 + Z95**2 * variance)
         high = mean + np.sqrt(others.max(axis=0, initial=0) ** 2 + Z95**2 * variance)
     fitted = {}
     for name, part in parts(fit).items():
-        observed, sd = fit[name], sds.get(name, 1.0)
+        observed = fit[name]
+        sd = sds.get(name, 1.0)
         lines = in_users_units(np.array([mean[part], low[part], high[part]]), observed, sd)
         fitted[name] = Fitted.of(observed.data, sd * observed.errors, *lines)
     # A parameter that may lie in either half of its range is on a bound by chance.

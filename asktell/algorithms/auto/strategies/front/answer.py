@@ -50,7 +50,8 @@ def observed(results: Results, y: Floats, margins: Floats, failures: FailureMap,
     is_met = bool((margins[rows[0]] >= 0).all())
     rows = rows[undominated(means[rows])] if is_met else rows[:1]
     is_feasible = is_met and (exact or not margins.size)  # a noisy run or two cannot show that a limit holds
-    estimate, ids = estimates.exactly if exact else Estimate, results.ids[kept][first]
+    estimate = estimates.exactly if exact else Estimate
+    ids = results.ids[kept][first]
     return [
         ParetoPoint(int(ids[row]), tuple(map(estimate, means[row].tolist())), "observed", is_feasible) for row in rows
     ]
@@ -72,7 +73,8 @@ def confirmed(objectives: Objectives, others: list[ParetoPoint], reruns: Results
     One is left out if it has turned out clearly worse than one of the `others`, or to miss the requirements.
     """
     first, point = distinct_rows(reruns.u)
-    found, may_fall_short = [], not others[0].is_feasible
+    found = []
+    may_fall_short = not others[0].is_feasible
     for row, u in enumerate(reruns.u[first]):
         pairs = zip(objectives.models.values(), y[point == row].T, strict=True)
         means = tuple(_of_reruns(model.training, runs, u) for model, runs in pairs)

@@ -48,7 +48,9 @@ class HypervolumeImprovement:
     """The improvement that points promise on the front `y`, in units where a front of this `extent` is 1 wide."""
 
     def __init__(self, objectives: Objectives, y: Floats, extent: Extent, rng: Rng) -> None:
-        self._objectives, self._extent, scaled = objectives, extent, extent.scaled(y)
+        self._objectives = objectives
+        self._extent = extent
+        scaled = extent.scaled(y)
         self.improvement = improvement_over(scaled[undominated(scaled)], extent.scaled(objectives.bounds[1]), rng)
 
     def moments(self, at: list[Marginals]) -> tuple[Floats, Floats]:
@@ -75,7 +77,9 @@ def choose(
 def _by_improvement(
     objectives: Objectives, current: CurrentFront, pending: Floats, count: int, exploring: bool, rng: Rng
 ) -> Floats:
-    space, extent, run = objectives.space, current.extent, np.vstack([objectives.least_known.posterior.data.u, pending])
+    space = objectives.space
+    extent = current.extent
+    run = np.vstack([objectives.least_known.posterior.data.u, pending])
     if exploring:
         extent = Extent(
             extent.ideal, np.maximum(_EXPLORING_WIDTH_FACTOR * extent.width, extent.ideal - objectives.poor)
@@ -100,7 +104,9 @@ def _by_improvement(
         # Where no gain is in sight, the least known point leads.
         return np.log(gain.improvement.expected(mean, sd) + 1e-30 * sd.min(axis=1).clip(max=1) + _TINY)
 
-    gain, at, scores = gain_after(pending), list[Marginals](), np.empty(0)
+    gain = gain_after(pending)
+    at = list[Marginals]()
+    scores = np.empty(0)
     u = np.vstack(
         [current.u, anywhere(_CHILDREN, space, rng), offspring(current.u, _CHILDREN + 8 * count, 0.5, space, rng)]
     )
@@ -114,7 +120,8 @@ def _by_improvement(
         scores = np.append(scores, log_scores(more, np.ones((len(u), 1))))
         usability = np.append(usability, objectives.usability.log_weight(u))
 
-    variances, chosen = _Variances(objectives, at, pending), list[int]()
+    variances = _Variances(objectives, at, pending)
+    chosen = list[int]()
     while len(chosen) < count:
         if chosen:
             variances.count_as_run(chosen[-1])
@@ -128,15 +135,18 @@ def _by_improvement(
 def _by_knowledge(
     objectives: Objectives, current: CurrentFront, pending: Floats, count: int, horizon: float, rng: Rng
 ) -> Floats:
-    space, front = objectives.space, current.u[rng.permutation(len(current.u))[:_CHILDREN]]
+    space = objectives.space
+    front = current.u[rng.permutation(len(current.u))[:_CHILDREN]]
     u = np.vstack([front, anywhere(_CHILDREN, space, rng), offspring(front, 4 * _CHILDREN, 1.0, space, rng)])
     mean, sd = HypervolumeImprovement(objectives, current.y[:1], current.extent, rng).moments(at := objectives.at(u))
-    usability, variances = np.exp(objectives.usability.log_weight(u)), _Variances(objectives, at, pending)
+    usability = np.exp(objectives.usability.log_weight(u))
+    variances = _Variances(objectives, at, pending)
     pairs = RivalPairs.of(mean, sd, usability, len(front))
     runs = np.union1d(rng.permutation(pairs.rival)[:_CHILDREN], rng.permutation(len(u))[:_CHILDREN])
     # From each model's z to the front's units.
     slopes = (sd / np.sqrt(np.column_stack([each.variance for each in at])))[pairs.leader].T[:, :, None]
-    safety, chosen = objectives.usability.failures.log_weight(u[runs]), list[int]()
+    safety = objectives.usability.failures.log_weight(u[runs])
+    chosen = list[int]()
     while len(chosen) < count:
         values = pairs.values(slopes * variances.changes(pairs.leader, pairs.rival, runs, horizon))
         chosen.append(int(runs[(np.log(values + _TINY) + safety).argmax()]))

@@ -33,9 +33,11 @@ class RivalPairs:
     @classmethod
     def of(cls, y: Floats, sd: Floats, usability: Floats, front: int) -> RivalPairs:
         """Pair candidates, whose first rows are the `front`. `y` is scaled, with the reference point at the origin."""
-        (count, width), rays = y.shape, y.clip(min=1e-9) / np.linalg.norm(y.clip(min=1e-9), axis=1, keepdims=True)
+        count, width = y.shape
+        rays = y.clip(min=1e-9) / np.linalg.norm(y.clip(min=1e-9), axis=1, keepdims=True)
         group = np.append((rays @ rays[:front].T).argmax(axis=1), front + np.repeat(np.arange(width), count))
-        leader, rival = np.append(np.arange(front), y[:front].argmax(axis=0))[group], np.arange(len(group)) % count
+        leader = np.append(np.arange(front), y[:front].argmax(axis=0))[group]
+        rival = np.arange(len(group)) % count
         normal = np.vstack([_normals(y[:front]), np.eye(width)])[group]
         gap = np.abs((normal * (y[leader] - y[rival])).sum(axis=1))
         share = np.where(group < front, 1 / front, _END_SHARE)

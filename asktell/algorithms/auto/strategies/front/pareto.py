@@ -51,7 +51,8 @@ class Extent:
 
     def spread(self, y: Floats, first: int) -> Ints:
         """Order all rows, beginning with `first`, so that each is the farthest from those before it."""
-        scaled, order = self.scaled(y).clip(min=0), [first]
+        scaled = self.scaled(y).clip(min=0)
+        order = [first]
         gaps = np.full(len(y), np.inf)
         for _ in range(len(y) - 1):
             np.minimum(gaps, squared_norms(scaled - scaled[order[-1]]), out=gaps)

@@ -34,7 +34,10 @@ class Effort:
 def estimated_front(objectives: Objectives, starts: Floats, space: Space, effort: Effort, rng: Rng) -> Floats:
     """Search from feasible `starts`. If no point probably meets the limits, return the nearest."""
     rays = directions(effort.directions, len(objectives.models), rng)
-    u, y, lacking, new = starts[:0], np.empty((0, rays.shape[1])), np.empty(0), starts
+    u = starts[:0]
+    y = np.empty((0, rays.shape[1]))
+    lacking = np.empty(0)
+    new = starts
     for turn, step in enumerate([0.0, *np.linspace(_FIRST_STEP, _LAST_STEP, effort.rounds)]):
         if turn:
             far = effort.children // _FAR_SHARE if turn <= _FAR_ROUNDS else 0
@@ -43,7 +46,9 @@ def estimated_front(objectives: Objectives, starts: Floats, space: Space, effort
         lacking = np.append(lacking, objectives.shortfall(new))
         kept = np.flatnonzero(lacking == lacking.min())
         kept = kept[_leaders(y[kept], rays, objectives.least_widths)]
-        u, y, lacking = u[kept], y[kept], lacking[kept]
+        u = u[kept]
+        y = y[kept]
+        lacking = lacking[kept]
     return u
 
 

@@ -71,11 +71,14 @@ class FrontStrategy(Strategy[FrontState]):
         return replace(state, sketch=tuple(map(tuple, sketch.tolist())), answer=tuple(knee.tolist()))
 
     def planned(self, state: FrontState, trials: TrialView, n: int) -> FrontState:
-        first, rng = trials.next_id, trials.rng("plan")
+        first = trials.next_id
+        rng = trials.rng("plan")
         turns = golden_sequence(first + np.arange(min(n, self.policy.most_planned)))
         kinds = [self._kind(trials, turn) for turn in turns]
-        objectives, current = self._objectives(state, trials), self._current(state, trials)
-        horizon, u = max(1, self.horizon(trials)), np.empty((0, self.space.dim))
+        objectives = self._objectives(state, trials)
+        current = self._current(state, trials)
+        horizon = max(1, self.horizon(trials))
+        u = np.empty((0, self.space.dim))
         for kind in dict.fromkeys(kinds):
             pending = np.vstack([pending_points(trials), u])
             u = np.vstack([u, choose(objectives, current, pending, kinds.count(kind), kind, horizon, rng)])
@@ -116,7 +119,8 @@ class FrontStrategy(Strategy[FrontState]):
         """An improvement is a gain in hypervolume, as a share of the front's own."""
         if not state.answer:
             return None
-        current, objectives = self._current(state, trials), self._objectives(state, trials)
+        current = self._current(state, trials)
+        objectives = self._objectives(state, trials)
         volume = len(current.y) and moocore.hypervolume(current.extent.scaled(current.y), ref=0.0, maximise=True)
         if not volume:
             return None
@@ -142,7 +146,8 @@ class FrontStrategy(Strategy[FrontState]):
         return np.column_stack([sign * trials.outputs(name, ids) for name, sign in self.goal.signs.items()])
 
     def _kind(self, trials: TrialView, turn: float) -> Acquisition:
-        policy, budget = self.policy, self.settings.budget
+        policy = self.policy
+        budget = self.settings.budget
         left = trials.remaining / budget if trials.remaining is not None and budget else 0.5
         if turn < policy.exploring_share * (left - policy.closing_share) and "exploration" not in self.without:
             return "exploration"
@@ -156,8 +161,10 @@ class FrontStrategy(Strategy[FrontState]):
 
     def _objectives(self, state: FrontState, trials: TrialView) -> Objectives:
         def create() -> Objectives:
-            trainings, fittings = self.observations(state, trials).trainings, self.fittings(state, trials)
-            centre, varying = self.centre(state, trials), self.settings.noise == "varying"
+            trainings = self.observations(state, trials).trainings
+            fittings = self.fittings(state, trials)
+            centre = self.centre(state, trials)
+            varying = self.settings.noise == "varying"
             models = {
                 name: OutputModel(trainings[name], fittings[name].fits, centre, trials.space, varying)
                 for name in self.goal.objectives
@@ -174,7 +181,8 @@ class FrontStrategy(Strategy[FrontState]):
         run = trials.u[distinct_rows(trials.u)[0]][-MOST_MODELLED:]
         directions = effort.directions * min(len(self.goal.objectives) - 1, _MOST_DIMENSIONS)
         effort = Effort(directions, effort.rounds if len(run) >= FEWEST_TO_INTERPOLATE else 0, effort.children)
-        starts, rng = np.vstack([*state.sketch, run]), trials.stream("front", trials.changes, effort.rounds)
+        starts = np.vstack([*state.sketch, run])
+        rng = trials.stream("front", trials.changes, effort.rounds)
         return estimated_front(self._objectives(state, trials), starts, trials.space, effort, rng)
 
     def _sketch(self, state: FrontState, trials: TrialView) -> Floats:
@@ -187,8 +195,10 @@ class FrontStrategy(Strategy[FrontState]):
         """Without noise only results count as known, but the sketch shows how far the front will extend."""
 
         def create() -> CurrentFront:
-            objectives, u = self._objectives(state, trials), self._sketch(state, trials)
-            y, least = objectives.means(objectives.at(u)), objectives.least_widths
+            objectives = self._objectives(state, trials)
+            u = self._sketch(state, trials)
+            y = objectives.means(objectives.at(u))
+            least = objectives.least_widths
             if not self.settings.deterministic:
                 return CurrentFront(u, y[objectives.usability.shortfall(u) == 0], Extent.of(y, least))
             points = self._observed(state, trials)
@@ -202,7 +212,8 @@ class FrontStrategy(Strategy[FrontState]):
             if self._rests_on_results(trials):
                 points = self._observed(state, trials)
                 return points[self._extent_of(points, trials).knee(answer.means_of(points))]
-            confirmed, objectives = self._confirmed(state, trials), self._objectives(state, trials)
+            confirmed = self._confirmed(state, trials)
+            objectives = self._objectives(state, trials)
             if confirmed:
                 return confirmed[0]
             return answer.modelled(objectives, self._modelled_knee(objectives, self._sketch(state, trials))[None])[0]
@@ -216,7 +227,8 @@ class FrontStrategy(Strategy[FrontState]):
 
     def _observed(self, state: FrontState, trials: TrialView) -> list[ParetoPoint]:
         def find() -> list[ParetoPoint]:
-            results, failures = trials.results, self.observations(state, trials).failures
+            results = trials.results
+            failures = self.observations(state, trials).failures
             margins = trials.margins(results.ids)
             return answer.observed(results, self._results(trials), margins, failures, self.settings.deterministic)
 

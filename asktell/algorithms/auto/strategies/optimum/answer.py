@@ -56,7 +56,9 @@ def _supported_maximizer(model: OutputModel, usability: Usability, rng: Rng) -> 
 
     It stays in the box of the best points. Near failed runs, and at first, it is a point that has been run.
     """
-    posterior, space, is_confined = model.posterior, model.space, usability.confines_answer
+    posterior = model.posterior
+    space = model.space
+    is_confined = usability.confines_answer
     anchor = _anchor(model, posterior, usability, rng)
     if len(posterior.data) < FEWEST_TO_INTERPOLATE:
         return anchor.u[0]

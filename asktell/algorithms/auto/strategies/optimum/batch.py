@@ -37,16 +37,20 @@ def choose(
     One noisy run seldom changes an answer, so the knowledge gradient values `horizon` runs at a point (Frazier and
     Powell, 2010, doi:10.1287/deca.1100.0190).
     """
-    posterior, count, contenders = candidates.posterior, len(candidates.points), candidates.contenders
+    posterior = candidates.posterior
+    count = len(candidates.points)
+    contenders = candidates.contenders
     points = candidates.points + posterior.at(pending) if len(pending) else candidates.points
-    lead, log_weights = points.mean[:count] - points.mean[0], candidates.log_weights.copy()
+    lead = points.mean[:count] - points.mean[0]
+    log_weights = candidates.log_weights.copy()
     if avoided is not None:
         taken = {row.tobytes() for row in avoided}
         log_weights[[row.tobytes() in taken for row in candidates.points.u]] = -np.inf
 
     # The variables are the result of new runs at each point, and then the true mean at each.
     cross, of_runs = posterior.run_covariances(points, seeds)
-    white, total = posterior.white_at(points) / len(seeds), len(points)
+    white = posterior.white_at(points) / len(seeds)
+    total = len(points)
     noise = np.tile(white + JITTER * posterior.variances.joint, 2)
     runs = PendingRuns(lambda row: np.concatenate([of_runs[:, row], cross[:, row]]), noise)
 

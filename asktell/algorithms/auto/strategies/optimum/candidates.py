@@ -32,9 +32,12 @@ class Candidates:
 
 
 def find_candidates(model: OutputModel, usability: Usability, search: SearchRegion, rng: Rng) -> Candidates:
-    space, posterior, exploring = model.space, search.posterior, search.exploring
+    space = model.space
+    posterior = search.posterior
+    exploring = search.exploring
     low, high = search.low, search.high
-    answer, scale = posterior.at(search.base[None]), 0.4 * (high - low)
+    answer = posterior.at(search.base[None])
+    scale = 0.4 * (high - low)
     only_feasibility_counts = usability.shortfall(answer.u)[0] > 0
 
     def assess(u: Floats) -> tuple[Marginals, Floats, Floats]:
@@ -58,7 +61,8 @@ def find_candidates(model: OutputModel, usability: Usability, search: SearchRegi
         mother, father = points.u[rng.choice(np.argsort(-log_score, kind="stable")[:12], (2, 48))]
         inherited = (rng.random(father.shape) < 0.5) & (father != search.base) & ~space.region.constrained
         more, more_weights, more_score = assess(mutated(np.where(inherited, father, mother), scale / 2, space, rng))
-        points, log_weights = points + more, np.append(log_weights, more_weights)
+        points = points + more
+        log_weights = np.append(log_weights, more_weights)
         log_score = np.append(log_score, more_score)
 
     # Gumbel noise makes this a draw in proportion to the expected improvement, which keeps the rivals varied.
@@ -71,8 +75,13 @@ def find_candidates(model: OutputModel, usability: Usability, search: SearchRegi
 
 
 def _first_round(space: Space, search: SearchRegion, rng: Rng) -> Floats:
-    posterior, base, low, high = search.posterior, search.base, search.low, search.high
-    region, scale, here = space.region, 0.4 * (high - low), np.tile(base, (96, 1))
+    posterior = search.posterior
+    base = search.base
+    low = search.low
+    high = search.high
+    region = space.region
+    scale = 0.4 * (high - low)
+    here = np.tile(base, (96, 1))
     inside = np.flatnonzero(posterior.data.inside & search.holds(posterior.data.u, space.cube))
     ranked = np.vstack([here[:1], posterior.data.u[inside[np.argsort(-posterior.at_data.mean[inside], kind="stable")]]])
     good = ranked[(len(ranked) * rng.random(64) ** 2).astype(int)]

@@ -8,7 +8,8 @@ from asktell.models.output.model import OutputModel
 
 
 def notices_of(model: OutputModel) -> tuple[Notice, ...]:
-    training, fitted = model.training, model.whole.hyperparameters
+    training = model.training
+    fitted = model.whole.hyperparameters
     found = {}
     if len(model.contradicted):
         found["false-exact"] = (

@@ -48,7 +48,9 @@ def local_optimum(model: OutputModel, usability: Usability, rng: Rng) -> SearchR
     A model that was fitted to one peak rules out that a modest result lies on the slope of a higher one. So such a
     point is climbed for its own sake. The more runs one has had, the less often it is drawn.
     """
-    posterior, dim, cube = model.whole, model.space.dim, model.space.cube
+    posterior = model.whole
+    dim = model.space.dim
+    cube = model.space.cube
     known = posterior.at_data[np.flatnonzero(posterior.data.inside & (usability.shortfall(posterior.data.u) == 0))]
     good = known[np.argsort(-known.mean, kind="stable")]
     if len(good) < 2:
@@ -58,14 +60,16 @@ def local_optimum(model: OutputModel, usability: Usability, rng: Rng) -> SearchR
     optima = 1 + np.argsort(-isolation[1:] * height[1:], kind="stable")[:_ISOLATED]
     between = cube.snap((good.u[optima] + cube.unwrapped(good.u[better[optima]], good.u[optima])) / 2)
     optima = optima[(posterior.at(between).mean < good.mean[optima]) & (height[optima] > 0)]
-    every, reach = model.training.data, 0.5 * isolation[optima]
+    every = model.training.data
+    reach = 0.5 * isolation[optima]
     near = squared_distances(good.u[optima], every.u, np.ones(dim), cube.topology) < reach[:, None] ** 2
     effort = near @ every.count / dim
     weights = height[optima] / (1 + effort) * (effort < _CLIMBED)
     if not weights.any():
         return None
     drawn = rng.choice(len(optima), p=weights / weights.sum())
-    base, half_width = good.u[optima[drawn]], reach[drawn]
+    base = good.u[optima[drawn]]
+    half_width = reach[drawn]
     if len(posterior.data) < len(every):  # the global model keeps few points so far from the answer
         rows = points_by_distance(every, base, posterior.hyperparameters).nearest(MOST_FITTED)
         posterior = LinkedPosterior(posterior.hyperparameters, every[rows]).robust()

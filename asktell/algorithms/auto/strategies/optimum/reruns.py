@@ -17,7 +17,9 @@ def lone_result(training: Training, trials: TrialView, after_fit: bool) -> Float
     The first rerun, of the best result, asks whether there is any noise. While none has differed, poor results are
     rerun too, for the best may have met all of a demand, and do so on most seeds.
     """
-    data, row, runs = training.data, training.incumbent, training.runs
+    data = training.data
+    row = training.incumbent
+    runs = training.runs
     if row is None:
         return None
     if outcomes := training.output.outcomes:

@@ -108,7 +108,8 @@ class OptimumStrategy(Strategy[OptimumState]):
         """Return the model of the objective, whose centre is the answer."""
 
         def create() -> OutputModel:
-            training, fits = self._training(state, trials), self.fittings(state, trials)[self._name].fits
+            training = self._training(state, trials)
+            fits = self.fittings(state, trials)[self._name].fits
             varying = self.settings.noise == "varying"
             if training.exact and training.incumbent is not None:
                 best = training.data.u[training.incumbent]
@@ -125,7 +126,8 @@ class OptimumStrategy(Strategy[OptimumState]):
         if len(trials.results) < 3:
             return None
         model = self.surrogate(state, trials)
-        training, data = model.training, model.training.data
+        training = model.training
+        data = model.training.data
         same = np.flatnonzero((data.u == model.centre).all(axis=1))
         is_observed = training.exact and training.incumbent is not None and not self.goal.limits
         point = int(data.trial[same[0]]) if len(same) else model.centre
@@ -134,13 +136,16 @@ class OptimumStrategy(Strategy[OptimumState]):
         return dataclasses.replace(answer, measures=measures, notices=notices_of(model))
 
     def deltas(self, state: OptimumState, trials: TrialView) -> Deltas:
-        model, rng = self.surrogate(state, trials), trials.stream("deltas", trials.changes)
-        here, log_weight = model.centre[None], self.usability(state, trials).log_weight
+        model = self.surrogate(state, trials)
+        rng = trials.stream("deltas", trials.changes)
+        here = model.centre[None]
+        log_weight = self.usability(state, trials).log_weight
         level = float(model.predict(here)[0][0])
         return estimate_deltas(_UpperTail(model, level), level, trials.space, here, rng, log_weight, DELTA_POINTS)
 
     def worth_rerunning(self, state: OptimumState, trials: TrialView, near: Floats) -> Floats | None:
-        training, point = self._training(state, trials), super().worth_rerunning(state, trials, near)
+        training = self._training(state, trials)
+        point = super().worth_rerunning(state, trials, near)
         if point is not None:
             return point
         if state.rerun_due and training.failures.may_be_chance(near):
@@ -152,7 +157,8 @@ class OptimumStrategy(Strategy[OptimumState]):
 
     def planned(self, state: OptimumState, trials: TrialView, n: int) -> OptimumState:
         """Plan a local search's steps or polls if they are due, and otherwise the model's choice."""
-        training, most = self._training(state, trials), self.policy.most_planned
+        training = self._training(state, trials)
+        most = self.policy.most_planned
         if self._directions is not None and training.has_faint_noise:
             count = min(max(n, state.changes // 400), most)
             points, multistart = local_points(state.multistart, training, self._directions, trials, count)
@@ -169,7 +175,8 @@ class OptimumStrategy(Strategy[OptimumState]):
                 return self._polled(replace(state, polling=polling), trials, min(n, trials.remaining or n))
             state = replace(state, polling=after_others(polling, min(runs, most)))
 
-        model, rng = self.surrogate(state, trials), trials.rng("plan")
+        model = self.surrogate(state, trials)
+        rng = trials.rng("plan")
         region = whole_space(model) if only_explores else self._search_region(state, trials, rng)
         state = replace(state, plans=state.plans + 1)
         if region is None:
@@ -198,7 +205,9 @@ class OptimumStrategy(Strategy[OptimumState]):
 
     def _search_region(self, state: OptimumState, trials: TrialView, rng: Rng) -> SearchRegion | None:
         """Return None for long moves."""
-        model, policy, turn = self.surrogate(state, trials), self.policy, golden_sequence(state.plans)
+        model = self.surrogate(state, trials)
+        policy = self.policy
+        turn = golden_sequence(state.plans)
         if self._share_left(trials) < policy.closing_share or turn >= policy.exploring_share + policy.climbing_share:
             return around_answer(model)
         explores = turn < policy.exploring_share
@@ -216,9 +225,12 @@ class OptimumStrategy(Strategy[OptimumState]):
         self, state: OptimumState, trials: TrialView, region: SearchRegion, runs: int, n: int, rng: Rng
     ) -> OptimumState:
         """Plan about so many `runs` in the region, when `n` are wanted."""
-        model, usability, waiting = self.surrogate(state, trials), self.usability(state, trials), trials.pending
+        model = self.surrogate(state, trials)
+        usability = self.usability(state, trials)
+        waiting = trials.pending
         is_exact = model.training.exact
-        candidates, replications = find_candidates(model, usability, region, rng), 1
+        candidates = find_candidates(model, usability, region, rng)
+        replications = 1
         if region.base is model.centre and not region.exploring and not is_exact:
             wanted = _WORTH_A_RUN * region.posterior.variances.noise / candidates.points.variance[0]
             replications = int(max(1, min(wanted, state.changes // max(_DISTINCT_POINTS, 2 * (len(waiting) + n)))))
@@ -248,8 +260,10 @@ class OptimumStrategy(Strategy[OptimumState]):
 
     def _polled(self, state: OptimumState, trials: TrialView, n: int) -> OptimumState:
         """Only polls that are asked at once are planned, because each is known by the id that it is about to get."""
-        model, first = self.surrogate(state, trials), trials.next_id
-        value, box = float(model.training.data.y[model.training.incumbent]), model.high - model.low
+        model = self.surrogate(state, trials)
+        first = trials.next_id
+        value = float(model.training.data.y[model.training.incumbent])
+        box = model.high - model.low
         points, polling = next_polls(
             state.polling, model.centre, value, first, n, trials.space, box, self._share_left(trials)
         )
