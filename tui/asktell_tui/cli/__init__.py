@@ -10,7 +10,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -37,6 +37,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Compare designs": [front.front, compare.ranking, compare.select],
     "Move data": [import_export.import_, import_export.export, import_export.snapshot],
 }
+_BY_NAME = {each.__name__.rstrip("_"): (panel, each) for panel, commands in _COMMANDS.items() for each in commands}
 
 
 def main() -> None:
@@ -99,8 +100,7 @@ def _flush() -> None:
             raise
 
 
-def app_for(arguments: Sequence[str]) -> typer.Typer:
-    """Return the app with the command that the arguments name, or else with all. Typer is slow to set each one up."""
+def _build(names: Collection[str]) -> typer.Typer:
     built = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -108,8 +108,15 @@ def app_for(arguments: Sequence[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    every = {each.__name__.rstrip("_"): (panel, each) for panel, commands in _COMMANDS.items() for each in commands}
-    for name in [name for name in arguments[:1] if name in every] or every:
-        panel, command = every[name]
+    for name in names:
+        panel, command = _BY_NAME[name]
         built.command(name, rich_help_panel=panel)(_with_exit_codes(command))
     return built
+
+
+def app_for(arguments: Sequence[str]) -> typer.Typer:
+    """Return an app with only the command that the arguments name, if any. Typer is slow to set each one up."""
+    return _build(arguments[:1]) if arguments and arguments[0] in _BY_NAME else app
+
+
+app = _build(_BY_NAME)
