@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -49,29 +50,27 @@ class Limit:
         """Return by how much these values of the quantity meet the limit, which is negative if they do not."""
         return self.scale * self.sign * (values - self.level)
 
+    def chance(self, found: Estimate) -> float:
+        """Return the chance that it holds, if this estimate is all that is known of the quantity."""
+        return estimates.chance_above(estimates.signed(found, self.sign), self.sign * self.level)
+
 
 def limits_of(require: Iterable[str]) -> tuple[Limit, ...]:
     return tuple(Limit.of(relation) for text in require for relation in parse_relations(text))
 
 
-def feasibility(limits: Sequence[Limit], means: Mapping[str, Estimate]) -> float | None:
-    """Return the chance that all limits hold, from the estimate of each quantity, or None if there are no limits.
+def feasibility(chances: Sequence[tuple[Limit, float]]) -> float | None:
+    """Return the chance that all limits hold, from that of each, or None if there are no limits.
 
-    Every chance that a user sees comes from here, so it agrees with the intervals beside it. The errors of different
-    quantities are taken to be independent.
+    The errors of different quantities are taken to be independent.
     """
-    if not limits:
+    if not chances:
         return None
-    chance = 1.0
-    for quantity in dict.fromkeys(limit.quantity for limit in limits):
-        found = means[quantity]
-        holds: dict[float, float] = {}  # by sign, the chance of meeting the tightest limit on that side
-        for limit in limits:
-            if limit.quantity == quantity:
-                side = estimates.chance_above(estimates.signed(found, limit.sign), limit.sign * limit.level)
-                holds[limit.sign] = min(holds.get(limit.sign, 1.0), side)
-        chance *= max(sum(holds.values()) - (len(holds) - 1), 0.0)
-    return chance
+    tightest: dict[str, dict[float, float]] = {}  # by quantity and side, the chance of meeting every limit there
+    for limit, chance in chances:
+        sides = tightest.setdefault(limit.quantity, {})
+        sides[limit.sign] = min(sides.get(limit.sign, 1.0), chance)
+    return float(math.prod(max(sum(sides.values()) - (len(sides) - 1), 0.0) for sides in tightest.values()))
 
 
 def nearest_to_feasible(margins: Floats) -> Bools:

@@ -24,7 +24,7 @@ def baseline_of(estimator: OutputEstimator, answer: Best, x: Floats, lead: Estim
     runs = estimator.runs_at(state.baseline)
     means = _known({name: runs.estimate(name) for name in state.named_outputs})
     limited = _known({limit.quantity: runs.estimate(limit.quantity) for limit in goal.limits})
-    has_all_limited = all(limit.quantity in limited for limit in goal.limits)
+    chances = [(limit, limit.chance(limited[limit.quantity])) for limit in goal.limits if limit.quantity in limited]
     if same_rows(x, state.baseline):
         improvements = dict.fromkeys(goal.signs, estimates.exactly(0.0))
     elif lead is not None:
@@ -36,7 +36,7 @@ def baseline_of(estimator: OutputEstimator, answer: Best, x: Floats, lead: Estim
     return Baseline(
         params=state.space.params(state.baseline),
         outputs=means,
-        feasibility=feasibility(goal.limits, limited) if has_all_limited else None,
+        feasibility=feasibility(chances) if len(chances) == len(goal.limits) else None,
         improvements=improvements,
     )
 

@@ -10,7 +10,7 @@ from asktell.api import Algorithm, Basis, OptionsT, StateT, Surrogate, TrialView
 from asktell.arrays import Bools, Floats
 from asktell.estimates import Estimate
 from asktell.goals.answer import Best
-from asktell.models.model import Model
+from asktell.models.model import LimitModel
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class AnyGoal(Algorithm[OptionsT, StateT]):
         """
 
     @abstractmethod
-    def limit_models(self, state: StateT, trials: TrialView) -> Mapping[str, Model]:
+    def limit_models(self, state: StateT, trials: TrialView) -> Mapping[str, LimitModel]:
         """Return the model of each quantity that a limit bounds."""
 
     @abstractmethod

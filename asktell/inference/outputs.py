@@ -5,7 +5,7 @@ The runs at the point itself are used where no selection has biased them, and ot
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +15,8 @@ from asktell.api import COMPLETE, TrialView
 from asktell.arrays import Floats, Ints, natural_bounds, same_rows
 from asktell.core.state import OptimizerState
 from asktell.estimates import Estimate
-from asktell.goals.limits import feasibility
-from asktell.models.model import Model
+from asktell.goals.limits import Limit, feasibility
+from asktell.models.model import LimitModel, Model
 from asktell.plumbing.blas import limited_threads
 
 FEWEST_MODELLED = 3  # results
@@ -65,7 +65,9 @@ class OutputEstimator:
         prefers_runs: whether a point's own runs are unbiased enough to outrank a model, as in a selection.
     """
 
-    def __init__(self, state: OptimizerState, limit_models: Mapping[str, Model], prefers_runs: bool = False) -> None:
+    def __init__(
+        self, state: OptimizerState, limit_models: Mapping[str, LimitModel], prefers_runs: bool = False
+    ) -> None:
         self.state = state.copy()
         self._limit_models = limit_models
         self.prefers_runs = prefers_runs
@@ -90,19 +92,25 @@ class OutputEstimator:
 
     def feasibility(self, x: Floats, stated: Mapping[str, Estimate]) -> float | None:
         """Return the chance that the limits hold at `x`. `stated` has the estimates that the answer itself gives."""
-        quantities = {limit.quantity for limit in self.state.goal.limits}
-        found = {name: stated.get(name) or self._estimate(name, x) for name in quantities}
-        known = {name: estimate for name, estimate in found.items() if estimate is not None}
-        return feasibility(self.state.goal.limits, known) if len(known) == len(found) else None
+        limits = self.state.goal.limits
+        chances = [(limit, self._chance(limit, x, stated)) for limit in limits]
+        known = [(limit, chance) for limit, chance in chances if chance is not None]
+        return feasibility(known) if len(known) == len(limits) else None
 
     def modelled_feasibility(self, u: Floats, x: Floats) -> Floats:
         """Return the chance that the limits hold at each of the points `u`, by models that centre on `x`."""
-        columns = {name: model.estimates(u) for name, model in self.limit_models(x).items()}
-        limits = [limit for limit in self.state.goal.limits if limit.quantity in columns]
+        models = self.limit_models(x)
+        limits = [limit for limit in self.state.goal.limits if limit.quantity in models]
         if not limits:
             return np.ones(len(u))
-        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        return np.array([feasibility(limits, row) for row in rows])
+
+        def chances(limit: Limit) -> Sequence[float]:
+            if limit.quantity in self._limit_models:
+                return list(self._limit_models[limit.quantity].chance(limit, u))
+            return [limit.chance(found) for found in models[limit.quantity].estimates(u)]
+
+        rows = zip(*map(chances, limits), strict=True)
+        return np.array([feasibility(list(zip(limits, row, strict=True))) for row in rows])
 
     def limit_models(self, x: Floats) -> dict[str, Model]:
         """Return the model of each limited quantity that has enough results for one."""
@@ -131,7 +139,21 @@ class OutputEstimator:
         with limited_threads():
             return model.estimates(self._point(x)[None])[0]
 
+    def _chance(self, limit: Limit, x: Floats, stated: Mapping[str, Estimate]) -> float | None:
+        """Return the chance that one limit holds, from the same source as the interval that stands beside it."""
+        name = limit.quantity
+        found = stated.get(name) or self._unmodelled(name, x)
+        if found is None and name in self._limit_models:
+            with limited_threads():
+                return float(self._limit_models[name].chance(limit, self._point(x)[None])[0])
+        found = found or self._estimate(name, x)
+        return None if found is None else limit.chance(found)
+
     def _estimate(self, name: str, x: Floats) -> Estimate | None:
+        return self._unmodelled(name, x) or self.modelled(name, x) or self.runs_at(x).estimate(name)
+
+    def _unmodelled(self, name: str, x: Floats) -> Estimate | None:
+        """Return the estimate from the runs alone, where those outrank a model."""
         state = self.state
         here = self.runs_at(x).having(name)
         has_model = name in self._limit_models
@@ -146,7 +168,7 @@ class OutputEstimator:
         every, points = every_value(state, name)
         if not has_model and len(every) >= FEWEST_MODELLED and not np.ptp(every):
             return estimates.exactly(every[0]) if here.are_exact else estimates.of_runs(every, every, points)
-        return self.modelled(name, x) or here.estimate(name)
+        return None
 
     def _point(self, x: Floats) -> Floats:
         return self.state.space.cube.to_unit(x)

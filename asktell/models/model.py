@@ -9,6 +9,7 @@ from typing import Protocol
 from asktell import estimates
 from asktell.arrays import Floats, Rng
 from asktell.estimates import Estimate
+from asktell.goals.limits import Limit
 
 
 class Model(Protocol):
@@ -24,6 +25,14 @@ class Model(Protocol):
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         """Return `count` draws of the true means at all the points at once, as an array (count, n)."""
+        ...
+
+
+class LimitModel(Model, Protocol):
+    """The model of a quantity that a limit bounds."""
+
+    def chance(self, limit: Limit, u: Floats) -> Floats:
+        """Return the chance that the limit holds at each point, by the same law as the intervals and the draws."""
         ...
 
 
@@ -48,3 +57,11 @@ class TransformedModel:
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         return self.sign * self.model.draw_jointly(self.to_its_cube(u), rng, count)
+
+
+@dataclass(frozen=True)
+class TransformedLimitModel(TransformedModel):
+    model: LimitModel
+
+    def chance(self, limit: Limit, u: Floats) -> Floats:
+        return self.model.chance(limit, self.to_its_cube(u))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from scipy.special import logit, ndtr
 
 import asktell as at
-from asktell.goals.limits import feasibility
 from asktell.optimizer import provisional_state
 
 
@@ -13,10 +13,26 @@ def test_the_interval_and_the_chance_of_a_limited_output_are_those_of_its_draws(
         optimizer.add({"x": x}, {"cost": x, "wait": np.exp(2 * x) * rng.lognormal(0, 0.3)})
     model = optimizer.algorithm.limit_models(*provisional_state(optimizer))["wait"]
     u = np.linspace(0.1, 0.5, 5)[:, None]
-    for found, draws in zip(model.estimates(u), model.draw_jointly(u, rng, 100_000).T, strict=True):
+    at_least, at_most = (model.chance(limit, u) for limit in optimizer.settings.goal.limits)
+    every = model.draw_jointly(u, rng, 100_000)
+    assert np.mean(every >= 1.5, axis=0) == pytest.approx(at_least, abs=0.005)
+    assert np.mean(every <= 2, axis=0) == pytest.approx(at_most, abs=0.005)
+    for found, draws in zip(model.estimates(u), every.T, strict=True):
         assert np.quantile(draws, [0.025, 0.975]) == pytest.approx([found.low, found.high], abs=0.05 * found.stderr)
-        chance = feasibility(optimizer.settings.goal.limits, {"wait": found})
-        assert np.mean((draws >= 1.5) & (draws <= 2)) == pytest.approx(chance, abs=0.005)
+
+
+def test_the_chance_that_a_yield_is_met_follows_its_log_odds():
+    """A law that is normal in the yield itself would understate it, so near to 1."""
+    optimizer = at.create(
+        "auto", at.Space({"x": at.Real(0, 1)}), direction="minimize", objective="cost", require=["passed >= 0.9"]
+    )
+    for x in np.linspace(0, 1, 40):
+        optimizer.add({"x": x}, {"cost": x, "passed": x > 0.15 and not 0.19 < x < 0.22})
+    best = optimizer.best()
+    found = best.outputs["passed"]
+    assert found.low < 0.9 < found.mean
+    mean, low, level = logit([found.mean, found.low, 0.9])
+    assert best.feasibility == pytest.approx(ndtr(1.96 * (mean - level) / (mean - low)), abs=0.002)
 
 
 def test_while_far_results_are_in_doubt_the_answer_is_where_the_limit_most_probably_holds():

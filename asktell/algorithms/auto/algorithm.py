@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -19,7 +19,7 @@ from asktell.arrays import Floats, same_rows
 from asktell.errors import AskTellError, listed
 from asktell.goals.answer import Best
 from asktell.inference.interfaces import AnyGoal, ParetoPoint
-from asktell.models.model import Model, TransformedModel
+from asktell.models.model import LimitModel, TransformedLimitModel, TransformedModel
 from asktell.models.output.fitting import Term
 from asktell.models.output.refitting import first_iteration_is_due
 from asktell.space import Space
@@ -114,9 +114,10 @@ class Auto(AnyGoal[AutoOptions, AutoState]):
         surrogate = self.strategy.surrogate_of(state, self._scaled(state, trials), output)
         return self._for_users_cube(surrogate, state, trials)
 
-    def limit_models(self, state: AutoState, trials: TrialView) -> Mapping[str, Model]:
+    def limit_models(self, state: AutoState, trials: TrialView) -> Mapping[str, LimitModel]:
         models = self.strategy.usability(state, self._scaled(state, trials)).models
-        return {name: self._for_users_cube(model, state, trials, model.sign) for name, model in models.items()}
+        to_its_cube = self._to_scaled_cube(state, trials)
+        return {name: TransformedLimitModel(model, model.sign, to_its_cube) for name, model in models.items()}
 
     def deltas(self, state: AutoState, trials: TrialView) -> Deltas | None:
         has_results = self.strategy.has_results(trials)
@@ -188,6 +189,8 @@ class Auto(AnyGoal[AutoOptions, AutoState]):
     def _users_point(self, point: Floats | int, state: AutoState, trials: TrialView) -> Floats | int:
         return self._in_users_cube(point[None], state, trials)[0] if isinstance(point, np.ndarray) else point
 
-    def _for_users_cube(self, model: Any, state: AutoState, trials: TrialView, sign: float = 1.0) -> Model:
-        to_its_cube = partial(log_scale.moved, source=self.space, target=self._scaled(state, trials).space)
-        return TransformedModel(model, sign, to_its_cube)
+    def _for_users_cube(self, model: Any, state: AutoState, trials: TrialView) -> Surrogate:
+        return TransformedModel(model, to_its_cube=self._to_scaled_cube(state, trials))
+
+    def _to_scaled_cube(self, state: AutoState, trials: TrialView) -> Callable[[Floats], Floats]:
+        return partial(log_scale.moved, source=self.space, target=self._scaled(state, trials).space)

@@ -26,9 +26,10 @@ _SLACK_SDS = 6.0  # the model is not checked if all its limits are farther than 
 
 
 class LimitedModel:
-    """A `Model` of the output times `sign`, whose interval is checked against the results around `centre`.
+    """A `LimitModel` of the output times `sign`, whose interval is checked against the results around `centre`.
 
-    Its intervals and its draws come from one law, which is normal on each side of the mean.
+    Its intervals, its chances and its draws come from one law, which is normal in z. Where events widen it, it is
+    normal on each side of the mean instead.
     """
 
     def __init__(
@@ -58,6 +59,9 @@ class LimitedModel:
         slope = self._posterior.unwarped(np.array([level]))[1]
         return log_ndtr(side * lead / sd), sd / slope
 
+    def chance(self, limit: Limit, u: Floats) -> Floats:
+        return np.exp(self.log_chance(limit, u)[0])
+
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         at = self._posterior.at(u)
         mean, slope = self._posterior.unwarped(at.mean)
@@ -69,8 +73,10 @@ class LimitedModel:
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
         at = self._posterior.at(u)
-        mean, down, up = self._law(at)
         scores = self._posterior.errors(at, rng, count) / np.sqrt(at.variance)
+        if not self._reach(u).any():
+            return self._posterior.warp.inverse(at.mean + scores * self._sd(at))
+        mean, down, up = self._law(at)
         return mean + scores * np.where(scores < 0, down, up) / Z95
 
     def _check(self, centre: Floats, limits: Sequence[Limit]) -> None:

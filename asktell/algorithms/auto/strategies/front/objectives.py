@@ -13,8 +13,7 @@ from asktell.algorithms.auto.strategies.front.pareto import undominated
 from asktell.arrays import Floats
 from asktell.estimates import PROBABLY_FEASIBLE, Estimate
 from asktell.goals.goal import Goal
-from asktell.goals.limits import feasibility
-from asktell.models.model import TransformedModel
+from asktell.goals.limits import Limit, feasibility
 from asktell.models.output.model import OutputModel
 from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.usability import Usability
@@ -109,8 +108,12 @@ class Objectives:
         """Return whether a point with these objectives probably meets the limits, as its reader will be told."""
         if not self.goal.limits:
             return True
-        models = self.usability.models.items()
-        found = {name: TransformedModel(model, model.sign).estimates(point[None])[0] for name, model in models}
-        for (name, sign), mean in zip(self.goal.signs.items(), means, strict=True):
-            found[name] = estimates.signed(mean, sign)
-        return (feasibility(self.goal.limits, found) or 0.0) >= PROBABLY_FEASIBLE
+        signs = self.goal.signs.items()
+        stated = {name: estimates.signed(mean, sign) for (name, sign), mean in zip(signs, means, strict=True)}
+
+        def chance(limit: Limit) -> float:
+            if limit.quantity in stated:
+                return limit.chance(stated[limit.quantity])
+            return float(self.usability.models[limit.quantity].chance(limit, point[None])[0])
+
+        return (feasibility([(limit, chance(limit)) for limit in self.goal.limits]) or 0.0) >= PROBABLY_FEASIBLE
