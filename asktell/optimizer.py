@@ -231,9 +231,8 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
 
         With `objectives` it is the knee of the front. With `fit` its mean is the χ² of the mean outputs.
         """
-        find = inference.best  # loaded first, so that the limit on threads reaches SciPy's BLAS too
         with limited_threads():
-            return find(self._context())
+            return inference.best(self._context())
 
     def front(self) -> list[FrontPoint]:
         """The points whose estimated means no other beats in every objective, from the best in the first on.
@@ -256,10 +255,9 @@ class Optimizer(Recorder, Generic[OptionsT, StateT]):
         Raises:
             AskTellError: `n` is no whole number from 1 up, or there are several objectives.
         """
-        rank = inference.ranking
         count = whole_number(n, "The number of points to rank", least=1)
         with limited_threads():
-            return rank(self._context(), count)
+            return inference.ranking(self._context(), count)
 
     def status(self) -> Status:
         """The counts of trials, the iteration, the latest Δ and regret bound, and why the search has stopped."""

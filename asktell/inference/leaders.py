@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from asktell.acquisition import joint_draws
 from asktell.api import Surrogate
 from asktell.arrays import Bools, Floats, Ints, Rng, distinct_rows, same_rows, sentinels
 from asktell.estimates import PROBABLY_FEASIBLE
@@ -12,6 +11,7 @@ from asktell.goals.answer import Best
 from asktell.inference.context import Context
 from asktell.inference.interfaces import Leaders
 from asktell.models.model import TransformedModel
+from asktell.plumbing.blas import limited_threads
 
 POOL = 100  # points among which the chances are shared, at least, so that they do not depend on how many are shown
 _MOST_RANKED = 2000  # points, with the best results, that the surrogate is asked about
@@ -37,12 +37,15 @@ def _leaders(context: Context, answer: Best, count: int) -> Leaders:
             model = context.estimator.model(settings.goal.value_output or "", context.row_of(answer))
             surrogate = None if model is None else TransformedModel(model, settings.sign)
         if surrogate is not None:
-            return _by_model(context, surrogate, answer, count)
+            with limited_threads():  # again, since the model may just have loaded SciPy's BLAS
+                return _by_model(context, surrogate, answer, count)
     return _by_results(context, context.point_of(answer), count)
 
 
 def _by_model(context: Context, surrogate: Surrogate, answer: Best, count: int) -> Leaders:
     """Take the rivals from the points that have been run, and that probably meet the limits."""
+    from asktell.acquisition import joint_draws  # a search without a model need not wait for SciPy
+
     results = context.screened.results
     x = context.row_of(answer)
     results = results[results.inside & (context.screened.failures.excess(results.u) == 0)]

@@ -6,13 +6,11 @@ import math
 
 import numpy as np
 
-from asktell.acquisition import regret_bound
 from asktell.api import Results
 from asktell.arrays import Floats, distinct_rows
 from asktell.goals.answer import Best
 from asktell.inference.context import Context
 from asktell.space import Space
-from asktell.surrogates.gp import Posterior
 
 _PEAKS = 16  # the best results, near which the optimum may be
 # A plain Gaussian process does not check its own errors. On the development problems its bound held in 82 % of the
@@ -29,6 +27,8 @@ def regret(context: Context, answer: Best, risk: float) -> float | None:
     surrogate = context.surrogate if context.settings.goal.why_no_rule("regret") is None else None
     if surrogate is None or why_no_regret(context) or not shows_shape(context.screened.results, space):
         return None
+    from asktell.acquisition import regret_bound  # a search without a surrogate need not wait for SciPy
+    from asktell.surrogates.gp import Posterior
 
     def usability(u: Floats) -> Floats:
         return np.where(context.screened.failures.rules_out(u), 0.0, 1.0)
