@@ -31,7 +31,7 @@ MEASURES = {
     "perturbation": "width of the finite differences",
     "population": "points in an iteration",
     "sites": "distinct points with a result",
-    "window": "points in the model around the best",
+    "window": "points in the model",
     "designs": "designs that are still in",
     "confidence": "chance that the leader is within the tolerance",
 }

@@ -40,3 +40,13 @@ def test_a_snapshot_and_a_study_open_whole_and_go_on(name, tmp_path):
         assert len(target.trials) >= 22 and not target.pending and target.best() is not None
         assert name == "select" or [trial.origin for trial in target.trials].count("enqueued") == 2
     assert (folder / "journal.jsonl").read_bytes().startswith((HERE / name / "journal.jsonl").read_bytes())
+
+
+@pytest.mark.parametrize(("name", "kept"), [("spaces", ("trend", "local")), ("front", ("trend",))])
+def test_the_parts_that_auto_no_longer_has_are_dropped_from_without(name, kept):
+    stored = json.loads((HERE / f"{name}.json").read_text(encoding="utf-8"))
+    stored["settings"]["options"]["without"] = ["zoom", "trend", "local"]
+    optimizer = at.from_json(json.dumps(stored))
+    optimizer.update(budget=60)
+    assert optimizer.options.without == kept
+    assert len(optimizer.ask(1)) == 1

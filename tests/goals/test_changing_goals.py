@@ -212,7 +212,7 @@ def test_an_added_parameter_is_tried_at_once_under_every_goal(goal):
     assert run(optimizer).best().params["y"] == pytest.approx(0.5, abs=0.06)
 
 
-@pytest.mark.parametrize(("goal", "part"), [("front", "zoom"), ("front", "polling"), ("fit", "trend")])
+@pytest.mark.parametrize(("goal", "part"), [("front", "foothills"), ("front", "polling"), ("fit", "trend")])
 def test_a_part_that_a_goal_does_not_have_is_refused(goal, part):
     with pytest.raises(at.AskTellError, match=f"no part '{part}'"):
         search(goal, without=[part])

@@ -12,8 +12,8 @@ from asktell.acquisition.improvement import expected_improvement
 from asktell.models.output.fitting import Starts, fit_hyperparameters
 from asktell.models.output.hyperparameters import Hyperparameters, Variances, WarpValues
 from asktell.models.output.posterior import LinkedPosterior
+from asktell.models.output.subsets import _spread_out
 from asktell.models.output.training import OutputKind
-from asktell.models.output.trust_region import _spread_out
 from asktell.space.cube import Topology
 from asktell.surrogates.gp import Hyperparameter, Inputs, TrainingData, log_likelihood
 from asktell.surrogates.gp.fitting import Objective
@@ -93,7 +93,7 @@ def test_the_gradient_matches_finite_differences(family, rough, choices, stderr)
     u = rng.random((24, 3))
     u[:, choices], u[-3:] = np.round(u[:, choices]), u[:3]
     data = data_of(u, np.sin(5 * u).sum(axis=1) + 0.2 * rng.normal(size=24), 1 + np.arange(24) // 5, stderr)
-    starts = Starts(data, Topology(choices), frozenset(), False, OutputKind(all_told=stderr > 0))
+    starts = Starts(data, Topology(choices), frozenset(), OutputKind(all_told=stderr > 0))
     start = replace(starts.fresh(), family=family, rough=rough)
     objective = Objective(start.process(data, starts.priors, starts.unit), data)
     theta = np.clip(objective.start + 0.3 * rng.normal(size=16), *objective.bounds.T)

@@ -24,9 +24,9 @@ from asktell.models.output.fitting import Term
 from asktell.models.output.refitting import first_iteration_is_due
 from asktell.space import Space
 
-# As users have typed them: "zoom" is the trust region, "foothills" are local optima, "scouting" makes long moves,
-# "knowledge" is the knowledge gradient, and "gain" is expected improvement.
-Part = Literal[Term, "zoom", "exploration", "foothills", "scouting", "knowledge", "gain", "reruns", "polling", "local"]
+# As users have typed them: "foothills" are local optima, "scouting" makes long moves, "knowledge" is the knowledge
+# gradient, and "gain" is expected improvement.
+Part = Literal[Term, "exploration", "foothills", "scouting", "knowledge", "gain", "reruns", "polling", "local"]
 
 
 class AutoOptions(Options, frozen=True):

@@ -13,6 +13,7 @@ import numpy as np
 from asktell.arrays import Floats
 from asktell.core.events import StoredState
 from asktell.core.queue import Row
+from asktell.core.settings import Settings
 from asktell.core.state import OptimizerState
 from asktell.goals.goal import Goal
 
@@ -39,10 +40,22 @@ def with_new_outcomes(line: bytes, goal: Goal) -> bytes:
 
 def upgrade(state: OptimizerState) -> None:
     """Bring a state up to date once all of an earlier format has been read into it. A second call changes nothing."""
-    if state.settings.algorithm == "auto" and state.algorithm_state is not None:
-        state.algorithm_state = _auto_state(state.algorithm_state, state.goal)
+    if state.settings.algorithm == "auto":
+        state.settings = _without_former_parts(state.settings)
+        if state.algorithm_state is not None:
+            state.algorithm_state = _auto_state(state.algorithm_state, state.goal)
     if state.space.region.has_totals:
         _enforce_totals(state)
+
+
+def _without_former_parts(settings: Settings) -> Settings:
+    """Drop the words of `without` that name no part of `auto` any more, or none that a front has."""
+    named = settings.options.get("without")
+    if not isinstance(named, list | tuple):
+        return settings
+    former = ["zoom"] if settings.goal.is_mean_value else ["zoom", "foothills", "scouting", "gain", "polling", "local"]
+    kept = [part for part in named if part not in former]
+    return settings if len(kept) == len(named) else settings.changed(options={**settings.options, "without": kept})
 
 
 def _auto_state(stored: StoredState, goal: Goal) -> StoredState:
@@ -58,9 +71,12 @@ def _auto_state(stored: StoredState, goal: Goal) -> StoredState:
         data["fittings"] = {goal.value_output: data["fitting"]} if data.get("fitting") else {}
     else:
         return stored  # the search goes on from the trials
-    data.setdefault(
-        "withdrawn", min((each.get("withdrawn", 0) for each in data.get("fittings", {}).values()), default=0)
-    )
+    fittings = data.get("fittings", {})
+    # A second, local set of hyperparameters stood beside these.
+    data["fittings"] = {
+        name: each | {"hyperparameters": each.get("fits", {}).get("whole")} for name, each in fittings.items()
+    }
+    data.setdefault("withdrawn", min((each.get("withdrawn", 0) for each in fittings.values()), default=0))
     return StoredState(3, data)
 
 

@@ -51,29 +51,21 @@ def fit_hyperparameters(
     earlier: Hyperparameters | None = None,
     *,
     output: OutputKind | None = None,
-    local: bool = False,
     afresh: bool = True,
     of_interest: float = math.inf,
 ) -> Hyperparameters:
     """Fit from the `earlier` hyperparameters and from rival readings of the results, with `afresh` new ones too.
 
-    `without` names terms to leave out. A `local` model spans the data's own box, not the cube. The output warp is
-    linear above `of_interest`.
+    `without` names terms to leave out. The output warp is linear above `of_interest`.
     """
     output = output or OutputKind(all_told=not np.isnan(data.stderr).any())
     if output.outcomes:
         return _fit_rates(data, topology, without | {"seeds", "additive"}, earlier, output)
-    starts = Starts(
-        data if earlier is None else LinkedPosterior(earlier, data).linked(),
-        topology,
-        without,
-        local,
-        output,
-        of_interest,
-    )
+    linked = data if earlier is None else LinkedPosterior(earlier, data).linked()
+    starts = Starts(linked, topology, without, output, of_interest)
     best = starts.fit(starts.fresh() if earlier is None else starts.resumed(earlier), _STEPS)
     rivals = [_other_family(best.hyperparameters), *_ripples(best.hyperparameters)]
-    if not local and best.hyperparameters.variances.noise < _ALREADY_NOISY:
+    if best.hyperparameters.variances.noise < _ALREADY_NOISY:
         rivals.append(starts.fresh(variances=_NOISY_VARIANCES))
     if afresh:
         rivals += [starts.fresh(_WIGGLY), *([] if earlier is None else [starts.fresh()])]
@@ -94,7 +86,7 @@ def _fit_rates(
     output: OutputKind,
 ) -> Hyperparameters:
     """Penalized quasi-likelihood: Laplace's approximation and a fit to its working response, in turn."""
-    starts = Starts(data, topology, without, False, output)
+    starts = Starts(data, topology, without, output)
     found = earlier or starts.fresh()
     for _ in range(2):
         starts.data = LinkedPosterior(found, data).linked()
@@ -138,18 +130,15 @@ class Starts:
         data: TrainingData,
         topology: Topology,
         without: frozenset[str],
-        local: bool,
         output: OutputKind,
         of_interest: float = math.inf,
     ) -> None:
         self.data, self.topology, self.output, self.dim = data, topology, output, (dim := data.u.shape[1])
-        low, high = data.u.min(axis=0), data.u.max(axis=0)
-        if not local:
-            low, high = np.minimum(low, 0), np.maximum(high, 1)
+        low, high = np.minimum(data.u.min(axis=0), 0), np.maximum(data.u.max(axis=0), 1)
         whole = topology.without_ends
         low[list(whole)], high[list(whole)] = 0, 1
         self.low = low
-        self.width = np.maximum(high - low, max(0.02 * (high - low).max(), 1e-12))
+        self.width = high - low
 
         self.knee = min(float(np.quantile(data.y, _KNEE)), of_interest)
         span = float(np.ptp(data.brackets) or np.nan_to_num(data.stderr).max()) or abs(self.knee) * 1e-6 or 1.0

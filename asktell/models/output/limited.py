@@ -15,8 +15,8 @@ from asktell.goals.limits import Limit
 from asktell.models.output.hyperparameters import Hyperparameters
 from asktell.models.output.interval import noise_check
 from asktell.models.output.posterior import LinkedPosterior
+from asktell.models.output.subsets import points_by_distance
 from asktell.models.output.training import Training
-from asktell.models.output.trust_region import points_by_distance
 from asktell.surrogates.gp import Marginals
 
 # A posterior takes its hyperparameters for the truth, and the answer is sought where its errors flatter the margin.
@@ -37,7 +37,7 @@ class LimitedModel:
     ) -> None:
         self.sign = sign
         self._training = training
-        rows = points_by_distance(training.data, centre, fitted).whole_rows()
+        rows = points_by_distance(training.data, centre, fitted).modelled_rows()
         self._posterior = LinkedPosterior(fitted.at_level(training.level), training.data[rows]).robust(varying=True)
         self._caution = _LEAST_CAUTION  # what the check has found, as a factor
         self._further_sd = 0.0  # and as a standard deviation to add

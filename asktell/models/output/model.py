@@ -1,4 +1,4 @@
-"""The model of an output that is maximized: a global posterior, and a local one where that predicts better."""
+"""The model of an output that is maximized."""
 
 from __future__ import annotations
 
@@ -9,48 +9,34 @@ from functools import cached_property
 import numpy as np
 
 from asktell import estimates
-from asktell.arrays import Bools, Floats, Ints, Rng
+from asktell.arrays import Floats, Rng
 from asktell.estimates import Z95, Estimate
 from asktell.models.output.hyperparameters import Hyperparameters
 from asktell.models.output.interval import interval_of_result, intervals_at, predicts_poorly
 from asktell.models.output.noise_free import known_values
 from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.output.rare_events import undercounted_loss
+from asktell.models.output.subsets import points_by_distance
 from asktell.models.output.training import Training
-from asktell.models.output.trust_region import Fits, points_by_distance
 from asktell.space import Space
-
-_BOX_PADDING = 0.15  # of the width of the local posterior's points, on each side
 
 
 class OutputModel:
-    """A `Model` that is at its sharpest around `centre`, where the width of all its predictions is checked.
+    """A `Model` that is at its sharpest around `centre`, where the width of all its predictions is checked."""
 
-    `posterior` is the local one if there is one, and `low` to `high` is the box in which it serves.
-    """
-
-    def __init__(self, training: Training, fits: Fits, centre: Floats, space: Space, varying: bool = False) -> None:
+    def __init__(
+        self, training: Training, fitted: Hyperparameters, centre: Floats, space: Space, varying: bool = False
+    ) -> None:
         self.training = training
         self.space = space
         self.centre = centre
         self.rests_on_result = False  # whether the best result itself is the estimate at the centre
-        self._fits = fits
-        self._varying = varying
-        rows = points_by_distance(training.data, centre, fits.whole).whole_rows()
-        self.whole, self.contradicted = self._conditioned(fits.whole, rows)
-        self.posterior = self.whole
-        self.low, self.high = np.zeros(space.dim), np.ones(space.dim)
-        if fits.local is not None:
-            self._localize(centre)
-
-    def localized(self, centre: Floats) -> OutputModel:
-        """Return the model with its local posterior around another point."""
-        moved = copy.copy(self)
-        moved._localize(centre)
-        return moved
+        rows = points_by_distance(training.data, centre, fitted).modelled_rows()
+        posterior = LinkedPosterior(fitted.at_level(training.level), training.data[rows], training.finished)
+        self.posterior, self.contradicted = posterior.robust(varying).with_exact_results(training.claims)
 
     def centred_on(self, answer: Floats, rests_on_result: bool) -> OutputModel:
-        """Return the model with the same posteriors, checked at the answer."""
+        """Return the model with the same posterior, checked at the answer."""
         moved = copy.copy(self)
         moved.centre = answer
         moved.rests_on_result = rests_on_result
@@ -70,10 +56,7 @@ class OutputModel:
         """What the results show, if anything, that would keep a bound on the regret from holding."""
         if self.training.exact or self.training.has_faint_noise:
             return "with so little noise"
-        return "where rare events decide the mean" if self.whole.hyperparameters.output.rare_event else None
-
-    def holds(self, u: Floats) -> Bools:
-        return self.space.cube.in_box(u, self.low, self.high)
+        return "where rare events decide the mean" if self.posterior.hyperparameters.output.rare_event else None
 
     def estimates(self, u: Floats) -> list[Estimate]:
         training = self.training
@@ -92,35 +75,18 @@ class OutputModel:
         self, u: Floats, of: Callable[[LinkedPosterior, Floats], tuple[Floats, Floats]]
     ) -> tuple[Floats, Floats]:
         """Return the mean, and a standard deviation whose 95 % interval never lies wholly above the best point."""
-        mean = np.empty(len(u))
-        sd = np.empty(len(u))
-        near = self.holds(u)
-        for posterior, rows in ((self.posterior, near), (self.whole, ~near)):
-            if rows.any():
-                mean[rows], sd[rows] = of(posterior, u[rows])
+        mean, sd = of(self.posterior, u)
         mean = np.minimum(mean, self.training.bounds[1])
         sd = np.maximum(self._caution * sd, (mean - self.training.data.y.max()) / Z95)
         return mean, np.hypot(sd, self.training.events.sd(u)) if self.training.events else sd
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
-        """The two posteriors share their error at the centre.
-
-        Downward the link is replaced by its tangent, for its far tail would make any loss seem possible.
-        """
-
-        def draws_of(posterior: LinkedPosterior, points: Floats) -> tuple[Floats, Floats]:
-            at = posterior.at(np.vstack([self.centre, points]))
-            errors = self._caution * posterior.errors(at, rng, count)
-            mean, slope = posterior.unwarped(at.mean)
-            found = posterior.warp.inverse(at.mean + np.maximum(errors, 0)) + slope * np.minimum(errors, 0)
-            return found[:, 1:], found[:, :1] - mean[0]
-
-        draws = np.empty((count, len(u)))
-        near = self.holds(u)
-        draws[:, near], error = draws_of(self.posterior, u[near])
-        if not near.all():
-            far, its_error = draws_of(self.whole, u[~near])
-            draws[:, ~near] = far - its_error + error
+        """Downward the link is replaced by its tangent, for its far tail would make any loss seem possible."""
+        posterior = self.posterior
+        at = posterior.at(u)
+        errors = self._caution * posterior.errors(at, rng, count)
+        slope = posterior.unwarped(at.mean)[1]
+        draws = posterior.warp.inverse(at.mean + np.maximum(errors, 0)) + slope * np.minimum(errors, 0)
         return np.clip(draws + self.training.events.errors(u, rng, count), *self.training.bounds)
 
     @cached_property
@@ -153,23 +119,6 @@ class OutputModel:
             noise = (
                 np.sqrt(posterior.white_at(at) + variances.offset + variances.drift) * posterior.unwarped(at.mean)[1]
             )
-            proved = self.whole.hyperparameters.output.rare_event
+            proved = self.posterior.hyperparameters.output.rare_event
             low = np.minimum(low, mean - [undercounted_loss(training.data, each, proved) for each in noise.tolist()])
         return [estimates.between(*ends) for ends in np.column_stack([mean, low, high]).clip(*training.bounds).tolist()]
-
-    def _conditioned(self, fitted: Hyperparameters, rows: Ints) -> tuple[LinkedPosterior, Ints]:
-        training = self.training
-        posterior = LinkedPosterior(fitted.at_level(training.level), training.data[rows], training.finished)
-        return posterior.robust(self._varying).with_exact_results(training.claims)
-
-    def _localize(self, centre: Floats) -> None:
-        fitted = self._fits.local
-        cube = self.space.cube
-        assert fitted is not None
-        around = points_by_distance(self.training.data, centre, self._fits.whole)
-        self.posterior = self._conditioned(fitted, around.nearest(around.count_within(self._fits.radius)))[0]
-        u = cube.unwrapped(self.posterior.data.u, centre)
-        low, high = np.minimum(u.min(axis=0), centre), np.maximum(u.max(axis=0), centre)
-        one_step = cube.is_discrete * 1.01 / np.maximum(cube.levels, 1)
-        padding = _BOX_PADDING * np.maximum(high - low, fitted.width) + one_step
-        self.low, self.high = cube.box(low - padding, high + padding)

@@ -13,8 +13,8 @@ from asktell.models.failures import FailureMap
 from asktell.models.model import TransformedModel
 from asktell.models.outliers import screen
 from asktell.models.output.model import OutputModel
+from asktell.models.output.refitting import refit
 from asktell.models.output.training import training_of
-from asktell.models.output.trust_region import refit
 from asktell.space import Space
 
 _MOST_RESULTS = 4000  # half of them the nearest. The model takes some hundreds of points, with their reruns
@@ -34,7 +34,7 @@ class StandaloneModel:
         results = dataclasses.replace(results, y=self._sign * results.y)
         screening = screen(results, deterministic=bool((results.stderr == 0).all()))
         self._training = training_of(screening, FailureMap(results, results[:0]), np.empty((len(results), 0)))
-        self._fits = refit(self._training, None, centre, space.cube.topology, frozenset(), turn=0)
+        self._fitted = refit(self._training, None, centre, space.cube.topology, frozenset(), turn=0)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
         return self._around(self._centre).predict(u)
@@ -46,7 +46,7 @@ class StandaloneModel:
         return self._around(self._centre).draw_jointly(u, rng, count)
 
     def _around(self, centre: Floats) -> TransformedModel:
-        return TransformedModel(OutputModel(self._training, self._fits, centre, self._space), self._sign)
+        return TransformedModel(OutputModel(self._training, self._fitted, centre, self._space), self._sign)
 
 
 def _skewness(y: Floats) -> float:

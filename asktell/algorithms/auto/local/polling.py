@@ -15,7 +15,7 @@ from asktell.space import Space
 
 _FIRST_STEP = 0.1  # of a range
 _LONGEST_STEP = 0.25
-# A step that gets shorter than this share of the box starts again from the first, for it would gain by descending
+# A step that gets shorter than this share of a range starts again from the first, for it would gain by descending
 # into ripples. That is right at the end, so the limit falls as this power of the budget that is left.
 _SHORTEST_STEP = 0.03
 _REFINEMENT = 5
@@ -67,14 +67,14 @@ def settled(polling: Polling, outcomes: dict[int, float]) -> Polling:
 
 
 def next_polls(
-    polling: Polling, here: Floats, value: float, first_id: int, count: int, space: Space, box: Floats, left: float
+    polling: Polling, here: Floats, value: float, first_id: int, count: int, space: Space, left: float
 ) -> tuple[Floats, Polling]:
-    """`here` moved along the next few axes in turn. `box` is the region's widths; `left` a share of the budget."""
+    """Return `here` moved along the next few axes in turn. `left` is the share of the budget that is left."""
     cube = space.cube
     steps = np.array(polling.steps or [_FIRST_STEP] * space.dim)
     shortest = max(_SHORTEST_STEP * left**_REFINEMENT, _FINEST_STEP)
-    least = np.where(cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), shortest * box)
-    steps = np.where(np.abs(steps) < least, np.sign(steps) * np.maximum(_FIRST_STEP * box, 3 * least), steps)
+    least = np.where(cube.is_discrete, 0.51 / np.maximum(cube.levels, 1), shortest)
+    steps = np.where(np.abs(steps) < least, np.sign(steps) * np.maximum(_FIRST_STEP, 3 * least), steps)
     steps = np.where((np.clip(here + steps, 0, 1) == here) & ~cube.is_periodic, -steps, steps)
     active = np.flatnonzero(cube.active(here))
     axes = active[(polling.turn + np.arange(min(count, len(active)))) % len(active)]

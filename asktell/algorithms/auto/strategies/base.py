@@ -125,9 +125,7 @@ class Strategy(ABC, Generic[StateT]):
         centre = self.centre(state, trials)
         fittings = {}
         for name, training in self.observations(state, trials).trainings.items():
-            # Only the optimum of one objective has one place for a trust region.
-            without = self.without if [name] == self.goal.sought_outputs else self.without | {"zoom"}
-            fittings[name] = refitted(state.fittings.get(name), training, trials, centre, without)
+            fittings[name] = refitted(state.fittings.get(name), training, trials, centre, self.without)
         return fittings
 
     def fittings(self, state: StateT, trials: TrialView) -> dict[str, Fitting]:
@@ -144,7 +142,7 @@ class Strategy(ABC, Generic[StateT]):
             limits = self.goal.limits
             models = {}
             for name in dict.fromkeys(limit.quantity for limit in limits):
-                fitted = self.fittings(state, trials)[name].fits.whole
+                fitted = self.fittings(state, trials)[name].hyperparameters
                 own = [it for it in limits if it.quantity == name]
                 models[name] = LimitedModel(
                     seen.trainings[name], fitted, self.centre(state, trials), seen.signs[name], own

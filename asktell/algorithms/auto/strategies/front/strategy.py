@@ -29,7 +29,7 @@ from asktell.models.observations import Observations, observe
 from asktell.models.output.fitting import Term
 from asktell.models.output.model import OutputModel
 from asktell.models.output.noise_free import as_noise_free_if_shown
-from asktell.models.output.trust_region import MOST_MODELLED
+from asktell.models.output.subsets import MOST_MODELLED
 from asktell.models.pending import pending_points
 
 _EXACT_DESIGN = 4  # points beyond the number of parameters. Without noise a model is of use sooner
@@ -166,7 +166,7 @@ class FrontStrategy(Strategy[FrontState]):
             centre = self.centre(state, trials)
             varying = self.settings.noise == "varying"
             models = {
-                name: OutputModel(trainings[name], fittings[name].fits, centre, trials.space, varying)
+                name: OutputModel(trainings[name], fittings[name].hyperparameters, centre, trials.space, varying)
                 for name in self.goal.objectives
             }
             return Objectives(self.goal, models, self.usability(state, trials), self._results(trials))

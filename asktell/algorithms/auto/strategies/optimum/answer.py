@@ -8,7 +8,6 @@ from asktell.acquisition import maximize
 from asktell.algorithms.auto.strategies.base import FEWEST_TO_INTERPOLATE
 from asktell.arrays import Floats, Rng
 from asktell.models.output.model import OutputModel
-from asktell.models.output.posterior import LinkedPosterior
 from asktell.models.usability import Usability
 from asktell.surrogates.gp import Marginals
 
@@ -20,9 +19,6 @@ _LEAST_UNIT = 0.02  # of z, under limits, which a cost that is known exactly wou
 def centred_on_answer(model: OutputModel, usability: Usability, rng: Rng) -> OutputModel:
     """Return the model with the answer for its centre, which until now is the previous answer."""
     training = model.training
-    if model.posterior is not model.whole:
-        elsewhere = _better_peak(model, usability, rng)
-        model = model if elsewhere is None else model.localized(elsewhere)
     point = _supported_maximizer(model, usability, rng)
     # A stationary model cannot resolve the floor of a narrow valley, but results with faint noise can.
     if training.has_faint_noise and training.incumbent is not None and not usability.limits:
@@ -32,19 +28,9 @@ def centred_on_answer(model: OutputModel, usability: Usability, rng: Rng) -> Out
     return model.centred_on(point, rests_on_result=False)
 
 
-def _better_peak(model: OutputModel, usability: Usability, rng: Rng) -> Floats | None:
-    """Return a point outside the trust region that the global posterior puts above anything in it."""
-    there = _anchor(model, model.whole, usability, rng).u
-    if model.holds(there)[0]:
-        return None
-    here = _anchor(model, model.posterior, usability, rng).u
-    (mean,), (sd,) = model.whole.predict(there)
-    is_more_usable = usability.shortfall(there)[0] < usability.shortfall(here)[0]
-    return there[0] if is_more_usable or mean - 0.5 * sd > model.posterior.predict(here)[0] else None
-
-
-def _anchor(model: OutputModel, posterior: LinkedPosterior, usability: Usability, rng: Rng) -> Marginals:
+def _anchor(model: OutputModel, usability: Usability, rng: Rng) -> Marginals:
     """Return the point that has been run and has the best cautious estimate."""
+    posterior = model.posterior
     inside = np.flatnonzero(posterior.data.inside)
     known = posterior.at_data[inside] if len(inside) else posterior.at(model.space.region.draw(rng, 64))
     merit = known.mean - np.sqrt(known.variance)
@@ -59,13 +45,15 @@ def _supported_maximizer(model: OutputModel, usability: Usability, rng: Rng) -> 
     posterior = model.posterior
     space = model.space
     is_confined = usability.confines_answer
-    anchor = _anchor(model, posterior, usability, rng)
+    anchor = _anchor(model, usability, rng)
     if len(posterior.data) < FEWEST_TO_INTERPOLATE:
         return anchor.u[0]
     unit = max(np.sqrt(anchor.variance[0]), _LEAST_UNIT if is_confined else 0.0)
     best = np.argsort(-posterior.at_data.mean, kind="stable")[: 16 + 2 * space.dim]
     corners = space.cube.unwrapped(np.vstack([posterior.data.u[best], anchor.u]), anchor.u)
-    low, high = (model.low, model.high) if is_confined else (corners.min(axis=0), corners.max(axis=0))
+    if is_confined:  # the best points may all be ruled out
+        corners = np.array([np.zeros(space.dim), np.ones(space.dim)])
+    low, high = corners.min(axis=0), corners.max(axis=0)
     lengths = np.array(posterior.hyperparameters.lengths) * posterior.hyperparameters.width
     reach = float(np.clip(0.2 * np.median(lengths), 1e-9, 0.1))
 

@@ -43,7 +43,7 @@ def find_candidates(model: OutputModel, usability: Usability, search: SearchRegi
     def assess(u: Floats) -> tuple[Marginals, Floats, Floats]:
         cube = space.cube
         u = np.where(space.region.constrained, u, cube.snap(np.clip(cube.unwrapped(u, (low + high) / 2), low, high)))
-        wanted = ~model.holds(u) if exploring and model.posterior is not model.whole else search.holds(u, cube)
+        wanted = search.holds(u, cube)
         points = posterior.at(u[wanted] if wanted.any() else u)
         variance = (
             EXPLORING_SD_FACTOR**2 * points.variance if exploring else posterior.variance_of_change(points, answer)

@@ -9,7 +9,7 @@ from asktell.models.output.model import OutputModel
 
 def notices_of(model: OutputModel) -> tuple[Notice, ...]:
     training = model.training
-    fitted = model.whole.hyperparameters
+    fitted = model.posterior.hyperparameters
     found = {}
     if len(model.contradicted):
         found["false-exact"] = (

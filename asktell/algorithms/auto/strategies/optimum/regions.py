@@ -1,4 +1,4 @@
-"""The search region of the next run: around the answer, anywhere else, or at a local optimum."""
+"""The search region of the next run: the whole space, or the surroundings of a local optimum."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from asktell.algorithms.auto.local.multistart import nearest_better
 from asktell.arrays import Bools, Floats, Rng
 from asktell.models.output.model import OutputModel
 from asktell.models.output.posterior import LinkedPosterior
-from asktell.models.output.trust_region import MOST_FITTED, points_by_distance
+from asktell.models.output.subsets import MOST_FITTED, points_by_distance
 from asktell.models.usability import Usability
 from asktell.space.cube import Cube
 from asktell.surrogates.gp.stationary import squared_distances
@@ -33,13 +33,9 @@ class SearchRegion:
         return cube.in_box(u, self.low, self.high)
 
 
-def around_answer(model: OutputModel) -> SearchRegion:
-    return SearchRegion(model.posterior, model.centre, model.low, model.high)
-
-
-def whole_space(model: OutputModel) -> SearchRegion:
+def whole_space(model: OutputModel, exploring: bool) -> SearchRegion:
     dim = model.space.dim
-    return SearchRegion(model.whole, model.centre, np.zeros(dim), np.ones(dim), exploring=True)
+    return SearchRegion(model.posterior, model.centre, np.zeros(dim), np.ones(dim), exploring)
 
 
 def local_optimum(model: OutputModel, usability: Usability, rng: Rng) -> SearchRegion | None:
@@ -48,7 +44,7 @@ def local_optimum(model: OutputModel, usability: Usability, rng: Rng) -> SearchR
     A model that was fitted to one peak rules out that a modest result lies on the slope of a higher one. So such a
     point is climbed for its own sake. The more runs one has had, the less often it is drawn.
     """
-    posterior = model.whole
+    posterior = model.posterior
     dim = model.space.dim
     cube = model.space.cube
     known = posterior.at_data[np.flatnonzero(posterior.data.inside & (usability.shortfall(posterior.data.u) == 0))]
@@ -70,7 +66,7 @@ def local_optimum(model: OutputModel, usability: Usability, rng: Rng) -> SearchR
     drawn = rng.choice(len(optima), p=weights / weights.sum())
     base = good.u[optima[drawn]]
     half_width = reach[drawn]
-    if len(posterior.data) < len(every):  # the global model keeps few points so far from the answer
+    if len(posterior.data) < len(every):  # the model keeps few points so far from the answer
         rows = points_by_distance(every, base, posterior.hyperparameters).nearest(MOST_FITTED)
         posterior = LinkedPosterior(posterior.hyperparameters, every[rows]).robust()
     return SearchRegion(posterior, base, *cube.box(base - half_width, base + half_width))

@@ -20,7 +20,7 @@ from asktell.algorithms.auto.strategies.optimum.answer import centred_on_answer
 from asktell.algorithms.auto.strategies.optimum.batch import Acquisition, choose
 from asktell.algorithms.auto.strategies.optimum.candidates import find_candidates
 from asktell.algorithms.auto.strategies.optimum.notices import notices_of
-from asktell.algorithms.auto.strategies.optimum.regions import SearchRegion, around_answer, local_optimum, whole_space
+from asktell.algorithms.auto.strategies.optimum.regions import SearchRegion, local_optimum, whole_space
 from asktell.algorithms.auto.strategies.optimum.reruns import lone_result
 from asktell.api import COMPLETE, Deltas, Recommendation, Surrogate, TrialView
 from asktell.arrays import Floats, Rng, distinct_rows
@@ -62,18 +62,7 @@ class OptimumStrategy(Strategy[OptimumState]):
     State = OptimumState
     policy = OPTIMUM
     parts = frozenset(
-        [
-            *get_args(Term),
-            "zoom",
-            "exploration",
-            "foothills",
-            "scouting",
-            "knowledge",
-            "gain",
-            "reruns",
-            "polling",
-            "local",
-        ]
+        [*get_args(Term), "exploration", "foothills", "scouting", "knowledge", "gain", "reruns", "polling", "local"]
     )
 
     def is_valid(self, state: OptimumState) -> bool:
@@ -109,12 +98,12 @@ class OptimumStrategy(Strategy[OptimumState]):
 
         def create() -> OutputModel:
             training = self._training(state, trials)
-            fits = self.fittings(state, trials)[self._name].fits
+            fitted = self.fittings(state, trials)[self._name].hyperparameters
             varying = self.settings.noise == "varying"
             if training.exact and training.incumbent is not None:
                 best = training.data.u[training.incumbent]
-                return OutputModel(training, fits, best, trials.space, varying).centred_on(best, rests_on_result=True)
-            model = OutputModel(training, fits, self.centre(state, trials), trials.space, varying)
+                return OutputModel(training, fitted, best, trials.space, varying).centred_on(best, rests_on_result=True)
+            model = OutputModel(training, fitted, self.centre(state, trials), trials.space, varying)
             return centred_on_answer(model, self.usability(state, trials), trials.stream("answer", trials.changes))
 
         return self.cached("surrogate", self.model_key(state, trials), create)
@@ -177,7 +166,7 @@ class OptimumStrategy(Strategy[OptimumState]):
 
         model = self.surrogate(state, trials)
         rng = trials.rng("plan")
-        region = whole_space(model) if only_explores else self._search_region(state, trials, rng)
+        region = whole_space(model, exploring=True) if only_explores else self._search_region(state, trials, rng)
         state = replace(state, plans=state.plans + 1)
         if region is None:
             return state.planning(long_moves(model.centre, min(runs, most), trials.space, rng), trials.next_id)
@@ -209,7 +198,7 @@ class OptimumStrategy(Strategy[OptimumState]):
         policy = self.policy
         turn = golden_sequence(state.plans)
         if self._share_left(trials) < policy.closing_share or turn >= policy.exploring_share + policy.climbing_share:
-            return around_answer(model)
+            return whole_space(model, exploring=False)
         explores = turn < policy.exploring_share
         if not explores and "foothills" not in self.without:
             region = local_optimum(model, self.usability(state, trials), rng)
@@ -219,7 +208,7 @@ class OptimumStrategy(Strategy[OptimumState]):
             ample = min(1.0, len(trials.results) / (_AMPLE_RESULTS * self.space.dim))
             if rng.random() < policy.long_move_share * ample**2:
                 return None
-        return whole_space(model) if explores and "exploration" not in self.without else around_answer(model)
+        return whole_space(model, exploring=explores and "exploration" not in self.without)
 
     def _chosen(
         self, state: OptimumState, trials: TrialView, region: SearchRegion, runs: int, n: int, rng: Rng
@@ -263,8 +252,7 @@ class OptimumStrategy(Strategy[OptimumState]):
         model = self.surrogate(state, trials)
         first = trials.next_id
         value = float(model.training.data.y[model.training.incumbent])
-        box = model.high - model.low
         points, polling = next_polls(
-            state.polling, model.centre, value, first, n, trials.space, box, self._share_left(trials)
+            state.polling, model.centre, value, first, n, trials.space, self._share_left(trials)
         )
         return replace(state, polling=polling).planning(points, first)
