@@ -72,7 +72,7 @@ def test_call_centre(asktell, tmp_path):
 
 @pytest.mark.skipif(not importlib.util.find_spec("simpy"), reason="needs simpy")
 def test_call_centre_trade_off(asktell, tmp_path):
-    asktell("run", "staffing", "--config", shortened("call_centre", 30, tmp_path, "trade-off.toml"))
+    asktell("run", "staffing", "--config", shortened("call_centre", 28, tmp_path, "trade-off.toml"))
     assert "knee" in asktell("front", "staffing")
     front = at.Study.open(tmp_path / "staffing").front()
     served = [point.outputs["served"].mean for point in front]

@@ -44,7 +44,7 @@ class Tier:
     results: Results
     is_bad: bool
     is_chance: bool
-    looks_like_wall: bool  # they are all equal, or they lie beyond the worst of the ordinary results
+    looks_like_wall: bool  # they are all equal, or they continue a slope
 
     @property
     def is_in_doubt(self) -> bool:
@@ -218,4 +218,16 @@ def _judged(results: Results, far: Bools, is_bad: bool) -> Tier:
     early = np.sort(others.y[:_EARLY])
     neighbours = KDTree(others.u).query(u[far], _NEIGHBOURS)[1]
     is_on_slope = np.searchsorted(early, others.y[neighbours]).mean() <= _AMONG_WORST * len(early)
-    return Tier(results[far], is_bad, is_chance, bool(is_constant or is_on_slope or not is_bad))
+    looks_like_wall = is_constant or is_on_slope or _are_the_slope(results, far) or not is_bad
+    return Tier(results[far], is_bad, is_chance, bool(looks_like_wall))
+
+
+def _are_the_slope(results: Results, far: Bools) -> bool:
+    """Return whether the far results are the output's main body, and the others only a plateau at its end.
+
+    A wait is nearly 0 wherever there are enough servers, so its ordinary values can seem far from those by chance.
+    """
+    y, others = results.y[far], results.y[~far]
+    gap = others.min() - y.max()
+    holds_most_points = len(places(results.u[far])[0]) >= len(places(results.u[~far])[0])
+    return bool(holds_most_points and gap < min(np.ptp(y), _PENALTY * np.ptp(others)))

@@ -35,15 +35,26 @@ def test_the_chance_that_a_yield_is_met_follows_its_log_odds():
     assert best.feasibility == pytest.approx(ndtr(1.96 * (mean - level) / (mean - low)), abs=0.002)
 
 
-def test_while_far_results_are_in_doubt_the_answer_is_where_the_limit_most_probably_holds():
-    """A wait is nearly 0 with enough agents. The larger ones look like events until reruns settle that."""
+def call_centre(*further):
+    """A wait is nearly 0 with enough agents, and by chance no result lies between those waits and the others."""
     space = at.Space({"agents": at.Integer(4, 18), "lines": at.Integer(0, 15)})
     optimizer = at.create("auto", space, direction="minimize", objective="cost", require=["wait <= 0.5"], seed=1)
     agents = [9, 17, 6, 12, 15, 7, 17, 8, 5, 10, 10, 18, 10, 10, 18, 10]
     lines = [15, 8, 0, 11, 3, 9, 15, 3, 9, 0, 13, 15, 13, 13, 7, 14]
     waits = [0.67, 0.006, 0, 0.146, 0.016, 1.1, 0.0035, 0.565, 2.37, 0, 0.39, 0.002, 0.517, 0.416, 0.0026, 0.375]
-    for count, room, wait in zip(agents, lines, waits, strict=True):
+    for count, room, wait in [*zip(agents, lines, waits, strict=True), *further]:
         optimizer.add({"agents": count, "lines": room}, {"cost": 200 * count, "wait": wait})
-    best = optimizer.best()
+    return optimizer
+
+
+def test_the_slope_beside_a_plateau_is_not_taken_for_events():
+    best = call_centre().best()
+    assert best.feasibility > 0.97 and best.params["agents"] <= 10
+
+
+def test_while_far_results_are_in_doubt_the_answer_is_where_the_limit_most_probably_holds():
+    """With most points on the plateau, the longer waits may be events until reruns settle that."""
+    best = call_centre((16, 12, 0.005)).best()
+    assert best.outputs["wait"].high > 0.3
     assert best.outputs["wait"].mean < 0.1
     assert best.feasibility > 0.75
