@@ -162,7 +162,7 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
     avoids_repeats: ClassVar[bool] = False  # with noise=0, a point that was tried is swapped for a new one near it
     takes_require: ClassVar[bool] = False
     models_events: ClassVar[bool] = False  # if not, the optimizer widens its interval where results lie far out
-    regret_parameters: ClassVar[int] = 4  # the most with which the regret is bounded. With more, bounds held too seldom
+    regret_parameters: ClassVar[int] = 2  # the most with which the regret is bounded. With more, bounds held too seldom
 
     def __init__(self, options: OptionsT, space: Space, settings: Settings) -> None:
         self.options = options

@@ -17,7 +17,6 @@ from asktell.surrogates.gp import Posterior
 from asktell.surrogates.gp.standard import Hyperparameters
 
 FORBIDDEN = 1e3  # taken from a standardized score, where runs fail
-PLAIN_REGRET_PARAMETERS = 2  # with more, the regret bounds of these models held in only 50 to 75 % of the looks
 _NEW_SCALE = 3.0  # the factor by which the results' spread must grow to call for a fit at once
 
 

@@ -224,7 +224,7 @@ def test_an_output_that_never_changes_has_its_value_but_one_told_once_elsewhere_
     assert outputs["rent"].low < outputs["rent"].mean == 7 < outputs["rent"].high
 
 
-@pytest.mark.parametrize(("name", "most"), [("auto", 4), ("gps-c", 2)])
+@pytest.mark.parametrize(("name", "most"), [("auto", 2), ("gps-c", 2)])
 def test_the_regret_is_bounded_only_up_to_so_many_parameters(name, most):
     for dim in (most, most + 1):
         search, rng = create(name, at.Space({f"x{i}": at.Real(0, 1) for i in range(dim)})), np.random.default_rng(0)

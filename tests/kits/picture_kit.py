@@ -39,6 +39,7 @@ class Bowl(at.RandomSearch.algorithm_type):
 
     name = "bowl"
     has_surrogate = True
+    regret_parameters = 4  # so that the screens with three parameters show a bound
     offset, scale = 0.0, 1.0
 
     def height(self, u):

@@ -24,7 +24,7 @@ from asktell.algorithms.approximation.sa import Approximation, SAOptions, SAStat
 from asktell.api import Count, Deltas, Options, Positive, Recommendation, Results, TrialView
 from asktell.arrays import Floats, location_and_scale, thinned
 from asktell.errors import AskTellError
-from asktell.models.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
+from asktell.models.screening import check_known_noise, safe_height, screened
 from asktell.surrogates.gp import Posterior
 from asktell.surrogates.gp.standard import REFIT_GROWTH, Hyperparameters, KernelValues, condition, fit_hyperparameters
 
@@ -65,7 +65,6 @@ class SAwGP(Approximation[SAwGPOptions, SAwGPState]):
     Options = SAwGPOptions
     State = SAwGPState
     has_surrogate = True
-    regret_parameters = PLAIN_REGRET_PARAMETERS
     samples_the_ball: ClassVar[bool] = True
 
     def check(self) -> None:

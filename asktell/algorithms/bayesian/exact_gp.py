@@ -30,7 +30,7 @@ from asktell.api import (
 from asktell.arrays import Floats
 from asktell.errors import AskTellError
 from asktell.models.failures import FailureMap
-from asktell.models.screening import PLAIN_REGRET_PARAMETERS, check_known_noise, safe_height, screened
+from asktell.models.screening import check_known_noise, safe_height, screened
 from asktell.space import Space
 from asktell.surrogates.gp import Posterior
 from asktell.surrogates.gp.standard import REFIT_GROWTH, Hyperparameters, KernelValues, condition, fit_hyperparameters
@@ -84,7 +84,6 @@ ExactGPOptionsT = TypeVar("ExactGPOptionsT", bound=ExactGPOptions)
 class ExactGP(Algorithm[ExactGPOptionsT, ExactGPState]):
     State = ExactGPState
     has_surrogate = True
-    regret_parameters = PLAIN_REGRET_PARAMETERS
     avoids_repeats = True
 
     @property

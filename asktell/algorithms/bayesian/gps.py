@@ -39,7 +39,7 @@ from asktell.api import (
 from asktell.arrays import Floats, location_and_scale
 from asktell.errors import AskTellError, warn
 from asktell.models.failures import FailureMap
-from asktell.models.screening import PLAIN_REGRET_PARAMETERS, screened
+from asktell.models.screening import screened
 from asktell.surrogates.gp import GaussianProcess, Hyperparameter, Posterior
 from asktell.surrogates.gp.noise import White
 from asktell.surrogates.gp.stationary import LengthScales, PoweredExponential
@@ -92,7 +92,6 @@ class GPS(Algorithm[GPSOptions, GPSState]):
     Options = GPSOptions
     State = GPSState
     has_surrogate = True
-    regret_parameters = PLAIN_REGRET_PARAMETERS
     avoids_repeats = True
 
     def check(self) -> None:
