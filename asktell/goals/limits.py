@@ -59,8 +59,8 @@ def limits_of(require: Iterable[str]) -> tuple[Limit, ...]:
     return tuple(Limit.of(relation) for text in require for relation in parse_relations(text))
 
 
-def feasibility(chances: Sequence[tuple[Limit, float]]) -> float | None:
-    """Return the chance that all limits hold, from that of each, or None if there are no limits.
+def feasibility(chances: Sequence[tuple[Limit, float | None]]) -> float | None:
+    """Return the chance that all limits hold, from that of each, or None if there are no limits or one is unknown.
 
     The errors of different quantities are taken to be independent.
     """
@@ -68,6 +68,8 @@ def feasibility(chances: Sequence[tuple[Limit, float]]) -> float | None:
         return None
     tightest: dict[str, dict[float, float]] = {}  # by quantity and side, the chance of meeting every limit there
     for limit, chance in chances:
+        if chance is None:
+            return None
         sides = tightest.setdefault(limit.quantity, {})
         sides[limit.sign] = min(sides.get(limit.sign, 1.0), chance)
     return float(math.prod(max(sum(sides.values()) - (len(sides) - 1), 0.0) for sides in tightest.values()))

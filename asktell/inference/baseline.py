@@ -23,8 +23,8 @@ def baseline_of(estimator: OutputEstimator, answer: Best, x: Floats, lead: Estim
         return None
     runs = estimator.runs_at(state.baseline)
     means = _known({name: runs.estimate(name) for name in state.named_outputs})
-    limited = _known({limit.quantity: runs.estimate(limit.quantity) for limit in goal.limits})
-    chances = [(limit, limit.chance(limited[limit.quantity])) for limit in goal.limits if limit.quantity in limited]
+    limited = [(limit, runs.estimate(limit.quantity)) for limit in goal.limits]
+    chances = [(limit, None if found is None else limit.chance(found)) for limit, found in limited]
     if same_rows(x, state.baseline):
         improvements = dict.fromkeys(goal.signs, estimates.exactly(0.0))
     elif lead is not None:
@@ -36,7 +36,7 @@ def baseline_of(estimator: OutputEstimator, answer: Best, x: Floats, lead: Estim
     return Baseline(
         params=state.space.params(state.baseline),
         outputs=means,
-        feasibility=feasibility(chances) if len(chances) == len(goal.limits) else None,
+        feasibility=feasibility(chances),
         improvements=improvements,
     )
 

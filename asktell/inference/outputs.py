@@ -92,10 +92,7 @@ class OutputEstimator:
 
     def feasibility(self, x: Floats, stated: Mapping[str, Estimate]) -> float | None:
         """Return the chance that the limits hold at `x`. `stated` has the estimates that the answer itself gives."""
-        limits = self.state.goal.limits
-        chances = [(limit, self._chance(limit, x, stated)) for limit in limits]
-        known = [(limit, chance) for limit, chance in chances if chance is not None]
-        return feasibility(known) if len(known) == len(limits) else None
+        return feasibility([(limit, self._chance(limit, x, stated)) for limit in self.state.goal.limits])
 
     def modelled_feasibility(self, u: Floats, x: Floats) -> Floats:
         """Return the chance that the limits hold at each of the points `u`, by models that centre on `x`."""
@@ -146,11 +143,14 @@ class OutputEstimator:
         if found is None and name in self._limit_models:
             with limited_threads():
                 return float(self._limit_models[name].chance(limit, self._point(x)[None])[0])
-        found = found or self._estimate(name, x)
+        found = found or self._modelled_or_observed(name, x)
         return None if found is None else limit.chance(found)
 
     def _estimate(self, name: str, x: Floats) -> Estimate | None:
-        return self._unmodelled(name, x) or self.modelled(name, x) or self.runs_at(x).estimate(name)
+        return self._unmodelled(name, x) or self._modelled_or_observed(name, x)
+
+    def _modelled_or_observed(self, name: str, x: Floats) -> Estimate | None:
+        return self.modelled(name, x) or self.runs_at(x).estimate(name)
 
     def _unmodelled(self, name: str, x: Floats) -> Estimate | None:
         """Return the estimate from the runs alone, where those outrank a model."""

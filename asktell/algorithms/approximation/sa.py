@@ -151,7 +151,10 @@ class Approximation(Algorithm[SAOptionsT, SAStateT]):
         return measures
 
     def _first_point(self, trials: TrialView) -> Floats:
-        """Where the search was when the bounds moved; or the start; or the best result; or near the middle."""
+        """Return the last point under today's goal, the start, the best result or one near the middle, in that order.
+
+        The start is passed over once the goal has changed.
+        """
         space = self.space
         if len(asked := trials.placeable(trials.asked_since(trials.first_of_goal))):
             u = trials.points(asked[-1:])[0]

@@ -72,7 +72,7 @@ def _auto_state(stored: StoredState, goal: Goal) -> StoredState:
     else:
         return stored  # the search goes on from the trials
     fittings = data.get("fittings", {})
-    # A second, local set of hyperparameters stood beside these.
+    # These formats also stored the hyperparameters of a local model, which auto no longer has.
     data["fittings"] = {
         name: each | {"hyperparameters": each.get("fits", {}).get("whole")} for name, each in fittings.items()
     }

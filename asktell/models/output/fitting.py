@@ -133,7 +133,10 @@ class Starts:
         output: OutputKind,
         of_interest: float = math.inf,
     ) -> None:
-        self.data, self.topology, self.output, self.dim = data, topology, output, (dim := data.u.shape[1])
+        self.data = data
+        self.topology = topology
+        self.output = output
+        self.dim = dim = data.u.shape[1]
         low, high = np.minimum(data.u.min(axis=0), 0), np.maximum(data.u.max(axis=0), 1)
         whole = topology.without_ends
         low[list(whole)], high[list(whole)] = 0, 1

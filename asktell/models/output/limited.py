@@ -55,7 +55,7 @@ class LimitedModel:
         mean, down, up = self._law(at)
         lead = mean - self.sign * limit.level
         sd = np.where(lead > 0, down, up) / Z95
-        # The link's slope is taken at the limit. That at each point would put a plateau far off, though it is safe.
+        # The link's slope is taken at the limit. With each point's own slope, a safe plateau would seem far from it.
         slope = self._posterior.unwarped(np.array([level]))[1]
         return log_ndtr(side * lead / sd), sd / slope
 

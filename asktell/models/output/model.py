@@ -81,7 +81,10 @@ class OutputModel:
         return mean, np.hypot(sd, self.training.events.sd(u)) if self.training.events else sd
 
     def draw_jointly(self, u: Floats, rng: Rng, count: int) -> Floats:
-        """Downward the link is replaced by its tangent, for its far tail would make any loss seem possible."""
+        """Return joint draws of the true means.
+
+        Below the mean the link is replaced by its tangent, because its far tail would make any loss seem possible.
+        """
         posterior = self.posterior
         at = posterior.at(u)
         errors = self._caution * posterior.errors(at, rng, count)

@@ -207,7 +207,7 @@ class _ConditionParser(Parser):
         if not isinstance(name, str) or not (opening := self.take("[", "(", "{")):
             raise self.error("'in' stands between a parameter and a list, as in \"kind in ['timed', 'smart']\".")
         closing = {"[": "]", "(": ")", "{": "}"}[opening]
-        values = list[Value]()
+        values: list[Value] = []
         while not (values and self.sees(closing)):
             if not isinstance(item := self.side(depth), _Literal):
                 raise self.error("a list holds values, and no parameters. Join comparisons with 'or'.")

@@ -136,7 +136,7 @@ def _time_left(state: OptimizerState, pace: Pace | None, now: float | None) -> t
     """Return the time left, and whether a rule may end the study sooner. `now` is None while its clock stands."""
     budget = state.settings.budget
     stop = state.settings.stop
-    limits = list[float]()
+    limits: list[float] = []
     if stop.seconds is not None:
         limits.append(stop.seconds - (state.search.seconds if now is None else state.seconds_at(now)))
     if budget is not None and pace is not None:

@@ -38,7 +38,7 @@ def is_study(path: Path) -> bool:
 
 
 def studies_in(folder: Path) -> list[Path]:
-    found = list[Path]()
+    found: list[Path] = []
     level = [folder]
     room = _MOST_FOLDERS
     for _ in range(_DEPTH):

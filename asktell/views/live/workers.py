@@ -120,7 +120,7 @@ def usual_seconds(state: OptimizerState, times: Floats) -> float | None:
 def holdups(work: Work, now: float) -> list[str]:
     """Why no run starts, in sentences."""
     circumstances = work.circumstances
-    sentences = list[str]()
+    sentences: list[str] = []
     finishing = f"{counted(len(work.ids), 'run')} under way will finish, and no other" if len(work.ids) else "no run"
     if circumstances.is_stopping:
         sentences.append(f"Stopping: {finishing} starts.")

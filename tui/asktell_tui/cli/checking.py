@@ -68,7 +68,7 @@ def _program_at(path: Path) -> tuple[Program, str]:
 def _runs(program: Program, params: Params, seeds: Sequence[int]) -> list[Run]:
     """Each is printed as it ends, for it may take an hour. Only a failure leaves its folder behind."""
     folder = Path(tempfile.mkdtemp(prefix="asktell-check-"))
-    runs = list[Run]()
+    runs: list[Run] = []
     is_kept = False
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -135,7 +135,7 @@ def _noise(runs: list[Run], settings: Settings) -> list[Row]:
     if is_exact and not _varying_outputs(runs, settings):
         return [("noise", f"none in {len(runs)} runs on different seeds")]
     read = [_numbers(run, settings) for run in runs]
-    texts = list[str]()
+    texts: list[str] = []
     for name in list(read[0])[:_MOST_OUTPUTS]:
         if np.isfinite(values := [each.get(name, np.nan) for each in read]).all():
             mean = statistics.mean(values)

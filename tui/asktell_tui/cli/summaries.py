@@ -159,7 +159,7 @@ def _feasibility_fields(best: Best | None) -> dict[str, Any]:
 
 def _trial_rows(reader: Reader) -> list[Row]:
     state = reader.require_state()
-    rows = list[Row]()
+    rows: list[Row] = []
     if wording.can_retry(state) and reader.path.is_dir():
         rows.append(("retry", f"if the cause of the failures has passed: {printable(typed('retry', reader.path))}"))
     if waiting := length(state.queue):

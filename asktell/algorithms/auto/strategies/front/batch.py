@@ -105,7 +105,7 @@ def _by_improvement(
         return np.log(gain.improvement.expected(mean, sd) + 1e-30 * sd.min(axis=1).clip(max=1) + _TINY)
 
     gain = gain_after(pending)
-    at = list[Marginals]()
+    at: list[Marginals] = []
     scores = np.empty(0)
     u = np.vstack(
         [current.u, anywhere(_CHILDREN, space, rng), offspring(current.u, _CHILDREN + 8 * count, 0.5, space, rng)]
@@ -121,7 +121,7 @@ def _by_improvement(
         usability = np.append(usability, objectives.usability.log_weight(u))
 
     variances = _Variances(objectives, at, pending)
-    chosen = list[int]()
+    chosen: list[int] = []
     while len(chosen) < count:
         if chosen:
             variances.count_as_run(chosen[-1])
@@ -146,7 +146,7 @@ def _by_knowledge(
     # From each model's z to the front's units.
     slopes = (sd / np.sqrt(np.column_stack([each.variance for each in at])))[pairs.leader].T[:, :, None]
     safety = objectives.usability.failures.log_weight(u[runs])
-    chosen = list[int]()
+    chosen: list[int] = []
     while len(chosen) < count:
         values = pairs.values(slopes * variances.changes(pairs.leader, pairs.rival, runs, horizon))
         chosen.append(int(runs[(np.log(values + _TINY) + safety).argmax()]))

@@ -49,11 +49,12 @@ def _supported_maximizer(model: OutputModel, usability: Usability, rng: Rng) -> 
     if len(posterior.data) < FEWEST_TO_INTERPOLATE:
         return anchor.u[0]
     unit = max(np.sqrt(anchor.variance[0]), _LEAST_UNIT if is_confined else 0.0)
-    best = np.argsort(-posterior.at_data.mean, kind="stable")[: 16 + 2 * space.dim]
-    corners = space.cube.unwrapped(np.vstack([posterior.data.u[best], anchor.u]), anchor.u)
     if is_confined:  # the best points may all be ruled out
-        corners = np.array([np.zeros(space.dim), np.ones(space.dim)])
-    low, high = corners.min(axis=0), corners.max(axis=0)
+        low, high = np.zeros(space.dim), np.ones(space.dim)
+    else:
+        best = np.argsort(-posterior.at_data.mean, kind="stable")[: 16 + 2 * space.dim]
+        corners = space.cube.unwrapped(np.vstack([posterior.data.u[best], anchor.u]), anchor.u)
+        low, high = corners.min(axis=0), corners.max(axis=0)
     lengths = np.array(posterior.hyperparameters.lengths) * posterior.hyperparameters.width
     reach = float(np.clip(0.2 * np.median(lengths), 1e-9, 0.1))
 
